@@ -111,7 +111,8 @@ static inline double ckm_pass_work(const ckm_data *data, int64_t k) {
 void ckm_load_row(const ckm_data *data, int64_t row, double *point);
 
 /* Makes coordinates a valid centre: unit length if the metric asks, float values if `round` and the
- * rows are floats. False, with the point unchanged, if it has no direction. */
+ * rows are floats. False, with the point unchanged, if it has no direction or is out of
+ * range. */
 bool ckm_finish_point(const ckm_data *data, double *point, bool round);
 
 /* The caller's count x d centres as points, and back. */

@@ -29,6 +29,9 @@ static bool normalize(const ckm_data *data, double *point, double tolerance) {
 }
 
 bool ckm_finish_point(const ckm_data *data, double *point, bool round) {
+    double largest = data->single ? FLT_MAX : DBL_MAX;
+    for (int64_t j = 0; j < data->d; j++)
+        if (!(fabs(point[j]) <= largest)) return false;
     if (!normalize(data, point, 4 * DBL_EPSILON)) return false;
     if (round && data->single)
         for (int64_t j = 0; j < data->d; j++) point[j] = (float)point[j];

@@ -21,8 +21,6 @@ void ckm_start(ckm_context *context, const ckm_data *data, int64_t k, ckm_random
     ckm_release(context, mark);
     for (int64_t c = 0; c < k && !context->status; c++) {
         double *center = centers + c * data->stride;
-        ckm_finish_point(data, center, true);
-        for (int64_t j = 0; data->single && j < data->d; j++)
-            if (!isfinite(center[j])) ckm_fail(context, CKM_ERROR_OVERFLOW);
+        if (!ckm_finish_point(data, center, true)) ckm_fail(context, CKM_ERROR_OVERFLOW);
     }
 }

@@ -113,8 +113,9 @@ static int64_t breathe_in(breathing *self, int64_t depth, double noise) {
             fresh[j] = old[j] + step;
             old[j] -= step;
         }
-        ckm_finish_point(data, old, false);
-        ckm_finish_point(data, fresh, false);
+        if (!ckm_finish_point(data, old, false))
+            ckm_copy(old, self->best_centers + c * data->stride, data->stride);
+        if (!ckm_finish_point(data, fresh, false)) ckm_load_row(data, row, fresh);
         self->slots[c] = 0;
     }
     ckm_state_restart(state, k + added);

@@ -85,7 +85,7 @@ void ckm_gaps_search(ckm_search *search, int64_t first_row, int64_t count, int w
             }
             float reach = CANDIDATE_REACH * radius;
             float gap = kernels->mark_near(search->gaps + label * search->width, search->width,
-                                           reach * reach, scratch->marks);
+                                           CKM_MIN(reach * reach, CKM_FAR / 2), scratch->marks);
             scratch->marks[label / lanes] |= 1u << label % lanes;
             gap = sqrtf(gap) * CKM_ROUND_DOWN;
             for (int lane = begin; lane < end; lane++)
