@@ -39,17 +39,20 @@ static bool are_valid_options(const ckm_options *options) {
 
 bool ckm_call_begin(ckm_call *call, const ckm_matrix *X, const ckm_options *options, bool valid,
                     int64_t k, double passes) {
-    ckm_options own = ckm_default_options();
     const ckm_matrix *matrix = &call->matrix;
     call->matrix = ckm_doubles(NULL, 0, 0);
-    valid = valid && k >= 1 && read_struct(&call->matrix, sizeof call->matrix, X, FIRST_MATRIX) &&
-            is_valid_matrix(matrix) &&
-            (!options || read_struct(&own, sizeof own, options, FIRST_OPTIONS)) &&
-            are_valid_options(&own);
-    ckm_data shape = {.n = matrix->n, .entries = (double)matrix->d};
+    call->options = ckm_default_options();
+    valid =
+        valid && k >= 1 && read_struct(&call->matrix, sizeof call->matrix, X, FIRST_MATRIX) &&
+        is_valid_matrix(matrix) &&
+        (!options || read_struct(&call->options, sizeof call->options, options, FIRST_OPTIONS)) &&
+        are_valid_options(&call->options);
+    double entries = (double)matrix->d;
     if (valid && matrix->row_starts)
-        shape.entries = (double)matrix->row_starts[matrix->n] / (double)matrix->n;
-    ckm_context_open(&call->context, &own, valid ? passes * ckm_pass_work(&shape, k) : 0);
+        entries = (double)matrix->row_starts[matrix->n] / (double)matrix->n;
+    ckm_context_open(&call->context, &call->options,
+                     valid ? passes * ckm_work(matrix->n, entries, k) : 0);
+    ckm_call_refuse(call, !ckm_choose_kernels(), CKM_ERROR_ISA);
     if (ckm_call_refuse(call, !valid, CKM_ERROR_ARGUMENT)) return false;
 
     bool sparse = matrix->row_starts != NULL;
@@ -57,9 +60,44 @@ bool ckm_call_begin(ckm_call *call, const ckm_matrix *X, const ckm_options *opti
                     CKM_ERROR_LIMIT);
     ckm_call_refuse(call, sparse && matrix->metric == CKM_METRIC_CORRELATION,
                     CKM_ERROR_UNSUPPORTED);
-    return !ckm_call_refuse(
-        call, matrix->column_scale && (sparse || matrix->metric != CKM_METRIC_EUCLIDEAN),
-        CKM_ERROR_UNSUPPORTED);
+    return !ckm_call_refuse(call, matrix->column_scale && !ckm_is_plain(matrix),
+                            CKM_ERROR_UNSUPPORTED);
+}
+
+/* Checks that the centres are finite, and returns their largest |value| / divisor, or more. */
+static double survey_centers(ckm_call *call, const double *centers, int64_t count) {
+    const double *divisors = call->matrix.column_scale;
+    int64_t d = call->matrix.d;
+    double largest = count ? ckm_choose_kernels()->magnitude(centers, false, count * d) : 0;
+    ckm_call_refuse(call, !isfinite(largest), CKM_ERROR_NOT_FINITE);
+    if (call->matrix.metric != CKM_METRIC_EUCLIDEAN) return 1;
+    if (!divisors) return largest;
+    largest = 0;
+    for (int64_t c = 0; c < count; c++)
+        for (int64_t j = 0; j < d; j++)
+            largest = CKM_MAX(largest, fabs(centers[c * d + j]) / divisors[j]);
+    return largest;
+}
+
+bool ckm_call_open(ckm_call *call, ckm_opening opening) {
+    ckm_context *context = &call->context;
+    const ckm_matrix *matrix = &call->matrix;
+    ckm_rows rows, of_centers;
+    ckm_space_options options = {
+        .purpose = opening.purpose, .divisors = matrix->column_scale, .sample = &rows};
+    ckm_rows_open(context, &rows, matrix);
+    options.centers_magnitude = survey_centers(call, opening.centers, opening.n_centers);
+    if (opening.trust_rows) {
+        of_centers = ckm_rows_of_points(&rows, opening.centers, opening.n_centers, rows.d, NULL);
+        options.sample = &of_centers;
+        options.magnitude = options.centers_magnitude;
+    } else {
+        options.magnitude = ckm_rows_survey(context, &rows, matrix);
+    }
+    if (opening.drop_unused && !context->status)
+        ckm_rows_drop_unused(context, &rows, opening.centers, opening.n_centers);
+    ckm_space_open(context, &call->space, &rows, options);
+    return !context->status;
 }
 
 bool ckm_read_result(const ckm_result *result, ckm_result *own) {

@@ -3,12 +3,13 @@
 #ifndef CKM_CALL_H
 #define CKM_CALL_H
 
-#include "data/data.h"
+#include "space/space.h"
 
 typedef struct {
     ckm_context context;
     ckm_matrix matrix;
-    ckm_data data; /* opened by the caller, with ckm_data_open */
+    ckm_options options;
+    ckm_space space; /* once it is opened */
 } ckm_call;
 
 /* `valid` is the caller's verdict on its other arguments. The work is about `passes` assignments to
@@ -16,15 +17,34 @@ typedef struct {
 bool ckm_call_begin(ckm_call *call, const ckm_matrix *X, const ckm_options *options, bool valid,
                     int64_t k, double passes);
 
+typedef struct {
+    ckm_purpose purpose;
+    const double *centers; /* any that the caller gave */
+    int64_t n_centers;
+    /* Fits the space to the centres, and reads no row. One that is not finite must then show itself
+     * in the search. For dense Euclidean rows. */
+    bool trust_rows;
+    bool drop_unused; /* columns */
+} ckm_opening;
+
+/* Checks the rows and opens call->space. Returns whether all is well. */
+bool ckm_call_open(ckm_call *call, ckm_opening opening);
+
 /* Reads a result's buffers into `own`, and tells whether the required ones are there. */
 bool ckm_read_result(const ckm_result *result, ckm_result *own);
 
 /* Closes the context and, on success, writes `own` back. */
 ckm_status ckm_call_finish(ckm_call *call, const ckm_result *own, ckm_result *result);
 
+/* Fails with `status` if the condition holds. Returns whether the call has failed, now or before.
+ */
 static inline bool ckm_call_refuse(ckm_call *call, bool condition, ckm_status status) {
     if (condition) ckm_fail(&call->context, status);
     return call->context.status != CKM_OK;
+}
+
+static inline bool ckm_is_plain(const ckm_matrix *X) {
+    return !X->row_starts && X->metric == CKM_METRIC_EUCLIDEAN;
 }
 
 #endif

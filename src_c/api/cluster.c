@@ -1,15 +1,13 @@
 /* The public functions that make clusters. */
 #include "api/call.h"
-#include "init/init.h"
 #include "optimal1d/optimal1d.h"
-#include "refine/fit.h"
+#include "refine/refine.h"
+#include "strategies/fit.h"
 #include "ward/ward.h"
 
-enum { PASSES_PER_FIT = 10, BRIEF_ITERATIONS = 3 };
+enum { PASSES_PER_FIT = 10 };
 
-static bool is_plain_column(const ckm_matrix *X) {
-    return X->d == 1 && !X->row_starts && X->metric == CKM_METRIC_EUCLIDEAN;
-}
+static bool is_plain_column(const ckm_matrix *X) { return X->d == 1 && ckm_is_plain(X); }
 
 static void run_optimal(ckm_call *call, int64_t k_low, int64_t k_high, ckm_result *result,
                         double *bic) {
@@ -17,25 +15,29 @@ static void run_optimal(ckm_call *call, int64_t k_low, int64_t k_high, ckm_resul
     if (ckm_call_refuse(call, call->matrix.n > CKM_MAX_ROWS_32, CKM_ERROR_LIMIT)) return;
     double divisor = call->matrix.column_scale ? *call->matrix.column_scale : 1;
     call->matrix.column_scale = NULL;
-    ckm_data_open(&call->context, &call->data, &call->matrix, NULL, 0, false);
     result->method = CKM_METHOD_OPTIMAL;
-    if (!call->context.status)
-        ckm_optimal_1d(&call->context, &call->data, divisor, k_low, k_high, result, bic);
+    if (ckm_call_open(call, (ckm_opening){.purpose = CKM_FOR_ONE_COLUMN}))
+        ckm_optimal_1d(&call->context, &call->space, divisor, k_low, k_high, &call->options, result,
+                       bic);
 }
 
 static bool open_for_start(ckm_call *call, int64_t k) {
-    const ckm_options *options = &call->context.options;
+    const ckm_options *options = &call->options;
     ckm_call_refuse(call, options->n_given > k, CKM_ERROR_ARGUMENT);
     ckm_call_refuse(call, k > CKM_MAX_CLUSTERS, CKM_ERROR_LIMIT);
     if (ckm_call_refuse(call, call->matrix.row_starts && options->init == CKM_INIT_WARD,
                         CKM_ERROR_UNSUPPORTED))
         return false;
-    ckm_data_open(&call->context, &call->data, &call->matrix, options->given_centers,
-                  options->n_given, false);
-    bool brief = options->n_given == k && options->max_iter <= BRIEF_ITERATIONS;
-    ckm_consider_codes(&call->context, &call->data, k,
-                       !brief && ckm_revisits_rows(&call->context, call->data.n, k));
-    return !call->context.status;
+    return ckm_call_open(call, (ckm_opening){.purpose = CKM_FOR_SUMS,
+                                             .centers = options->given_centers,
+                                             .n_centers = options->n_given,
+                                             .drop_unused = true});
+}
+
+static int choose_method(const ckm_call *call, int64_t k) {
+    if (call->options.method != CKM_METHOD_AUTO) return call->options.method;
+    if (call->options.n_given == k) return CKM_METHOD_LLOYD;
+    return is_plain_column(&call->matrix) ? CKM_METHOD_OPTIMAL : CKM_METHOD_SWAP;
 }
 
 ckm_status ckm_kmeans(const ckm_matrix *X, int64_t k, const ckm_options *options,
@@ -43,15 +45,11 @@ ckm_status ckm_kmeans(const ckm_matrix *X, int64_t k, const ckm_options *options
     ckm_call call;
     ckm_result own;
     if (ckm_call_begin(&call, X, options, ckm_read_result(result, &own), k, PASSES_PER_FIT)) {
-        own.method = call.context.options.method;
-        if (own.method == CKM_METHOD_AUTO)
-            own.method = call.context.options.n_given == k ? CKM_METHOD_LLOYD
-                         : is_plain_column(&call.matrix)   ? CKM_METHOD_OPTIMAL
-                                                           : CKM_METHOD_SWAP;
+        own.method = choose_method(&call, k);
         if (own.method == CKM_METHOD_OPTIMAL)
             run_optimal(&call, k, k, &own, NULL);
         else if (open_for_start(&call, k))
-            ckm_fit(&call.context, &call.data, k, own.method, &own);
+            ckm_fit(&call.context, &call.space, k, own.method, &call.options, &own);
     }
     return ckm_call_finish(&call, &own, result);
 }
@@ -72,11 +70,12 @@ ckm_status ckm_initial_centers(const ckm_matrix *X, int64_t k, const ckm_options
     ckm_context *context = &call.context;
     if (ckm_call_begin(&call, X, options, centers && k_found, k, PASSES_PER_FIT) &&
         open_for_start(&call, k)) {
-        ckm_random random = ckm_random_stream(context->options.seed, 0);
-        *k_found = ckm_limit_clusters(context, &call.data, k);
-        double *points = CKM_ZEROS(context, double, *k_found *call.data.stride);
-        if (!context->status) ckm_start(context, &call.data, *k_found, &random, points);
-        if (!context->status) ckm_export_points(&call.data, points, *k_found, centers);
+        ckm_random random = ckm_random_stream(call.options.seed, 0);
+        ckm_start_options start = ckm_plan_start(context, &call.space, &k, &call.options);
+        double *points = CKM_ZEROS(context, double, k *call.space.rows.stride);
+        ckm_start(context, &call.space, k, start, &random, points);
+        if (!context->status) ckm_export_points(&call.space, points, k, centers);
+        *k_found = k;
     }
     return ckm_context_close(context);
 }
@@ -87,15 +86,15 @@ ckm_status ckm_minibatch_update(const ckm_matrix *X, int64_t k, const ckm_option
     ckm_context *context = &call.context;
     bool valid = centers && gathered && k <= CKM_MAX_CLUSTERS;
     for (int64_t c = 0; valid && c < k; c++) valid = gathered[c] >= 0 && gathered[c] <= DBL_MAX;
-    if (ckm_call_begin(&call, X, options, valid, k, 1)) {
-        ckm_random random = ckm_random_stream(context->options.seed, 0);
+    ckm_opening opening = {.purpose = CKM_FOR_SUMS, .centers = centers, .n_centers = k};
+    if (ckm_call_begin(&call, X, options, valid, k, 1) && ckm_call_open(&call, opening)) {
+        ckm_random random = ckm_random_stream(call.options.seed, 0);
         ckm_state state;
-        ckm_data_open(context, &call.data, &call.matrix, centers, k, false);
-        ckm_consider_codes(context, &call.data, k, false);
-        ckm_state_open(context, &state, &call.data, k, NULL, false);
-        ckm_import_points(context, &call.data, centers, state.k = k, state.centers);
+        ckm_state_open(context, &state, &call.space, NULL, (ckm_search_options){.capacity = k});
+        state.k = k;
+        ckm_import_points(context, &call.space, centers, k, state.centers);
         ckm_minibatch_absorb(&state, gathered, &random);
-        if (!context->status) ckm_export_points(&call.data, state.centers, k, centers);
+        if (!context->status) ckm_export_points(&call.space, state.centers, k, centers);
     }
     return ckm_context_close(context);
 }
@@ -105,9 +104,8 @@ ckm_status ckm_ward(const ckm_matrix *X, const ckm_options *options, double *lin
     if (ckm_call_begin(&call, X, options, linkage, X ? X->n : 1, 4) &&
         !ckm_call_refuse(&call, call.matrix.row_starts || call.matrix.omit_nan,
                          CKM_ERROR_UNSUPPORTED) &&
-        !ckm_call_refuse(&call, call.matrix.n > CKM_MAX_ROWS_32, CKM_ERROR_LIMIT)) {
-        ckm_data_open(&call.context, &call.data, &call.matrix, NULL, 0, false);
-        ckm_ward_linkage(&call.context, &call.data, linkage);
-    }
+        !ckm_call_refuse(&call, call.matrix.n > CKM_MAX_ROWS_32, CKM_ERROR_LIMIT) &&
+        ckm_call_open(&call, (ckm_opening){.purpose = CKM_FOR_SUMS}))
+        ckm_ward_linkage(&call.context, &call.space, linkage);
     return ckm_context_close(&call.context);
 }

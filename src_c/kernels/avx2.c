@@ -86,11 +86,11 @@ CKM_INLINE vi vi_add_products(vf a, vf b, vi sums) {
 }
 #define vi_to_floats(a) _mm256_cvtepi32_ps(CKM_AS(__m256i, a))
 
-CKM_INLINE void store_code(float *code, const float *values, vf scale) {
+CKM_INLINE void store_code(int16_t *code, const float *values, vf scale) {
     __m256i low = _mm256_cvtps_epi32(vf_mul(vf_load(values), scale)),
             high = _mm256_cvtps_epi32(vf_mul(vf_load(values + 8), scale));
-    vf_store(code,
-             _mm256_castsi256_ps(_mm256_permute4x64_epi64(_mm256_packs_epi32(low, high), 0xd8)));
+    _mm256_storeu_si256((void *)code,
+                        _mm256_permute4x64_epi64(_mm256_packs_epi32(low, high), 0xd8));
 }
 
 /* Without branches, four lanes at a time. */
@@ -121,6 +121,9 @@ CKM_INLINE int list_bits(uint32_t bits, int32_t base, int32_t *out) {
 #define vd_sub _mm256_sub_pd
 #define vd_mul _mm256_mul_pd
 #define vd_fma _mm256_fmadd_pd
+#define vd_min _mm256_min_pd
+#define vd_max _mm256_max_pd
+#define vd_if_less(a, b, yes, no) _mm256_blendv_pd(no, yes, _mm256_cmp_pd(a, b, _CMP_LT_OQ))
 #define vd_sqrt _mm256_sqrt_pd
 
 CKM_INLINE vd vd_gather(const double *from, const int64_t *at, int64_t stride) {

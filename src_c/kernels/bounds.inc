@@ -70,23 +70,23 @@ static void store_gaps(const ckm_tile *tile, int64_t count, float error, float *
 
 static void local_motion(const float *gaps, const float *drifts, int64_t width, float reach,
                          float *rival, float *clear) {
-    vf most = vf_set(0), least = vf_set(CKM_FAR);
+    vf most = vf_set(0), least = vf_set(CKM_NO_SCORE);
     for (int64_t c = 0; c < width; c += LANES)
         most = vf_max(most,
                       vf_if_less(vf_load(gaps + c), vf_set(reach), vf_load(drifts + c), vf_set(0)));
     *rival = extreme(most, true);
     for (int64_t c = 0; c < width; c += LANES)
         least = vf_min(least, vf_if_less(vf_set(*rival), vf_load(drifts + c), vf_load(gaps + c),
-                                         vf_set(CKM_FAR)));
+                                         vf_set(CKM_NO_SCORE)));
     *clear = extreme(least, false);
 }
 
 static float mark_near(const float *gaps, int64_t width, float reach, uint32_t *marks) {
-    vf least = vf_set(CKM_FAR), limit = vf_set(reach);
+    vf least = vf_set(CKM_NO_SCORE), limit = vf_set(reach);
     for (int64_t c = 0; c < width; c += LANES) {
         vf gap = vf_load(gaps + c);
         *marks++ |= vf_less(limit, gap) ^ ALL_LANES;
-        least = vf_min(least, vf_if_less(limit, gap, gap, vf_set(CKM_FAR)));
+        least = vf_min(least, vf_if_less(limit, gap, gap, vf_set(CKM_NO_SCORE)));
     }
     return extreme(least, false);
 }
@@ -100,7 +100,7 @@ static int64_t list_marks(uint32_t *marks, int64_t width, int32_t *ids) {
     return found;
 }
 
-static void store_bounds(const ckm_tile *tile, int64_t count, float error, const float *credit,
+static void store_bounds(const ckm_tile *tile, int64_t count, float error, const float *paths,
                          float *bounds, int64_t width) {
     for (int half = 0; half < tile->count; half += LANES) {
         vf slack = vf_load(tile->slacks + half);
@@ -111,23 +111,23 @@ static void store_bounds(const ckm_tile *tile, int64_t count, float error, const
                     c + i < count
                         ? vf_sqrt_below(least_distance(
                               vf_load(tile->scores + (c + i) * TILE_ROWS + half), slack, error))
-                        : vf_set(CKM_FAR);
+                        : vf_set(CKM_NO_SCORE);
             vf_transpose(block);
             CKM_FOR_UNROLLED (int i = 0; i < LANES; i++)
                 vf_store(bounds + tile->rows[half + i] * width + c,
-                         vf_add(block[i], vf_load(credit + c)));
+                         vf_add(block[i], vf_load(paths + c)));
         }
     }
 }
 
-static int64_t rivals(const float *bounds, const float *debit, int64_t width, float upper,
+static int64_t rivals(const float *bounds, const float *paths, int64_t width, float upper,
                       int32_t *ids, float *lowest) {
-    vf least = vf_set(CKM_FAR), limit = vf_set(upper * CKM_ROUND_UP);
+    vf least = vf_set(CKM_NO_SCORE), limit = vf_set(upper * CKM_ROUND_UP);
     int64_t found = 0;
     for (int64_t c = 0; c < width; c += LANES) {
-        vf bound = vf_sub(vf_load(bounds + c), vf_load(debit + c));
+        vf bound = vf_sub(vf_load(bounds + c), vf_load(paths + c));
         found += list_bits(vf_less(limit, bound) ^ ALL_LANES, (int32_t)c, ids + found);
-        least = vf_min(least, vf_if_less(limit, bound, bound, vf_set(CKM_FAR)));
+        least = vf_min(least, vf_if_less(limit, bound, bound, vf_set(CKM_NO_SCORE)));
     }
     *lowest = extreme(least, false) * CKM_ROUND_DOWN;
     return found;

@@ -62,6 +62,9 @@ CKM_INLINE void vf_transpose(vf *rows) {
 #define vd_sub(a, b) vsubq_f64(a, b)
 #define vd_mul(a, b) vmulq_f64(a, b)
 #define vd_fma(a, b, c) vfmaq_f64(c, a, b)
+#define vd_min(a, b) vminq_f64(a, b)
+#define vd_max(a, b) vmaxq_f64(a, b)
+#define vd_if_less(a, b, yes, no) vbslq_f64(vcltq_f64(a, b), yes, no)
 #define vd_sqrt(a) vsqrtq_f64(a)
 
 CKM_INLINE vd vd_load_first(const double *from, int64_t count) {

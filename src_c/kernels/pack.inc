@@ -3,54 +3,87 @@
 /* Long rows are fetched this far ahead of their use. Callers fetch short ones a tile ahead. */
 enum { PREFETCH_BYTES = 2048 };
 
-CKM_INLINE void pack_few(const ckm_data *data, const int64_t *rows, float *columns, bool single,
-                         bool spherical) {
-    for (int64_t j = 0; j < data->d; j++) {
-        vd origin = vd_set(data->origin[j]), scale = vd_set(data->filter_scale[j]);
+/* Columns [begin, end) of a row in filter space; both are multiples of CKM_FILTER_PADDING. */
+CKM_INLINE void filter_columns(const ckm_frame *frame, source from, int64_t begin, int64_t end,
+                               float *out) {
+    int64_t d = frame->d;
+    if (from.single && frame->origin_single) {
+        const float *values = from.values, *origin = frame->origin_single,
+                    *scale = frame->filter_scale_single;
+        for (int64_t j = begin; j < end; j += LANES) {
+            vf loaded = j + LANES <= d ? vf_load(values + j) : vf_load_first(values + j, d - j);
+            if (from.spherical) loaded = vf_mul(loaded, vf_set((float)from.gain));
+            vf_store(out + j - begin,
+                     vf_mul(vf_sub(loaded, vf_load(origin + j)), vf_load(scale + j)));
+        }
+        return;
+    }
+    const double *origin = frame->origin, *scale = frame->filter_scale;
+    for (int64_t j = begin; j < end; j += DOUBLE_LANES) {
+        vd loaded =
+            j + DOUBLE_LANES <= d ? read_many(from, j, true, 0) : read_many(from, j, false, d - j);
+        vd_narrow(out + j - begin, vd_mul(vd_sub(loaded, vd_load(origin + j)), vd_load(scale + j)));
+    }
+}
+
+static float filter_row(const ckm_storage *dense, const ckm_frame *frame, int64_t row, float *out) {
+#define FILTER(single, spherical)                                                                  \
+    filter_columns(frame, source_of(dense, row, single, spherical), 0, frame->filter_stride, out)
+    BY_ROW_KIND(FILTER);
+    vf squares = vf_set(0);
+    for (int64_t j = 0; j < frame->filter_stride; j += LANES)
+        squares = vf_fma(vf_load(out + j), vf_load(out + j), squares);
+    return vf_sum(squares);
+}
+
+CKM_INLINE void pack_few(const ckm_storage *dense, const ckm_frame *frame, const int64_t *rows,
+                         float *columns, bool single, bool spherical) {
+    for (int64_t j = 0; j < frame->d; j++) {
+        vd origin = vd_set(frame->origin[j]), scale = vd_set(frame->filter_scale[j]);
         for (int lane = 0; lane < TILE_ROWS; lane += DOUBLE_LANES) {
             const int64_t *at = rows + lane;
             vd values =
-                single ? vd_gather_floats((const float *)data->values + j, at, data->row_stride)
-                       : vd_gather((const double *)data->values + j, at, data->row_stride);
+                single ? vd_gather_floats((const float *)dense->values + j, at, dense->row_step)
+                       : vd_gather((const double *)dense->values + j, at, dense->row_step);
             if (spherical)
-                values = vd_mul(vd_sub(values, vd_gather(data->row_offset, at, 1)),
-                                vd_gather(data->row_gain, at, 1));
+                values = vd_mul(vd_sub(values, vd_gather(dense->offsets, at, 1)),
+                                vd_gather(dense->gains, at, 1));
             vd_narrow(columns + j * TILE_ROWS + lane, vd_mul(vd_sub(values, origin), scale));
         }
     }
 }
 
 /* Reads four floats of each row, and so is false if that would run past the end of the matrix. */
-CKM_INLINE bool pack_quads(const ckm_data *data, const int64_t *rows, float *columns) {
+CKM_INLINE bool pack_quads(const ckm_storage *dense, const ckm_frame *frame, const int64_t *rows,
+                           float *columns) {
     for (int half = 0; half < TILE_ROWS; half += LANES) {
         const float *starts[LANES];
         vf fields[4];
         CKM_FOR_UNROLLED (int i = 0; i < LANES; i++) {
-            if (rows[half + i] > data->n - 4) return false;
-            starts[i] = (const float *)data->values + rows[half + i] * data->row_stride;
+            if (rows[half + i] > dense->n - 4) return false;
+            starts[i] = (const float *)dense->values + rows[half + i] * dense->row_step;
         }
         vf_load_quads(starts, fields);
         CKM_FOR_UNROLLED (int j = 0; j < 4; j++)
             vf_store(columns + j * TILE_ROWS + half,
-                     vf_mul(vf_sub(fields[j], vf_set(data->origin_single[j])),
-                            vf_set(data->filter_scale_single[j])));
+                     vf_mul(vf_sub(fields[j], vf_set(frame->origin_single[j])),
+                            vf_set(frame->filter_scale_single[j])));
     }
     return true;
 }
 
 /* Short float rows go from memory to their columns in registers. */
-CKM_INLINE void pack_floats(const ckm_data *data, const int64_t *rows, float *columns,
-                            bool spherical) {
+CKM_INLINE void pack_floats(const ckm_storage *dense, const ckm_frame *frame, const int64_t *rows,
+                            float *columns, bool spherical) {
     for (int half = 0; half < TILE_ROWS; half += LANES)
-        for (int64_t j = 0; j < data->d; j += LANES) {
-            vf block[LANES], origin = vf_load(data->origin_single + j),
-                             scale = vf_load(data->filter_scale_single + j);
-            const float *values = (const float *)data->values + j;
+        for (int64_t j = 0; j < frame->d; j += LANES) {
+            vf block[LANES], origin = vf_load(frame->origin_single + j),
+                             scale = vf_load(frame->filter_scale_single + j);
+            const float *values = (const float *)dense->values + j;
             CKM_FOR_UNROLLED (int i = 0; i < LANES; i++) {
-                const float *row = values + rows[half + i] * data->row_stride;
-                vf loaded = j + LANES <= data->d ? vf_load(row) : vf_load_first(row, data->d - j);
-                if (spherical)
-                    loaded = vf_mul(loaded, vf_set((float)data->row_gain[rows[half + i]]));
+                const float *row = values + rows[half + i] * dense->row_step;
+                vf loaded = j + LANES <= frame->d ? vf_load(row) : vf_load_first(row, frame->d - j);
+                if (spherical) loaded = vf_mul(loaded, vf_set((float)dense->gains[rows[half + i]]));
                 block[i] = vf_mul(vf_sub(loaded, origin), scale);
             }
             store_transposed(block, columns + j * TILE_ROWS + half);
@@ -58,9 +91,9 @@ CKM_INLINE void pack_floats(const ckm_data *data, const int64_t *rows, float *co
 }
 
 /* Other rows are converted one by one, which reads memory in order, and then transposed. */
-CKM_INLINE void pack_staged(const ckm_data *data, const int64_t *rows, float *columns,
-                            float *staging, bool single, bool spherical) {
-    int64_t d = data->d, padded = ckm_round_up(d, CKM_MAX(LANES, DOUBLE_LANES));
+CKM_INLINE void pack_staged(const ckm_storage *dense, const ckm_frame *frame, const int64_t *rows,
+                            float *columns, float *staging, bool single, bool spherical) {
+    int64_t d = frame->d, padded = ckm_round_up(d, CKM_MAX(LANES, DOUBLE_LANES));
     int64_t pitch = CKM_MIN(padded, CKM_STAGING_COLUMNS), size = single ? 4 : 8;
     for (int half = 0; half < TILE_ROWS; half += LANES)
         for (int64_t begin = 0; begin < padded; begin += pitch) {
@@ -68,12 +101,11 @@ CKM_INLINE void pack_staged(const ckm_data *data, const int64_t *rows, float *co
             int ahead = d * size > CKM_SHORT_ROW_BYTES ? PREFETCH_BYTES / (int)bytes : TILE_ROWS;
             for (int lane = half; lane < half + LANES; lane++) {
                 if (lane + ahead < TILE_ROWS) {
-                    const char *next =
-                        source_at(data, rows[lane + ahead] * data->row_stride + begin, single)
-                            .values;
+                    const char *next = (const char *)dense->values +
+                                       (rows[lane + ahead] * dense->row_step + begin) * size;
                     for (int64_t at = 0; at < bytes; at += 64) CKM_PREFETCH(next + at);
                 }
-                filter_columns(data, source_of(data, rows[lane], single, spherical), begin, end,
+                filter_columns(frame, source_of(dense, rows[lane], single, spherical), begin, end,
                                staging + (lane - half) * pitch);
             }
             for (int64_t j = begin; j < end; j += LANES) {
@@ -85,31 +117,27 @@ CKM_INLINE void pack_staged(const ckm_data *data, const int64_t *rows, float *co
         }
 }
 
-static void pack(const ckm_data *shared, ckm_tile *tile) {
-    if (ckm_is_sparse(shared)) return;
-#ifdef HAS_CODES
-    if (shared->coded) {
-        pack_codes(shared, tile);
-        return;
-    }
-#endif
+static void pack(const ckm_storage *shared_dense, const ckm_frame *shared_frame, ckm_tile *tile) {
     /* Vector stores may alias anything, so fields behind a pointer would be read again and again.
      */
-    const ckm_data copy = *shared, *data = &copy;
-#define PACK_FEW(single, spherical) pack_few(data, tile->rows, tile->columns, single, spherical)
+    const ckm_storage dense_copy = *shared_dense, *dense = &dense_copy;
+    const ckm_frame frame_copy = *shared_frame, *frame = &frame_copy;
+#define PACK_FEW(single, spherical)                                                                \
+    pack_few(dense, frame, tile->rows, tile->columns, single, spherical)
 #define PACK_STAGED(single, spherical)                                                             \
-    pack_staged(data, tile->rows, tile->columns, tile->staging, single, spherical)
-    if (data->d <= CKM_FEW_COLUMNS) {
-        if (!data->origin_single || data->row_gain || !pack_quads(data, tile->rows, tile->columns))
+    pack_staged(dense, frame, tile->rows, tile->columns, tile->staging, single, spherical)
+    if (frame->d <= CKM_FEW_COLUMNS) {
+        if (!frame->origin_single || dense->gains ||
+            !pack_quads(dense, frame, tile->rows, tile->columns))
             BY_ROW_KIND(PACK_FEW);
-    } else if (data->origin_single && data->d * 4 <= CKM_SHORT_ROW_BYTES) {
-        data->row_gain ? pack_floats(data, tile->rows, tile->columns, true)
-                       : pack_floats(data, tile->rows, tile->columns, false);
+    } else if (frame->origin_single && frame->d * 4 <= CKM_SHORT_ROW_BYTES) {
+        dense->gains ? pack_floats(dense, frame, tile->rows, tile->columns, true)
+                     : pack_floats(dense, frame, tile->rows, tile->columns, false);
     } else {
         BY_ROW_KIND(PACK_STAGED);
     }
     vf low = vf_set(0), high = low;
-    for (int64_t j = 0; j < data->d; j++) {
+    for (int64_t j = 0; j < frame->d; j++) {
         vf first = vf_load(tile->columns + j * TILE_ROWS),
            second = vf_load(tile->columns + j * TILE_ROWS + LANES);
         low = vf_fma(first, first, low);

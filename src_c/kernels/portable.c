@@ -61,6 +61,9 @@ CKM_INLINE void vf_transpose(vf *rows) {
 #define vd_sub(a, b) ((a) - (b))
 #define vd_mul(a, b) ((a) * (b))
 #define vd_fma(a, b, c) ((a) * (b) + (c))
+#define vd_min CKM_MIN
+#define vd_max CKM_MAX
+#define vd_if_less(a, b, yes, no) ((a) < (b) ? (yes) : (no))
 #define vd_sqrt sqrt
 
 #include "kernels/table.inc"

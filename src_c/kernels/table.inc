@@ -4,7 +4,7 @@
  *        sqrt_below (cheap, never too large), less (a bit per lane), if_less, sum, transpose,
  *        quads (four floats each from pointers 0, 4, ...), zip_low and zip_high (within each four)
  *   vd   DOUBLE_LANES doubles: set, load, load_first, widen, widen_first, store, narrow, gather,
- *        gather_floats (both from[at[i] * stride]), add, sub, mul, fma, sqrt
+ *        gather_floats (both from[at[i] * stride]), add, sub, mul, fma, min, max, if_less, sqrt
  *   differing (a bit per lane of two int32 arrays), and TILE_CENTERS, the centres scored at once
  *
  * The _first loads take any count, even below zero, and read only that many elements. A layer with
@@ -38,15 +38,17 @@ CKM_INLINE void store_transposed(vf *block, float *columns) {
     CKM_FOR_UNROLLED (int i = 0; i < LANES; i++) vf_store(columns + i * TILE_ROWS, block[i]);
 }
 
-#include "kernels/rows.inc"
+#include "kernels/exact.inc"
+
+#include "kernels/bounds.inc"
+#include "kernels/direct.inc"
+#include "kernels/pack.inc"
+#include "kernels/scores.inc"
+#include "kernels/select.inc"
 
 #ifdef HAS_CODES
 #include "kernels/codes.inc"
 #endif
-
-#include "kernels/bounds.inc"
-#include "kernels/pack.inc"
-#include "kernels/tiles.inc"
 
 const ckm_kernels TABLE = {
     .name = TABLE_NAME,
@@ -56,14 +58,16 @@ const ckm_kernels TABLE = {
     .distance = distance,
     .point_distance = point_distance,
     .tally = tally,
-    .filter_row = filter_row,
+    .measure_tile = measure_tile,
+    .exact_best_two = exact_best_two,
     .direct = direct,
+    .filter_row = filter_row,
     .pack = pack,
     .score = score,
+    .score_sparse = score_sparse,
+    .score_row = score_row,
     .best_two = best_two,
     .not_above = not_above,
-    .gains = gains,
-    .score_row = score_row,
     .loosen = loosen,
     .differences = differences,
     .store_gaps = store_gaps,
@@ -72,8 +76,10 @@ const ckm_kernels TABLE = {
     .list_marks = list_marks,
     .store_bounds = store_bounds,
     .rivals = rivals,
-    .read_row = read_row,
 #ifdef HAS_CODES
     .encode = encode,
+    .pack_codes = pack_codes,
+    .score_codes = score_codes,
+    .score_code_row = score_code_row,
 #endif
 };

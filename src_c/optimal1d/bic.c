@@ -12,13 +12,13 @@ typedef struct {
 } gaussian;
 
 typedef struct {
-    const ckm_data *data;
+    const ckm_space *space;
     const gaussian *mixture;
     int64_t k, n_segments;
     double *sums;
 } likelihood;
 
-static double variance_of(const ckm_data *data, const ckm_class *classes, int64_t k, int64_t c) {
+static double variance_of(const ckm_space *space, const ckm_class *classes, int64_t k, int64_t c) {
     const ckm_class *own = &classes[c];
     double members = (double)own->members;
     if (own->low < own->high)
@@ -26,18 +26,18 @@ static double variance_of(const ckm_data *data, const ckm_class *classes, int64_
                (members - 1);
     double below = c > 0 ? own->low - classes[c - 1].high : INFINITY;
     double above = c < k - 1 ? classes[c + 1].low - own->high : INFINITY;
-    double gap = CKM_MIN(below, above) * data->scale[0];
+    double gap = CKM_MIN(below, above) * space->frame.scale[0];
     return gap * gap / (own->members > 1 ? 36 : 1);
 }
 
 static void sum_segment(void *job, int64_t task, int worker) {
     likelihood *self = job;
-    ckm_range part = ckm_piece(self->data->n, self->n_segments, task);
-    double sum = 0, unit = self->data->scale[0];
+    ckm_range part = ckm_piece(self->space->rows.n, self->n_segments, task);
+    double sum = 0, unit = self->space->frame.scale[0];
     (void)worker;
     for (int64_t row = part.begin; row < part.end; row++) {
-        double weight = ckm_weight(self->data, row), value = ckm_value(self->data, row),
-               top = -INFINITY, density = 0;
+        double weight = ckm_weight(&self->space->rows, row),
+               value = ckm_value(&self->space->rows, row), top = -INFINITY, density = 0;
         if (weight == 0) continue;
         for (int pass = 0; pass < 2; pass++)
             for (const gaussian *one = self->mixture; one < self->mixture + self->k; one++) {
@@ -53,28 +53,30 @@ static void sum_segment(void *job, int64_t task, int worker) {
     self->sums[task] = sum;
 }
 
-double ckm_bic(ckm_context *context, const ckm_data *data, const ckm_class *classes, int64_t k,
+double ckm_bic(ckm_context *context, const ckm_space *space, const ckm_class *classes, int64_t k,
                double log_unit) {
     if (k == 1 && classes->low == classes->high) return INFINITY;
     ckm_block *mark = ckm_mark(context);
     gaussian *mixture = CKM_NEW(context, gaussian, k);
-    likelihood self = {data, mixture, k,
-                       ckm_clamp(data->n * k / SEGMENT_PAIRS, 1, CKM_MIN(data->n, MAX_SEGMENTS)),
-                       NULL};
+    likelihood self = {
+        space, mixture, k,
+        ckm_clamp(space->rows.n * k / SEGMENT_PAIRS, 1, CKM_MIN(space->rows.n, MAX_SEGMENTS)),
+        NULL};
     self.sums = CKM_ZEROS(context, double, self.n_segments);
     if (context->status) return NAN;
     double total = 0, sum = 0;
     for (int64_t c = 0; c < k; c++) total += classes[c].weight;
     for (int64_t c = 0; c < k; c++) {
-        double variance = variance_of(data, classes, k, c), share = classes[c].weight / total;
+        double variance = variance_of(space, classes, k, c), share = classes[c].weight / total;
         variance = CKM_MAX(variance, DBL_MIN);
-        double mean = classes[c].center + classes[c].offset / classes[c].weight * data->unscale[0];
+        double mean = classes[c].center + classes[c].offset / classes[c].weight * space->unscale[0];
         mixture[c] =
             (gaussian){mean, log(share) - log(TWO_PI * variance) / 2 + log_unit, 0.5 / variance};
     }
-    ckm_parallel(context, self.n_segments, (double)data->n * (double)(100 + 10 * k), sum_segment,
-                 &self);
+    ckm_parallel(context, self.n_segments, (double)space->rows.n * (double)(100 + 10 * k),
+                 sum_segment, &self);
     for (int64_t segment = 0; segment < self.n_segments; segment++) sum += self.sums[segment];
     ckm_release(context, mark);
-    return 2 * sum / data->weight_unit - (double)(3 * k - 1) * log(total / data->weight_unit);
+    return 2 * sum / space->rows.weight_unit -
+           (double)(3 * k - 1) * log(total / space->rows.weight_unit);
 }

@@ -1,5 +1,4 @@
 /* Labels one column by the thresholds between its centres, and measures the clusters on the way. */
-#include "kernels/kernels.h"
 #include "optimal1d/optimal1d.h"
 
 enum {
@@ -12,7 +11,7 @@ enum {
 
 typedef struct {
     ckm_context *context;
-    const ckm_data *data;
+    const ckm_space *space;
     int64_t k, n_segments, span; /* span: k, rounded up to a power of two */
     double *thresholds;          /* the highest value of each class; infinity from k - 1 on */
     ckm_class *partials;
@@ -41,10 +40,10 @@ static double threshold(double low, double high, double unit) {
 
 static void label_segment(void *job, int64_t task, int worker) {
     labelling *self = job;
-    const ckm_data data = *self->data;
-    const double *thresholds = self->thresholds, unit = data.scale[0];
+    const ckm_rows rows = self->space->rows;
+    const double *thresholds = self->thresholds, unit = self->space->frame.scale[0];
     ckm_class *classes = self->partials + task * self->k;
-    ckm_range part = ckm_piece(data.n, self->n_segments, task);
+    ckm_range part = ckm_piece(rows.n, self->n_segments, task);
     for (int64_t first = part.begin; first < part.end; first += AT_ONCE) {
         if ((first - part.begin) % POLL_EVERY == POLL_EVERY - AT_ONCE &&
             ckm_interrupted(self->context, worker))
@@ -53,17 +52,17 @@ static void label_segment(void *job, int64_t task, int worker) {
         double values[AT_ONCE];
         int64_t found[AT_ONCE] = {0};
         CKM_FOR_UNROLLED (int i = 0; i < AT_ONCE; i++)
-            values[i] = ckm_value(&data, CKM_MIN(first + i, part.end - 1));
+            values[i] = ckm_value(&rows, CKM_MIN(first + i, part.end - 1));
         for (int64_t step = self->span / 2; step; step /= 2) {
             CKM_FOR_UNROLLED (int i = 0; i < AT_ONCE; i++)
                 found[i] += step & -(int64_t)(values[i] > thresholds[found[i] + step - 1]);
         }
         for (int64_t i = 0, row = first; i < AT_ONCE && row < part.end; i++, row++) {
-            self->labels[row] = ckm_is_omitted(&data, row) ? -1 : (int32_t)found[i];
+            self->labels[row] = ckm_is_omitted(&rows, row) ? -1 : (int32_t)found[i];
             ckm_class *own = &classes[found[i]];
-            double weight = ckm_weight(&data, row), difference = (values[i] - own->center) * unit;
+            double weight = ckm_weight(&rows, row), difference = (values[i] - own->center) * unit;
             if (weight == 0) {
-                own->size += !ckm_is_omitted(&data, row);
+                own->size += !ckm_is_omitted(&rows, row);
                 continue;
             }
             own->weight += weight;
@@ -76,25 +75,25 @@ static void label_segment(void *job, int64_t task, int worker) {
     }
 }
 
-void ckm_label_1d(ckm_context *context, const ckm_data *data, ckm_class *classes, int64_t k,
+void ckm_label_1d(ckm_context *context, const ckm_space *space, ckm_class *classes, int64_t k,
                   int32_t *labels) {
     ckm_block *mark = ckm_mark(context);
-    labelling self = {.context = context, .data = data, .k = k, .span = 1, .labels = labels};
+    labelling self = {.context = context, .space = space, .k = k, .span = 1, .labels = labels};
     while (self.span < k) self.span *= 2;
     self.n_segments =
-        ckm_clamp(data->n / CKM_MAX(SEGMENT_ROWS, ROWS_PER_CLASS * k), 1, MAX_SEGMENTS);
+        ckm_clamp(space->rows.n / CKM_MAX(SEGMENT_ROWS, ROWS_PER_CLASS * k), 1, MAX_SEGMENTS);
     self.thresholds = CKM_NEW(context, double, self.span);
     self.partials =
         self.n_segments > 1 ? CKM_NEW(context, ckm_class, self.n_segments * k) : classes;
     if (context->status) return;
     for (int64_t c = 0; c < self.span; c++)
         self.thresholds[c] =
-            c < k - 1 ? threshold(classes[c].center, classes[c + 1].center, data->scale[0])
+            c < k - 1 ? threshold(classes[c].center, classes[c + 1].center, space->frame.scale[0])
                       : INFINITY;
     for (int64_t i = 0; i < self.n_segments * k; i++)
         self.partials[i] =
             (ckm_class){.center = classes[i % k].center, .low = INFINITY, .high = -INFINITY};
-    ckm_parallel(context, self.n_segments, 20 * (double)data->n, label_segment, &self);
+    ckm_parallel(context, self.n_segments, 20 * (double)space->rows.n, label_segment, &self);
     for (int64_t c = 0; c < k; c++) {
         ckm_class all = self.partials[c];
         for (int64_t segment = 1; segment < self.n_segments; segment++) {

@@ -13,13 +13,14 @@
 #ifndef CKM_OPTIMAL1D_H
 #define CKM_OPTIMAL1D_H
 
-#include "data/data.h"
+#include "space/space.h"
 
-/* `data` has no column scale; `divisor` is applied to the sums of squares. */
-void ckm_optimal_1d(ckm_context *context, const ckm_data *data, double divisor, int64_t k_low,
-                    int64_t k_high, ckm_result *result, double *bic);
+/* `space` has no divisors; `divisor` is applied to the sums of squares. Of the options, on_step is
+ * read. */
+void ckm_optimal_1d(ckm_context *context, const ckm_space *space, double divisor, int64_t k_low,
+                    int64_t k_high, const ckm_options *options, ckm_result *result, double *bic);
 
-/* A value, times data->scale, and a positive weight. */
+/* A value, times space->frame.scale, and a positive weight. */
 typedef struct {
     double value, weight;
 } ckm_atom;
@@ -47,7 +48,7 @@ typedef struct {
 } ckm_run;
 
 /* The atoms that can matter for k clusters, unsorted. */
-ckm_atom *ckm_screen(ckm_context *context, const ckm_data *data, int64_t k, int64_t *count);
+ckm_atom *ckm_screen(ckm_context *context, const ckm_space *space, int64_t k, int64_t *count);
 
 /* Sorts, merges equal values, and returns how many remain. */
 int64_t ckm_sort_atoms(ckm_context *context, ckm_atom *atoms, int64_t count);
@@ -93,11 +94,11 @@ typedef struct {
 } ckm_class;
 
 /* Labels each row with the nearest of k ascending centres, and fills in the rest of the classes. */
-void ckm_label_1d(ckm_context *context, const ckm_data *data, ckm_class *classes, int64_t k,
+void ckm_label_1d(ckm_context *context, const ckm_space *space, ckm_class *classes, int64_t k,
                   int32_t *labels);
 
 /* log_unit is the logarithm of the factor from the units of the score to the scaled ones. */
-double ckm_bic(ckm_context *context, const ckm_data *data, const ckm_class *classes, int64_t k,
+double ckm_bic(ckm_context *context, const ckm_space *space, const ckm_class *classes, int64_t k,
                double log_unit);
 
 /* Doubles as integers in the same order, and back. */

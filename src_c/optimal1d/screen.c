@@ -19,7 +19,7 @@ typedef struct {
 
 typedef struct {
     ckm_context *context;
-    const ckm_data *data;
+    const ckm_space *space;
     int64_t n_segments, n_cells, first_cell;
     double low[MAX_SEGMENTS], high[MAX_SEGMENTS], cells_per_unit;
     cell *cells;   /* per segment */
@@ -30,14 +30,14 @@ typedef struct {
 
 static void find_range(void *job, int64_t task, int worker) {
     screening *self = job;
-    const ckm_data data = *self->data;
-    ckm_range part = ckm_piece(data.n, self->n_segments, task);
+    const ckm_rows rows = self->space->rows;
+    ckm_range part = ckm_piece(rows.n, self->n_segments, task);
     double low[4] = {INFINITY, INFINITY, INFINITY, INFINITY},
            high[4] = {-INFINITY, -INFINITY, -INFINITY, -INFINITY};
     (void)worker;
     for (int64_t first = part.begin; first < part.end; first += 4) {
         CKM_FOR_UNROLLED (int i = 0; i < 4; i++) {
-            double value = ckm_value(&data, CKM_MIN(first + i, part.end - 1)); /* NaN never wins */
+            double value = ckm_value(&rows, CKM_MIN(first + i, part.end - 1)); /* NaN never wins */
             low[i] = CKM_MIN(value, low[i]);
             high[i] = CKM_MAX(value, high[i]);
         }
@@ -53,13 +53,13 @@ static inline int64_t round_down(double position) {
 
 static void fill_cells(void *job, int64_t task, int worker) {
     screening *self = job;
-    const ckm_data data = *self->data;
-    ckm_range part = ckm_piece(data.n, self->n_segments, task);
+    const ckm_rows rows = self->space->rows;
+    ckm_range part = ckm_piece(rows.n, self->n_segments, task);
     cell *cells = self->cells + task * self->n_cells;
     double cells_per_unit = self->cells_per_unit;
     for (int64_t row = part.begin, first_cell = self->first_cell; row < part.end; row++) {
         if (row % POLL_EVERY == 0 && ckm_interrupted(self->context, worker)) return;
-        double weight = ckm_weight(&data, row), position = ckm_value(&data, row) * cells_per_unit;
+        double weight = ckm_weight(&rows, row), position = ckm_value(&rows, row) * cells_per_unit;
         if (weight == 0) continue;
         int64_t at = round_down(position);
         cells[at - first_cell].low += weight * ((double)(at + 1) - position);
@@ -69,14 +69,14 @@ static void fill_cells(void *job, int64_t task, int worker) {
 
 static void collect_atoms(void *job, int64_t task, int worker) {
     screening *self = job;
-    const ckm_data data = *self->data;
-    ckm_range part = ckm_piece(data.n, self->n_segments, task);
+    const ckm_rows rows = self->space->rows;
+    ckm_range part = ckm_piece(rows.n, self->n_segments, task);
     ckm_atom *next = self->atoms + part.begin;
     const uint8_t *open = self->open;
-    double unit = data.scale[0], cells_per_unit = self->cells_per_unit;
+    double unit = self->space->frame.scale[0], cells_per_unit = self->cells_per_unit;
     for (int64_t row = part.begin, first_cell = self->first_cell; row < part.end; row++) {
         if (row % POLL_EVERY == POLL_EVERY - 1 && ckm_interrupted(self->context, worker)) return;
-        double weight = ckm_weight(&data, row), value = ckm_value(&data, row);
+        double weight = ckm_weight(&rows, row), value = ckm_value(&rows, row);
         if (weight == 0) continue;
         *next = (ckm_atom){value * unit + 0.0, CKM_MAX(weight, CKM_LIGHTEST)}; /* -0 + 0 is 0 */
         next += !open || open[round_down(value * cells_per_unit) - first_cell];
@@ -86,13 +86,16 @@ static void collect_atoms(void *job, int64_t task, int worker) {
 
 /* False if the values are too close together for bins with exact edges. */
 static bool lay_out_cells(screening *self, int64_t wanted) {
-    ckm_parallel(self->context, self->n_segments, 2 * (double)self->data->n, find_range, self);
+    ckm_parallel(self->context, self->n_segments, 2 * (double)self->space->rows.n, find_range,
+                 self);
     double low = INFINITY, high = -INFINITY;
     for (int64_t segment = 0; segment < self->n_segments; segment++) {
         low = CKM_MIN(low, self->low[segment]);
         high = CKM_MAX(high, self->high[segment]);
     }
     double width = (high - low) / (double)wanted;
+    /* Rows of weight 0 have no say in the scale, and may lie far outside it. */
+    if (!(CKM_MAX(-low, high) * self->space->frame.scale[0] < 0x1p260)) return false;
     if (self->context->status || !(width > 0x1p-900 && width < 0x1p900) ||
         CKM_MAX(-low, high) > width * 0x1p44)
         return false;
@@ -109,9 +112,9 @@ static ckm_run *prune_cells(screening *self, int64_t k, int64_t *n_runs) {
     ckm_bin *bins = CKM_NEW(context, ckm_bin, self->n_cells);
     int32_t *places = CKM_NEW(context, int32_t, self->n_cells);
     uint8_t *open = CKM_ZEROS(context, uint8_t, self->n_cells);
-    ckm_parallel(context, self->n_segments, 8 * (double)self->data->n, fill_cells, self);
+    ckm_parallel(context, self->n_segments, 8 * (double)self->space->rows.n, fill_cells, self);
     if (context->status) return NULL;
-    double width = self->data->scale[0] / self->cells_per_unit;
+    double width = self->space->frame.scale[0] / self->cells_per_unit;
     int64_t count = 0;
     for (int32_t at = 0; at < self->n_cells; at++) {
         double low = (double)(self->first_cell + at) * width;
@@ -130,22 +133,23 @@ static ckm_run *prune_cells(screening *self, int64_t k, int64_t *n_runs) {
     return runs;
 }
 
-ckm_atom *ckm_screen(ckm_context *context, const ckm_data *data, int64_t k, int64_t *count) {
-    screening self = {.context = context, .data = data, .n_segments = 1};
-    int64_t wanted = CKM_MIN(data->n / ROWS_PER_BIN, MOST_BINS), n_runs = 0;
-    while (self.n_segments < MAX_SEGMENTS && data->n > 4 * SEGMENT_ROWS * self.n_segments)
+ckm_atom *ckm_screen(ckm_context *context, const ckm_space *space, int64_t k, int64_t *count) {
+    screening self = {.context = context, .space = space, .n_segments = 1};
+    int64_t wanted = CKM_MIN(space->rows.n / ROWS_PER_BIN, MOST_BINS), n_runs = 0;
+    while (self.n_segments < MAX_SEGMENTS && space->rows.n > 4 * SEGMENT_ROWS * self.n_segments)
         self.n_segments *= 2;
-    if (data->n > SEGMENT_ROWS) self.n_segments = CKM_MAX(self.n_segments, 2);
-    self.atoms = CKM_NEW(context, ckm_atom, data->n + 2 * wanted + 4);
+    if (space->rows.n > SEGMENT_ROWS) self.n_segments = CKM_MAX(self.n_segments, 2);
+    self.atoms = CKM_NEW(context, ckm_atom, space->rows.n + 2 * wanted + 4);
     ckm_block *mark = ckm_mark(context);
     ckm_run *runs = NULL;
     if (ckm_can_prune(wanted / 2, k) &&
         lay_out_cells(&self, CKM_MIN(wanted, CKM_MAX(BINS_PER_K2 * k * k, LEAST_BINS))))
         runs = prune_cells(&self, k, &n_runs);
-    ckm_parallel(context, self.n_segments, 6 * (double)data->n, collect_atoms, &self);
+    ckm_parallel(context, self.n_segments, 6 * (double)space->rows.n, collect_atoms, &self);
     *count = 0;
     for (int64_t segment = 0; segment < self.n_segments && !context->status; segment++) {
-        const ckm_atom *found = self.atoms + ckm_piece(data->n, self.n_segments, segment).begin;
+        const ckm_atom *found =
+            self.atoms + ckm_piece(space->rows.n, self.n_segments, segment).begin;
         if (found != self.atoms + *count)
             memmove(self.atoms + *count, found, (size_t)self.found[segment] * sizeof *found);
         *count += self.found[segment];

@@ -7,7 +7,7 @@
  * that lose a little, which carries it past shallow minima. A gain must beat the rounding in the
  * centres, so every pass truly lowers the sum and no cycle is possible. A pass without a move has
  * examined every pair. */
-#include "refine/state.h"
+#include "refine/refine.h"
 
 enum { MAX_SWEEPS = 6, SCAN_ROWS = 1024 };
 static const double LEAST_GAIN = 1e-11; /* relative; above the precision of the tally */
@@ -18,13 +18,14 @@ static const double WATCH_MARGIN = 0.3;
  * the gains. On 3,000 small problems this took the sums from level with those of R to below
  * them. */
 static const double DARING = 0.3, MOST_LOST = 0.5;
+static const double SCREEN_WORK = 0.7; /* in full assignments */
 
 typedef struct {
     ckm_state *state;
     int32_t *targets; /* a watched row's other cluster; any other row's own */
     double *masses;   /* the weight; on the sphere, the length of the sum of the rows */
-    double *blur;     /* how far a stored centre is from the true mean */
-    float *lightness; /* 1 / mass */
+    double *rounding; /* how far a stored centre is from the true mean */
+    float *inverse_masses;
     double least_mass, watch, unit_squared;
     double gained, lost, n_gains; /* in this pass */
     int64_t n_tasks;
@@ -36,7 +37,7 @@ typedef struct {
 static double price(const passes *self, int32_t cluster, double change, double distance) {
     double mass = self->masses[cluster], after = mass + change,
            pull = mass * fabs(change) * distance;
-    if (self->state->data->metric == CKM_METRIC_EUCLIDEAN) return after > 0 ? pull / after : 0;
+    if (self->state->rows->metric == CKM_METRIC_EUCLIDEAN) return after > 0 ? pull / after : 0;
     double length = sqrt(CKM_MAX(after * after - mass * change * distance / self->unit_squared, 0));
     return after > 0 ? 2 * pull / (after + length) : 2 * (length - after) * self->unit_squared;
 }
@@ -49,54 +50,51 @@ static double leaving_factor(const passes *self, int32_t cluster, double weight)
 
 static void follow_mean(passes *self, int32_t cluster) {
     ckm_state *state = self->state;
-    const ckm_data *data = state->data;
+    const ckm_rows *rows = state->rows;
     double *center = ckm_center(state, cluster), *mean = state->spare,
            mass = ckm_cluster_weight(state, cluster);
     if (ckm_is_empty(state, cluster)) {
-        self->masses[cluster] = self->blur[cluster] = 0;
+        self->masses[cluster] = self->rounding[cluster] = 0;
         return;
     }
     ckm_tally_mean(&state->tally, cluster, mean);
-    if (data->metric != CKM_METRIC_EUCLIDEAN) {
-        ckm_data values = {.values = mean};
-        mass *= sqrt(state->context->kernels->sum_squares(&values, 0, data->d));
-    }
-    if (ckm_finish_point(data, mean, false)) ckm_copy(center, mean, data->stride);
+    if (rows->metric != CKM_METRIC_EUCLIDEAN)
+        mass *= sqrt(rows->kernels->sum_squares(mean, false, rows->d));
+    if (ckm_finish_point(state->space, mean, false)) ckm_copy(center, mean, rows->stride);
     self->masses[cluster] = mass;
-    self->blur[cluster] = data->metric == CKM_METRIC_EUCLIDEAN
-                              ? sqrt(ckm_tally_offset(&state->tally, cluster, center))
-                              : 64 * DBL_EPSILON * data->scale[0];
+    self->rounding[cluster] = rows->metric == CKM_METRIC_EUCLIDEAN
+                                  ? sqrt(ckm_tally_offset(&state->tally, cluster, center))
+                                  : 64 * DBL_EPSILON * state->space->frame.scale[0];
 }
 
 static void choose_targets(passes *self, ckm_tile *tile) {
     ckm_state *state = self->state;
     const ckm_finder *finder = &state->search.finder;
-    const ckm_data *data = state->data;
+    const ckm_rows *rows = state->rows;
     const int32_t *counted = state->tally.counted;
-    float limit[CKM_MAX_TILE_ROWS] = {0}, slope[CKM_MAX_TILE_ROWS] = {0};
+    ckm_limits limits = {.terms = self->inverse_masses};
     double best[CKM_MAX_TILE_ROWS];
-    ckm_tile_pack(finder, data, tile);
-    finder->kernels->score(data, &finder->panel, NULL, state->k, tile);
+    ckm_tile_pack(finder, tile);
+    ckm_tile_score(finder, tile, NULL, state->k);
     for (int lane = 0; lane < tile->count; lane++) {
         int64_t row = tile->rows[lane];
-        double weight = ckm_weight(data, row),
-               distance = ckm_exact_distance(finder, row, counted[row]);
-        float reach = ckm_to_filter(data, distance * leaving_factor(self, counted[row], weight)) *
-                      CKM_ROUND_UP;
+        double weight = ckm_weight(rows, row);
+        double distance = ckm_exact_distance(finder, row, counted[row]);
+        double reach = distance * leaving_factor(self, counted[row], weight);
         best[lane] = self->watch * price(self, counted[row], -weight, distance);
-        limit[lane] = ckm_most_score(data, reach, tile->slacks[lane]);
-        slope[lane] = limit[lane] * CKM_MAX((float)weight, FLT_MIN) * CKM_ROUND_UP;
+        limits.reach[lane] = ckm_to_filter(state->space, reach) * CKM_ROUND_UP;
+        limits.slope[lane] = limits.reach[lane] * CKM_MAX((float)weight, FLT_MIN) * CKM_ROUND_UP;
         tile->scores[counted[row] * finder->kernels->tile_rows + lane] = INFINITY;
     }
-    int64_t n_hits = finder->kernels->not_above(tile, state->k, ckm_tile_lanes(tile), limit, slope,
-                                                self->lightness);
+    int64_t n_hits = ckm_tile_within(finder, tile, NULL, state->k, &limits);
     for (const ckm_hit *hit = tile->hits; hit < tile->hits + n_hits; hit++)
         for (uint32_t lanes = hit->lanes; lanes; lanes &= lanes - 1) {
             int lane = ckm_lowest_bit(lanes);
             int64_t row = tile->rows[lane];
             if (hit->position == counted[row]) continue;
-            double cost = price(self, hit->position, ckm_weight(data, row),
-                                ckm_exact_distance(finder, row, hit->position));
+            double cost =
+                price(self, hit->position, ckm_weight(rows, row),
+                      ckm_tile_distance(finder, tile, lane, hit->position, hit->position));
             if (!(cost < best[lane])) continue;
             best[lane] = cost;
             self->targets[row] = hit->position;
@@ -109,12 +107,13 @@ static void screen_rows(void *job, int64_t task, int worker) {
     ckm_state *state = self->state;
     const ckm_search *search = &state->search;
     ckm_tile *tile = &search->finder.tiles[worker];
-    ckm_range part = ckm_piece(state->data->n, self->n_tasks, task);
+    ckm_range part = ckm_piece(state->rows->n, self->n_tasks, task);
     tile->count = 0;
     for (int64_t row = part.begin; row < part.end; row++) {
-        double weight = ckm_weight(state->data, row);
+        double weight = ckm_weight(state->rows, row);
         if (weight == 0) state->tally.counted[row] = search->labels[row];
-        int32_t own = self->targets[row] = state->tally.counted[row];
+        int32_t own = state->tally.counted[row];
+        self->targets[row] = own;
         if (weight == 0) continue;
         if (search->upper && search->labels[row] == own) {
             double upper = search->upper[row], lower = search->lower[row], mass = self->masses[own];
@@ -123,7 +122,7 @@ static void screen_rows(void *job, int64_t task, int worker) {
                     upper * upper * mass * (self->least_mass + weight) * self->watch)
                 continue;
         }
-        if (ckm_totals(&state->tally, own)[CKM_MEMBERS] < 2) continue;
+        if (ckm_members(state, own) < 2) continue;
         tile->rows[tile->count++] = row;
         if (tile->count == search->finder.kernels->tile_rows) choose_targets(self, tile);
     }
@@ -134,7 +133,7 @@ static bool try_move(passes *self, int64_t row) {
     ckm_state *state = self->state;
     ckm_tally *tally = &state->tally;
     int32_t from = tally->counted[row], to = self->targets[row];
-    double weight = ckm_weight(state->data, row);
+    double weight = ckm_weight(state->rows, row);
     double here = ckm_exact_distance(&state->search.finder, row, from);
     double there = ckm_exact_distance(&state->search.finder, row, to);
     double allowance = self->n_gains > 0 ? CKM_MIN(DARING * self->gained / self->n_gains,
@@ -142,13 +141,17 @@ static bool try_move(passes *self, int64_t row) {
                                          : 0;
     if (price(self, to, weight, there) >= price(self, from, -weight, here) + allowance)
         return false;
-    here = CKM_MAX(sqrt(here) - self->blur[from], 0);
-    there = sqrt(there) + self->blur[to];
+    here = CKM_MAX(sqrt(here) - self->rounding[from], 0);
+    there = sqrt(there) + self->rounding[to];
     double gain = (1 - LEAST_GAIN) * price(self, from, -weight, here * here) -
                   price(self, to, weight, there * there);
-    if (ckm_totals(tally, from)[CKM_MEMBERS] < 2 || gain <= -allowance) return false;
-    self->n_gains += gain > 0;
-    *(gain > 0 ? &self->gained : &self->lost) += fabs(gain);
+    if (ckm_members(state, from) < 2 || gain <= -allowance) return false;
+    if (gain > 0) {
+        self->n_gains += 1;
+        self->gained += gain;
+    } else {
+        self->lost -= gain;
+    }
     ckm_tally_move(tally, row, to);
     self->targets[row] = from;
     if (ckm_tally_is_stale(tally, from)) ckm_tally_review(tally);
@@ -159,24 +162,23 @@ static bool try_move(passes *self, int64_t row) {
 
 static int64_t sweep(passes *self) {
     ckm_state *state = self->state;
-    const ckm_data *data = state->data;
+    const ckm_rows *rows = state->rows;
     int32_t listed[SCAN_ROWS + CKM_MAX_LANES];
     int64_t moves = 0, tried = 0;
-    for (int64_t first = 0; first < data->n && !ckm_interrupted(state->context, 0);
+    for (int64_t first = 0; first < rows->n && !ckm_interrupted(state->context, 0);
          first += SCAN_ROWS) {
-        int64_t count = state->context->kernels->differences(
-            self->targets + first, state->tally.counted + first,
-            CKM_MIN(SCAN_ROWS, data->n - first), listed);
+        int64_t count =
+            rows->kernels->differences(self->targets + first, state->tally.counted + first,
+                                       CKM_MIN(SCAN_ROWS, rows->n - first), listed);
         for (int64_t i = 0; i < count && !state->context->status; i++) {
-            if (i + 2 < count && !ckm_is_sparse(data))
-                ckm_prefetch_row(data, first + listed[i + 2]);
+            if (i + 2 < count) rows->layout->prefetch(rows, first + listed[i + 2]);
             moves += try_move(self, first + listed[i]);
         }
         tried += count;
     }
     state->work +=
-        ((double)tried * (60 + 2 * data->entries) + (double)moves * (200 + 12 * (double)data->d)) /
-        ckm_pass_work(data, state->k);
+        ((double)tried * (60 + 2 * rows->entries) + (double)moves * (200 + 12 * (double)rows->d)) /
+        ckm_pass_work(rows, state->k);
     return moves;
 }
 
@@ -185,19 +187,20 @@ static bool run_pass(passes *self) {
     ckm_state *state = self->state;
     ckm_context *context = state->context;
     ckm_refill(state);
+    if (context->status) return false;
     self->least_mass = INFINITY;
     for (int32_t c = 0; c < state->k; c++) {
         if (state->tally.moved[c]) follow_mean(self, c);
         state->tally.moved[c] = 0;
         self->least_mass = CKM_MIN(self->least_mass, self->masses[c]);
-        self->lightness[c] = (float)(1 / self->masses[c]) * CKM_ROUND_UP;
+        self->inverse_masses[c] = (float)(1 / self->masses[c]) * CKM_ROUND_UP;
     }
     ckm_search_update(&state->search, state->tally.spread);
-    double work = ckm_pass_work(state->data, state->k) / 4;
+    double work = ckm_pass_work(state->rows, state->k) / 4;
     self->n_tasks =
-        ckm_task_count(context, ckm_divide_up(state->data->n, 8 * CKM_MAX_TILE_ROWS), work);
+        ckm_task_count(context, ckm_divide_up(state->rows->n, 8 * CKM_MAX_TILE_ROWS), work);
     ckm_parallel(context, self->n_tasks, work, screen_rows, self);
-    state->work += 0.7;
+    state->work += SCREEN_WORK;
     self->gained = self->lost = self->n_gains = 0;
     int64_t first_moves = sweep(self);
     for (int64_t i = 1, moves = first_moves; i < MAX_SWEEPS && moves; i++) moves = sweep(self);
@@ -205,24 +208,24 @@ static bool run_pass(passes *self) {
     return first_moves > 0;
 }
 
-bool ckm_hartigan(ckm_state *state, int64_t max_iter, double work_limit) {
+bool ckm_hartigan(ckm_state *state, int64_t max_iter, double work_limit, ckm_observer *observer) {
     ckm_context *context = state->context;
-    const ckm_data *data = state->data;
+    const ckm_rows *rows = state->rows;
     ckm_block *mark = ckm_mark(context);
     passes self = {.state = state,
-                   .watch = 1 + WATCH_MARGIN / (double)data->d,
-                   .unit_squared = data->scale[0] * data->scale[0]};
-    self.targets = CKM_NEW(context, int32_t, data->n);
+                   .watch = 1 + WATCH_MARGIN / (double)rows->d,
+                   .unit_squared = state->space->frame.scale[0] * state->space->frame.scale[0]};
+    self.targets = CKM_NEW(context, int32_t, rows->n);
     self.masses = CKM_NEW(context, double, state->k);
-    self.blur = CKM_NEW(context, double, state->k);
-    self.lightness = CKM_NEW(context, float, state->k);
+    self.rounding = CKM_NEW(context, double, state->k);
+    self.inverse_masses = CKM_NEW(context, float, state->k);
     if (context->status) return false;
 
     bool converged = false;
     memset(state->tally.moved, 1, (size_t)state->k);
     for (int64_t pass = 0; pass < max_iter && !converged; pass++) {
         converged = !run_pass(&self);
-        if (ckm_state_report(state, false) || state->work >= work_limit) break;
+        if (ckm_report(observer, state, false) || state->work >= work_limit) break;
     }
     ckm_release(context, mark);
     if (context->status) return false;

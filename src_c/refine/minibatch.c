@@ -2,8 +2,8 @@
  *
  * In a fit, batch t counts in proportion to t, so that rows drawn to the early, poor centres fade.
  * It stops when a step gains less than `tol` of the batch's inertia. */
-#include "init/sampler.h"
-#include "refine/state.h"
+#include "refine/refine.h"
+#include "rows/sampler.h"
 
 enum { BATCH_ROWS = 1024, BATCH_ROWS_PER_CENTER = 16, AT_ONCE = 256 };
 /* A centre that has gathered less than this share of the average is starved. */
@@ -21,13 +21,12 @@ typedef struct {
     double *costs; /* running totals over the batch */
 } batch;
 
-int64_t ckm_batch_size(const ckm_context *context, int64_t k) {
-    return context->options.batch_size ? context->options.batch_size
-                                       : CKM_MAX(BATCH_ROWS, BATCH_ROWS_PER_CENTER * k);
+int64_t ckm_batch_size(int64_t asked, int64_t k) {
+    return asked ? asked : CKM_MAX(BATCH_ROWS, BATCH_ROWS_PER_CENTER * k);
 }
 
 static double weight_in(const batch *self, int64_t i) {
-    return self->weighted ? ckm_weight(self->state->data, self->rows[i]) : 1;
+    return self->weighted ? ckm_weight(&self->state->space->rows, self->rows[i]) : 1;
 }
 
 static void label_rows(void *job, int64_t task, int worker) {
@@ -44,18 +43,17 @@ static void label_rows(void *job, int64_t task, int worker) {
     }
 }
 
-/* Moves one share of the centres. The tally's records serve as the batch's sums. */
-static void move_centers(void *job, int64_t task, int worker) {
-    batch *self = job;
+/* Sums the batch's rows of some clusters in the tally's records, and notes what each row costs. */
+static void sum_rows(batch *self, ckm_range own) {
     ckm_state *state = self->state;
-    const ckm_data *data = state->data;
-    const ckm_kernels *kernels = state->context->kernels;
-    ckm_range own = ckm_piece(state->k, self->n_shares, task);
-    int64_t size = state->tally.record_size;
-    double *records = state->tally.records,
-           *moved = state->spare + worker * (data->stride + CKM_POINT_PADDING);
-    ckm_clear(records + own.begin * size, (own.end - own.begin) * size);
-    for (int64_t c = own.begin; c < own.end; c++) state->withinss[c] = state->shifts[c] = 0;
+    ckm_tally *tally = &state->tally;
+    bool anchored_at_centers = true;
+    for (int64_t c = own.begin; c < own.end; c++) {
+        ckm_tally_clear(tally, c, ckm_center(state, c));
+        anchored_at_centers &=
+            !ckm_compare_points(ckm_anchor(tally, c), ckm_center(state, c), state->rows->d);
+        state->withinss[c] = 0;
+    }
     for (int64_t i = 0; i < self->size;) {
         ckm_transfer transfers[AT_ONCE];
         int64_t places[AT_ONCE], count = 0;
@@ -65,26 +63,36 @@ static void move_centers(void *job, int64_t task, int worker) {
             places[count] = i;
             count += self->labels[i] >= own.begin && self->labels[i] < own.end;
         }
-        kernels->tally(data, transfers, count, state->centers, records, size);
-        for (ckm_transfer *one = transfers; one < transfers + count; one++) {
-            if (ckm_is_sparse(data))
-                one->squares = kernels->distance(data, one->row, ckm_center(state, one->cluster));
-            state->withinss[one->cluster] += self->costs[places[one - transfers]] =
-                one->weight * one->squares;
+        ckm_tally_apply(tally, transfers, count, tally->records);
+        for (int64_t t = 0; t < count; t++) {
+            ckm_transfer one = transfers[t];
+            if (!anchored_at_centers)
+                one.squares = ckm_distance(state->space, one.row, ckm_center(state, one.cluster));
+            self->costs[places[t]] = one.weight * one.squares;
+            state->withinss[one.cluster] += self->costs[places[t]];
         }
     }
+}
+
+/* Moves one share of the centres towards the means of their rows in the batch. */
+static void move_centers(void *job, int64_t task, int worker) {
+    batch *self = job;
+    ckm_state *state = self->state;
+    ckm_range own = ckm_piece(state->k, self->n_shares, task);
+    double *moved = ckm_spare_point(state, worker);
+    sum_rows(self, own);
     for (int64_t c = own.begin; c < own.end; c++) {
-        double *center = ckm_center(state, c), *sums = records + c * size,
-               weight = ckm_cluster_weight(state, c);
+        double *center = ckm_center(state, c), weight = ckm_cluster_weight(state, c);
+        state->shifts[c] = 0;
         if (weight == 0) continue;
         self->gathered[c] += weight;
-        /* Sparse sums are about the origin, dense ones about the centre. */
-        double rate = 1 / self->gathered[c], keep = ckm_is_sparse(data) ? 1 - weight * rate : 1;
-        for (int64_t j = 0; j < data->d; j++)
-            moved[j] = keep * center[j] + sums[j] * rate * data->unscale[j];
-        if (!ckm_finish_point(data, moved, false)) continue;
-        state->shifts[c] = weight * kernels->point_distance(data, moved, center);
-        ckm_copy(center, moved, data->stride);
+        double rate = weight / self->gathered[c];
+        ckm_tally_mean(&state->tally, c, moved);
+        for (int64_t j = 0; rate < 1 && j < state->rows->d; j++)
+            moved[j] = center[j] + rate * (moved[j] - center[j]);
+        if (!ckm_finish_point(state->space, moved, false)) continue;
+        state->shifts[c] = weight * ckm_point_distance(state->space, moved, center);
+        ckm_copy(center, moved, state->rows->stride);
     }
 }
 
@@ -101,13 +109,14 @@ static int64_t revive(batch *self, ckm_random *random) {
         if (self->gathered[c] >= STARVED * average) continue;
         double target = ckm_uniform(random) * self->costs[self->size - 1];
         int64_t low = 0;
-        for (int64_t high = self->size - 1, middle; low < high;) {
-            if (self->costs[middle = (low + high) / 2] > target)
+        for (int64_t high = self->size - 1; low < high;) {
+            int64_t middle = (low + high) / 2;
+            if (self->costs[middle] > target)
                 high = middle;
             else
                 low = middle + 1;
         }
-        ckm_load_row(state->data, self->rows[low], ckm_center(state, c));
+        ckm_load_row(state->space, self->rows[low], ckm_center(state, c));
         self->gathered[c] = 2 * STARVED * average;
         revived++;
     }
@@ -125,44 +134,46 @@ static void open_batch(batch *self, ckm_state *state, int64_t size) {
 static void assign_and_move(batch *self) {
     ckm_state *state = self->state;
     ckm_context *context = state->context;
-    double share = (double)self->size / (double)state->data->n;
-    double work = share * ckm_pass_work(state->data, state->k);
+    double share = (double)self->size / (double)state->rows->n;
+    double work = share * ckm_pass_work(state->rows, state->k);
     ckm_finder_load(&state->search.finder, state->k, NULL);
     self->n_tasks = ckm_task_count(context, ckm_divide_up(self->size, CKM_MAX_TILE_ROWS), work);
     ckm_parallel(context, self->n_tasks, work, label_rows, self);
+    state->tally.k = state->k;
     self->n_shares = CKM_MIN(context->n_threads, state->k);
-    ckm_parallel(context, self->n_shares, 2 * share * ckm_pass_work(state->data, 0), move_centers,
+    ckm_parallel(context, self->n_shares, 2 * share * ckm_pass_work(state->rows, 0), move_centers,
                  self);
 }
 
 static void round_centers(ckm_state *state) {
     for (int64_t c = 0; c < state->k; c++)
-        ckm_finish_point(state->data, ckm_center(state, c), true);
+        ckm_finish_point(state->space, ckm_center(state, c), true);
 }
 
 /* Shows either every row's label, or the last batch's sums of squares scaled up to all rows. */
-static bool report(batch *self, bool is_start) {
-    ckm_state *state = self->state;
-    if (state->context->options.on_step && (is_start || state->context->options.step_labels)) {
+static bool report(ckm_observer *observer, ckm_state *state, bool is_start) {
+    if (ckm_is_watching(observer) && (is_start || observer->wants_labels)) {
         ckm_state_restart(state, state->k);
-        return ckm_state_report(state, is_start);
+        return ckm_report(observer, state, is_start);
     }
-    return ckm_state_show(state, is_start, NULL);
+    return ckm_show(observer, state, is_start, NULL);
 }
 
-bool ckm_minibatch(ckm_state *state, ckm_random *random) {
+bool ckm_minibatch(ckm_state *state, ckm_minibatch_options options, ckm_random *random,
+                   ckm_observer *observer) {
     ckm_context *context = state->context;
     ckm_block *mark = ckm_mark(context);
     batch self;
     ckm_sampler sampler;
-    open_batch(&self, state, ckm_batch_size(context, state->k));
+    open_batch(&self, state, options.batch_size);
     self.gathered = CKM_ZEROS(context, double, state->k);
-    ckm_sampler_open(context, &sampler, state->data, NULL);
+    ckm_sampler_open(context, &sampler, state->rows, NULL);
     if (context->status) return false;
-    double total = sampler.totals ? sampler.totals[sampler.n_blocks - 1] : (double)state->data->n;
+    double total = ckm_sampler_total(&sampler);
+    int64_t steps = 0;
 
-    bool converged = false, must_end = report(&self, true);
-    for (int64_t step = 1; step <= context->options.max_iter && !converged && !must_end; step++) {
+    bool converged = false, must_end = report(observer, state, true);
+    for (int64_t step = 1; step <= options.max_iter && !converged && !must_end; step++) {
         for (int64_t i = 0; i < self.size; i++) self.rows[i] = ckm_sampler_draw(&sampler, random);
         for (int64_t c = 0; c < state->k; c++) self.gathered[c] *= 1 - 1 / (double)step;
         assign_and_move(&self);
@@ -173,43 +184,42 @@ bool ckm_minibatch(ckm_state *state, ckm_random *random) {
             inertia += state->withinss[c];
             state->withinss[c] *= total / (double)self.size;
         }
-        bool exact_step_follows = step * self.size >= state->data->n;
-        converged =
-            gain <= context->options.tol * inertia * (exact_step_follows ? EXACT_STEP_WORTH : 1);
+        bool exact_step_follows = step * self.size >= state->rows->n;
+        converged = gain <= options.tol * inertia * (exact_step_follows ? EXACT_STEP_WORTH : 1);
         /* A centre is not starved merely because too few rows have been drawn to reach it. */
         if (!converged && step * self.size >= 8 * BATCH_ROWS_PER_CENTER * state->k)
             revive(&self, random);
-        must_end = report(&self, false);
+        steps = step;
+        must_end = report(observer, state, false);
     }
     ckm_release(context, mark);
     round_centers(state);
     ckm_state_restart(state, state->k);
     /* Once the batches add up to all the rows, one exact step is cheap and does the work of many.
      */
-    int64_t steps = state->step.iteration;
-    if (!must_end && steps < context->options.max_iter && steps * self.size >= state->data->n) {
+    if (!must_end && steps < options.max_iter && steps * self.size >= state->rows->n) {
         ckm_state_update(state, true);
         ckm_state_assign(state);
-        ckm_state_report(state, false);
+        ckm_report(observer, state, false);
     }
     return converged;
 }
 
 void ckm_minibatch_absorb(ckm_state *state, double *gathered, ckm_random *random) {
-    const ckm_data *data = state->data;
+    const ckm_rows *rows = state->rows;
     batch self;
-    open_batch(&self, state, data->n);
+    open_batch(&self, state, rows->n);
     if (state->context->status) return;
     self.size = 0;
     self.weighted = true;
     self.gathered = gathered;
-    for (int64_t row = 0; row < data->n; row++)
-        if (ckm_weight(data, row) > 0) self.rows[self.size++] = row;
+    for (int64_t row = 0; row < rows->n; row++)
+        if (ckm_weight(rows, row) > 0) self.rows[self.size++] = row;
     if (!self.size) return;
-    for (int64_t c = 0; c < state->k; c++) gathered[c] *= data->weight_unit;
+    for (int64_t c = 0; c < state->k; c++) gathered[c] *= rows->weight_unit;
     assign_and_move(&self);
     if (state->context->status) return;
     revive(&self, random);
-    for (int64_t c = 0; c < state->k; c++) gathered[c] /= data->weight_unit;
+    for (int64_t c = 0; c < state->k; c++) gathered[c] /= rows->weight_unit;
     round_centers(state);
 }

@@ -1,59 +1,68 @@
 /* An empty cluster takes the row that costs most. Several take the costliest distinct rows, the
  * lowest-numbered cluster first; no row leaves a cluster of which it is the only member. */
-#include "data/distinct.h"
 #include "refine/state.h"
+#include "rows/distinct.h"
+
+/* Only the costliest rows so far are kept: up to this many for each one wanted, and then they are
+ * sorted and cut back. */
+enum { ROOM = 2, LEAST_ROOM = 64 };
 
 typedef struct {
-    ckm_ranked *items; /* a heap with the cheapest row on top; the key is minus the cost */
-    int64_t count, capacity;
+    ckm_ranked *items; /* the key is minus the cost */
+    int64_t count, wanted;
+    double bar; /* a row must have a key below this to matter */
 } shortlist;
 
-static void offer(shortlist *list, ckm_ranked item) {
-    int64_t at = 0;
-    if (list->count < list->capacity) {
-        for (at = list->count++; at && ckm_compare_ranked(&list->items[(at - 1) / 2], &item) < 0;
-             at = (at - 1) / 2)
-            list->items[at] = list->items[(at - 1) / 2];
-    } else {
-        for (int64_t child; (child = 2 * at + 1) < list->count; at = child) {
-            child += child + 1 < list->count &&
-                     ckm_compare_ranked(&list->items[child], &list->items[child + 1]) < 0;
-            if (ckm_compare_ranked(&list->items[child], &item) < 0) break;
-            list->items[at] = list->items[child];
-        }
+/* Keeps the costliest distinct rows, in order. */
+static void cut_back(ckm_state *state, shortlist *list) {
+    ckm_block *mark = ckm_mark(state->context);
+    ckm_row_set kept;
+    ckm_row_set_open(state->context, &kept, state->rows, list->wanted);
+    if (state->context->status) return;
+    ckm_sort_ranked(list->items, list->count);
+    for (int64_t i = 0; i < list->count && kept.count < list->wanted; i++) {
+        int64_t place = kept.count;
+        if (ckm_row_set_find(&kept, list->items[i].index, true) == place)
+            list->items[place] = list->items[i];
     }
-    list->items[at] = item;
+    list->count = kept.count;
+    if (list->count == list->wanted) list->bar = list->items[list->count - 1].key;
+    ckm_release(state->context, mark);
 }
 
-static bool has_twin(const ckm_state *state, const shortlist *list, int64_t row) {
-    const int32_t *counted = state->tally.counted;
-    for (int64_t i = 0; i < list->count; i++)
-        if (counted[list->items[i].index] == counted[row] &&
-            ckm_rows_equal(state->data, list->items[i].index, row))
-            return true;
-    return false;
+static void offer(ckm_state *state, shortlist *list, int64_t row) {
+    double weight = ckm_weight(state->rows, row);
+    int32_t c = state->tally.counted[row];
+    if (weight == 0 || ckm_members(state, c) < 2) return;
+    double key = -weight * ckm_distance(state->space, row, ckm_center(state, c));
+    if (key < list->bar ||
+        (key == list->bar && key < 0 && row < list->items[list->wanted - 1].index))
+        list->items[list->count++] = (ckm_ranked){key, row};
+    if (list->count == ROOM * list->wanted + LEAST_ROOM) cut_back(state, list);
 }
 
 /* Lists, costliest first, a row for each empty cluster, or as many as cost anything. */
 static shortlist find_costliest(ckm_state *state) {
-    const ckm_data *data = state->data;
+    /* Runs of rows are visited in interleaved sweeps. If the rows are sorted by cost, the first
+     * sweep then sets a bar that few of the others pass. */
+    enum { SWEEPS = 32, RUN_ROWS = 16 };
+    int64_t n = state->rows->n;
     shortlist list = {0};
-    for (int64_t c = 0; c < state->k; c++) list.capacity += ckm_is_empty(state, c);
-    if (!list.capacity) return list;
-    list.items = CKM_NEW(state->context, ckm_ranked, list.capacity);
-    for (int64_t row = 0; row < data->n; row++) {
-        if (row % 1024 == 0 && ckm_interrupted(state->context, 0)) return (shortlist){0};
-        double weight = ckm_weight(data, row);
-        int32_t c = state->tally.counted[row];
-        if (weight == 0 || ckm_totals(&state->tally, c)[CKM_MEMBERS] < 2) continue;
-        ckm_ranked item = {-weight * ckm_exact_distance(&state->search.finder, row, c), row};
-        if (item.key < (list.count < list.capacity ? 0 : list.items[0].key) &&
-            !has_twin(state, &list, row))
-            offer(&list, item);
-    }
+    if (state->context->status) return list;
+    for (int64_t c = 0; c < state->k; c++) list.wanted += ckm_is_empty(state, c);
+    if (!list.wanted) return list;
+    list.items = CKM_NEW(state->context, ckm_ranked, ROOM * list.wanted + LEAST_ROOM);
+    for (int64_t sweep = 0, runs = 0; sweep < SWEEPS; sweep++)
+        for (int64_t first = sweep * RUN_ROWS; first < n; first += SWEEPS * RUN_ROWS, runs++) {
+            if (runs % 64 == 0 && ckm_interrupted(state->context, 0)) return (shortlist){0};
+            for (int64_t row = first; row < CKM_MIN(first + RUN_ROWS, n); row++) {
+                offer(state, &list, row);
+                if (state->context->status) return (shortlist){0};
+            }
+        }
     state->work += 1;
-    ckm_sort_ranked(list.items, list.count);
-    return list;
+    cut_back(state, &list);
+    return state->context->status ? (shortlist){0} : list;
 }
 
 int64_t ckm_refill(ckm_state *state) {
@@ -63,7 +72,7 @@ int64_t ckm_refill(ckm_state *state) {
     int64_t refilled = 0;
     for (int64_t i = 0; i < list.count; i++) {
         int64_t row = list.items[i].index;
-        if (ckm_totals(&state->tally, state->tally.counted[row])[CKM_MEMBERS] < 2) continue;
+        if (ckm_members(state, state->tally.counted[row]) < 2) continue;
         while (!ckm_is_empty(state, empty)) empty++;
         ckm_tally_move(&state->tally, row, empty);
         refilled++;
@@ -80,8 +89,8 @@ void ckm_settle(ckm_state *state) {
         shortlist list = find_costliest(state);
         for (int64_t i = 0, empty = 0; i < list.count; i++, empty++) {
             while (!ckm_is_empty(state, empty)) empty++;
-            ckm_load_row(state->data, list.items[i].index, ckm_center(state, empty));
-            ckm_finish_point(state->data, ckm_center(state, empty), true);
+            ckm_load_row(state->space, list.items[i].index, ckm_center(state, empty));
+            ckm_finish_point(state->space, ckm_center(state, empty), true);
         }
         ckm_release(state->context, mark);
         if (!list.count || !ckm_state_assign(state)) break;

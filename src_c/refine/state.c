@@ -3,35 +3,45 @@
 /* An update's work, in full assignments: a floor for the bounds, and a share that grows with the
  * rows that changed, since each stands for several that had to be searched. */
 static const double UPDATE_WORK = 0.1, WORK_PER_CHANGE = 12;
+static const double RESTART_WORK = 1.5; /* an assignment, and the sums */
 
-void ckm_state_open(ckm_context *context, ckm_state *state, const ckm_data *data, int64_t capacity,
-                    int32_t *labels, bool keep_bounds) {
-    *state = (ckm_state){.context = context, .data = data, .capacity = capacity};
-    state->centers = CKM_ZEROS(context, double, capacity * data->stride);
+void ckm_state_open(ckm_context *context, ckm_state *state, const ckm_space *space, int32_t *labels,
+                    ckm_search_options options) {
+    int64_t capacity = options.capacity, stride = space->rows.stride;
+    *state =
+        (ckm_state){.context = context, .space = space, .rows = &space->rows, .capacity = capacity};
+    state->centers = CKM_ZEROS(context, double, capacity *stride);
     state->withinss = CKM_NEW(context, double, capacity);
     state->shifts = CKM_NEW(context, double, capacity);
-    state->spare =
-        CKM_ZEROS(context, double, context->n_threads *(data->stride + CKM_POINT_PADDING));
-    if (context->options.on_step)
-        state->exported = CKM_NEW(context, double, capacity *(data->d + 1));
-    ckm_search_open(context, &state->search, data, state->centers, capacity, labels, keep_bounds);
-    ckm_tally_open(context, &state->tally, data, capacity);
+    state->spare = CKM_ZEROS(context, double, context->n_threads *(stride + CKM_POINT_PADDING));
+    ckm_search_open(context, &state->search, space, state->centers, labels, options);
+    ckm_tally_open(context, &state->tally, space, capacity);
 }
 
-void ckm_state_restart(ckm_state *state, int64_t k) {
+static void restart(ckm_state *state, int64_t k, bool may_repeat) {
     if (state->context->status) return;
+    CKM_ASSERT(k >= 1 && k <= state->capacity);
     state->k = k;
-    ckm_search_restart(&state->search, k);
+    ckm_search_restart(&state->search, k, may_repeat);
     ckm_tally_reset(&state->tally, state->centers, k);
     ckm_tally_sync(&state->tally, state->search.labels);
-    state->work += 1.5;
+    state->work += RESTART_WORK;
+}
+
+void ckm_state_restart(ckm_state *state, int64_t k) { restart(state, k, false); }
+void ckm_state_restart_given(ckm_state *state, int64_t k) { restart(state, k, true); }
+
+void ckm_state_restart_from(ckm_state *state, const double *centers, int64_t k) {
+    if (state->context->status) return;
+    ckm_copy(state->centers, centers, k * state->rows->stride);
+    restart(state, k, false);
 }
 
 int64_t ckm_state_assign(ckm_state *state) {
     ckm_search_update(&state->search, state->tally.spread);
     int64_t changes = ckm_tally_sync(&state->tally, state->search.labels);
     state->work +=
-        CKM_MIN(UPDATE_WORK + WORK_PER_CHANGE * (double)changes / (double)state->data->n, 1);
+        CKM_MIN(UPDATE_WORK + WORK_PER_CHANGE * (double)changes / (double)state->rows->n, 1);
     return changes;
 }
 
@@ -43,7 +53,7 @@ typedef struct {
 
 static double sum_over_clusters(ckm_state *state, ckm_task *run, bool round,
                                 const double *results) {
-    double work = 4 * (double)(state->k * state->data->d), sum = 0;
+    double work = 4 * (double)(state->k * state->rows->d), sum = 0;
     per_cluster job = {state, ckm_task_count(state->context, state->k, work), round};
     ckm_parallel(state->context, job.n_tasks, work, run, &job);
     for (int64_t c = 0; c < state->k && !state->context->status; c++) sum += results[c];
@@ -53,18 +63,17 @@ static double sum_over_clusters(ckm_state *state, ckm_task *run, bool round,
 static void move_centers(void *job, int64_t task, int worker) {
     per_cluster *self = job;
     ckm_state *state = self->state;
-    const ckm_data *data = state->data;
-    double *mean = state->spare + worker * (data->stride + CKM_POINT_PADDING);
+    const ckm_rows *rows = state->rows;
+    double *mean = ckm_spare_point(state, worker);
     ckm_range part = ckm_piece(state->k, self->n_tasks, task);
     for (int64_t c = part.begin; c < part.end; c++) {
         state->shifts[c] = 0;
         if (!state->tally.moved[c] || ckm_is_empty(state, c)) continue;
         state->tally.moved[c] = 0;
         ckm_tally_mean(&state->tally, c, mean);
-        if (!ckm_finish_point(data, mean, self->round)) continue;
-        state->shifts[c] =
-            state->context->kernels->point_distance(data, mean, ckm_center(state, c));
-        ckm_copy(ckm_center(state, c), mean, data->stride);
+        if (!ckm_finish_point(state->space, mean, self->round)) continue;
+        state->shifts[c] = ckm_point_distance(state->space, mean, ckm_center(state, c));
+        ckm_copy(ckm_center(state, c), mean, rows->stride);
     }
 }
 
@@ -90,9 +99,9 @@ double ckm_state_inertia(ckm_state *state) {
 }
 
 double ckm_state_total(ckm_state *state) {
-    const ckm_data *data = state->data;
+    const ckm_rows *rows = state->rows;
     ckm_block *mark = ckm_mark(state->context);
-    double *grand = CKM_ZEROS(state->context, double, data->stride), *mean = state->spare;
+    double *grand = CKM_ZEROS(state->context, double, rows->stride), *mean = state->spare;
     double weight = 0, total = 0;
     if (state->context->status) return 0;
     for (int64_t c = 0; c < state->k; c++) {
@@ -100,10 +109,11 @@ double ckm_state_total(ckm_state *state) {
         ckm_tally_mean(&state->tally, c, mean);
         weight += ckm_cluster_weight(state, c);
         double share = ckm_cluster_weight(state, c) / weight;
-        for (int64_t j = 0; j < data->d; j++) grand[j] += share * (mean[j] - grand[j]);
+        for (int64_t j = 0; j < rows->d; j++) grand[j] += share * (mean[j] - grand[j]);
     }
     /* If the directions cancel, every unit vector is an equally good centre. */
-    if (!ckm_finish_point(data, grand, false)) ckm_copy(grand, state->centers, data->stride);
+    if (!ckm_finish_point(state->space, grand, false))
+        ckm_copy(grand, state->centers, rows->stride);
     for (int64_t c = 0; c < state->k; c++)
         if (!ckm_is_empty(state, c))
             total += state->tally.costs[c] +
@@ -112,33 +122,9 @@ double ckm_state_total(ckm_state *state) {
     return total;
 }
 
-double ckm_state_tolerance(ckm_state *state) {
-    double weight = 0, tol = state->context->options.tol;
+double ckm_state_tolerance(ckm_state *state, double tol) {
     if (tol == 0 || state->context->status) return 0;
+    double weight = 0;
     for (int64_t c = 0; c < state->k; c++) weight += ckm_cluster_weight(state, c);
-    return tol * (ckm_state_total(state) / weight / (double)state->data->d);
-}
-
-bool ckm_state_show(ckm_state *state, bool is_start, const int32_t *labels) {
-    ckm_context *context = state->context;
-    const ckm_data *data = state->data;
-    if (ckm_interrupted(context, 0)) return true;
-    if (state->silent) return false;
-    state->step.iteration = is_start ? 0 : state->step.iteration + 1;
-    if (!context->options.on_step) return false;
-    double *withinss = state->exported + state->k * data->d;
-    ckm_export_points(data, state->centers, state->k, state->exported);
-    state->step.inertia = 0;
-    for (int64_t c = 0; c < state->k; c++)
-        state->step.inertia += withinss[c] = ckm_unscale_cost(data, state->withinss[c]);
-    state->step.k = state->k;
-    state->step.centers = state->exported;
-    state->step.withinss = withinss;
-    state->step.labels = labels;
-    return state->stopped = context->options.on_step(context->options.user, &state->step) != 0;
-}
-
-bool ckm_state_report(ckm_state *state, bool is_start) {
-    if (state->context->options.on_step && !state->silent) ckm_state_inertia(state);
-    return ckm_state_show(state, is_start, state->tally.counted);
+    return tol * (ckm_state_total(state) / weight / (double)state->rows->callers_d);
 }

@@ -1,36 +1,40 @@
-/* A clustering in progress, and the refiners that work on it. Each refiner is handed a state whose
- * rows are assigned to its centres, and leaves one. */
+/* A clustering in progress: centres, each row's label, and each cluster's sums. */
 #ifndef CKM_STATE_H
 #define CKM_STATE_H
 
 #include "refine/tally.h"
-#include "runtime/random.h"
 #include "search/search.h"
 
 typedef struct {
     ckm_context *context;
-    const ckm_data *data;
+    const ckm_space *space;
+    const ckm_rows *rows;
     int64_t k, capacity;
     double *centers;  /* points */
     double *withinss; /* as of the last ckm_state_inertia */
-    double *shifts, *spare, *exported;
+    double *shifts;   /* squared, in the last update */
+    double *spare;    /* a point per worker */
     ckm_search search;
     ckm_tally tally;
-
-    ckm_step step; /* step.iteration counts the steps reported */
-    bool silent;   /* steps are neither counted nor shown */
-    bool stopped;  /* on_step asked to stop */
     double work; /* in full assignments; counted from labels alone, so the same on every machine */
 } ckm_state;
 
-void ckm_state_open(ckm_context *context, ckm_state *state, const ckm_data *data, int64_t capacity,
-                    int32_t *labels, bool keep_bounds);
+void ckm_state_open(ckm_context *context, ckm_state *state, const ckm_space *space, int32_t *labels,
+                    ckm_search_options options);
 
 static inline double *ckm_center(const ckm_state *state, int64_t cluster) {
-    return state->centers + cluster * state->data->stride;
+    CKM_ASSERT(cluster >= 0 && cluster < state->capacity);
+    return state->centers + cluster * state->rows->stride;
+}
+static inline double *ckm_spare_point(const ckm_state *state, int worker) {
+    return state->spare + worker * (state->rows->stride + CKM_POINT_PADDING);
+}
+static inline const int32_t *ckm_labels(const ckm_state *state) { return state->search.labels; }
+static inline int64_t ckm_members(const ckm_state *state, int64_t cluster) {
+    return (int64_t)ckm_totals(&state->tally, cluster)[CKM_MEMBERS];
 }
 static inline bool ckm_is_empty(const ckm_state *state, int64_t cluster) {
-    return ckm_totals(&state->tally, cluster)[CKM_MEMBERS] == 0;
+    return ckm_members(state, cluster) == 0;
 }
 static inline double ckm_cluster_weight(const ckm_state *state, int64_t cluster) {
     return ckm_totals(&state->tally, cluster)[CKM_WEIGHT];
@@ -38,6 +42,12 @@ static inline double ckm_cluster_weight(const ckm_state *state, int64_t cluster)
 
 /* Assigns all rows afresh to the first k centres. */
 void ckm_state_restart(ckm_state *state, int64_t k);
+
+/* The same for centres that the caller gave, of which many may be equal. */
+void ckm_state_restart_given(ckm_state *state, int64_t k);
+
+/* Copies k points to the centres, and restarts. */
+void ckm_state_restart_from(ckm_state *state, const double *centers, int64_t k);
 
 /* Assigns the rows after centres have moved. Returns how many changed cluster. */
 int64_t ckm_state_assign(ckm_state *state);
@@ -51,14 +61,8 @@ double ckm_state_inertia(ckm_state *state);
 /* The inertia that a single cluster would have. */
 double ckm_state_total(ckm_state *state);
 
-/* The limit on the summed squared shift that options.tol stands for. */
-double ckm_state_tolerance(ckm_state *state);
-
-/* Shows the state to on_step, as the start or as one more step. True if the run must end. */
-bool ckm_state_report(ckm_state *state, bool is_start);
-
-/* The same for state->withinss as it stands, with these labels or none. */
-bool ckm_state_show(ckm_state *state, bool is_start, const int32_t *labels);
+/* The limit on the summed squared shift that the caller's `tol` stands for. */
+double ckm_state_tolerance(ckm_state *state, double tol);
 
 /* ---- Empty clusters (refill.c) ---- */
 
@@ -68,23 +72,5 @@ int64_t ckm_refill(ckm_state *state);
 /* Moves the centres of empty clusters onto costly rows until none is empty, or none can be filled.
  */
 void ckm_settle(ckm_state *state);
-
-/* ---- Refiners. Each returns whether it converged. ---- */
-
-bool ckm_lloyd(ckm_state *state, int64_t max_iter, double tolerance);
-
-/* Also gives up once state->work reaches `work_limit`. */
-bool ckm_hartigan(ckm_state *state, int64_t max_iter, double work_limit);
-
-/* Needs room for ckm_swap_capacity centres. */
-bool ckm_swap(ckm_state *state, double effort, ckm_random *random);
-int64_t ckm_swap_capacity(int64_t k);
-
-/* Unlike the others, this starts from state->k centres with no rows assigned. */
-bool ckm_minibatch(ckm_state *state, ckm_random *random);
-int64_t ckm_batch_size(const ckm_context *context, int64_t k);
-
-/* One step with every row as the batch. `gathered` is in the caller's units of weight. */
-void ckm_minibatch_absorb(ckm_state *state, double *gathered, ckm_random *random);
 
 #endif

@@ -2,22 +2,23 @@
 
 enum { SEGMENT_ROWS = 8192, MAX_SEGMENTS = 64, SCAN_ROWS = 512, REBUILDS = 2 };
 /* Sums may lose this factor of their precision, so costs keep about twelve digits. */
-static const double TOLERATED_TRAFFIC = 4096;
+static const double TOLERATED_LOSS = 4096;
 
-void ckm_tally_open(ckm_context *context, ckm_tally *tally, const ckm_data *data,
+void ckm_tally_open(ckm_context *context, ckm_tally *tally, const ckm_space *space,
                     int64_t capacity) {
-    int64_t record_size = data->stride + (data->stride <= 2 ? CKM_TOTALS : CKM_POINT_PADDING);
+    int64_t record_size =
+        space->rows.stride + (space->rows.stride <= 2 ? CKM_TOTALS : CKM_POINT_PADDING);
     /* Combining segments must stay cheap beside one look at the labels. */
-    int64_t n_segments =
-        ckm_clamp(data->n / CKM_MAX(SEGMENT_ROWS, 4 * capacity * record_size), 1, MAX_SEGMENTS);
+    int64_t n_segments = ckm_clamp(
+        space->rows.n / CKM_MAX(SEGMENT_ROWS, 4 * capacity * record_size), 1, MAX_SEGMENTS);
     *tally = (ckm_tally){
-        .context = context, .data = data, .record_size = record_size, .n_segments = n_segments};
-    tally->counted = CKM_NEW(context, int32_t, data->n);
+        .context = context, .space = space, .record_size = record_size, .n_segments = n_segments};
+    tally->counted = CKM_NEW(context, int32_t, space->rows.n);
     tally->records = CKM_NEW(context, double, capacity *record_size);
     if (n_segments > 1)
         tally->partials = CKM_ZEROS(context, double, n_segments * capacity * record_size);
-    tally->anchors =
-        CKM_ZEROS(context, double, (ckm_is_sparse(data) ? 1 : capacity) * data->stride);
+    tally->anchors = CKM_NEW(context, double, capacity * space->rows.stride);
+    tally->anchor_rows = CKM_NEW(context, int64_t, capacity);
     tally->costs = CKM_NEW(context, double, capacity);
     tally->spread = CKM_NEW(context, double, capacity);
     tally->moved = CKM_NEW(context, uint8_t, capacity);
@@ -29,18 +30,21 @@ static double *record_of(const ckm_tally *tally, int64_t cluster) {
     return tally->records + cluster * tally->record_size;
 }
 
-static double *anchor_of(const ckm_tally *tally, int64_t cluster) {
-    return tally->anchors + (ckm_is_sparse(tally->data) ? 0 : cluster * tally->data->stride);
+void ckm_tally_clear(ckm_tally *tally, int64_t cluster, const double *point) {
+    const ckm_rows *rows = &tally->space->rows;
+    ckm_clear(record_of(tally, cluster), tally->record_size);
+    ckm_copy(ckm_anchor(tally, cluster), point, rows->stride);
+    rows->layout->make_anchor(rows, -1, ckm_anchor(tally, cluster));
 }
 
 void ckm_tally_reset(ckm_tally *tally, const double *centers, int64_t k) {
+    const ckm_rows *rows = &tally->space->rows;
     tally->k = k;
-    memset(tally->counted, 0xff, (size_t)tally->data->n * sizeof *tally->counted);
+    memset(tally->counted, 0xff, (size_t)rows->n * sizeof *tally->counted);
     memset(tally->moved, 1, (size_t)k);
-    ckm_clear(tally->records, k * tally->record_size);
     ckm_clear(tally->costs, k);
     ckm_clear(tally->spread, k);
-    if (!ckm_is_sparse(tally->data)) ckm_copy(tally->anchors, centers, k * tally->data->stride);
+    for (int64_t c = 0; c < k; c++) ckm_tally_clear(tally, c, centers + c * rows->stride);
 }
 
 /* A task takes one segment's rows, and of those the share of the clusters that is its own. */
@@ -54,10 +58,10 @@ typedef struct {
 static void count_rows(void *job, int64_t task, int worker) {
     counting *self = job;
     ckm_tally *tally = self->tally;
-    const ckm_data *data = tally->data;
-    const ckm_kernels *kernels = tally->context->kernels;
+    const ckm_rows *rows = &tally->space->rows;
+    const ckm_kernels *kernels = rows->kernels;
     int64_t segment = task / self->n_shares, size = tally->record_size, changes = 0;
-    ckm_range rows = ckm_piece(data->n, tally->n_segments, segment);
+    ckm_range part = ckm_piece(rows->n, tally->n_segments, segment);
     ckm_range own = ckm_piece(tally->k, self->n_shares, task % self->n_shares);
     double *records =
         tally->partials ? tally->partials + segment * tally->k * size : tally->records;
@@ -65,8 +69,8 @@ static void count_rows(void *job, int64_t task, int worker) {
     ckm_transfer transfers[2 * SCAN_ROWS];
     double unpolled = 0;
 
-    for (int64_t first = rows.begin; first < rows.end; first += SCAN_ROWS) {
-        int64_t length = CKM_MIN(SCAN_ROWS, rows.end - first), count = 0, n_transfers = 0;
+    for (int64_t first = part.begin; first < part.end; first += SCAN_ROWS) {
+        int64_t length = CKM_MIN(SCAN_ROWS, part.end - first), count = 0, n_transfers = 0;
         const int32_t *labels = self->labels + first;
         if (!self->only_stale)
             count = kernels->differences(labels, tally->counted + first, length, listed);
@@ -77,8 +81,9 @@ static void count_rows(void *job, int64_t task, int worker) {
         for (int64_t i = 0; i < count; i++) {
             int64_t row = first + listed[i];
             int32_t from = self->only_stale ? -1 : tally->counted[row], to = labels[listed[i]];
+            CKM_ASSERT(to < tally->k);
             if (self->n_shares == 1) tally->counted[row] = to;
-            double weight = ckm_weight(data, row);
+            double weight = ckm_weight(rows, row);
             if (weight == 0) continue;
             if (from >= own.begin && from < own.end)
                 transfers[n_transfers++] = (ckm_transfer){row, from, -weight, 0};
@@ -87,8 +92,9 @@ static void count_rows(void *job, int64_t task, int worker) {
                 changes++;
             }
         }
-        kernels->tally(data, transfers, n_transfers, tally->anchors, records, size);
-        if ((unpolled += SCAN_ROWS + (double)count * data->entries) < 1e6) continue;
+        ckm_tally_apply(tally, transfers, n_transfers, records);
+        unpolled += SCAN_ROWS + (double)count * rows->entries;
+        if (unpolled < 1e6) continue;
         if (ckm_interrupted(tally->context, worker)) return;
         unpolled = 0;
     }
@@ -97,23 +103,23 @@ static void count_rows(void *job, int64_t task, int worker) {
 
 static int64_t count(ckm_tally *tally, const int32_t *labels, bool only_stale) {
     ckm_context *context = tally->context;
-    const ckm_data *data = tally->data;
+    const ckm_rows *rows = &tally->space->rows;
     /* Every share scans all of its segment's labels, which only long rows repay. */
     int64_t n_shares = ckm_clamp(
-        CKM_MIN(ckm_divide_up(context->n_threads, tally->n_segments), (int64_t)data->entries / 16),
+        CKM_MIN(ckm_divide_up(context->n_threads, tally->n_segments), (int64_t)rows->entries / 16),
         1, tally->k);
     counting job = {tally, labels, only_stale, n_shares};
     int64_t n_tasks = tally->n_segments * n_shares, changes = 0, size = tally->record_size;
-    ckm_parallel(context, n_tasks, (double)data->n * (1 + data->entries / 8), count_rows, &job);
+    ckm_parallel(context, n_tasks, (double)rows->n * (1 + rows->entries / 8), count_rows, &job);
     if (context->status) return 0;
     if (n_shares > 1 && !only_stale)
-        memcpy(tally->counted, labels, (size_t)data->n * sizeof *labels);
+        memcpy(tally->counted, labels, (size_t)rows->n * sizeof *labels);
     for (int64_t task = 0; task < n_tasks; task++) changes += tally->changes[task];
     for (int64_t segment = 0; tally->partials && segment < tally->n_segments; segment++)
         for (int64_t c = 0; c < tally->k; c++) {
             double *partial = tally->partials + (segment * tally->k + c) * size,
                    *record = record_of(tally, c);
-            if (partial[data->stride + CKM_TOUCHES] == 0) continue;
+            if (partial[rows->stride + CKM_TOUCHES] == 0) continue;
             for (int64_t j = 0; j < size; j++) record[j] += partial[j];
             ckm_clear(partial, size);
         }
@@ -127,27 +133,37 @@ bool ckm_tally_is_stale(ckm_tally *tally, int64_t cluster) {
         ckm_clear(record_of(tally, cluster), tally->record_size);
         return false;
     }
-    if (!(weight * TOLERATED_TRAFFIC >= totals[CKM_WEIGHT_TRAFFIC])) return true;
-    ckm_data sums = {.values = record_of(tally, cluster)};
-    double cost = totals[CKM_SCATTER] -
-                  tally->context->kernels->sum_squares(&sums, 0, tally->data->d) / weight;
+    if (!(weight * TOLERATED_LOSS >= totals[CKM_GROSS_WEIGHT])) return true;
+    const ckm_rows *rows = &tally->space->rows;
+    double pull = rows->kernels->sum_squares(record_of(tally, cluster), false, rows->d) / weight;
+    double cost = totals[CKM_SCATTER] - pull;
+    if (!isfinite(cost)) return true; /* the anchor is a far centre that the caller gave */
     tally->costs[cluster] = CKM_MAX(cost, 0);
     tally->spread[cluster] = tally->costs[cluster] / weight;
-    return (ckm_is_sparse(tally->data) ? totals[CKM_SCATTER] : cost) * TOLERATED_TRAFFIC <
-           totals[CKM_TRAFFIC];
+    return cost * TOLERATED_LOSS < totals[CKM_GROSS_SCATTER];
 }
 
-/* First at a member row, which is exact for duplicates; if that was an outlier, at the mean. */
-static void move_anchors(ckm_tally *tally, int64_t n_stale, bool to_mean) {
-    if (ckm_is_sparse(tally->data)) return;
-    for (int64_t c = 0; to_mean && c < tally->k; c++)
-        if (tally->stale[c]) ckm_tally_mean(tally, c, anchor_of(tally, c));
-    for (int64_t row = 0; !to_mean && n_stale && row < tally->data->n; row++) {
+/* A member row is an exact anchor for duplicates. */
+static void anchor_at_members(ckm_tally *tally, int64_t n_stale) {
+    const ckm_rows *rows = &tally->space->rows;
+    for (int64_t row = 0; n_stale && row < rows->n; row++) {
         int32_t c = tally->counted[row];
-        if (c < 0 || tally->stale[c] != 1 || ckm_weight(tally->data, row) == 0) continue;
-        ckm_load_row(tally->data, row, anchor_of(tally, c));
-        tally->stale[c] = 2;
+        if (c < 0 || !tally->stale[c] || tally->anchor_rows[c] >= 0 || ckm_weight(rows, row) == 0)
+            continue;
+        rows->layout->load(rows, row, ckm_anchor(tally, c));
+        rows->layout->make_anchor(rows, row, ckm_anchor(tally, c));
+        tally->anchor_rows[c] = row;
         n_stale--;
+    }
+}
+
+/* For clusters whose member proved to be an outlier. */
+static void anchor_at_means(ckm_tally *tally) {
+    const ckm_rows *rows = &tally->space->rows;
+    for (int64_t c = 0; c < tally->k; c++) {
+        if (!tally->stale[c]) continue;
+        ckm_tally_mean(tally, c, ckm_anchor(tally, c));
+        rows->layout->make_anchor(rows, tally->anchor_rows[c], ckm_anchor(tally, c));
     }
 }
 
@@ -159,10 +175,15 @@ void ckm_tally_review(ckm_tally *tally) {
             if (ckm_totals(tally, c)[CKM_TOUCHES] == 0) continue;
             ckm_totals(tally, c)[CKM_TOUCHES] = 0;
             tally->moved[c] = 1;
-            n_stale += tally->stale[c] = ckm_tally_is_stale(tally, c);
+            tally->stale[c] = ckm_tally_is_stale(tally, c);
+            n_stale += tally->stale[c];
+            if (round == 0) tally->anchor_rows[c] = -1;
         }
         if (!n_stale || round == REBUILDS) return;
-        move_anchors(tally, n_stale, round > 0);
+        if (round == 0)
+            anchor_at_members(tally, n_stale);
+        else
+            anchor_at_means(tally);
         for (int64_t c = 0; c < tally->k; c++)
             if (tally->stale[c]) ckm_clear(record_of(tally, c), tally->record_size);
         count(tally, tally->counted, true);
@@ -176,26 +197,25 @@ int64_t ckm_tally_sync(ckm_tally *tally, const int32_t *labels) {
 }
 
 void ckm_tally_move(ckm_tally *tally, int64_t row, int32_t to) {
-    double weight = ckm_weight(tally->data, row);
+    double weight = ckm_weight(&tally->space->rows, row);
     ckm_transfer both[2] = {{row, tally->counted[row], -weight, 0}, {row, to, weight, 0}};
-    tally->context->kernels->tally(tally->data, both, 2, tally->anchors, tally->records,
-                                   tally->record_size);
+    ckm_tally_apply(tally, both, 2, tally->records);
     tally->counted[row] = to;
 }
 
 void ckm_tally_mean(const ckm_tally *tally, int64_t cluster, double *point) {
-    const double *sums = record_of(tally, cluster), *anchor = anchor_of(tally, cluster),
-                 *unscale = tally->data->unscale;
+    const double *sums = record_of(tally, cluster), *anchor = ckm_anchor(tally, cluster),
+                 *unscale = tally->space->unscale;
     double weight = ckm_totals(tally, cluster)[CKM_WEIGHT];
-    for (int64_t j = 0, d = tally->data->d; j < d; j++)
+    for (int64_t j = 0, d = tally->space->rows.d; j < d; j++)
         point[j] = anchor[j] + sums[j] / weight * unscale[j];
 }
 
 double ckm_tally_offset(const ckm_tally *tally, int64_t cluster, const double *point) {
-    const double *sums = record_of(tally, cluster), *anchor = anchor_of(tally, cluster),
-                 *scale = tally->data->scale;
+    const double *sums = record_of(tally, cluster), *anchor = ckm_anchor(tally, cluster),
+                 *scale = tally->space->frame.scale;
     double weight = ckm_totals(tally, cluster)[CKM_WEIGHT], squares[2] = {0, 0};
-    int64_t d = tally->data->d, j = 0;
+    int64_t d = tally->space->rows.d, j = 0;
     for (; j + 2 <= d; j += 2)
         for (int i = 0; i < 2; i++) {
             double difference =
@@ -204,21 +224,4 @@ double ckm_tally_offset(const ckm_tally *tally, int64_t cluster, const double *p
         }
     double last = j < d ? (point[j] - anchor[j]) * scale[j] - sums[j] / weight : 0;
     return squares[0] + squares[1] + last * last;
-}
-
-void ckm_tally_measure_sparse(ckm_tally *tally, const double *centers) {
-    const ckm_data *data = tally->data;
-    ckm_clear(tally->costs, tally->k);
-    for (int64_t row = 0; row < data->n; row++) {
-        if (row % SCAN_ROWS == 0 && ckm_interrupted(tally->context, 0)) return;
-        double weight = ckm_weight(data, row);
-        int32_t c = tally->counted[row];
-        if (weight > 0)
-            tally->costs[c] += weight * ckm_sparse_distance(data, row, centers + c * data->stride);
-    }
-    for (int64_t c = 0; c < tally->k; c++) {
-        double weight = ckm_totals(tally, c)[CKM_WEIGHT];
-        if (weight > 0)
-            tally->costs[c] -= weight * ckm_tally_offset(tally, c, centers + c * data->stride);
-    }
 }

@@ -7,11 +7,11 @@
 #ifndef CKM_TALLY_H
 #define CKM_TALLY_H
 
-#include "kernels/kernels.h"
+#include "space/space.h"
 
 typedef struct {
     ckm_context *context;
-    const ckm_data *data;
+    const ckm_space *space;
     int64_t k, record_size, n_segments;
     int32_t *counted; /* the cluster that each row is counted in, or -1 */
     double *records, *partials, *anchors;
@@ -19,10 +19,12 @@ typedef struct {
     double *spread; /* the same per unit of weight */
     uint8_t *moved; /* set when a cluster's mean changes; the caller clears it */
     uint8_t *stale;
-    int64_t *changes; /* per segment */
+    int64_t *anchor_rows; /* of stale clusters: the member at which the anchor was put */
+    int64_t *changes;     /* per segment */
 } ckm_tally;
 
-void ckm_tally_open(ckm_context *context, ckm_tally *tally, const ckm_data *data, int64_t capacity);
+void ckm_tally_open(ckm_context *context, ckm_tally *tally, const ckm_space *space,
+                    int64_t capacity);
 
 /* Empties k clusters and anchors them at their centres. */
 void ckm_tally_reset(ckm_tally *tally, const double *centers, int64_t k);
@@ -38,7 +40,23 @@ void ckm_tally_review(ckm_tally *tally);
 bool ckm_tally_is_stale(ckm_tally *tally, int64_t cluster);
 
 static inline double *ckm_totals(const ckm_tally *tally, int64_t cluster) {
-    return tally->records + cluster * tally->record_size + tally->data->stride;
+    CKM_ASSERT(cluster >= 0 && cluster < tally->k);
+    return tally->records + cluster * tally->record_size + tally->space->rows.stride;
+}
+
+static inline double *ckm_anchor(const ckm_tally *tally, int64_t cluster) {
+    return tally->anchors + cluster * tally->space->rows.stride;
+}
+
+/* Empties one cluster's record, and anchors it as near to a point as the rows allow. */
+void ckm_tally_clear(ckm_tally *tally, int64_t cluster, const double *point);
+
+/* Applies transfers to the tally's records, or to others of the same shape. */
+static inline void ckm_tally_apply(const ckm_tally *tally, ckm_transfer *transfers, int64_t count,
+                                   double *records) {
+    const ckm_space *space = tally->space;
+    ckm_ledger ledger = {records, tally->record_size, tally->anchors};
+    space->rows.layout->tally(&space->rows, &space->frame, transfers, count, &ledger);
 }
 
 /* Writes the d coordinates of the mean of a cluster that is not empty. */
@@ -46,8 +64,5 @@ void ckm_tally_mean(const ckm_tally *tally, int64_t cluster, double *point);
 
 /* The exact squared distance from a cluster's unrounded mean to a point. */
 double ckm_tally_offset(const ckm_tally *tally, int64_t cluster, const double *point);
-
-/* Sparse sums have no anchors, so their costs can cancel. This measures them row by row. */
-void ckm_tally_measure_sparse(ckm_tally *tally, const double *centers);
 
 #endif

@@ -62,6 +62,15 @@ static inline int ckm_lowest_bit(uint32_t bits) { return __builtin_ctz(bits); }
 #define CKM_ARM 1
 #endif
 
+/* The C tests define CKM_ASSERTIONS. Other builds check the condition's syntax and do not run it.
+ */
+#ifdef CKM_ASSERTIONS
+#include <assert.h>
+#define CKM_ASSERT(condition) assert(condition)
+#else
+#define CKM_ASSERT(condition) ((void)sizeof(!(condition)))
+#endif
+
 #define CKM_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define CKM_MAX(a, b) ((a) > (b) ? (a) : (b))
 
@@ -78,13 +87,28 @@ static inline void ckm_clear(double *values, int64_t count) {
     memset(values, 0, (size_t)count * sizeof(double));
 }
 
+static inline int ckm_count_bits(uint32_t bits) {
+    bits -= bits >> 1 & 0x55555555;
+    bits = (bits & 0x33333333) + (bits >> 2 & 0x33333333);
+    return (int)(((bits + (bits >> 4)) & 0x0f0f0f0f) * 0x01010101 >> 24);
+}
+
+/* Starts loading a buffer, or its first few kilobytes. */
+CKM_INLINE void ckm_prefetch_bytes(const void *start, int64_t bytes) {
+    bytes = CKM_MIN(bytes, 4096);
+    for (int64_t at = 0; at < bytes; at += 64) CKM_PREFETCH((const char *)start + at);
+    CKM_PREFETCH((const char *)start + bytes - 1);
+}
+
 /* The rows of one of `pieces` nearly equal parts of [0, n). */
 typedef struct {
     int64_t begin, end;
 } ckm_range;
 
 static inline ckm_range ckm_piece(int64_t n, int64_t pieces, int64_t piece) {
-    int64_t size = n / pieces, extra = n % pieces, begin = piece * size + CKM_MIN(piece, extra);
+    CKM_ASSERT(piece >= 0 && piece < pieces);
+    int64_t size = n / pieces, extra = n % pieces;
+    int64_t begin = piece * size + CKM_MIN(piece, extra);
     return (ckm_range){begin, begin + size + (piece < extra)};
 }
 
@@ -96,6 +120,7 @@ typedef struct {
 
 static inline int ckm_compare_ranked(const void *left, const void *right) {
     const ckm_ranked *a = left, *b = right;
+    CKM_ASSERT(!isnan(a->key) && !isnan(b->key));
     if (a->key != b->key) return a->key < b->key ? -1 : 1;
     return (a->index > b->index) - (a->index < b->index);
 }

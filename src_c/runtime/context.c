@@ -1,7 +1,6 @@
 /* A call's lifetime: memory that is freed as a stack, and the poll for cancellation. */
 #include "runtime/platform.h"
 
-#include "kernels/kernels.h"
 #include "runtime/context.h"
 
 #ifdef __linux__
@@ -19,8 +18,7 @@ struct ckm_block {
 };
 
 void ckm_context_open(ckm_context *context, const ckm_options *options, double work) {
-    *context = (ckm_context){.options = *options, .kernels = ckm_choose_kernels(), .n_threads = 1};
-    if (!context->kernels) context->status = CKM_ERROR_ISA;
+    *context = (ckm_context){.cancel = options->cancel, .user = options->user, .n_threads = 1};
     if (work >= 2 * WORK_PER_THREAD) {
         int wanted = options->n_threads ? options->n_threads : ckm_default_threads();
         context->n_threads = (int)CKM_MIN(CKM_MIN(wanted, MAX_THREADS), work / WORK_PER_THREAD);
@@ -36,6 +34,7 @@ ckm_status ckm_context_close(ckm_context *context) {
 
 static void *allocate(ckm_context *context, int64_t count, size_t size, bool zeros) {
     if (context->status) return NULL;
+    CKM_ASSERT(count >= 0);
     ckm_block *block = NULL;
     size_t bytes = (size_t)count * size, padded = bytes + sizeof *block + CACHE_LINE;
     if ((double)count * (double)size < (double)(SIZE_MAX / 2))
@@ -74,12 +73,25 @@ void ckm_release(ckm_context *context, ckm_block *mark) {
 
 bool ckm_interrupted(ckm_context *context, int worker) {
     if (worker) return ckm_atomic_load(&context->cancelled);
-    if (!context->status && context->options.cancel && ckm_seconds() >= context->next_poll) {
-        if (context->options.cancel(context->options.user)) {
+    if (!context->status && context->cancel && ckm_seconds() >= context->next_poll) {
+        if (context->cancel(context->user)) {
             context->status = CKM_ERROR_CANCELLED;
             ckm_atomic_store(&context->cancelled, 1);
         }
         context->next_poll = ckm_seconds() + POLL_SECONDS;
     }
     return context->status != CKM_OK;
+}
+
+static int64_t watching, fallbacks; /* atomic */
+
+int64_t ckm_watch_fallbacks(bool watch) {
+    int64_t count = ckm_atomic_load(&fallbacks);
+    ckm_atomic_store(&fallbacks, 0);
+    ckm_atomic_store(&watching, watch);
+    return count;
+}
+
+void ckm_count_fallbacks(int64_t count) {
+    if (ckm_atomic_load(&watching)) ckm_atomic_add(&fallbacks, count);
 }

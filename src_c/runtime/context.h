@@ -1,4 +1,4 @@
-/* One call's resources: its status, memory, worker threads and kernels.
+/* One call's resources: its status, memory and worker threads.
  *
  * The first failure sticks. After it ckm_alloc returns NULL and ckm_parallel does nothing, so code
  * checks context->status once after a group of such calls, before it uses what they produce. */
@@ -12,8 +12,8 @@ typedef struct ckm_team ckm_team;
 
 typedef struct ckm_context {
     ckm_status status; /* read and written by the calling thread only */
-    ckm_options options;
-    const struct ckm_kernels *kernels;
+    int (*cancel)(void *user);
+    void *user;
     int n_threads; /* worker numbers are below this */
     ckm_team *team;
     ckm_block *blocks;
@@ -21,7 +21,8 @@ typedef struct ckm_context {
     int64_t cancelled; /* atomic; how workers learn of a cancellation */
 } ckm_context;
 
-/* `work` estimates the whole call in cycles, so that a small one never looks at threads. */
+/* Reads n_threads, cancel and user of the options. `work` estimates the whole call in cycles, so
+ * that a small one never looks at threads. */
 void ckm_context_open(ckm_context *context, const ckm_options *options, double work);
 
 /* Joins the workers, frees all memory and returns the status. */
@@ -51,6 +52,11 @@ int64_t ckm_task_count(const ckm_context *context, int64_t n, double work);
 
 /* Whether to give up. Any loop that can run for long asks; serial code is worker 0. */
 bool ckm_interrupted(ckm_context *context, int worker);
+
+/* For benchmarks: how many exact distances the process has spent on doubts that filters left. They
+ * are counted only between a call with `true` and one with `false`, which returns the count. */
+int64_t ckm_watch_fallbacks(bool watch);
+void ckm_count_fallbacks(int64_t count);
 
 void ckm_team_close(ckm_context *context);
 

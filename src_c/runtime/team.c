@@ -37,8 +37,9 @@ static bool has_tasks(int64_t unclaimed) { return unclaimed >> 32 < (unclaimed &
 
 /* Odd workers claim from the far end, so that rows tend to return to the core that caches them. */
 static void work_through(ckm_team *team, int worker) {
-    int64_t unclaimed;
-    while (has_tasks(unclaimed = ckm_atomic_load(&team->unclaimed))) {
+    for (;;) {
+        int64_t unclaimed = ckm_atomic_load(&team->unclaimed);
+        if (!has_tasks(unclaimed)) return;
         int64_t rest = worker & 1 ? unclaimed - 1 : unclaimed + (INT64_C(1) << 32);
         if (!ckm_atomic_replace(&team->unclaimed, unclaimed, rest)) continue;
         if (!ckm_interrupted(team->context, worker))

@@ -1,26 +1,37 @@
-/* Measurements that need every distance, or every column, rather than the nearest centre. */
+/* Measurements of rows against given centres or labels. Results are in the caller's units. */
 #ifndef CKM_SCORE_H
 #define CKM_SCORE_H
 
-#include "kernels/kernels.h"
+#include "space/space.h"
 
-void ckm_score_silhouettes(ckm_context *context, const ckm_data *data, const int32_t *labels,
+/* Labels each row, and gives its squared distance unless `distances` is NULL. False if rows that
+ * were not surveyed prove to hold NaN or infinity. */
+bool ckm_score_nearest(ckm_context *context, const ckm_space *space, const double *centers,
+                       int64_t k, int32_t *labels, double *distances);
+
+/* The same by exact distances alone, for a few dense Euclidean rows and k x d centres that were not
+ * checked. False if a distance leaves the range of the space. */
+bool ckm_score_few_rows(ckm_context *context, const ckm_space *space, const double *centers,
+                        int64_t k, int32_t *labels, double *distances);
+
+void ckm_score_silhouettes(ckm_context *context, const ckm_space *space, const int32_t *labels,
                            int64_t k, double *silhouettes);
 
-/* n x k distances in the caller's units, floats if the rows are. Omitted rows get NaN. */
-void ckm_score_distances(ckm_context *context, const ckm_data *data, const double *centers,
+/* n x k distances, floats if the centres are. Omitted rows get NaN. */
+void ckm_score_distances(ckm_context *context, const ckm_space *space, const double *centers,
                          int64_t k, void *distances);
 
-void ckm_score_columns(ckm_context *context, const ckm_data *data, double *deviations);
+void ckm_score_columns(ckm_context *context, const ckm_rows *rows, double *deviations);
 
-/* Writes a point for the `direct` kernel, its coordinates `step` apart. A column that is scaled by
- * more than a power of two is centred first, or an offset would cost it digits. */
-static inline void ckm_scale_point(const ckm_data *data, const double *point, double *out,
+/* Writes a point for the `direct` kernel, its coordinates `step` apart. Columns with divisors are
+ * centred first, or an offset would cost them digits. */
+static inline void ckm_scale_point(const ckm_space *space, const double *point, double *out,
                                    int64_t step) {
-    double unit = ldexp(1, data->exponent);
-    for (int64_t j = 0; j < data->d; j++)
-        out[j * step] =
-            (data->scale[j] == unit ? point[j] : point[j] - data->origin[j]) * data->scale[j];
+    const ckm_frame *frame = &space->frame;
+    for (int64_t j = 0; j < frame->d; j++)
+        out[j * step] = space->divisors
+                            ? (point[j] / 2 - frame->origin[j] / 2) * frame->scale[j] * 2
+                            : point[j] * frame->scale[j];
 }
 
 #endif

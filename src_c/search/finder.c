@@ -1,153 +1,159 @@
+/* The finder's buffers, its panel, and a full pass over the rows. */
 #include "search/finder.h"
 
-void ckm_finder_open(ckm_context *context, ckm_finder *finder, const ckm_data *data,
-                     const double *centers, int64_t capacity, int64_t at_once) {
-    *finder = (ckm_finder){
-        .context = context, .kernels = context->kernels, .data = data, .centers = centers};
+#include "runtime/random.h"
+
+static void open_tile(const ckm_finder *finder, ckm_tile *tile, int64_t at_once) {
+    ckm_context *context = finder->context;
+    const ckm_rows *rows = &finder->space->rows;
+    int64_t lanes = finder->kernels->tile_rows;
+    int64_t columns = ckm_scores_by_list(rows) ? finder->panel.stride : 0;
+    int64_t n_staged = CKM_MAX(CKM_MAX_LANES * CKM_MIN(columns, CKM_STAGING_COLUMNS), columns);
+    int64_t n_exact = columns ? (rows->d + at_once) * lanes : 0;
+    tile->columns = CKM_NEW(context, float, columns *lanes + n_staged + at_once * lanes);
+    tile->point = CKM_NEW(context, double, rows->stride + n_exact);
+    tile->hits = CKM_NEW(context, ckm_hit, at_once + CKM_MAX_LANES);
+    if (finder->panel.codes) tile->code_columns = CKM_NEW(context, int16_t, 2 * columns * lanes);
     if (context->status) return;
-    bool sparse = ckm_is_sparse(data);
-    int64_t width = ckm_round_up(capacity, CKM_MAX_LANES), rows = finder->kernels->tile_rows;
-    finder->panel.width = width;
-    finder->panel.values = sparse ? CKM_ZEROS(context, float, width * data->d)
-                                  : CKM_NEW(context, float, capacity * data->filter_stride);
-    finder->panel.lengths = CKM_ZEROS(context, float, width);
-    if (data->coded) {
-        finder->panel.codes = CKM_NEW(context, float, capacity * data->filter_stride / 2);
-        finder->panel.units = CKM_NEW(context, float, capacity);
+    tile->staging = tile->columns + columns * lanes;
+    tile->scores = tile->staging + n_staged;
+    if (finder->panel.codes) tile->code_staging = tile->code_columns + columns * lanes;
+    if (!n_exact) return;
+    tile->exact_columns = tile->point + rows->stride;
+    tile->exact = tile->exact_columns + rows->d * lanes;
+}
+
+void ckm_finder_open(ckm_context *context, ckm_finder *finder, const ckm_space *space,
+                     const double *centers, ckm_finder_options options) {
+    const ckm_rows *rows = &space->rows;
+    *finder = (ckm_finder){.context = context,
+                           .kernels = rows->kernels,
+                           .space = space,
+                           .centers = centers,
+                           .ties_by_position = options.ties_by_position};
+    if (context->status) return;
+    CKM_ASSERT(options.at_once >= 1 && options.at_once <= options.capacity);
+    ckm_panel *panel = &finder->panel;
+    panel->d = rows->d;
+    panel->stride = space->frame.filter_stride;
+    panel->width = ckm_round_up(options.capacity, CKM_MAX_LANES);
+    panel->error = ckm_float_error(rows);
+    panel->values = CKM_ZEROS(context, float, panel->width * panel->stride);
+    panel->lengths = CKM_ZEROS(context, float, panel->width);
+    bool keeps_codes = ckm_code_bytes(space) <= options.code_bytes;
+    if (ckm_codes_pay(context, space, options.capacity, options.code_bytes > 0)) {
+        panel->error = ckm_code_error(rows);
+        panel->codes = CKM_NEW(context, int16_t, options.capacity * panel->stride);
+        panel->units = CKM_NEW(context, float, options.capacity);
     }
     finder->tiles = CKM_ZEROS(context, ckm_tile, context->n_threads);
-    int64_t columns = sparse ? 0 : data->filter_stride * rows;
-    int64_t staging =
-        CKM_MAX_LANES *
-        (data->coded ? data->filter_stride : CKM_MIN(data->filter_stride, CKM_STAGING_COLUMNS));
-    for (int worker = 0; worker < context->n_threads; worker++) {
-        float *floats = CKM_NEW(context, float, columns + staging + at_once * rows);
-        ckm_hit *hits = CKM_NEW(context, ckm_hit, at_once + CKM_MAX_LANES);
-        if (context->status) return;
-        ckm_tile *tile = &finder->tiles[worker];
-        tile->columns = floats;
-        tile->staging = floats + columns;
-        tile->scores = floats + columns + staging;
-        tile->hits = hits;
+    for (int worker = 0; worker < context->n_threads && !context->status; worker++)
+        open_tile(finder, &finder->tiles[worker], options.at_once);
+    if (panel->codes && keeps_codes) ckm_keep_codes(finder);
+}
+
+/* Brings the panel in line with the lengths that are there. */
+static void place(ckm_finder *finder, ckm_range range) {
+    const ckm_space *space = finder->space;
+    ckm_panel *panel = &finder->panel;
+    space->rows.layout->place(&space->frame, finder->centers, range, panel);
+    for (int64_t c = range.begin; panel->codes && c < range.end; c++)
+        panel->units[c] =
+            finder->kernels->encode(panel->values + c * panel->stride, panel->stride,
+                                    4 * panel->lengths[c], panel->codes + c * panel->stride);
+}
+
+static void load_range(ckm_finder *finder, ckm_range range) {
+    const ckm_space *space = finder->space;
+    for (int64_t c = range.begin; c < range.end; c++) {
+        /* In the filter's own scale, since the exact one may overflow where this does not. */
+        ckm_frame filter = space->frame;
+        filter.scale = filter.filter_scale;
+        double length =
+            finder->kernels->point_distance(&filter, ckm_finder_center(finder, c), filter.origin);
+        float rounded = length < CKM_FAR_CENTER ? (float)length : CKM_PARKED;
+        bool looks_parked = length < CKM_FAR_CENTER && rounded == CKM_PARKED;
+        finder->panel.lengths[c] = looks_parked ? nextafterf(CKM_PARKED, 0) : rounded;
     }
+    place(finder, range);
 }
 
 void ckm_finder_load_one(ckm_finder *finder, int64_t center) {
-    const ckm_data *data = finder->data;
-    const double *point = finder->centers + center * data->stride;
-    float *values = finder->panel.values + center * data->filter_stride;
-    for (int64_t j = 0; j < data->d; j++)
-        values[j] = (float)((point[j] - data->origin[j]) * data->filter_scale[j] * -2);
-    for (int64_t j = data->d; j < data->filter_stride; j++) values[j] = 0;
-    finder->panel.lengths[center] =
-        ckm_to_filter(data, finder->kernels->point_distance(data, point, data->origin));
-    if (data->coded)
-        finder->panel.units[center] =
-            finder->kernels->encode(values, data->filter_stride, 4 * finder->panel.lengths[center],
-                                    finder->panel.codes + center * data->filter_stride / 2);
+    ckm_panel *panel = &finder->panel;
+    load_range(finder, (ckm_range){center, center + 1});
+    if (panel->codes) panel->longest = CKM_MAX(panel->longest, sqrtf(panel->lengths[center]));
 }
 
 typedef struct {
     ckm_finder *finder;
-    const float *drifts;
+    const float *shifts;
 } loading;
 
-/* A task is CKM_MAX_LANES centres, which share the cache lines of a sparse panel. */
+/* A task is CKM_MAX_LANES centres, which share the cache lines of a panel that is kept by column.
+ */
 static void load_centers(void *job, int64_t task, int worker) {
     loading *self = job;
-    ckm_finder *finder = self->finder;
-    const ckm_data *data = finder->data;
-    int64_t begin = task * CKM_MAX_LANES, end = CKM_MIN(begin + CKM_MAX_LANES, finder->k);
+    int64_t end = CKM_MIN((task + 1) * CKM_MAX_LANES, self->finder->k);
     (void)worker;
-    if (!ckm_is_sparse(data)) {
-        for (int64_t c = begin; c < end; c++)
-            if (!self->drifts || self->drifts[c] > 0) ckm_finder_load_one(finder, c);
-        return;
+    for (int64_t c = task * CKM_MAX_LANES; c < end; c++) {
+        int64_t first = c;
+        while (c < end && (!self->shifts || self->shifts[c] > 0)) c++;
+        if (c > first) load_range(self->finder, (ckm_range){first, c});
     }
-    double unit = data->filter_scale[0] * -2;
-    for (int64_t j = 0; j < data->d; j++)
-        for (int64_t c = begin; c < end; c++)
-            finder->panel.values[j * finder->panel.width + c] =
-                (float)(finder->centers[c * data->stride + j] * unit);
-    for (int64_t c = begin; c < end; c++)
-        finder->panel.lengths[c] = ckm_to_filter(data, finder->centers[c * data->stride + data->d]);
 }
 
-void ckm_finder_load(ckm_finder *finder, int64_t k, const float *drifts) {
-    loading job = {finder, drifts};
-    finder->k = k;
-    ckm_parallel(finder->context, ckm_divide_up(k, CKM_MAX_LANES),
-                 2 * (double)(k * finder->data->d), load_centers, &job);
-    if (!finder->data->coded || finder->context->status) return;
+static void find_longest(ckm_finder *finder) {
+    if (!finder->panel.codes || finder->context->status) return;
     float longest = 0;
-    for (int64_t c = 0; c < k; c++) longest = CKM_MAX(longest, finder->panel.lengths[c]);
+    for (int64_t c = 0; c < finder->k; c++) longest = CKM_MAX(longest, finder->panel.lengths[c]);
     finder->panel.longest = sqrtf(longest + CKM_SHORTEST_CODED);
 }
 
-bool ckm_tile_fill(const ckm_finder *finder, ckm_tile *tile, int64_t *row, int64_t end,
-                   int32_t *labels) {
-    const uint8_t *omitted = finder->data->omitted;
-    int count = 0, room = finder->kernels->tile_rows;
-    int64_t next = *row;
-    if (!omitted) {
-        count = (int)CKM_MIN(room, end - next);
-        for (int lane = 0; lane < CKM_MAX_TILE_ROWS; lane++) tile->rows[lane] = next + lane;
-        next += count;
-    }
-    for (; next < end && count < room; next++) {
-        if (omitted[next])
-            labels[next] = -1;
-        else
-            tile->rows[count++] = next;
-    }
-    *row = next;
-    tile->count = count;
-    return count > 0;
+void ckm_finder_load(ckm_finder *finder, int64_t k, const float *shifts) {
+    if (finder->context->status) return;
+    CKM_ASSERT(k <= finder->panel.width);
+    loading job = {finder, shifts};
+    finder->k = k;
+    ckm_parallel(finder->context, ckm_divide_up(k, CKM_MAX_LANES),
+                 2 * (double)(k * finder->space->rows.d), load_centers, &job);
+    find_longest(finder);
 }
 
-/* Compares exactly all the centres that the scores could not tell from the best. */
-static void settle(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count,
-                   uint32_t doubtful) {
-    float limit[CKM_MAX_TILE_ROWS] = {0};
-    double best[CKM_MAX_TILE_ROWS], second[CKM_MAX_TILE_ROWS];
-    for (uint32_t lanes = doubtful; lanes; lanes &= lanes - 1) {
-        int lane = ckm_lowest_bit(lanes);
-        float most =
-            ckm_most_score(finder->data, tile->upper[lane] * tile->upper[lane], tile->slacks[lane]);
-        limit[lane] = most < CKM_FAR / 2 ? most : INFINITY;
-        best[lane] = second[lane] = INFINITY;
-        tile->labels[lane] = -1;
-        if (finder->data->coded) ckm_prefetch_row(finder->data, tile->rows[lane]);
+static uint64_t hash_point(const double *point, int64_t d) {
+    uint64_t hash = 0, bits;
+    for (int64_t j = 0; j < d; j++) {
+        memcpy(&bits, point + j, sizeof bits);
+        hash += (bits ^ bits >> 32) * (uint64_t)(2 * j + 1) * UINT64_C(0x9e3779b97f4a7c15);
     }
-    int64_t n_hits = finder->kernels->not_above(tile, count, doubtful, limit, NULL, NULL);
-    for (const ckm_hit *hit = tile->hits; hit < tile->hits + n_hits; hit++) {
-        int32_t center = ids ? ids[hit->position] : hit->position;
-        for (uint32_t lanes = hit->lanes; lanes; lanes &= lanes - 1) {
-            int lane = ckm_lowest_bit(lanes);
-            double distance = ckm_exact_distance(finder, tile->rows[lane], center);
-            second[lane] = CKM_MIN(second[lane], CKM_MAX(distance, best[lane]));
-            if (!ckm_is_nearer(finder, center, distance, tile->labels[lane], best[lane])) continue;
-            best[lane] = distance;
-            tile->labels[lane] = center;
+    return ckm_mix(hash);
+}
+
+bool ckm_finder_park_twins(ckm_finder *finder) {
+    ckm_context *context = finder->context;
+    int64_t d = finder->space->rows.d;
+    uint64_t n_slots = 4;
+    while (n_slots < 2 * (uint64_t)finder->k) n_slots *= 2;
+    ckm_block *mark = ckm_mark(context);
+    int32_t *slots = CKM_ZEROS(context, int32_t, (int64_t)n_slots); /* a centre plus one, or 0 */
+    bool found = false;
+    for (int32_t c = 0; c < finder->k; c++) {
+        if (c % 256 == 0 && ckm_interrupted(context, 0)) return false;
+        const double *center = ckm_finder_center(finder, c);
+        uint64_t slot = hash_point(center, d) & (n_slots - 1);
+        while (slots[slot] &&
+               ckm_compare_points(center, ckm_finder_center(finder, slots[slot] - 1), d))
+            slot = (slot + 1) & (n_slots - 1);
+        if (!slots[slot]) {
+            slots[slot] = c + 1;
+            continue;
         }
+        finder->panel.lengths[c] = CKM_PARKED;
+        place(finder, (ckm_range){c, c + 1});
+        found = true;
     }
-    for (uint32_t lanes = doubtful; lanes; lanes &= lanes - 1) {
-        int lane = ckm_lowest_bit(lanes);
-        /* The centres that were not compared lie beyond the old upper bound. */
-        tile->lower[lane] =
-            CKM_MIN(ckm_least_root(finder->data, second[lane]), tile->upper[lane] * CKM_ROUND_DOWN);
-        tile->upper[lane] = ckm_most_root(finder->data, best[lane]);
-    }
-}
-
-void ckm_tile_nearest(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count) {
-    ckm_tile_pack(finder, finder->data, tile);
-    finder->kernels->score(finder->data, &finder->panel, ids, count, tile);
-    uint32_t doubtful =
-        finder->kernels->best_two(tile, count, finder->data->error) & ckm_tile_lanes(tile);
-    for (int lane = 0, filled = tile->count; ids && lane < filled; lane++)
-        tile->labels[lane] = ids[tile->labels[lane]];
-    if (doubtful) settle(finder, tile, ids, count, doubtful);
+    ckm_release(context, mark);
+    if (found) find_longest(finder);
+    return found;
 }
 
 typedef struct {
@@ -161,21 +167,51 @@ static void label_rows(void *job, int64_t task, int worker) {
     labelling *self = job;
     const ckm_finder *finder = self->finder;
     ckm_tile *tile = &finder->tiles[worker];
-    ckm_range part = ckm_piece(finder->data->n, self->n_tasks, task);
+    ckm_range part = ckm_piece(finder->space->rows.n, self->n_tasks, task);
     while (ckm_tile_fill(finder, tile, &part.begin, part.end, self->labels)) {
         ckm_tile_nearest(finder, tile, NULL, finder->k);
         for (int lane = 0, filled = tile->count; lane < filled; lane++)
             self->labels[tile->rows[lane]] = tile->labels[lane];
         for (int lane = 0; self->distances && lane < tile->count; lane++)
-            if (tile->labels[lane] >= 0)
-                self->distances[tile->rows[lane]] =
-                    ckm_exact_distance(finder, tile->rows[lane], tile->labels[lane]);
+            self->distances[tile->rows[lane]] =
+                ckm_exact_distance(finder, tile->rows[lane], tile->labels[lane]);
     }
 }
 
+static void run_pass(labelling job, ckm_task *run) {
+    const ckm_finder *finder = job.finder;
+    double work = ckm_pass_work(&finder->space->rows, finder->k);
+    int64_t n_tiles = ckm_divide_up(finder->space->rows.n, CKM_MAX_TILE_ROWS);
+    job.n_tasks = ckm_task_count(finder->context, n_tiles, work);
+    ckm_parallel(finder->context, job.n_tasks, work, run, &job);
+}
+
 void ckm_finder_label(ckm_finder *finder, int32_t *labels, double *distances) {
-    double work = ckm_pass_work(finder->data, finder->k);
-    int64_t n_tiles = ckm_divide_up(finder->data->n, CKM_MAX_TILE_ROWS);
-    labelling job = {finder, labels, distances, ckm_task_count(finder->context, n_tiles, work)};
-    ckm_parallel(finder->context, job.n_tasks, work, label_rows, &job);
+    run_pass((labelling){.finder = finder, .labels = labels, .distances = distances}, label_rows);
+}
+
+static void lower_rows(void *job, int64_t task, int worker) {
+    labelling *self = job;
+    const ckm_finder *finder = self->finder;
+    ckm_tile *tile = &finder->tiles[worker];
+    ckm_range part = ckm_piece(finder->space->rows.n, self->n_tasks, task);
+    while (ckm_tile_fill(finder, tile, &part.begin, part.end, NULL)) {
+        if (finder->k > 1) ckm_tile_nearest(finder, tile, NULL, finder->k);
+        for (int lane = 0; lane < tile->count; lane++) {
+            int64_t row = tile->rows[lane];
+            double distance =
+                ckm_exact_distance(finder, row, finder->k > 1 ? tile->labels[lane] : 0);
+            self->distances[row] = CKM_MIN(distance, self->distances[row]);
+        }
+    }
+}
+
+void ckm_finder_lower(ckm_finder *finder, double *nearest) {
+    run_pass((labelling){.finder = finder, .distances = nearest}, lower_rows);
+}
+
+bool ckm_finder_met_non_finite(const ckm_finder *finder) {
+    for (int worker = 0; worker < finder->context->n_threads && !finder->context->status; worker++)
+        if (finder->tiles[worker].met_non_finite) return true;
+    return false;
 }

@@ -1,95 +1,178 @@
-/* Finds the nearest centre for a tile of rows: scores filter, exact distances settle any doubt. */
+/* Finds the nearest centre for a tile of rows: scores filter, exact distances settle any doubt.
+ * Whatever the values, every label is below k. */
 #ifndef CKM_FINDER_H
 #define CKM_FINDER_H
 
-#include "kernels/kernels.h"
+#include "space/errors.h"
+
+typedef struct {
+    int64_t capacity; /* of centres */
+    int64_t at_once;  /* the most that a tile scores together */
+    /* A tie goes to the centre that sorts first, not to the lower index. Numbering the clusters by
+     * their centres afterwards then needs no second look at the rows. */
+    bool ties_by_position;
+    double code_bytes; /* that may be spent on keeping the rows' codes; 0 for a pass or two */
+} ckm_finder_options;
 
 typedef struct {
     ckm_context *context;
     const ckm_kernels *kernels;
-    const ckm_data *data;
+    const ckm_space *space;
     const double *centers; /* points; the panel must be loaded after they change */
     int64_t k;
-    /* A tie goes to the centre that sorts first, not to the lower index. Numbering the clusters by
-     * their centres afterwards then needs no second look at the rows. */
     bool ties_by_position;
     ckm_panel panel;
-    ckm_tile *tiles; /* one per worker */
+    ckm_tile *tiles;     /* one per worker */
+    int16_t *row_codes;  /* NULL, or every row's code */
+    float *code_lengths; /* and its squared length */
 } ckm_finder;
 
-/* Switches the data to 16-bit codes if they suit it and k centres. Call it before opening a finder.
- * For `many_passes` the codes are kept, if they fit in the budget for bounds. */
-void ckm_consider_codes(ckm_context *context, ckm_data *data, int64_t k, bool many_passes);
+void ckm_finder_open(ckm_context *context, ckm_finder *finder, const ckm_space *space,
+                     const double *centers, ckm_finder_options options);
 
-/* The bytes that bounds may still take. */
-double ckm_bound_budget(const ckm_context *context, const ckm_data *data);
-
-/* Room for `capacity` centres, of which a tile scores at most `at_once`. */
-void ckm_finder_open(ckm_context *context, ckm_finder *finder, const ckm_data *data,
-                     const double *centers, int64_t capacity, int64_t at_once);
-
-/* Sets k and brings the panel up to date: all of it, or the centres whose drift is not zero. */
-void ckm_finder_load(ckm_finder *finder, int64_t k, const float *drifts);
+/* Sets k and brings the panel up to date: all of it, or the centres whose shift is not zero. */
+void ckm_finder_load(ckm_finder *finder, int64_t k, const float *shifts);
 void ckm_finder_load_one(ckm_finder *finder, int64_t center);
 
-/* Packs the first tile->count rows of `data`, which shares the finder's spaces. */
-static inline void ckm_tile_pack(const ckm_finder *finder, const ckm_data *data, ckm_tile *tile) {
-    for (int lane = tile->count; lane < finder->kernels->tile_rows; lane++)
-        tile->rows[lane] = tile->rows[0];
-    finder->kernels->pack(data, tile);
+/* Parks each centre that repeats an earlier one, since it can win no row. Returns whether there
+ * were any. Until the next load, lower bounds do not cover them. */
+bool ckm_finder_park_twins(ckm_finder *finder);
+
+/* Labels every row, and gives its exact squared distance if `distances` is not NULL. */
+void ckm_finder_label(ckm_finder *finder, int32_t *labels, double *distances);
+
+/* Lowers each row's exact squared distance in `nearest` to that of its nearest centre. */
+void ckm_finder_lower(ckm_finder *finder, double *nearest);
+
+/* Whether a row that was not checked beforehand proved to hold NaN or infinity. */
+bool ckm_finder_met_non_finite(const ckm_finder *finder);
+
+static inline const double *ckm_finder_center(const ckm_finder *finder, int64_t center) {
+    CKM_ASSERT(center >= 0);
+    return finder->centers + center * finder->space->rows.stride;
 }
+
+static inline double ckm_exact_distance(const ckm_finder *finder, int64_t row, int64_t center) {
+    return ckm_distance(finder->space, row, ckm_finder_center(finder, center));
+}
+
+/* Whether centre a wins a tie with b. */
+static inline bool ckm_wins_tie(const ckm_finder *finder, int32_t a, int32_t b) {
+    if (!finder->ties_by_position) return a < b;
+    int order = ckm_compare_points(ckm_finder_center(finder, a), ckm_finder_center(finder, b),
+                                   finder->space->rows.d);
+    return order ? order < 0 : a < b;
+}
+
+/* The nearest of the centres offered so far, and the distance to the runner-up. */
+typedef struct {
+    int32_t label;
+    double best, second;
+} ckm_nearest;
+
+static inline ckm_nearest ckm_no_nearest(void) { return (ckm_nearest){-1, INFINITY, INFINITY}; }
+
+static inline void ckm_offer(const ckm_finder *finder, ckm_nearest *nearest, int32_t center,
+                             double distance) {
+    nearest->second = CKM_MIN(nearest->second, CKM_MAX(distance, nearest->best));
+    bool wins = distance < nearest->best || nearest->label < 0 ||
+                (distance == nearest->best && ckm_wins_tie(finder, center, nearest->label));
+    if (!wins) return;
+    nearest->best = distance;
+    nearest->label = center;
+}
+
+/* Whether overflow or underflow may have picked the wrong centre. */
+static inline bool ckm_needs_wide(ckm_nearest nearest) {
+    return !(nearest.best <= DBL_MAX) || nearest.second < CKM_LEAST_EXACT;
+}
+
+/* ---- Tiles (tile.c) ---- */
 
 static inline uint32_t ckm_tile_lanes(const ckm_tile *tile) {
     return (uint32_t)((UINT64_C(1) << tile->count) - 1);
 }
 
-/* Fills the tile with the next rows of [*row, end) that are not omitted; those get label -1. */
+/* Fills the tile with the next rows of [*row, end) that are not omitted; those get -1 in `labels`,
+ * unless it is NULL. */
 bool ckm_tile_fill(const ckm_finder *finder, ckm_tile *tile, int64_t *row, int64_t end,
                    int32_t *labels);
 
-/* Sets the tile's labels, upper and lower, among the centres `ids` or the first `count`. A row with
- * no finite distance gets -1. */
+/* Prepares the first tile->count rows for scoring. */
+void ckm_tile_pack(const ckm_finder *finder, ckm_tile *tile);
+
+/* Scores them against the centres `ids`, or against the first `count` if it is NULL. */
+void ckm_tile_score(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count);
+
+/* Replaces the scores by exact distances, with no slack to speak of. */
+void ckm_tile_measure(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count);
+
+/* Whether that is quicker than measuring this many pairs one by one. */
+bool ckm_tile_pays_to_measure(const ckm_finder *finder, int64_t pairs, int64_t count);
+
+/* A limit on squared distance in filter space: reach[lane], plus slope[lane] x terms[position] if
+ * there are terms. */
+typedef struct {
+    float reach[CKM_MAX_TILE_ROWS], slope[CKM_MAX_TILE_ROWS];
+    const float *terms;
+} ckm_limits;
+
+/* Lists in tile->hits the scored pairs that may lie within the limits, and returns how many hits.
+ */
+int64_t ckm_tile_within(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count,
+                        const ckm_limits *limits);
+
+/* The exact distance from a lane's row to the centre that was scored at `position`. */
+static inline double ckm_tile_distance(const ckm_finder *finder, const ckm_tile *tile, int lane,
+                                       int64_t position, int64_t center) {
+    return tile->is_measured ? tile->exact[position * finder->kernels->tile_rows + lane]
+                             : ckm_exact_distance(finder, tile->rows[lane], center);
+}
+
+/* Starts loading what a row's score reads. */
+static inline void ckm_prefetch_scored(const ckm_finder *finder, int64_t row) {
+    const ckm_rows *rows = &finder->space->rows;
+    if (finder->row_codes) {
+        ckm_prefetch_bytes(finder->row_codes + row * finder->panel.stride,
+                           2 * finder->panel.stride);
+        CKM_PREFETCH(finder->code_lengths + row);
+    } else {
+        rows->layout->prefetch(rows, row);
+    }
+}
+
+/* Starts loading the short rows of the tile after the one at listed[at]. */
+void ckm_prefetch_tile(const ckm_finder *finder, int64_t first_row, const int32_t *listed,
+                       int64_t at, int64_t count);
+
+/* ---- Settling (settle.c) ---- */
+
+/* Packs and scores the tile, and sets its labels, upper and lower. */
 void ckm_tile_nearest(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count);
 
-/* Labels every row, and gives its exact squared distance if `distances` is not NULL. */
-void ckm_finder_label(ckm_finder *finder, int32_t *labels, double *distances);
+/* A row's nearest centre by wide distances. Uses tile->point. */
+int32_t ckm_nearest_wide(const ckm_finder *finder, ckm_tile *tile, int64_t row, const int32_t *ids,
+                         int64_t count);
 
-/* Whether `center` at `distance` beats the best so far, which may be -1 at infinity. */
-static inline bool ckm_is_nearer(const ckm_finder *finder, int32_t center, double distance,
-                                 int32_t best, double best_distance) {
-    if (distance != best_distance || best < 0) return distance < best_distance;
-    int64_t stride = finder->data->stride;
-    int order = finder->ties_by_position
-                    ? ckm_compare_points(finder->centers + center * stride,
-                                         finder->centers + best * stride, finder->data->d)
-                    : 0;
-    return order ? order < 0 : center < best;
-}
+/* ---- Codes (codes.c) ---- */
 
-static inline double ckm_exact_distance(const ckm_finder *finder, int64_t row, int64_t center) {
-    return finder->kernels->distance(finder->data, row,
-                                     finder->centers + center * finder->data->stride);
-}
+/* Whether 16-bit codes suit these rows and k centres. That never changes a label. */
+bool ckm_codes_pay(ckm_context *context, const ckm_space *space, int64_t k, bool many_passes);
 
-/* The largest squared distance that can give a score, and the largest score that one can give. */
-static inline float ckm_most_distance(const ckm_data *data, float score, float slack) {
-    return (score + slack) / (1 - data->error);
-}
-static inline float ckm_most_score(const ckm_data *data, float distance, float slack) {
-    return distance * (1 + data->error) + slack;
-}
+double ckm_code_bytes(const ckm_space *space);
+void ckm_keep_codes(ckm_finder *finder);
 
-/* Bounds on the distance, in filter space, that has this exact square. */
-static inline float ckm_least_root(const ckm_data *data, double distance) {
-    return (float)(sqrt(distance) * data->filter_unit) * CKM_ROUND_DOWN - FLT_MIN;
-}
-static inline float ckm_most_root(const ckm_data *data, double distance) {
-    return (float)(sqrt(distance) * data->filter_unit) * CKM_ROUND_UP + FLT_MIN;
-}
-
-/* An exact squared distance in filter space. */
-static inline float ckm_to_filter(const ckm_data *data, double distance) {
-    return (float)(distance * data->filter_unit * data->filter_unit);
+/* A row's code and squared length: the kept one, or one made in `code` by way of `floats`. */
+static inline const int16_t *ckm_code_of(const ckm_finder *finder, int64_t row, float *floats,
+                                         int16_t *code, float *length) {
+    const ckm_space *space = finder->space;
+    if (finder->row_codes) {
+        *length = finder->code_lengths[row];
+        return finder->row_codes + row * finder->panel.stride;
+    }
+    *length = space->rows.layout->filter_row(&space->rows, &space->frame, row, floats);
+    finder->kernels->encode(floats, finder->panel.stride, *length, code);
+    return code;
 }
 
 #endif

@@ -13,18 +13,47 @@ typedef struct {
     const double *spread;
 } measuring;
 
-static void measure_tile(void *job, int64_t task, int worker) {
-    ckm_search *search = ((measuring *)job)->search;
+void ckm_gaps_open(ckm_search *search, int64_t capacity, int64_t width) {
     const ckm_finder *finder = &search->finder;
-    const ckm_kernels *kernels = finder->kernels;
-    ckm_data centers = ckm_data_of_points(finder->data, finder->centers, finder->k);
-    ckm_tile *tile = &finder->tiles[worker];
+    search->gaps = CKM_NEW(finder->context, float, width *width);
+    search->of_centers = ckm_space_of_points(finder->space, finder->centers, capacity, NULL);
+}
+
+/* The finder, turned on its own centres as rows. They have no codes. */
+static ckm_finder among_centers(const ckm_search *search) {
+    ckm_finder finder = search->finder;
+    finder.space = &search->of_centers;
+    finder.row_codes = finder.panel.codes = NULL;
+    finder.panel.error = ckm_float_error(&finder.space->rows);
+    return finder;
+}
+
+static void measure_tile(void *job, int64_t task, int worker) {
+    const measuring *self = job;
+    ckm_search *search = self->search;
+    const ckm_finder finder = among_centers(search);
+    const ckm_kernels *kernels = finder.kernels;
+    ckm_tile *tile = &finder.tiles[worker];
     int64_t first = task * kernels->tile_rows;
-    tile->count = (int)CKM_MIN(kernels->tile_rows, finder->k - first);
+    tile->count = (int)CKM_MIN(kernels->tile_rows, finder.k - first);
     for (int lane = 0; lane < tile->count; lane++) tile->rows[lane] = first + lane;
-    ckm_tile_pack(finder, &centers, tile);
-    kernels->score(&centers, &finder->panel, NULL, finder->k, tile);
-    kernels->store_gaps(tile, finder->k, centers.error, search->gaps + first, search->width);
+    ckm_tile_pack(&finder, tile);
+    ckm_tile_score(&finder, tile, NULL, finder.k);
+    /* Scores cannot resolve the neighbours of a small cluster that lies far from the origin. */
+    int n_coarse = 0;
+    for (int lane = 0; lane < tile->count; lane++) {
+        float spread = ckm_to_filter(finder.space, self->spread[first + lane]);
+        n_coarse += spread > 0 && tile->slacks[lane] > spread;
+        n_coarse += tile->slacks[lane] == CKM_FAR_SLACK;
+    }
+    if (n_coarse) ckm_tile_measure(&finder, tile, NULL, finder.k);
+    kernels->store_gaps(tile, finder.k, finder.panel.error.relative, search->gaps + first,
+                        search->width);
+}
+
+/* A lower bound on a distance from one on its square, which may stand for no centre at all. */
+static float root_of_gap(float gap) {
+    return gap < CKM_NO_SCORE ? sqrtf(gap) * CKM_ROUND_DOWN : CKM_NO_SCORE;
 }
 
 static void measure_motion(void *job, int64_t task, int worker) {
@@ -35,12 +64,12 @@ static void measure_motion(void *job, int64_t task, int worker) {
     (void)worker;
     for (int64_t c = part.begin; c < part.end; c++) {
         float *gaps = search->gaps + c * search->width, clear;
-        for (int64_t other = finder->k; other < search->width; other++) gaps[other] = CKM_FAR;
-        gaps[c] = CKM_FAR;
-        float reach = ckm_to_filter(finder->data, NEIGHBORHOOD * NEIGHBORHOOD * self->spread[c]);
+        for (int64_t other = finder->k; other < search->width; other++) gaps[other] = CKM_NO_SCORE;
+        gaps[c] = CKM_NO_SCORE;
+        float reach = ckm_to_filter(finder->space, NEIGHBORHOOD * NEIGHBORHOOD * self->spread[c]);
         finder->kernels->local_motion(gaps, search->drifts, search->width, reach,
                                       &search->motion[c].rival, &clear);
-        search->motion[c].clear = sqrtf(clear) * CKM_ROUND_DOWN;
+        search->motion[c].clear = root_of_gap(clear);
     }
 }
 
@@ -49,7 +78,7 @@ void ckm_gaps_measure(ckm_search *search, const double *spread) {
     measuring job = {search, spread};
     double pairs = (double)finder->k * (double)finder->k;
     ckm_parallel(finder->context, ckm_divide_up(finder->k, finder->kernels->tile_rows),
-                 pairs * (double)(finder->data->d + 6) / 24, measure_tile, &job);
+                 pairs * (double)(finder->space->rows.d + 6) / 24, measure_tile, &job);
     search->n_tasks = ckm_task_count(finder->context, finder->k, pairs / 4);
     ckm_parallel(finder->context, search->n_tasks, pairs / 4, measure_motion, &job);
 }
@@ -72,7 +101,8 @@ void ckm_gaps_search(ckm_search *search, int64_t first_row, int64_t count, int w
     sort_by_label(search->labels + first_row, finder->k, count, scratch);
 
     for (int64_t i = 0; i < count; i += tile->count) {
-        int filled = tile->count = (int)CKM_MIN(kernels->tile_rows, count - i);
+        int filled = (int)CKM_MIN(kernels->tile_rows, count - i);
+        tile->count = filled;
         float beyond[CKM_MAX_TILE_ROWS]; /* bounds the distance to the centres left out */
         for (int begin = 0, end; begin < filled; begin = end) {
             int32_t label = search->labels[first_row + scratch->sorted[i + begin]];
@@ -84,14 +114,15 @@ void ckm_gaps_search(ckm_search *search, int64_t first_row, int64_t count, int w
                 radius = CKM_MAX(radius, beyond[lane]);
             }
             float reach = CANDIDATE_REACH * radius;
+            reach = CKM_MIN(reach * reach, CKM_NO_SCORE / 2); /* short of the padding */
             float gap = kernels->mark_near(search->gaps + label * search->width, search->width,
-                                           CKM_MIN(reach * reach, CKM_FAR / 2), scratch->marks);
+                                           reach, scratch->marks);
             scratch->marks[label / lanes] |= 1u << label % lanes;
-            gap = sqrtf(gap) * CKM_ROUND_DOWN;
+            gap = root_of_gap(gap);
             for (int lane = begin; lane < end; lane++)
                 beyond[lane] = (gap - beyond[lane]) * CKM_ROUND_DOWN;
         }
-        ckm_prefetch_tile(finder->data, kernels->tile_rows, first_row, scratch->sorted, i, count);
+        ckm_prefetch_tile(finder, first_row, scratch->sorted, i, count);
         int64_t n_ids = kernels->list_marks(scratch->marks, search->width, scratch->ids);
         ckm_search_tile(search, tile, scratch->ids, n_ids);
         for (int lane = 0; lane < filled; lane++)

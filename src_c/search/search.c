@@ -10,50 +10,67 @@ static const double GROUPING_FROM_WORK = 20;
 static const double GAPS_MUST_SKIP = 0.25;
 enum { GAPS_IDLE_UPDATES = 12 };
 
-void ckm_search_open(ckm_context *context, ckm_search *search, const ckm_data *data,
-                     const double *centers, int64_t capacity, int32_t *labels, bool keep_bounds) {
-    int64_t n = data->n, width = ckm_round_up(capacity, CKM_MAX_TILE_ROWS);
-    *search = (ckm_search){.labels = labels};
-    ckm_finder_open(context, &search->finder, data, centers, capacity, capacity);
-    double budget = ckm_bound_budget(context, data), cap = (double)context->options.max_bound_bytes;
-    if (!keep_bounds || (cap > 0 && 8 * (double)n > cap)) return;
+static const double LEAST_BUDGET = 64e6; /* bytes */
 
-    search->upper = CKM_NEW(context, float, n);
-    search->lower = CKM_NEW(context, float, n);
-    search->seen = CKM_NEW(context, double, capacity * data->stride);
-    float *floats = CKM_ZEROS(context, float, 3 * width);
-    search->motion = CKM_ZEROS(context, ckm_motion, width + 1);
-    search->scratch = CKM_ZEROS(context, ckm_scratch, context->n_threads);
+static void open_scratch(ckm_search *search, ckm_scratch *scratch, int64_t width) {
+    ckm_context *context = search->finder.context;
+    int64_t n_rows = CKM_MIN(search->finder.space->rows.n, BLOCK_ROWS) + CKM_MAX_LANES;
+    int64_t n_ids = width + CKM_MAX_LANES;
+    scratch->doubtful = CKM_NEW(context, int32_t, 2 * n_rows + 2 * n_ids);
+    scratch->marks = CKM_ZEROS(context, uint32_t, width);
+    if (search->bounds) scratch->scores = CKM_NEW(context, float, n_ids);
     if (context->status) return;
-    search->drifts = floats;
-    search->credit = floats + width;
-    search->debit = floats + 2 * width;
-    search->motion++->clear = CKM_FAR;
+    scratch->sorted = scratch->doubtful + n_rows;
+    scratch->ids = scratch->sorted + n_rows;
+    scratch->starts = scratch->ids + n_ids;
+}
 
-    bool dense = !ckm_is_sparse(data);
-    if (dense && data->d >= ELKAN_FROM_D && capacity * data->d >= ELKAN_FROM_ENTRIES &&
-        4 * (double)n * (double)width <= budget) {
-        search->bounds = CKM_NEW(context, float, n *width);
-        search->travelled = CKM_NEW(context, double, width);
-    } else if (dense && capacity >= GAPS_FROM_K && capacity * GAPS_ROWS_PER_CENTER <= n &&
+/* Opens the one way of pruning, beyond Hamerly's, that suits the shape and fits in the budget. */
+static void open_pruning(ckm_search *search, int64_t capacity, int64_t width, double budget) {
+    ckm_context *context = search->finder.context;
+    const ckm_rows *rows = &search->finder.space->rows;
+    if (!ckm_scores_by_list(rows)) return;
+    if (rows->d >= ELKAN_FROM_D && capacity * rows->d >= ELKAN_FROM_ENTRIES &&
+        4 * (double)rows->n * (double)width <= budget) {
+        search->bounds = CKM_NEW(context, float, rows->n *width);
+        search->paths = CKM_NEW(context, double, width);
+        search->paths_down = CKM_NEW(context, float, width);
+        search->paths_up = CKM_NEW(context, float, width);
+    } else if (capacity >= GAPS_FROM_K && capacity * GAPS_ROWS_PER_CENTER <= rows->n &&
                4 * (double)width * (double)width <= budget) {
-        search->gaps = CKM_NEW(context, float, width *width);
+        ckm_gaps_open(search, capacity, width);
     }
-    int64_t list = CKM_MIN(n, BLOCK_ROWS) + CKM_MAX_LANES, ids = width + CKM_MAX_LANES;
-    for (int worker = 0; worker < context->n_threads; worker++) {
-        int32_t *integers = CKM_NEW(context, int32_t, 2 * list + 2 * ids);
-        uint32_t *marks = CKM_ZEROS(context, uint32_t, width);
-        float *row = search->bounds ? CKM_NEW(context, float, 2 * data->filter_stride + ids) : NULL;
-        if (context->status) return;
-        search->scratch[worker] =
-            (ckm_scratch){.doubtful = integers,
-                          .sorted = integers + list,
-                          .ids = integers + 2 * list,
-                          .starts = integers + 2 * list + ids,
-                          .marks = marks,
-                          .row = row,
-                          .scores = row ? row + 2 * data->filter_stride : NULL};
-    }
+}
+
+void ckm_search_open(ckm_context *context, ckm_search *search, const ckm_space *space,
+                     const double *centers, int32_t *labels, ckm_search_options options) {
+    const ckm_rows *rows = &space->rows;
+    int64_t width = ckm_round_up(options.capacity, CKM_MAX_TILE_ROWS);
+    double cap = (double)options.max_bytes, budget = CKM_MAX(ckm_rows_bytes(rows), LEAST_BUDGET);
+    if (cap > 0) budget = CKM_MIN(cap, budget);
+    /* A caller who caps the bounds is short of memory, and wants no large copy of the rows. */
+    double code_bytes = !options.keep_codes ? 0 : cap > 0 ? cap / 16 : budget;
+    *search = (ckm_search){.labels = labels};
+    ckm_finder_open(context, &search->finder, space, centers,
+                    (ckm_finder_options){.capacity = options.capacity,
+                                         .at_once = options.capacity,
+                                         .ties_by_position = options.ties_by_position,
+                                         .code_bytes = code_bytes});
+    if (!options.keep_bounds || (cap > 0 && 8 * (double)rows->n > cap)) return;
+    if (search->finder.row_codes) budget -= ckm_code_bytes(space);
+
+    search->upper = CKM_NEW(context, float, rows->n);
+    search->lower = CKM_NEW(context, float, rows->n);
+    search->seen = CKM_NEW(context, double, options.capacity * rows->stride);
+    search->drifts = CKM_ZEROS(context, float, width);
+    search->scratch = CKM_ZEROS(context, ckm_scratch, context->n_threads);
+    ckm_motion *motion = CKM_ZEROS(context, ckm_motion, width + 1);
+    if (context->status) return;
+    motion[0].clear = CKM_NO_SCORE; /* for omitted rows */
+    search->motion = motion + 1;
+    open_pruning(search, options.capacity, width, budget);
+    for (int worker = 0; worker < context->n_threads; worker++)
+        open_scratch(search, &search->scratch[worker], width);
 }
 
 void ckm_search_tile(ckm_search *search, ckm_tile *tile, const int32_t *ids, int64_t count) {
@@ -73,47 +90,49 @@ static void search_all(void *job, int64_t task, int worker) {
     ckm_search *search = job;
     const ckm_finder *finder = &search->finder;
     ckm_tile *tile = &finder->tiles[worker];
-    ckm_range part = ckm_piece(finder->data->n, search->n_tasks, task);
-    for (int64_t row = part.begin; finder->data->omitted && row < part.end; row++) {
+    ckm_range part = ckm_piece(finder->space->rows.n, search->n_tasks, task);
+    for (int64_t row = part.begin; finder->space->rows.omitted && row < part.end; row++) {
         search->upper[row] = 0;
-        search->lower[row] = CKM_FAR;
+        search->lower[row] = CKM_NO_SCORE;
     }
     while (ckm_tile_fill(finder, tile, &part.begin, part.end, search->labels))
         ckm_search_tile(search, tile, NULL, finder->k);
 }
 
-void ckm_search_restart(ckm_search *search, int64_t k) {
+void ckm_search_restart(ckm_search *search, int64_t k, bool may_repeat) {
     ckm_finder *finder = &search->finder;
-    const ckm_data *data = finder->data;
+    const ckm_rows *rows = &finder->space->rows;
     ckm_finder_load(finder, k, NULL);
+    search->bounds_are_void = may_repeat && ckm_finder_park_twins(finder);
     if (finder->context->status) return;
     if (!search->upper) {
         ckm_finder_label(finder, search->labels, NULL);
         return;
     }
     search->width = ckm_round_up(k, CKM_MAX_TILE_ROWS);
-    ckm_copy(search->seen, finder->centers, k * data->stride);
+    ckm_copy(search->seen, finder->centers, k * rows->stride);
     for (int64_t c = 0; c < search->width; c++) search->drifts[c] = 0;
     if (search->bounds) ckm_elkan_advance(search, true);
-    double work = ckm_pass_work(data, k);
+    double work = ckm_pass_work(rows, k);
     search->n_tasks =
-        ckm_task_count(finder->context, ckm_divide_up(data->n, CKM_MAX_TILE_ROWS), work);
+        ckm_task_count(finder->context, ckm_divide_up(rows->n, CKM_MAX_TILE_ROWS), work);
     ckm_parallel(finder->context, search->n_tasks, work, search_all, search);
 }
 
 static void measure_drifts(void *job, int64_t task, int worker) {
     ckm_search *search = job;
     const ckm_finder *finder = &search->finder;
-    const ckm_data *data = finder->data;
+    const ckm_rows *rows = &finder->space->rows;
     ckm_range part = ckm_piece(finder->k, search->n_tasks, task);
     (void)worker;
     for (int64_t c = part.begin; c < part.end; c++) {
-        const double *now = finder->centers + c * data->stride;
-        double *before = search->seen + c * data->stride;
+        const double *now = finder->centers + c * rows->stride;
+        double *before = search->seen + c * rows->stride;
         search->drifts[c] = 0;
-        if (ckm_compare_points(now, before, data->d) == 0) continue;
-        search->drifts[c] = ckm_most_root(data, finder->kernels->point_distance(data, now, before));
-        ckm_copy(before, now, data->stride);
+        if (ckm_compare_points(now, before, rows->d) == 0) continue;
+        search->drifts[c] =
+            ckm_most_root(finder->space, ckm_point_distance(finder->space, now, before));
+        ckm_copy(before, now, rows->stride);
     }
 }
 
@@ -126,7 +145,7 @@ static float assume_worst_motion(ckm_search *search) {
     }
     for (int64_t c = 0; c < search->finder.k; c++) {
         float own = search->drifts[c];
-        search->motion[c] = (ckm_motion){own, own == largest ? second : largest, CKM_FAR, 0};
+        search->motion[c] = (ckm_motion){own, own == largest ? second : largest, CKM_NO_SCORE, 0};
     }
     return largest;
 }
@@ -135,10 +154,10 @@ static void search_listed(ckm_search *search, int64_t first_row, int64_t count, 
     ckm_tile *tile = &search->finder.tiles[worker];
     const int32_t *listed = search->scratch[worker].doubtful;
     for (int64_t i = 0; i < count; i += tile->count) {
-        int filled = tile->count = (int)CKM_MIN(search->finder.kernels->tile_rows, count - i);
+        int filled = (int)CKM_MIN(search->finder.kernels->tile_rows, count - i);
+        tile->count = filled;
         for (int lane = 0; lane < filled; lane++) tile->rows[lane] = first_row + listed[i + lane];
-        ckm_prefetch_tile(search->finder.data, search->finder.kernels->tile_rows, first_row, listed,
-                          i, count);
+        ckm_prefetch_tile(&search->finder, first_row, listed, i, count);
         ckm_search_tile(search, tile, NULL, search->finder.k);
     }
 }
@@ -146,9 +165,9 @@ static void search_listed(ckm_search *search, int64_t first_row, int64_t count, 
 static void search_doubtful(void *job, int64_t task, int worker) {
     ckm_search *search = job;
     const ckm_finder *finder = &search->finder;
-    ckm_range part = ckm_piece(finder->data->n, search->n_tasks, task);
+    ckm_range part = ckm_piece(finder->space->rows.n, search->n_tasks, task);
     bool group = search->gaps && !search->gaps_idle &&
-                 (double)(finder->k * (finder->data->d + 6)) >=
+                 (double)(finder->k * (finder->space->rows.d + 6)) >=
                      GROUPING_FROM_WORK * finder->kernels->tile_rows;
     for (int64_t row = part.begin; row < part.end; row += BLOCK_ROWS) {
         int64_t count = finder->kernels->loosen(
@@ -180,12 +199,12 @@ static void review_gaps(ckm_search *search) {
 void ckm_search_update(ckm_search *search, const double *spread) {
     ckm_finder *finder = &search->finder;
     ckm_context *context = finder->context;
-    const ckm_data *data = finder->data;
-    if (!search->upper) {
-        ckm_search_restart(search, finder->k);
+    const ckm_rows *rows = &finder->space->rows;
+    if (!search->upper || search->bounds_are_void) {
+        ckm_search_restart(search, finder->k, false);
         return;
     }
-    double work = (double)(finder->k * data->d);
+    double work = (double)(finder->k * rows->d);
     search->n_tasks = ckm_task_count(context, finder->k, work);
     ckm_parallel(context, search->n_tasks, work, measure_drifts, search);
     if (context->status || assume_worst_motion(search) == 0) return;
@@ -193,8 +212,8 @@ void ckm_search_update(ckm_search *search, const double *spread) {
     if (search->bounds) ckm_elkan_advance(search, false);
     if (search->gaps && !search->gaps_idle) ckm_gaps_measure(search, spread);
 
-    work = ckm_pass_work(data, finder->k) / 4; /* a typical share of rows in doubt */
-    search->n_tasks = ckm_task_count(context, ckm_divide_up(data->n, 8 * CKM_MAX_TILE_ROWS), work);
+    work = ckm_pass_work(rows, finder->k) / 4; /* a typical share of rows in doubt */
+    search->n_tasks = ckm_task_count(context, ckm_divide_up(rows->n, 8 * CKM_MAX_TILE_ROWS), work);
     ckm_parallel(context, search->n_tasks, work, search_doubtful, search);
     if (search->gaps) review_gaps(search);
 }

@@ -15,7 +15,7 @@ typedef struct {
     int32_t *doubtful, *sorted; /* positions within a block */
     int32_t *ids, *starts;
     uint32_t *marks;
-    float *row, *scores;
+    float *scores;
     double rows_searched, pairs_scored;
     char separation[64];
 } ckm_scratch;
@@ -25,26 +25,35 @@ typedef struct {
     int32_t *labels;
     float *upper, *lower; /* in filter space; NULL if there is no room for them */
     double *seen;         /* the centres at the last update */
-    float *drifts;
+    float *drifts;        /* how far each has moved since */
+    bool bounds_are_void; /* until the next full search */
     ckm_motion *motion;
     ckm_scratch *scratch;   /* one per worker */
     int64_t n_tasks, width; /* width is k, padded to whole tiles */
 
-    float *gaps;   /* NULL, or k x width lower bounds on squared distances between centres */
-    int gaps_idle; /* updates to go before they are tried again */
+    float *gaps;          /* NULL, or k x width lower bounds on squared distances between centres */
+    ckm_space of_centers; /* for the gaps: the centres as rows */
+    int gaps_idle;        /* updates to go before they are tried again */
 
-    /* NULL, or n x width lower bounds, each stored with the path that its centre had then travelled
-     * added (credit), and read with the path so far taken away (debit). */
-    float *bounds, *credit, *debit;
-    double *travelled;
+    /* NULL, or n x width lower bounds. Each is stored with the length of its centre's path so far
+     * added, rounded down, and read with the present length taken away, rounded up. */
+    float *bounds, *paths_down, *paths_up;
+    double *paths;
 } ckm_search;
 
-/* Without `keep_bounds` every update is a full search. */
-void ckm_search_open(ckm_context *context, ckm_search *search, const ckm_data *data,
-                     const double *centers, int64_t capacity, int32_t *labels, bool keep_bounds);
+typedef struct {
+    int64_t capacity;      /* of centres */
+    bool keep_bounds;      /* without them, every update is a full search */
+    bool keep_codes;       /* if they suit the rows */
+    bool ties_by_position; /* as for a finder */
+    int64_t max_bytes;     /* for bounds and codes; 0 is the size of the rows, or 64 MB */
+} ckm_search_options;
 
-/* Labels every row afresh, for the first k centres. */
-void ckm_search_restart(ckm_search *search, int64_t k);
+void ckm_search_open(ckm_context *context, ckm_search *search, const ckm_space *space,
+                     const double *centers, int32_t *labels, ckm_search_options options);
+
+/* Labels every row afresh, for the first k centres. `may_repeat` if many of them may be equal. */
+void ckm_search_restart(ckm_search *search, int64_t k, bool may_repeat);
 
 /* Catches up with the centres. `spread` is each cluster's mean exact squared distance, as a hint.
  */
@@ -55,6 +64,7 @@ void ckm_search_update(ckm_search *search, const double *spread);
 /* Searches a filled tile among `ids`, or all centres, and stores the outcome for its rows. */
 void ckm_search_tile(ckm_search *search, ckm_tile *tile, const int32_t *ids, int64_t count);
 
+void ckm_gaps_open(ckm_search *search, int64_t capacity, int64_t width);
 void ckm_gaps_measure(ckm_search *search, const double *spread);
 void ckm_gaps_search(ckm_search *search, int64_t first_row, int64_t count, int worker);
 

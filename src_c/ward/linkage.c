@@ -1,12 +1,12 @@
 /* Writes the merges in SciPy's form: rows are nodes 0 to n - 1, and merge i makes node n + i. */
 #include "ward/ward.h"
 
-void ckm_ward_linkage(ckm_context *context, const ckm_data *data, double *linkage) {
-    int64_t n = data->n;
+void ckm_ward_linkage(ckm_context *context, const ckm_space *space, double *linkage) {
+    int64_t n = space->rows.n;
     ckm_merge *merges = CKM_NEW(context, ckm_merge, n);
     int32_t *parents = CKM_NEW(context, int32_t, n);
     int64_t *nodes = CKM_NEW(context, int64_t, n);
-    ckm_ward_merges(context, data, merges);
+    ckm_ward_merges(context, space, merges);
     if (context->status) return;
     for (int32_t row = 0; row < n; row++) nodes[row] = parents[row] = row;
     for (int64_t i = 0; i < n - 1; i++) {
@@ -16,7 +16,7 @@ void ckm_ward_linkage(ckm_context *context, const ckm_data *data, double *linkag
         double *out = linkage + 4 * i;
         out[0] = (double)low;
         out[1] = (double)high;
-        out[2] = ldexp(sqrt(2 * merges[i].cost) / sqrt(data->weight_unit), -data->exponent);
+        out[2] = merges[i].height;
         out[3] = (low < n ? 1 : linkage[4 * (low - n) + 3]) +
                  (high < n ? 1 : linkage[4 * (high - n) + 3]);
         if (!isfinite(out[2])) ckm_fail(context, CKM_ERROR_OVERFLOW);

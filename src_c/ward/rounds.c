@@ -1,103 +1,104 @@
-/* Builds the hierarchy in rounds: find neighbours, then merge every reciprocal pair. */
-#include "data/distinct.h"
-#include "ward/ward.h"
+/* Builds the hierarchy in rounds: find neighbours, then merge every reciprocal pair.
+ *
+ * Along a curve whose gaps grow steadily, each cluster's neighbour is the one before it, and a
+ * round finds one pair. Then each cluster's runner-up is found too. When a merger takes its
+ * neighbour further away than that, the runner-up is its neighbour with no search, and the whole
+ * chain merges in one round. */
+#include "ward/forest.h"
 
 /* When a round's merges orphan more than this many clusters each, only those at the end of a chain
  * of neighbours are searched again. That keeps a hub, which all point to, from costing n^3. */
 enum { ORPHANS_PER_MERGE = 8, FEW_ORPHANS = 128 };
+/* A round is lean if it merges under one cluster in LEAN. Noise has one in five merging. */
+enum { LEAN = 32, FIRST_PATIENCE = 2 };
+enum { UNKNOWN = -1 }; /* a neighbour */
 
 typedef struct {
     ckm_forest forest;
-    const int64_t *rows; /* a row of each cluster */
-    double *heights;     /* the cost of the merge that made each cluster */
+    ckm_locator *locator;
+    double weight_unit;
+    double most_cost; /* of this phase's merges */
+    double *heights;  /* of the merge that made each cluster */
     uint8_t *marks;
-    ckm_merge *merges;
-    int64_t n_merges;
+    int32_t *runners_up;
+    double *runner_costs;
 } building;
 
-/* Merges duplicates at once, and rows of zero weight into the nearest other row. */
-static void gather_rows(building *self, const ckm_data *data) {
+/* Marks both, and keeps the lower number. */
+static void merge(building *self, int32_t one, int32_t other) {
     ckm_forest *forest = &self->forest;
-    ckm_context *context = forest->context;
-    ckm_row_set distinct;
-    ckm_row_set_open(context, &distinct, data, data->n);
-    double *weights = forest->lightness = CKM_ZEROS(context, double, data->n);
-    for (int32_t row = 0; row < data->n; row++) {
-        if (row % 256 == 0 && ckm_interrupted(context, 0)) return;
-        if (ckm_weight(data, row) == 0) continue;
-        int64_t cluster = ckm_row_set_find(&distinct, row, true);
-        weights[cluster] += ckm_weight(data, row);
-        if (distinct.rows[cluster] != row)
-            self->merges[self->n_merges++] = (ckm_merge){(int32_t)distinct.rows[cluster], row, 0};
-    }
-    if (!distinct.count) ckm_fail(context, CKM_ERROR_WEIGHTS);
-    forest->centroids = CKM_NEW(context, double, distinct.count * data->stride);
-    if (context->status) return;
-    self->rows = distinct.rows;
-    forest->n_alive = (int32_t)distinct.count;
-    forest->space = ckm_data_of_points(data, forest->centroids, distinct.count);
-    for (int64_t c = 0; c < distinct.count; c++) {
-        ckm_load_row(data, distinct.rows[c], ckm_centroid(forest, c));
-        forest->lightness[c] = 1 / CKM_MAX(weights[c], 0x1p-1000);
-    }
-    if (self->n_merges + distinct.count == data->n_kept) return;
+    const ckm_space *space = &forest->space;
+    int32_t a = CKM_MIN(one, other), b = CKM_MAX(one, other);
+    double *kept = ckm_centroid(forest, a), *gone = ckm_centroid(forest, b);
+    double *inverse = forest->inverse_weights;
+    CKM_ASSERT(a != b && inverse[a] > 0 && inverse[b] > 0);
+    /* Stepping from the heavier of the two loses the fewest digits. */
+    bool from_kept = inverse[a] <= inverse[b];
+    const double *from = from_kept ? kept : gone, *to = from_kept ? gone : kept;
+    double share = CKM_MIN(inverse[a], inverse[b]) / (inverse[a] + inverse[b]);
+    for (int64_t j = 0; j < space->rows.d; j++) kept[j] = from[j] + share * (to[j] - from[j]);
+    inverse[a] = 1 / (1 / inverse[a] + 1 / inverse[b]);
+    inverse[b] = 0;
 
-    ckm_block *mark = ckm_mark(context);
-    ckm_finder finder;
-    int32_t *labels = CKM_NEW(context, int32_t, data->n);
-    ckm_finder_open(context, &finder, data, forest->centroids, distinct.count, distinct.count);
-    ckm_finder_load(&finder, distinct.count, NULL);
-    ckm_finder_label(&finder, labels, NULL);
-    for (int32_t row = 0; row < data->n && !context->status; row++)
-        if (ckm_weight(data, row) == 0 && labels[row] >= 0)
-            self->merges[self->n_merges++] =
-                (ckm_merge){(int32_t)distinct.rows[labels[row]], row, 0};
-    ckm_release(context, mark);
+    double height = ldexp(sqrt(2 * forest->costs[a]) / sqrt(self->weight_unit), -space->exponent);
+    /* Rounding must not put a parent below its children. */
+    self->heights[a] = CKM_MAX(height, CKM_MAX(self->heights[a], self->heights[b]));
+    forest->merges[forest->n_merges++] =
+        (ckm_merge){(int32_t)forest->rows[a], (int32_t)forest->rows[b], self->heights[a]};
+    self->marks[a] = self->marks[b] = 1;
+    self->locator->moved(self->locator, a);
 }
 
-/* A column whose values lie within a factor of two can be shifted to zero without rounding. Its
- * centroids then keep the digits that the offset would take. */
-static void remove_offsets(ckm_forest *forest) {
-    ckm_data *space = &forest->space;
-    double *origin = CKM_ZEROS(forest->context, double, space->filter_stride);
-    for (int64_t j = 0; j < space->d && !ckm_interrupted(forest->context, 0); j++) {
-        double first = forest->centroids[j];
-        int64_t c = 0;
-        while (c < space->n && fabs(ckm_centroid(forest, c)[j] - first) < fabs(first) / 2) c++;
-        double offset = c == space->n ? first : 0;
-        for (c = 0; offset != 0 && c < space->n; c++) ckm_centroid(forest, c)[j] -= offset;
-        origin[j] = space->origin[j] - offset;
-    }
-    space->origin = origin;
+static bool is_in_pair(const building *self, int32_t cluster) {
+    const int32_t *neighbors = self->forest.neighbors;
+    int32_t other = neighbors[cluster];
+    return other != cluster && !self->marks[cluster] && !self->marks[other] &&
+           neighbors[other] == cluster;
 }
 
-/* Marks the clusters that merge, and returns the number of pairs. */
-static int64_t merge_pairs(building *self, ckm_locator *locator) {
+/* If the merger of a and b has cost `orphan` its neighbour, tries its runner-up. */
+static bool promote(building *self, int32_t orphan, int32_t a, int32_t b) {
     ckm_forest *forest = &self->forest;
-    int64_t before = self->n_merges;
+    int32_t lost = forest->neighbors[orphan], runner_up = self->runners_up[orphan];
+    if (self->marks[orphan] || (lost != a && lost != b)) return false;
+    if (runner_up == orphan || self->marks[runner_up]) return false;
+    int32_t merged = CKM_MIN(a, b);
+    double distance = ckm_point_distance(&forest->space, ckm_centroid(forest, orphan),
+                                         ckm_centroid(forest, merged));
+    if (ckm_merge_cost(forest, orphan, merged, distance) <= self->runner_costs[orphan])
+        return false;
+    forest->neighbors[orphan] = runner_up;
+    forest->costs[orphan] = self->runner_costs[orphan];
+    self->runners_up[orphan] = orphan;
+    return true;
+}
+
+/* Merges a pair, then the pair that this frees, and so on. */
+static void merge_chain(building *self, int32_t a) {
+    while (a != UNKNOWN) {
+        int32_t b = self->forest.neighbors[a], ends[2] = {a, b}, next = UNKNOWN;
+        merge(self, a, b);
+        for (int end = 0; end < 2; end++) {
+            int32_t orphan = self->runners_up[ends[end]];
+            if (promote(self, orphan, a, b) && is_in_pair(self, orphan)) next = orphan;
+        }
+        a = next;
+    }
+}
+
+/* Returns the number of pairs. */
+static int64_t merge_pairs(building *self, bool in_chains) {
+    ckm_forest *forest = &self->forest;
+    int64_t before = forest->n_merges;
     for (int32_t i = 0; i < forest->n_queries; i++) {
-        int32_t query = forest->alive[forest->queries[i]], other = forest->neighbors[query];
-        if (self->marks[query] || forest->neighbors[other] != query) continue;
-        int32_t a = CKM_MIN(query, other), b = CKM_MAX(query, other);
-        double *kept = ckm_centroid(forest, a), *gone = ckm_centroid(forest, b),
-               *lightness = forest->lightness;
-        double share = lightness[a] / (lightness[a] + lightness[b]); /* of b */
-        if (share <= 0.5)
-            for (int64_t j = 0; j < forest->space.d; j++) kept[j] += share * (gone[j] - kept[j]);
+        int32_t query = forest->alive[forest->queries[i]];
+        if (!is_in_pair(self, query)) continue;
+        if (in_chains)
+            merge_chain(self, query);
         else
-            for (int64_t j = 0; j < forest->space.d; j++)
-                kept[j] =
-                    gone[j] + lightness[b] / (lightness[a] + lightness[b]) * (kept[j] - gone[j]);
-        lightness[a] = 1 / (1 / lightness[a] + 1 / lightness[b]);
-        lightness[b] = 0;
-        /* Rounding must not put a parent below its children. */
-        self->heights[a] = CKM_MAX(forest->costs[a], CKM_MAX(self->heights[a], self->heights[b]));
-        self->merges[self->n_merges++] =
-            (ckm_merge){(int32_t)self->rows[a], (int32_t)self->rows[b], self->heights[a]};
-        self->marks[a] = self->marks[b] = 1;
-        locator->moved(locator, a);
+            merge(self, query, forest->neighbors[query]);
     }
-    return self->n_merges - before;
+    return forest->n_merges - before;
 }
 
 /* Drops the merged clusters and forgets the neighbours that they were. Returns the orphans. */
@@ -106,78 +107,118 @@ static int64_t forget_merged(building *self) {
     int32_t kept = 0;
     int64_t orphans = 0;
     for (int32_t i = 0; i < forest->n_alive; i++) {
-        int32_t c = forest->alive[i];
-        if (forest->lightness[c] == 0) continue;
+        int32_t c = forest->alive[i], neighbor = forest->neighbors[c];
+        if (forest->inverse_weights[c] == 0) continue;
         forest->alive[kept++] = c;
-        if (forest->neighbors[c] >= 0 && self->marks[forest->neighbors[c]])
-            forest->neighbors[c] = -1;
-        orphans += forest->neighbors[c] < 0;
+        if (neighbor != UNKNOWN && self->marks[neighbor]) forest->neighbors[c] = UNKNOWN;
+        orphans += forest->neighbors[c] == UNKNOWN;
     }
     forest->n_alive = kept;
     return orphans;
 }
 
-/* Lists the orphans: all, or only those that were just made or that are some cluster's neighbour.
+static void forget_all(ckm_forest *forest) {
+    for (int32_t i = 0; i < forest->n_alive; i++) forest->neighbors[forest->alive[i]] = UNKNOWN;
+}
+
+/* Searches for the orphans: all, or only those that were just made or are some cluster's neighbour.
  */
-static void list_queries(building *self, bool all) {
+static void find_neighbors(building *self, bool all) {
     ckm_forest *forest = &self->forest;
-    for (int32_t i = 0; !all && i < forest->n_alive; i++)
-        if (forest->neighbors[forest->alive[i]] >= 0)
-            self->marks[forest->neighbors[forest->alive[i]]] = 1;
+    for (int32_t i = 0; !all && i < forest->n_alive; i++) {
+        int32_t neighbor = forest->neighbors[forest->alive[i]];
+        if (neighbor != UNKNOWN) self->marks[neighbor] = 1;
+    }
     forest->n_queries = 0;
     for (int32_t i = 0; i < forest->n_alive; i++) {
         int32_t c = forest->alive[i];
-        if (forest->neighbors[c] < 0 && (all || self->marks[c])) {
+        if (forest->neighbors[c] == UNKNOWN && (all || self->marks[c])) {
             forest->queries[forest->n_queries++] = i;
-            forest->costs[c] = INFINITY;
+            forest->neighbors[c] = c;
+            forest->costs[c] = self->most_cost;
         }
         self->marks[c] = 0;
     }
+    self->locator->answer(self->locator);
 }
 
-static void run_rounds(building *self) {
+/* Every cluster must know its neighbour. Leaves them all listed as queries. */
+static void find_runners_up(building *self) {
     ckm_forest *forest = &self->forest;
-    ckm_context *context = forest->context;
-    int32_t count = forest->n_alive;
-    forest->alive = CKM_NEW(context, int32_t, count);
-    forest->queries = CKM_NEW(context, int32_t, count);
-    forest->neighbors = CKM_NEW(context, int32_t, count);
-    forest->costs = CKM_NEW(context, double, count);
-    self->heights = CKM_ZEROS(context, double, count);
-    self->marks = CKM_ZEROS(context, uint8_t, count);
-    ckm_locator *locator =
-        forest->space.d <= CKM_TREE_COLUMNS ? ckm_tree_locator(forest) : ckm_tile_locator(forest);
-    if (context->status) return;
-    for (int32_t c = 0; c < count; c++) {
-        forest->alive[c] = c;
-        forest->neighbors[c] = -1;
-    }
-    for (bool all = true; forest->n_alive > 1;) {
-        locator->prepare(locator);
-        list_queries(self, all);
-        locator->answer(locator);
-        if (ckm_interrupted(context, 0)) return;
-        int64_t pairs = merge_pairs(self, locator);
+    int32_t *neighbors = forest->neighbors;
+    double *costs = forest->costs;
+    forest->excluded = neighbors;
+    forest->neighbors = self->runners_up;
+    forest->costs = self->runner_costs;
+    forget_all(forest);
+    find_neighbors(self, true);
+    forest->excluded = NULL;
+    forest->neighbors = neighbors;
+    forest->costs = costs;
+}
+
+/* Makes every merge that costs at most `most_cost`. */
+static void run_phase(building *self, double most_cost) {
+    ckm_forest *forest = &self->forest;
+    self->most_cost = most_cost;
+    self->locator = forest->space.rows.d <= CKM_TREE_COLUMNS ? ckm_tree_locator(forest)
+                                                             : ckm_tile_locator(forest);
+    if (forest->context->status) return;
+    forget_all(forest);
+    bool all = true, are_fresh = true;
+    for (int64_t lean_rounds = 0, patience = FIRST_PATIENCE; forest->n_alive > 1;) {
+        bool in_chains = lean_rounds >= patience;
+        self->locator->prepare(self->locator);
+        find_neighbors(self, all || in_chains);
+        if (in_chains) find_runners_up(self);
+        if (ckm_interrupted(forest->context, 0)) return;
+        int64_t pairs = merge_pairs(self, in_chains);
+        if (!pairs && are_fresh) return;
+
+        bool is_lean = pairs * LEAN < forest->n_alive;
+        if (in_chains) patience = is_lean ? 4 * patience + forest->n_alive / LEAN : 0;
+        if (!in_chains && !is_lean) patience = FIRST_PATIENCE;
+        lean_rounds = is_lean && !in_chains ? lean_rounds + 1 : 0;
         all = forget_merged(self) <= ORPHANS_PER_MERGE * pairs + FEW_ORPHANS;
-        if (pairs || forest->n_queries) continue;
-        /* Ties have closed a ring of neighbours found at different times. Fresh ones have none. */
-        for (int32_t i = 0; i < forest->n_alive; i++) forest->neighbors[forest->alive[i]] = -1;
-        all = true;
+        /* Ties can close a ring of neighbours found at different times. Fresh ones have none. */
+        are_fresh = !pairs && (!forest->n_queries || in_chains);
+        if (are_fresh) forget_all(forest);
+        all |= are_fresh;
     }
 }
 
-void ckm_ward_merges(ckm_context *context, const ckm_data *data, ckm_merge *merges) {
-    if (data->n > CKM_MAX_ROWS_32) ckm_fail(context, CKM_ERROR_LIMIT);
+/* No one scale holds the squares of both 1 and 1e300. Such data is first merged in its own units,
+ * up to a cost that the coarse scale resolves. */
+static void run_phases(building *self) {
+    ckm_forest *forest = &self->forest;
+    ckm_space coarse = forest->space;
+    if (coarse.exponent < 0) {
+        forest->space = ckm_space_rescaled(forest->context, &coarse, 0);
+        if (!forest->context->status) run_phase(self, 0x1p400);
+        forest->space = coarse;
+    }
+    if (!forest->context->status) run_phase(self, DBL_MAX);
+    if (forest->n_alive > 1) ckm_fail(forest->context, CKM_ERROR_OVERFLOW);
+}
+
+void ckm_ward_merges(ckm_context *context, const ckm_space *space, ckm_merge *merges) {
+    if (space->rows.n > CKM_MAX_ROWS_32) ckm_fail(context, CKM_ERROR_LIMIT);
     ckm_block *mark = ckm_mark(context);
-    building self = {.forest = {.context = context},
-                     .merges = CKM_NEW(context, ckm_merge, data->n)};
-    ckm_ranked *ranking = CKM_NEW(context, ckm_ranked, data->n);
-    if (!context->status) gather_rows(&self, data);
-    if (!context->status) remove_offsets(&self.forest);
-    if (!context->status) run_rounds(&self);
+    building self = {.weight_unit = space->rows.weight_unit};
+    ckm_forest *forest = &self.forest;
+    ckm_forest_open(context, forest, space);
+    self.heights = CKM_ZEROS(context, double, forest->n_alive);
+    self.marks = CKM_ZEROS(context, uint8_t, forest->n_alive);
+    self.runners_up = CKM_NEW(context, int32_t, forest->n_alive);
+    self.runner_costs = CKM_NEW(context, double, forest->n_alive);
+    ckm_ranked *ranking = CKM_NEW(context, ckm_ranked, space->rows.n);
+    if (!context->status) run_phases(&self);
     if (context->status) return;
-    for (int64_t i = 0; i < self.n_merges; i++) ranking[i] = (ckm_ranked){self.merges[i].cost, i};
-    ckm_sort_ranked(ranking, self.n_merges);
-    for (int64_t i = 0; i < self.n_merges; i++) merges[i] = self.merges[ranking[i].index];
+
+    CKM_ASSERT(forest->n_merges == space->rows.n_kept - 1);
+    for (int64_t i = 0; i < forest->n_merges; i++)
+        ranking[i] = (ckm_ranked){forest->merges[i].height, i};
+    ckm_sort_ranked(ranking, forest->n_merges);
+    for (int64_t i = 0; i < forest->n_merges; i++) merges[i] = forest->merges[ranking[i].index];
     ckm_release(context, mark);
 }

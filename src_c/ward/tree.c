@@ -1,12 +1,12 @@
 /* Ward neighbours with few columns: a k-d tree. Between rebuilds a box only grows, to follow a
  * moved centroid, and weights only rise, so a box's distance and its lightest weight bound every
  * cost. */
-#include "ward/ward.h"
+#include "ward/forest.h"
 
 enum { LEAF_SIZE = 12, QUERY_WORK = 2000 };
 
 typedef struct {
-    double low[CKM_TREE_COLUMNS], high[CKM_TREE_COLUMNS], lightness;
+    double low[CKM_TREE_COLUMNS], high[CKM_TREE_COLUMNS], inverse_weight;
     int32_t begin, end; /* in `members` */
 } box;
 
@@ -34,7 +34,7 @@ static void cover(box *node, const double *point, int64_t d) {
 static void split_at(tree *self, int32_t begin, int32_t end, int32_t middle, int64_t column) {
     int32_t *members = self->members;
     const double *values = self->forest->centroids + column;
-    int64_t stride = self->forest->space.stride;
+    int64_t stride = self->forest->space.rows.stride;
     while (end - begin > 1) {
         double pivot =
             values[members[begin + ckm_random_below(&self->random, end - begin)] * stride];
@@ -59,19 +59,20 @@ static void split_at(tree *self, int32_t begin, int32_t end, int32_t middle, int
 static void build(tree *self, int32_t at, int32_t begin, int32_t end) {
     const ckm_forest *forest = self->forest;
     box *node = &self->boxes[at];
-    int64_t d = forest->space.d, widest = 0;
+    int64_t d = forest->space.rows.d, widest = 0;
     *node = (box){.begin = begin, .end = end};
     ckm_copy(node->low, ckm_centroid(forest, self->members[begin]), d);
     ckm_copy(node->high, node->low, d);
     for (int32_t i = begin; i < end; i++) {
         cover(node, ckm_centroid(forest, self->members[i]), d);
-        node->lightness = CKM_MAX(node->lightness, forest->lightness[self->members[i]]);
+        node->inverse_weight =
+            CKM_MAX(node->inverse_weight, forest->inverse_weights[self->members[i]]);
         if (is_leaf(node)) self->leaves[self->members[i]] = at;
     }
     if (is_leaf(node) || (end - begin > 4096 && ckm_interrupted(forest->context, 0))) return;
     for (int64_t j = 1; j < d; j++)
-        if ((node->high[j] - node->low[j]) * forest->space.scale[j] >
-            (node->high[widest] - node->low[widest]) * forest->space.scale[widest])
+        if ((node->high[j] - node->low[j]) * forest->space.frame.scale[j] >
+            (node->high[widest] - node->low[widest]) * forest->space.frame.scale[widest])
             widest = j;
     int32_t middle = begin + (end - begin) / 2;
     split_at(self, begin, end, middle, widest);
@@ -83,12 +84,12 @@ static void build(tree *self, int32_t at, int32_t begin, int32_t end) {
 static double least_cost(const ckm_forest *forest, const box *node, int32_t query) {
     const double *point = ckm_centroid(forest, query);
     double squares = 0;
-    for (int64_t j = 0; j < forest->space.d; j++) {
+    for (int64_t j = 0; j < forest->space.rows.d; j++) {
         double inside = CKM_MAX(node->low[j], CKM_MIN(point[j], node->high[j]));
-        double gap = (point[j] - inside) * forest->space.scale[j];
+        double gap = (point[j] - inside) * forest->space.frame.scale[j];
         squares += gap * gap;
     }
-    return squares * (1 - 1e-14) / (forest->lightness[query] + node->lightness);
+    return squares * (1 - 1e-14) / (forest->inverse_weights[query] + node->inverse_weight);
 }
 
 static void visit(const tree *self, int32_t at, int32_t query) {
@@ -97,11 +98,10 @@ static void visit(const tree *self, int32_t at, int32_t query) {
     if (is_leaf(node)) {
         for (int32_t i = node->begin; i < node->end; i++) {
             int32_t other = self->members[i];
-            if (forest->lightness[other] == 0) continue;
+            if (forest->inverse_weights[other] == 0) continue;
             ckm_forest_offer(forest, query, other,
-                             forest->context->kernels->point_distance(&forest->space,
-                                                                      ckm_centroid(forest, query),
-                                                                      ckm_centroid(forest, other)));
+                             ckm_point_distance(&forest->space, ckm_centroid(forest, query),
+                                                ckm_centroid(forest, other)));
         }
         return;
     }
@@ -134,7 +134,7 @@ static void prepare(ckm_locator *locator) {
 static void answer(ckm_locator *locator) {
     tree *self = (tree *)locator;
     ckm_forest *forest = self->forest;
-    double work = (double)forest->n_queries * QUERY_WORK * (double)forest->space.d;
+    double work = (double)forest->n_queries * QUERY_WORK * (double)forest->space.rows.d;
     self->n_tasks = ckm_task_count(forest->context, forest->n_queries, work);
     ckm_parallel(forest->context, self->n_tasks, work, answer_some, self);
 }
@@ -142,7 +142,7 @@ static void answer(ckm_locator *locator) {
 static void moved(ckm_locator *locator, int32_t cluster) {
     tree *self = (tree *)locator;
     for (int32_t at = self->leaves[cluster];; at = (at - 1) / 2) {
-        cover(&self->boxes[at], ckm_centroid(self->forest, cluster), self->forest->space.d);
+        cover(&self->boxes[at], ckm_centroid(self->forest, cluster), self->forest->space.rows.d);
         if (!at) return;
     }
 }
@@ -155,6 +155,6 @@ ckm_locator *ckm_tree_locator(ckm_forest *forest) {
     *self = (tree){.locator = {prepare, answer, moved}, .forest = forest};
     self->boxes = CKM_NEW(forest->context, box, 2 * n_leaves);
     self->members = CKM_NEW(forest->context, int32_t, forest->n_alive);
-    self->leaves = CKM_NEW(forest->context, int32_t, forest->n_alive);
+    self->leaves = CKM_NEW(forest->context, int32_t, forest->space.rows.n);
     return &self->locator;
 }

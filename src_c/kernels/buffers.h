@@ -1,0 +1,167 @@
+/* The plain buffers that kernels read and write. docs/architecture.md defines the terms, and
+ * space/errors.h bounds the errors. */
+#ifndef CKM_BUFFERS_H
+#define CKM_BUFFERS_H
+
+#include "runtime/base.h"
+
+enum {
+    CKM_FEW_COLUMNS = 4, /* up to here points are not padded, and scores come from differences */
+    CKM_POINT_PADDING = 8,
+    CKM_FILTER_PADDING = 16,
+    CKM_MAX_TILE_ROWS = 32,
+    CKM_MAX_LANES = 16, /* arrays that kernels walk in vectors are padded to this */
+    CKM_DIRECT_ROWS = 32,
+    CKM_STAGING_COLUMNS = 256,
+    CKM_SHORT_ROW_BYTES = 256
+};
+
+/* ---- The range of filter space, in squared lengths ---- */
+
+/* Underflow costs a score less than this. */
+#define CKM_SCORE_FLOOR 0x1p-100f
+/* A row of this length or more is *far*. Its scores are 0 and its slack is CKM_FAR_SLACK. */
+#define CKM_FAR_ROW 0x1p108f
+#define CKM_FAR_SLACK 0x1p120f
+/* A centre of this length or more is *parked*: a stand-in of length CKM_PARKED takes its place in
+ * the panel. The stand-in is nearer than the centre to any row that is not far. */
+#define CKM_FAR_CENTER 0x1p116f
+#define CKM_PARKED 0x1p112f
+/* A stand-in scores above this. So from here up, a score bounds its distance from below only. */
+#define CKM_SCORE_CEILING 0x1p110f
+/* Above every score. It pads arrays of scores, gaps and lower bounds. */
+#define CKM_NO_SCORE 1e37f
+
+/* Factors that outweigh the rounding of a few float operations. */
+#define CKM_ROUND_UP (1 + 0x1p-21f)
+#define CKM_ROUND_DOWN (1 - 0x1p-21f)
+
+#define CKM_CODE_LENGTH 32700
+/* A squared length. Shorter vectors are scaled as if they had it. */
+#define CKM_SHORTEST_CODED 0x1p-116f
+
+/* Where a matrix's values lie. */
+typedef struct {
+    const void *values;
+    bool single; /* they are floats */
+    int64_t n;
+    int64_t row_step;              /* dense: from one row to the next, in values */
+    const int64_t *starts;         /* sparse: as in ckm_matrix */
+    const int32_t *columns;        /* sparse */
+    const double *offsets, *gains; /* NULL, or a row stands for (x - offset) * gain */
+} ckm_storage;
+
+CKM_INLINE double ckm_stored_value(const ckm_storage *storage, int64_t at) {
+    return storage->single ? ((const float *)storage->values)[at]
+                           : ((const double *)storage->values)[at];
+}
+
+/* Starts loading a dense row, or its first few kilobytes. */
+CKM_INLINE void ckm_prefetch_dense(const ckm_storage *dense, int64_t d, int64_t row) {
+    int64_t size = dense->single ? 4 : 8;
+    ckm_prefetch_bytes((const char *)dense->values + row * dense->row_step * size, d * size);
+    if (dense->gains) CKM_PREFETCH(dense->gains + row);
+}
+
+/* How columns are shifted and scaled. Each array has filter_stride entries, zero from d on. */
+typedef struct {
+    int64_t d, stride, filter_stride;
+    double *scale;                 /* an exact distance is the sum of ((x - c) * scale)^2 */
+    double *origin, *filter_scale; /* filter space is (x - origin) * filter_scale */
+    double filter_unit;            /* filter_scale / scale */
+    float *origin_single, *filter_scale_single; /* NULL unless float arithmetic is safe */
+} ckm_frame;
+
+/* A score differs from the squared distance D by at most `relative` x D + the row's slack. */
+typedef struct {
+    float relative, per_length, per_product;
+} ckm_score_error;
+
+/* Centres in filter space. With more than CKM_FEW_COLUMNS dense columns they are times -2. */
+typedef struct {
+    int64_t d, stride;
+    int64_t width;  /* the capacity, padded to CKM_MAX_LANES */
+    float *values;  /* dense: `stride` per centre; sparse: `width` per column */
+    float *lengths; /* squared */
+    int16_t *codes; /* NULL, or `stride` per centre */
+    float *units;   /* what one step of each code stands for */
+    float longest;  /* with codes: the largest length, not squared */
+    ckm_score_error error;
+} ckm_panel;
+
+/* The slack of a row of this squared length. */
+CKM_INLINE float ckm_slack(const ckm_panel *panel, float length) {
+    float product = CKM_MIN(sqrtf(length) * panel->longest, 3 * length);
+    return panel->error.per_length * length + panel->error.per_product * product + CKM_SCORE_FLOOR;
+}
+
+/* The lanes that passed a test, for the centre at one position of the scores. */
+typedef struct {
+    int32_t position;
+    uint32_t lanes;
+} ckm_hit;
+
+/* Rows transposed so that each vector lane holds one. Its tables are [position * tile_rows + lane].
+ */
+typedef struct {
+    int64_t rows[CKM_MAX_TILE_ROWS];  /* lanes past `count` repeat a real row */
+    float lengths[CKM_MAX_TILE_ROWS]; /* squared */
+    float slacks[CKM_MAX_TILE_ROWS];  /* set with the scores */
+    /* Bounds on the distance to the best centre, and to every other one scored. */
+    float upper[CKM_MAX_TILE_ROWS], lower[CKM_MAX_TILE_ROWS];
+    int32_t labels[CKM_MAX_TILE_ROWS];
+    float *columns, *staging, *scores;
+    int16_t *code_columns, *code_staging;
+    double *exact_columns, *exact; /* the rows in the caller's units, and their exact distances */
+    double *point;                 /* room for one */
+    ckm_hit *hits;
+    int count;
+    bool is_measured;    /* `exact` belongs to the present scores */
+    bool met_non_finite; /* in a row that was not checked beforehand */
+    char separation[64]; /* tiles of different workers share no cache line */
+} ckm_tile;
+
+/* A *record* is a point's worth of weighted sums of (x - anchor) * scale, then these totals. The
+ * gross ones add up absolute values, and so measure the rounding that has crept in. */
+enum {
+    CKM_WEIGHT,
+    CKM_SCATTER,
+    CKM_MEMBERS,
+    CKM_GROSS_SCATTER,
+    CKM_GROSS_WEIGHT,
+    CKM_TOUCHES,
+    CKM_TOTALS
+};
+
+/* Each cluster's record and anchor. */
+typedef struct {
+    double *records;
+    int64_t record_size;
+    const double *anchors; /* points */
+} ckm_ledger;
+
+CKM_INLINE void ckm_count_row(double *totals, double weight, double squares) {
+    totals[CKM_WEIGHT] += weight;
+    totals[CKM_SCATTER] += weight * squares;
+    totals[CKM_MEMBERS] += copysign(1, weight);
+    totals[CKM_GROSS_SCATTER] += fabs(weight) * squares;
+    totals[CKM_GROSS_WEIGHT] += fabs(weight);
+    totals[CKM_TOUCHES] += 1;
+}
+
+/* A row that joins a cluster, or leaves it if the weight is negative. */
+typedef struct {
+    int64_t row, cluster;
+    double weight;
+    double squares; /* filled in: the squared distance to the anchor */
+} ckm_transfer;
+
+/* How the centres moved, as seen from one cluster. Arrays of these are valid at index -1. */
+typedef struct {
+    float own;   /* how far its centre moved */
+    float rival; /* no other centre moved further, apart from those beyond `clear` */
+    float clear; /* a distance from its centre */
+    float padding;
+} ckm_motion;
+
+#endif

@@ -1,0 +1,65 @@
+/* Kernels that pick from a tile's scores. With one row per lane, every reduction is vertical. */
+
+static uint32_t best_two(ckm_tile *tile, int64_t count, float error) {
+    const float *scores = tile->scores;
+    vf best[2], second[2], where[2], position = vf_set(0);
+    for (int h = 0; h < 2; h++) {
+        best[h] = second[h] = vf_set(CKM_NO_SCORE);
+        where[h] = position;
+    }
+    for (int64_t c = 0; c < count; c++, position = vf_add(position, vf_set(1))) {
+        CKM_FOR_UNROLLED (int h = 0; h < 2; h++) {
+            vf next = vf_load(scores + c * TILE_ROWS + h * LANES);
+            where[h] = vf_if_less(next, best[h], position, where[h]);
+            second[h] = vf_min(second[h], vf_max(best[h], next));
+            best[h] = vf_min(best[h], next);
+        }
+    }
+    uint32_t doubtful = 0;
+    float positions[TILE_ROWS];
+    CKM_FOR_UNROLLED (int h = 0; h < 2; h++) {
+        vf slack = vf_load(tile->slacks + h * LANES);
+        vf upper = vf_sqrt(vf_mul(vf_add(best[h], slack), vf_set(1 / (1 - error))));
+        vf lower = vf_sqrt(least_distance(second[h], slack, error));
+        vf_store(tile->upper + h * LANES, upper);
+        vf_store(tile->lower + h * LANES, lower);
+        vf_store(positions + h * LANES, where[h]);
+        vf trusted = vf_min(lower, vf_set(sqrtf(CKM_SCORE_CEILING)));
+        doubtful |= (vf_less(upper, trusted) ^ ALL_LANES) << h * LANES;
+    }
+    for (int lane = 0; lane < TILE_ROWS; lane++) tile->labels[lane] = (int32_t)positions[lane];
+    return doubtful;
+}
+
+CKM_INLINE int64_t list_hits(ckm_tile *tile, int64_t count, uint32_t lanes, const float *limit,
+                             bool sloped, const float *slope, const float *terms) {
+    const float *scores = tile->scores;
+    ckm_hit *hits = tile->hits;
+    int64_t n_hits = 0;
+    vf low_limit = vf_load(limit), high_limit = vf_load(limit + LANES);
+    if (!sloped && lanes == (ALL_LANES | ALL_LANES << LANES)) {
+        /* A test of all lanes mostly finds nothing, which the least scores show more quickly. */
+        vf low = vf_set(INFINITY), high = low;
+        for (int64_t c = 0; c < count; c++) {
+            low = vf_min(low, vf_load(scores + c * TILE_ROWS));
+            high = vf_min(high, vf_load(scores + c * TILE_ROWS + LANES));
+        }
+        if ((vf_less(low_limit, low) & vf_less(high_limit, high)) == ALL_LANES) return 0;
+    }
+    for (int64_t c = 0; c < count; c++, scores += TILE_ROWS) {
+        vf low = sloped ? vf_fma(vf_load(slope), vf_set(terms[c]), low_limit) : low_limit;
+        vf high =
+            sloped ? vf_fma(vf_load(slope + LANES), vf_set(terms[c]), high_limit) : high_limit;
+        uint32_t passed = lanes & ~(vf_less(low, vf_load(scores)) |
+                                    vf_less(high, vf_load(scores + LANES)) << LANES);
+        hits[n_hits] = (ckm_hit){(int32_t)c, passed};
+        n_hits += passed != 0;
+    }
+    return n_hits;
+}
+
+static int64_t not_above(ckm_tile *tile, int64_t count, uint32_t lanes, const float *limit,
+                         const float *slope, const float *terms) {
+    return terms ? list_hits(tile, count, lanes, limit, true, slope, terms)
+                 : list_hits(tile, count, lanes, limit, false, NULL, NULL);
+}

@@ -1,0 +1,38 @@
+#include "refine/observer.h"
+
+void ckm_observer_open(ckm_context *context, ckm_observer *observer, const ckm_options *options,
+                       int64_t k, int64_t callers_d) {
+    *observer = (ckm_observer){.on_step = options->on_step,
+                               .user = options->user,
+                               .wants_labels = options->step_labels != 0,
+                               .step = {.best_start = -1}};
+    if (options->on_step) observer->exported = CKM_NEW(context, double, k *(callers_d + 1));
+}
+
+bool ckm_show(ckm_observer *observer, const ckm_state *state, bool is_start,
+              const int32_t *labels) {
+    if (ckm_interrupted(state->context, 0)) return true;
+    if (!observer) return false;
+    ckm_step *step = &observer->step;
+    step->iteration = is_start ? 0 : step->iteration + 1;
+    if (!observer->on_step) return false;
+
+    double *withinss = observer->exported + state->k * state->rows->callers_d;
+    ckm_export_points(state->space, state->centers, state->k, observer->exported);
+    step->inertia = 0;
+    for (int64_t c = 0; c < state->k; c++) {
+        withinss[c] = ckm_unscale_cost(state->space, state->withinss[c]);
+        step->inertia += withinss[c];
+    }
+    step->k = state->k;
+    step->centers = observer->exported;
+    step->withinss = withinss;
+    step->labels = labels;
+    observer->stopped = observer->on_step(observer->user, step) != 0;
+    return observer->stopped;
+}
+
+bool ckm_report(ckm_observer *observer, ckm_state *state, bool is_start) {
+    if (ckm_is_watching(observer)) ckm_state_inertia(state);
+    return ckm_show(observer, state, is_start, state->tally.counted);
+}

@@ -1,0 +1,119 @@
+/* Dense rows. The kernels do the arithmetic. */
+#include "rows/layouts.h"
+
+static size_t value_size(const ckm_rows *rows) {
+    return rows->storage.single ? sizeof(float) : sizeof(double);
+}
+
+static const void *start_of(const ckm_rows *rows, int64_t row) {
+    return (const char *)rows->storage.values +
+           row * rows->storage.row_step * (int64_t)value_size(rows);
+}
+
+static ckm_entries entries(const ckm_rows *rows, int64_t row) {
+    return (ckm_entries){row * rows->storage.row_step, 1, rows->d, NULL};
+}
+
+static double magnitude(const ckm_rows *rows, ckm_range range) {
+    CKM_ASSERT(rows->storage.row_step == rows->d);
+    return rows->kernels->magnitude(start_of(rows, range.begin), rows->storage.single,
+                                    (range.end - range.begin) * rows->d);
+}
+
+static double sum_squares(const ckm_rows *rows, int64_t row) {
+    return rows->kernels->sum_squares(start_of(rows, row), rows->storage.single, rows->d);
+}
+
+static void prefetch(const ckm_rows *rows, int64_t row) {
+    ckm_prefetch_dense(&rows->storage, rows->d, row);
+}
+
+static void load(const ckm_rows *rows, int64_t row, double *point) {
+    const ckm_storage dense = rows->storage;
+    int64_t d = rows->d;
+    for (int64_t j = 0; j < d; j++) point[j] = ckm_stored_value(&dense, row * dense.row_step + j);
+    if (!dense.gains) return;
+    double offset = dense.offsets[row], gain = dense.gains[row];
+    for (int64_t j = 0; j < d; j++) point[j] = (point[j] - offset) * gain;
+}
+
+static void gather(ckm_context *context, const ckm_rows *rows, const int64_t *picks, int64_t count,
+                   ckm_storage *copy) {
+    enum { AHEAD = 8 };
+    size_t bytes = (size_t)rows->d * value_size(rows);
+    char *values = ckm_alloc(context, count, bytes);
+    for (int64_t i = 0; i < count; i++) {
+        if (i % 4096 == 0 && ckm_interrupted(context, 0)) return;
+        if (i + AHEAD < count) prefetch(rows, picks[i + AHEAD]);
+        memcpy(values + (size_t)i * bytes, start_of(rows, picks[i]), bytes);
+    }
+    copy->values = values;
+    copy->row_step = rows->d;
+}
+
+static void annotate(const ckm_frame *frame, double *point) {
+    for (int64_t j = frame->d; j < frame->stride; j++) point[j] = 0;
+}
+
+static double distance(const ckm_rows *rows, const ckm_frame *frame, int64_t row,
+                       const double *point) {
+    return rows->kernels->distance(&rows->storage, frame, row, point);
+}
+
+/* Any point will do. */
+static void make_anchor(const ckm_rows *rows, int64_t member, double *point) {
+    (void)rows;
+    (void)member;
+    (void)point;
+}
+
+static void tally(const ckm_rows *rows, const ckm_frame *frame, ckm_transfer *transfers,
+                  int64_t count, const ckm_ledger *ledger) {
+    rows->kernels->tally(&rows->storage, frame, transfers, count, ledger);
+}
+
+static void place(const ckm_frame *frame, const double *points, ckm_range range, ckm_panel *panel) {
+    double factor = frame->d <= CKM_FEW_COLUMNS ? 1 : -2;
+    for (int64_t c = range.begin; c < range.end; c++) {
+        const double *point = points + c * frame->stride;
+        float *values = panel->values + c * panel->stride;
+        if (panel->lengths[c] == CKM_PARKED) {
+            memset(values, 0, (size_t)frame->d * sizeof *values);
+            values[0] = sqrtf(CKM_PARKED) * (float)factor;
+            continue;
+        }
+        for (int64_t j = 0; j < frame->d; j++)
+            values[j] = (float)((point[j] - frame->origin[j]) * frame->filter_scale[j] * factor);
+    }
+}
+
+static void pack(const ckm_rows *rows, const ckm_frame *frame, ckm_tile *tile) {
+    rows->kernels->pack(&rows->storage, frame, tile);
+}
+
+static void score(const ckm_rows *rows, const ckm_frame *frame, const ckm_panel *panel,
+                  const int32_t *ids, int64_t count, ckm_tile *tile) {
+    (void)frame;
+    rows->kernels->score(panel, ids, count, tile);
+}
+
+static float filter_row(const ckm_rows *rows, const ckm_frame *frame, int64_t row, float *out) {
+    return rows->kernels->filter_row(&rows->storage, frame, row, out);
+}
+
+const ckm_layout ckm_dense_layout = {
+    .entries = entries,
+    .magnitude = magnitude,
+    .sum_squares = sum_squares,
+    .prefetch = prefetch,
+    .load = load,
+    .gather = gather,
+    .annotate = annotate,
+    .distance = distance,
+    .make_anchor = make_anchor,
+    .tally = tally,
+    .place = place,
+    .pack = pack,
+    .score = score,
+    .filter_row = filter_row,
+};

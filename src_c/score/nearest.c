@@ -1,0 +1,68 @@
+/* Each row's nearest centre, and its squared distance to it. */
+#include "score/score.h"
+#include "search/finder.h"
+
+/* From here up, what underflows in exact space would be 0 in the caller's units too. */
+enum { HARMLESS_UNDERFLOW_FROM = 100 };
+enum { TWINS_MATTER_FROM = 256 }; /* rows; fewer do not repay looking for equal centres */
+
+static void unscale(ckm_context *context, const ckm_space *space, const double *centers,
+                    const int32_t *labels, double *distances) {
+    double *point = CKM_NEW(context, double, space->rows.stride);
+    if (context->status) return;
+    double unit = ldexp(1, -space->exponent);
+    double least = space->exponent >= HARMLESS_UNDERFLOW_FROM ? 0 : CKM_LEAST_EXACT;
+    bool fits = true;
+    for (int64_t row = 0; row < space->rows.n; row++) {
+        if (labels[row] < 0) {
+            distances[row] = NAN;
+        } else if (distances[row] >= least && distances[row] <= DBL_MAX) {
+            distances[row] = distances[row] * unit * unit;
+        } else {
+            if (ckm_interrupted(context, 0)) return;
+            ckm_load_row(space, row, point);
+            ckm_wide wide =
+                ckm_wide_distance(space, point, centers + labels[row] * space->rows.stride);
+            distances[row] = ldexp(wide.fraction, 2 * wide.exponent);
+        }
+        fits &= !(distances[row] > DBL_MAX);
+    }
+    if (!fits) ckm_fail(context, CKM_ERROR_OVERFLOW);
+}
+
+bool ckm_score_nearest(ckm_context *context, const ckm_space *space, const double *centers,
+                       int64_t k, int32_t *labels, double *distances) {
+    ckm_finder finder;
+    ckm_finder_open(context, &finder, space, centers,
+                    (ckm_finder_options){.capacity = k, .at_once = k});
+    ckm_finder_load(&finder, k, NULL);
+    if (space->rows.n >= TWINS_MATTER_FROM) ckm_finder_park_twins(&finder);
+    ckm_finder_label(&finder, labels, distances);
+    if (ckm_finder_met_non_finite(&finder)) return false;
+    if (distances) unscale(context, space, centers, labels, distances);
+    return true;
+}
+
+bool ckm_score_few_rows(ckm_context *context, const ckm_space *space, const double *centers,
+                        int64_t k, int32_t *labels, double *distances) {
+    const ckm_rows *rows = &space->rows;
+    double *point = CKM_NEW(context, double, rows->stride);
+    if (space->exponent < HARMLESS_UNDERFLOW_FROM) return false;
+    ckm_space of_centers = ckm_space_of(space, ckm_rows_of_points(rows, centers, k, rows->d, NULL));
+    for (int64_t row = 0; row < rows->n && !ckm_interrupted(context, 0); row++) {
+        if (ckm_is_omitted(rows, row)) return false;
+        ckm_nearest nearest = ckm_no_nearest();
+        ckm_load_row(space, row, point);
+        for (int32_t c = 0; c < k; c++) {
+            double distance = ckm_distance(&of_centers, c, point);
+            if (!(distance <= DBL_MAX)) return false;
+            nearest.second = CKM_MIN(nearest.second, CKM_MAX(distance, nearest.best));
+            if (distance < nearest.best) nearest.label = c;
+            nearest.best = CKM_MIN(distance, nearest.best);
+        }
+        if (ckm_needs_wide(nearest)) return false;
+        labels[row] = nearest.label;
+        if (distances) distances[row] = ldexp(nearest.best, -2 * space->exponent);
+    }
+    return true;
+}

@@ -1,0 +1,114 @@
+/* From scores to labels. Doubt passes from the filter to exact distances, and from those, if they
+ * leave the range of doubles, to wide ones. */
+#include "search/finder.h"
+
+static inline int32_t id_at(const int32_t *ids, int64_t position) {
+    return ids ? ids[position] : (int32_t)position;
+}
+
+int32_t ckm_nearest_wide(const ckm_finder *finder, ckm_tile *tile, int64_t row, const int32_t *ids,
+                         int64_t count) {
+    const ckm_space *space = finder->space;
+    space->rows.layout->load(&space->rows, row, tile->point);
+    int32_t label = id_at(ids, 0);
+    ckm_wide best = ckm_wide_distance(space, tile->point, ckm_finder_center(finder, label));
+    if (!isfinite(best.fraction)) {
+        tile->met_non_finite = true;
+        return label;
+    }
+    for (int64_t i = 1; i < count; i++) {
+        int32_t center = id_at(ids, i);
+        ckm_wide distance =
+            ckm_wide_distance(space, tile->point, ckm_finder_center(finder, center));
+        int order = ckm_compare_wide(distance, best);
+        if (order > 0 || (order == 0 && !ckm_wins_tie(finder, center, label))) continue;
+        best = distance;
+        label = center;
+    }
+    ckm_count_fallbacks(count);
+    return label;
+}
+
+/* `beyond` bounds the distance to the centres that were not offered. */
+static void conclude(const ckm_finder *finder, ckm_tile *tile, int lane, const int32_t *ids,
+                     int64_t count, ckm_nearest nearest, float beyond) {
+    if (nearest.label < 0 || ckm_needs_wide(nearest)) {
+        tile->labels[lane] = ckm_nearest_wide(finder, tile, tile->rows[lane], ids, count);
+        tile->lower[lane] = 0;
+        tile->upper[lane] =
+            nearest.best <= DBL_MAX ? ckm_most_root(finder->space, nearest.second) : INFINITY;
+        return;
+    }
+    tile->labels[lane] = nearest.label;
+    tile->lower[lane] = CKM_MIN(ckm_least_root(finder->space, nearest.second), beyond);
+    tile->upper[lane] = ckm_most_root(finder->space, nearest.best);
+}
+
+static void settle_together(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids,
+                            int64_t count) {
+    double best[CKM_MAX_TILE_ROWS], second[CKM_MAX_TILE_ROWS], positions[CKM_MAX_TILE_ROWS];
+    int64_t lanes = finder->kernels->tile_rows;
+    ckm_tile_measure(finder, tile, ids, count);
+    finder->kernels->exact_best_two(tile, count, best, second, positions);
+    for (int lane = 0; lane < tile->count; lane++) {
+        int64_t first = (int64_t)positions[lane];
+        ckm_nearest nearest = {id_at(ids, first), best[lane], second[lane]};
+        bool first_wins = second[lane] > best[lane] || (!ids && !finder->ties_by_position);
+        for (int64_t i = first + 1; !first_wins && i < count; i++)
+            if (tile->exact[i * lanes + lane] == best[lane] &&
+                ckm_wins_tie(finder, id_at(ids, i), nearest.label))
+                nearest.label = id_at(ids, i);
+        conclude(finder, tile, lane, ids, count, nearest, CKM_NO_SCORE);
+    }
+}
+
+/* Compares exactly all the centres that the scores could not tell from the best. */
+static void settle(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count,
+                   uint32_t doubtful) {
+    const ckm_rows *rows = &finder->space->rows;
+    float limit[CKM_MAX_TILE_ROWS] = {0};
+    ckm_nearest nearest[CKM_MAX_TILE_ROWS];
+    for (uint32_t lanes = doubtful; lanes; lanes &= lanes - 1) {
+        int lane = ckm_lowest_bit(lanes);
+        float most = ckm_most_score(&finder->panel, tile->upper[lane] * tile->upper[lane],
+                                    tile->slacks[lane]);
+        limit[lane] = most < CKM_SCORE_CEILING ? most : INFINITY;
+        nearest[lane] = ckm_no_nearest();
+        if (finder->panel.codes) rows->layout->prefetch(rows, tile->rows[lane]);
+    }
+    int64_t n_hits = finder->kernels->not_above(tile, count, doubtful, limit, NULL, NULL);
+    int64_t pairs = 0;
+    for (int64_t i = 0; i < n_hits; i++) pairs += ckm_count_bits(tile->hits[i].lanes);
+    if (ckm_tile_pays_to_measure(finder, pairs, count)) {
+        settle_together(finder, tile, ids, count);
+        return;
+    }
+    ckm_count_fallbacks(pairs);
+    for (const ckm_hit *hit = tile->hits; hit < tile->hits + n_hits; hit++) {
+        int32_t center = id_at(ids, hit->position);
+        for (uint32_t lanes = hit->lanes; lanes; lanes &= lanes - 1) {
+            int lane = ckm_lowest_bit(lanes);
+            ckm_offer(finder, &nearest[lane], center,
+                      ckm_exact_distance(finder, tile->rows[lane], center));
+        }
+    }
+    for (uint32_t lanes = doubtful; lanes; lanes &= lanes - 1) {
+        int lane = ckm_lowest_bit(lanes);
+        /* The centres that were not compared lie beyond the old upper bound. */
+        float beyond = isinf(limit[lane]) ? CKM_NO_SCORE : tile->upper[lane] * CKM_ROUND_DOWN;
+        conclude(finder, tile, lane, ids, count, nearest[lane], beyond);
+    }
+}
+
+void ckm_tile_nearest(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count) {
+    CKM_ASSERT(count >= 1);
+    ckm_tile_pack(finder, tile);
+    ckm_tile_score(finder, tile, ids, count);
+    uint32_t doubtful = finder->kernels->best_two(tile, count, finder->panel.error.relative);
+    doubtful &= ckm_tile_lanes(tile);
+    for (int lane = 0, filled = tile->count; ids && lane < filled; lane++)
+        tile->labels[lane] = ids[tile->labels[lane]];
+    if (doubtful) settle(finder, tile, ids, count, doubtful);
+    for (int lane = 0; lane < tile->count; lane++)
+        CKM_ASSERT(tile->labels[lane] >= 0 && tile->labels[lane] < finder->k);
+}

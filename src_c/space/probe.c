@@ -1,0 +1,98 @@
+#include "space/probe.h"
+
+/* The origin comes from 12 rows, and three times as many for each further level. */
+enum { GROUP_ROWS = 4, MOST_LEVELS = 5, SERVED_PER_SAMPLE = 50, MOST_PROBES = 32 };
+/* An origin this many spacings from the nearest two probes has been dragged away from the bulk. */
+static const double DRAGGED = 1024;
+
+/* Evenly spaced rows of positive weight. */
+typedef struct {
+    const ckm_rows *rows;
+    int64_t taken, count, row;
+} walk;
+
+/* Past the last such row, `point` is left as it is. */
+static void load_next(walk *self, double *point) {
+    const ckm_rows *rows = self->rows;
+    self->row = CKM_MAX(self->row, rows->n / self->count * self->taken +
+                                       rows->n % self->count * self->taken / self->count);
+    self->taken++;
+    while (self->row < rows->n && ckm_weight(rows, self->row) == 0) self->row++;
+    if (self->row < rows->n) rows->layout->load(rows, self->row, point);
+}
+
+/* At level 0 the mean of a few rows, and above it the median of three from the level below. `out`
+ * has room for 2 x level more points. */
+static void estimate_middle(walk *sample, int level, double *point, double *out) {
+    int64_t d = sample->rows->d;
+    if (level == 0) {
+        ckm_clear(out, d);
+        for (int i = 0; i < GROUP_ROWS; i++) {
+            load_next(sample, point);
+            for (int64_t j = 0; j < d; j++) out[j] += point[j] / GROUP_ROWS;
+        }
+        return;
+    }
+    for (int i = 0; i < 3; i++) estimate_middle(sample, level - 1, point, out + i * d);
+    for (int64_t j = 0; j < d; j++) {
+        double low = CKM_MIN(out[j], out[d + j]), high = CKM_MAX(out[j], out[d + j]);
+        out[j] = CKM_MAX(low, CKM_MIN(high, out[2 * d + j]));
+    }
+}
+
+static double largest_difference(const double *a, const double *b, const double *divisors,
+                                 int64_t d) {
+    double largest[4] = {0};
+    for (int64_t j = 0; j < d; j++) {
+        double difference = divisors ? fabs(a[j] - b[j]) / divisors[j] : fabs(a[j] - b[j]);
+        largest[j % 4] = CKM_MAX(largest[j % 4], difference);
+    }
+    return CKM_MAX(CKM_MAX(largest[0], largest[1]), CKM_MAX(largest[2], largest[3]));
+}
+
+/* Compares each probe with the one before. The second least difference is the spacing, so that one
+ * pair of near twins does not set it. Leaves one of the nearest pair in `nearest`. */
+static double find_spacing(const ckm_rows *rows, const double *divisors, int64_t n_probes,
+                           double *points, double *nearest) {
+    int64_t d = rows->d;
+    walk sample = {.rows = rows, .count = n_probes};
+    double *before = points, *now = points + d;
+    double least = INFINITY, second = INFINITY;
+    load_next(&sample, now);
+    ckm_copy(nearest, now, d);
+    for (int64_t i = 1; i < n_probes; i++) {
+        ckm_copy(before, now, d);
+        load_next(&sample, now);
+        double difference = largest_difference(before, now, divisors, d);
+        if (difference == 0) continue;
+        if (difference < least) ckm_copy(nearest, now, d);
+        second = CKM_MIN(second, CKM_MAX(least, difference));
+        least = CKM_MIN(least, difference);
+    }
+    if (isfinite(second) && n_probes >= MOST_PROBES / 4) return second;
+    return isfinite(least) ? least : 0;
+}
+
+double ckm_probe(ckm_context *context, const ckm_rows *rows, const double *divisors,
+                 int64_t n_served, double *origin) {
+    int64_t d = rows->d;
+    walk sample = {.rows = rows, .count = 3 * GROUP_ROWS};
+    int levels = 1;
+    while (levels < MOST_LEVELS && sample.count * SERVED_PER_SAMPLE < CKM_MIN(rows->n, n_served)) {
+        sample.count *= 3;
+        levels++;
+    }
+    ckm_block *mark = ckm_mark(context);
+    double *nearest = CKM_ZEROS(context, double, (2 * levels + 3) * d);
+    if (context->status) return 0;
+    double *point = nearest + d, *middle = point + d;
+    int64_t n_probes = CKM_MIN(rows->n, ckm_clamp(n_served, 4, MOST_PROBES));
+    double spacing = find_spacing(rows, divisors, n_probes, point, nearest);
+    if (origin) {
+        estimate_middle(&sample, levels, point, middle);
+        bool is_dragged = !(largest_difference(middle, nearest, divisors, d) <= DRAGGED * spacing);
+        ckm_copy(origin, is_dragged ? nearest : middle, d);
+    }
+    ckm_release(context, mark);
+    return spacing;
+}
