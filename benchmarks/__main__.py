@@ -7,6 +7,7 @@ import os
 SUITES = (
     "lloyd",
     "fits",
+    "cliffs",
     "one_column",
     "methods",
     "choosing",

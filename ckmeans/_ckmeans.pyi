@@ -8,10 +8,18 @@ _Array = NDArray[Any]
 MAX_CLUSTERS: int
 MAX_ROW_ENTRIES: int
 MAX_ROWS_32: int
+ERROR_MEMORY: int
+ERROR_NOT_FINITE: int
+ERROR_WEIGHTS: int
+ERROR_TOO_FEW_ROWS: int
+ERROR_OVERFLOW: int
+ERROR_NO_DIRECTION: int
+ERROR_ISA: int
 
 def version() -> int: ...
 def isa() -> str | None: ...
 def default_threads() -> int: ...
+def watch_fallbacks(watch: bool) -> int: ...
 def status_message(status: int) -> str: ...
 
 class Result:
@@ -30,6 +38,7 @@ class Result:
 class Call:
     def __init__(
         self,
+        *,
         values: _Array,
         single: bool,
         n: int,
@@ -46,7 +55,7 @@ class Call:
     ) -> None: ...
     def start(self, init: int, given: _Array | None, seed: int) -> None: ...
     def refine(
-        self, method: int, n_init: int, max_iter: int, tol: float, effort: float, batch_size: int
+        self, *, method: int, n_init: int, max_iter: int, tol: float, effort: float, batch_size: int
     ) -> None: ...
     def watch(
         self,

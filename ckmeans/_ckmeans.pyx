@@ -10,6 +10,7 @@ from ckmeans.capi cimport (
     CKM_FLOAT32, CKM_MAX_CLUSTERS, CKM_MAX_ROW_ENTRIES, CKM_MAX_ROWS_32, ckm_default_options,
     ckm_doubles, ckm_empty_result, ckm_matrix, ckm_options, ckm_result, ckm_status, ckm_step,
 )
+from ckmeans cimport capi
 
 
 cdef extern from "ckmeans.h" nogil:
@@ -52,6 +53,11 @@ cdef extern from "ckmeans.h" nogil:
     ckm_status ckm_column_scale(const ckm_matrix *X, const ckm_options *options, double *scale)
 
 
+cdef extern from *:
+    "int64_t ckm_watch_fallbacks(_Bool watch);"
+    int64_t ckm_watch_fallbacks(bint watch)
+
+
 cdef extern from "ckmeans_capi.h":
     """
     static const ckm_api api_table = {
@@ -67,6 +73,13 @@ _C_API = PyCapsule_New(<void *>API_TABLE, CKM_CAPSULE_NAME, NULL)
 MAX_CLUSTERS = CKM_MAX_CLUSTERS
 MAX_ROW_ENTRIES = CKM_MAX_ROW_ENTRIES
 MAX_ROWS_32 = CKM_MAX_ROWS_32
+ERROR_MEMORY = capi.CKM_ERROR_MEMORY
+ERROR_NOT_FINITE = capi.CKM_ERROR_NOT_FINITE
+ERROR_WEIGHTS = capi.CKM_ERROR_WEIGHTS
+ERROR_TOO_FEW_ROWS = capi.CKM_ERROR_TOO_FEW_ROWS
+ERROR_OVERFLOW = capi.CKM_ERROR_OVERFLOW
+ERROR_NO_DIRECTION = capi.CKM_ERROR_NO_DIRECTION
+ERROR_ISA = capi.CKM_ERROR_ISA
 
 
 def version():
@@ -80,6 +93,10 @@ def isa():
 
 def default_threads():
     return ckm_default_threads()
+
+
+def watch_fallbacks(bint watch):
+    return ckm_watch_fallbacks(watch)
 
 
 def status_message(int status):
@@ -154,7 +171,7 @@ cdef class Call:
     cdef object on_step, error
 
     def __init__(
-        self, values, bint single, int64_t n, int64_t d, const int64_t[::1] row_starts,
+        self, *, values, bint single, int64_t n, int64_t d, const int64_t[::1] row_starts,
         const int32_t[::1] columns, const double[::1] weights, const double[::1] scale,
         int metric, bint omit_nan, int n_threads, int64_t max_bound_bytes, bint interruptible,
     ):
@@ -193,7 +210,8 @@ cdef class Call:
             self.options.n_given = given.shape[0]
 
     def refine(
-        self, int method, int n_init, int max_iter, double tol, double effort, int64_t batch_size
+        self, *, int method, int n_init, int max_iter, double tol, double effort,
+        int64_t batch_size,
     ):
         self.options.method = method
         self.options.n_init = n_init

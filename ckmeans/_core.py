@@ -23,19 +23,19 @@ _MAPPED_BOUND_BYTES = 256 * 2**20
 
 def prepare(rows: Rows, n_threads: int | None) -> _ckmeans.Call:
     return _ckmeans.Call(
-        rows.values.reshape(-1),
-        rows.values.itemsize == 4,
-        rows.n,
-        rows.d,
-        rows.row_starts,
-        rows.columns,
-        rows.weights,
-        rows.scale,
-        METRICS.index(rows.metric),
-        rows.omit_nan,
-        threads_for_core(n_threads),
-        _MAPPED_BOUND_BYTES if rows.mapped else 0,
-        threading.current_thread() is threading.main_thread(),  # only it receives signals
+        values=rows.values.reshape(-1),
+        single=rows.values.itemsize == 4,
+        n=rows.n,
+        d=rows.d,
+        row_starts=rows.row_starts,
+        columns=rows.columns,
+        weights=rows.weights,
+        scale=rows.scale,
+        metric=METRICS.index(rows.metric),
+        omit_nan=rows.omit_nan,
+        n_threads=threads_for_core(n_threads),
+        max_bound_bytes=_MAPPED_BOUND_BYTES if rows.mapped else 0,
+        interruptible=threading.current_thread() is threading.main_thread(),  # it gets signals
     )
 
 
@@ -94,8 +94,7 @@ class Outcome:
 
 def _doubles(centers: NDArray[Any], rows: Rows) -> NDArray[np.float64]:
     centers = np.ascontiguousarray(centers, np.float64).reshape(len(centers), -1)
-    if centers.shape[1] != rows.d:  # an estimator's centres are its user's to replace
-        raise ValueError(f"X has {rows.d} columns, but the centres have {centers.shape[1]}")
+    rows.require_columns(centers.shape[1])
     return centers
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -93,7 +92,7 @@ def sampled_silhouettes(
     drawn = np.bincount(labels[picked], weights, k)[labels[picked]]
     # Each drawn row stands for its share of its whole cluster.
     shares = weights / drawn * np.bincount(labels + 1, rows.weights)[labels[picked] + 1]
-    sample = replace(rows, values=rows.values[picked], n=len(picked), weights=weights)
+    sample = rows.subset(picked, weights)
     values = _core.silhouettes(sample, labels[picked], k, n_threads)
     return labels[picked], values, float(np.average(values, weights=shares))
 

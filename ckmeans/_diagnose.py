@@ -14,9 +14,6 @@ from ckmeans._input import Rows
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-# Pinned in ckmeans.h.
-_MEMORY, _NOT_FINITE, _WEIGHTS, _TOO_FEW_ROWS, _OVERFLOW, _NO_DIRECTION, _ISA = 2, 4, 5, 6, 7, 8, 12
-
 
 def _chunks(values: NDArray[Any]) -> Iterator[tuple[int, NDArray[Any]]]:
     """Pieces small enough that a memory map is never copied whole."""
@@ -24,24 +21,48 @@ def _chunks(values: NDArray[Any]) -> Iterator[tuple[int, NDArray[Any]]]:
     return ((start, values[start : start + step]) for start in range(0, len(values), step))
 
 
-def _not_finite(rows: Rows) -> str:
-    flat = rows.values.reshape(-1)
-    for start, chunk in _chunks(flat):
-        bad = np.isinf(chunk) if rows.omit_nan else ~np.isfinite(chunk)
-        if bad.any():
-            at = start + int(bad.argmax())
-            break
-    else:
-        return "the centres must be finite"
+def _place(rows: Rows, at: int) -> str:
+    """Names the cell of the stored value at this position, in row-major order."""
     row, column = divmod(at, rows.d)
     if rows.row_starts is not None and rows.columns is not None:
         row, column = int(np.searchsorted(rows.row_starts, at, "right")) - 1, int(rows.columns[at])
     place = f"position {row}" if rows.argument == "x" else f"row {row}, column {column}"
-    if rows.names:
-        place += f" ({rows.names[column]!r})"
-    if np.isnan(flat[at]):
-        return f"{rows.argument} has NaN at {place}; drop such rows, or fit with nan='omit'"
-    return f"{rows.argument} has infinity at {place}"
+    return f"{place} ({rows.names[column]!r})" if rows.names else place
+
+
+def _flat_chunks(rows: Rows) -> Iterator[tuple[int, NDArray[np.float64]]]:
+    width = 1 if rows.sparse else rows.d
+    for start, chunk in _chunks(rows.values):
+        yield start * width, chunk.astype(np.float64).reshape(-1)
+
+
+def _not_finite(rows: Rows) -> str:
+    for start, chunk in _flat_chunks(rows):
+        bad = np.isinf(chunk) if rows.omit_nan else ~np.isfinite(chunk)
+        if not bad.any():
+            continue
+        place = _place(rows, start + int(bad.argmax()))
+        if np.isnan(chunk[bad.argmax()]):
+            return f"{rows.argument} has NaN at {place}; drop such rows, or fit with nan='omit'"
+        return f"{rows.argument} has infinity at {place}"
+    return "the centres must be finite"
+
+
+def _overflow(rows: Rows) -> str:
+    at, largest = 0, 0.0
+    for start, chunk in _flat_chunks(rows):
+        position = int(np.nan_to_num(np.abs(chunk)).argmax())
+        if abs(chunk[position]) > abs(largest):
+            at, largest = start + position, float(chunk[position])
+    if abs(largest) < 1e18:
+        return (
+            f"the weights, or the centres given for {rows.argument}, are so large that sums of "
+            "squares overflow; divide them by a constant"
+        )
+    return (
+        f"{rows.argument} has {largest:.6g} at {_place(rows, at)}, so large that sums of squares "
+        "overflow. If it marks missing data, make it NaN; otherwise divide by a constant"
+    )
 
 
 def _no_direction(rows: Rows) -> str:
@@ -55,6 +76,8 @@ def _no_direction(rows: Rows) -> str:
         flat = np.concatenate(
             [np.abs(piece, dtype=np.float64).max(axis=1) < 2 * tiny for piece in pieces]
         )
+    if rows.weights is not None:
+        flat &= rows.weights > 0
     if not flat.any():
         return f"a row of {rows.argument} is too large to normalise under metric={rows.metric!r}"
     kind = "constant" if rows.metric == "correlation" else "zero"
@@ -68,18 +91,19 @@ def check(status: int, rows: Rows) -> None:
     """Raise the exception for a status, unless it is success."""
     if not status:
         return
-    if status == _MEMORY:
+    if status == _ckmeans.ERROR_MEMORY:
         raise MemoryError(f"not enough memory to cluster {rows.n} x {rows.d} {rows.argument}")
-    if status == _ISA:
+    if status == _ckmeans.ERROR_ISA:
         raise unusable_isa()
-    if status == _NOT_FINITE:
+    if status == _ckmeans.ERROR_NOT_FINITE:
         raise ValueError(_not_finite(rows))
-    if status == _NO_DIRECTION:
+    if status == _ckmeans.ERROR_NO_DIRECTION:
         raise ValueError(_no_direction(rows))
+    if status == _ckmeans.ERROR_OVERFLOW:
+        raise ValueError(_overflow(rows))
     messages = {
-        _WEIGHTS: "weights are zero for every row that has no NaN",
-        _TOO_FEW_ROWS: f"k is above the number of rows of {rows.argument} that have no NaN",
-        _OVERFLOW: f"the values of {rows.argument}, or its centres or weights, are so large that "
-        "sums of squares overflow; divide them by a constant",
+        _ckmeans.ERROR_WEIGHTS: "weights are zero for every row that has no NaN",
+        _ckmeans.ERROR_TOO_FEW_ROWS: f"k is above the number of rows of {rows.argument} "
+        "that have no NaN",
     }
     raise ValueError(messages.get(status) or f"{rows.argument}: {_ckmeans.status_message(status)}")

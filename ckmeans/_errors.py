@@ -17,10 +17,10 @@ def warn(message: str, category: type[Warning] = ClusteringWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def warn_few_distinct(found: int, k: int, what: str = "row") -> None:
+def warn_few_distinct(found: int, k: int, what: str = "row", cause: str = "") -> None:
     plural = "" if found == 1 else "s"
     warn(
-        f"k is {k}, but the data has only {found} distinct {what}{plural}; "
+        f"k is {k}, but the data has only {found} distinct {what}{plural}{cause}; "
         f"the result has {found} cluster{plural}"
     )
 

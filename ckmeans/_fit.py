@@ -43,6 +43,7 @@ class Plan:
 
 def read_problem(
     X: Any,
+    *,
     weights: Any = None,
     metric: Any = "euclidean",
     standardize: Any = False,
@@ -71,6 +72,7 @@ def make_plan(
     rows: Rows,
     k: Any,
     init: Any = "k-means++",
+    *,
     method: Any = "auto",
     n_init: Any = 1,
     max_iter: Any = 300,
@@ -129,12 +131,12 @@ def run(rows: Rows, plan: Plan) -> tuple[Clustering, _core.Outcome]:
     call = _core.prepare(rows, plan.n_threads)
     call.start(arguments.INITS.index(plan.init), plan.given, plan.seed)
     call.refine(
-        arguments.METHODS.index(plan.method),
-        plan.n_init,
-        plan.max_iter,
-        plan.tol,
-        plan.effort,
-        plan.batch_size,
+        method=arguments.METHODS.index(plan.method),
+        n_init=plan.n_init,
+        max_iter=plan.max_iter,
+        tol=plan.tol,
+        effort=plan.effort,
+        batch_size=plan.batch_size,
     )
     outcome = _core.Outcome.allocate(rows, plan.k)
     monitor = Monitor(rows, plan.history, plan.callback, plan.progress)
@@ -214,13 +216,28 @@ def kmeans(
     progress : bool
         Show a tqdm progress bar.
     """
-    rows = read_problem(X, weights, metric, standardize, nan, n_threads)
+    rows = read_problem(
+        X, weights=weights, metric=metric, standardize=standardize, nan=nan, n_threads=n_threads
+    )
     plan = make_plan(
-        rows, k, init, method, n_init, max_iter, tol, seed, n_threads, history, callback, progress
+        rows,
+        k,
+        init,
+        method=method,
+        n_init=n_init,
+        max_iter=max_iter,
+        tol=tol,
+        seed=seed,
+        n_threads=n_threads,
+        history=history,
+        callback=callback,
+        progress=progress,
     )
     fit, outcome = run(rows, plan)
     if fit.k < plan.k:
-        warn_few_distinct(fit.k, plan.k)
+        coarse = rows.metric != "euclidean" and fit.centers.dtype == np.float32
+        cause = " at the precision of float32, which float64 may improve" if coarse else ""
+        warn_few_distinct(fit.k, plan.k, cause=cause)
     if not fit.converged and not outcome.stopped:
         warn_unconverged(plan.max_iter)
     return fit
@@ -236,7 +253,7 @@ def initial_centers(
     n_threads: int | None = None,
 ) -> NDArray[Any]:
     """Return the (k, d) centres that `kmeans` starts from with these arguments, as drawn."""
-    rows = read_problem(X, weights)
+    rows = read_problem(X, weights=weights)
     plan = make_plan(rows, k, init, seed=seed, n_threads=n_threads)
     centers = draw_start(rows, plan)
     if len(centers) < plan.k:

@@ -6,7 +6,7 @@ Shapes and types are checked here. Values are checked by the core, in passes tha
 from __future__ import annotations
 
 import mmap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -55,6 +55,15 @@ class Rows:
         while isinstance(owner, np.ndarray):
             owner = owner.base
         return isinstance(owner, mmap.mmap)
+
+    def subset(self, picked: NDArray[Any], weights: NDArray[np.float64] | None) -> Rows:
+        """A copy of some dense rows, with weights of their own."""
+        return replace(self, values=self.values[picked], n=len(picked), weights=weights)
+
+    def require_columns(self, d: int) -> None:
+        if self.d != d:
+            hint = "; pass a single row as [row]" if self.d == 1 and self.n == d else ""
+            raise ValueError(f"{self.argument} has {self.d} columns, but the fit has {d}{hint}")
 
     def require_dense(self, feature: str) -> None:
         if self.sparse:

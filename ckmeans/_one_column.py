@@ -55,7 +55,7 @@ def kmeans_1d(
         raise ValueError(f"k is {k}, above the number of values in x ({rows.n})")
     if low < high and rows.weights is not None and rows.weights.sum() < 2:
         raise ValueError(
-            "weights count as copies in the BIC, so they must add up to at least 2 "
+            "the BIC takes the sum of the weights as n, so they must add up to at least 2 "
             "when k is a range; scale them up"
         )
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from ckmeans import _core
+from ckmeans._archive import write_archive
 from ckmeans._input import Rows, read_rows
 from ckmeans._table import ELLIPSIS, Table, numbers, shown, with_gap
 
@@ -18,6 +19,10 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _SHOWN_CLUSTERS, _SHOWN_COLUMNS = 20, 6
+_SAVED = (
+    *("centers", "labels", "sizes", "withinss", "inertia", "totss", "n_iter", "converged"),
+    *("method", "metric", "scale", "feature_names"),
+)
 
 
 class Frozen:
@@ -120,10 +125,8 @@ class Clustering(Frozen):
         return np.asarray(self.centers, np.float64).reshape(self.k, -1)
 
     def _read(self, X: Any) -> Rows:
-        rows, d = read_rows(X, "X", self.feature_names), self.centers.size // self.k
-        if rows.d != d:
-            hint = "; pass a single row as [row]" if rows.d == 1 and rows.n == d else ""
-            raise ValueError(f"X has {rows.d} columns, but the fit has {d}{hint}")
+        rows = read_rows(X, "X", self.feature_names)
+        rows.require_columns(self.centers.size // self.k)
         if self.scale is not None or self.metric == "correlation":
             rows.require_dense("a standardized or correlation fit")
         rows.scale, rows.metric, rows.omit_nan = self.scale, self.metric, self._omit_nan
@@ -142,9 +145,17 @@ class Clustering(Frozen):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result to exactly this path, atomically, as a .npz file for `ckmeans.load`."""
-        from ckmeans._storage import save
+        write_archive(self._entries(), path)
 
-        save(self, path)
+    def _entries(self) -> dict[str, Any]:
+        """What a saved model holds, as docs/saved-models.md lists it. None is left out."""
+        entries = {name: getattr(self, name) for name in _SAVED}
+        entries["ckmeans_format"] = 1
+        entries["omit_nan"] = self._omit_nan
+        entries["seed"] = None if self.seed is None else np.uint64(self.seed)
+        if self.history is not None:
+            entries |= {f"history_{name}": value for name, value in vars(self.history).items()}
+        return entries
 
     def _center_columns(self) -> list[tuple[str, NDArray[Any] | None]]:
         names = self.feature_names
@@ -222,6 +233,13 @@ class Clustering1D(Clustering):
                 map(_roundest_between, self._ranges[:-1, 1].tolist(), self._ranges[1:, 0].tolist())
             )
         )
+
+    def _entries(self) -> dict[str, Any]:
+        entries = super()._entries() | {"ranges": self._ranges}
+        if self.bic is not None:
+            entries["bic_k"] = np.array(list(self.bic), np.int64)
+            entries["bic"] = np.array(list(self.bic.values()))
+        return entries
 
     def _center_columns(self) -> list[tuple[str, NDArray[Any] | None]]:
         return [("center", self.centers), ("min", self._ranges[:, 0]), ("max", self._ranges[:, 1])]

@@ -1,13 +1,14 @@
-"""Saved models. docs/saved-models.md has the format. Every released one must keep opening."""
+"""Opens saved models, in every released format of docs/saved-models.md."""
 
 from __future__ import annotations
 
-import contextlib
+import math
 import os
 from typing import Any
 
 import numpy as np
 
+from ckmeans._archive import Archive, path_name
 from ckmeans._arguments import METHODS, METRICS
 from ckmeans._result import Clustering, Clustering1D, History
 
@@ -20,123 +21,80 @@ _SCALARS = {
     "method": "U",
     "metric": "U",
 }
-_HISTORY = ("centers", "labels", "withinss")
 
 
-def _entries(fit: Clustering) -> dict[str, Any]:
-    entries = {
-        name: getattr(fit, name)
-        for name in (*_SCALARS, "centers", "labels", "sizes", "withinss", "scale", "feature_names")
-    }
-    entries |= {"ckmeans_format": FORMAT, "omit_nan": fit._omit_nan}
-    if fit.seed is not None:
-        entries["seed"] = np.uint64(fit.seed)
-    if fit.history is not None:
-        entries |= {f"history_{name}": getattr(fit.history, name) for name in _HISTORY}
-    if isinstance(fit, Clustering1D):
-        entries["ranges"] = fit._ranges
-        if fit.bic is not None:
-            entries |= {
-                "bic_k": np.array(list(fit.bic), np.int64),
-                "bic": np.array(list(fit.bic.values())),
-            }
-    entries = {name: np.asarray(value) for name, value in entries.items() if value is not None}
-    return entries | {"contents": np.array(sorted(entries))}
+def _require(condition: Any, complaint: str) -> None:
+    if not condition:
+        raise ValueError(complaint)
 
 
-def _path(path: Any) -> str:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a string or a path, not {type(path).__name__}")
-    return os.fsdecode(path)
+def _check(fields: dict[str, Any]) -> None:
+    """Refuses values that no fit could have had."""
+    labels, sizes, scale = fields["labels"], fields["sizes"], fields["scale"]
+    _require(fields["metric"] in METRICS, "its metric is unknown")
+    _require(fields["method"] in METHODS, "its method is unknown")
+    _require(fields["n_iter"] >= 0, "its n_iter is negative")
+    _require(scale is None or (np.isfinite(scale) & (scale > 0)).all(), "its scale is not positive")
+    sums = np.append(fields["withinss"], [fields["inertia"], fields["totss"]])
+    _require(np.isfinite(sums).all(), "its sums are not finite")
+    _require(
+        math.isclose(fields["withinss"].sum(), fields["inertia"], rel_tol=1e-6, abs_tol=1e-300),
+        "its withinss and inertia disagree",
+    )
+    _require(((labels >= -1) & (labels < len(sizes))).all(), "its labels are out of range")
+    counts = np.bincount(labels + 1, minlength=len(sizes) + 1)[1:]
+    _require(np.array_equal(counts, sizes), "its labels and sizes disagree")
 
 
-def save(fit: Clustering, path: str | os.PathLike[str]) -> None:
-    target = os.path.realpath(_path(path))
-    partial = os.path.join(os.path.dirname(target), f".ckmeans-{os.urandom(8).hex()}.partial")
-    try:
-        with open(partial, "xb") as file:
-            np.savez(file, **_entries(fit))
-            file.flush()
-            os.fsync(file.fileno())
-        if os.path.isfile(target):
-            os.chmod(partial, os.stat(target).st_mode)
-        os.replace(partial, target)
-    except OSError as error:
-        if error.filename is None:
-            raise
-        raise type(error)(error.errno, error.strerror, _path(path)) from None
-    finally:
-        with contextlib.suppress(OSError):
-            os.remove(partial)
-
-
-def _restore(entries: dict[str, Any]) -> Clustering:
-    def take(name: str, kind: Any, shape: tuple[int, ...], required: bool = True) -> Any:
-        if name not in entries and not required:
-            return None
-        array = entries[name]
-        fits = array.ndim == len(shape) and all(
-            size in (-1, actual) for size, actual in zip(shape, array.shape, strict=True)
-        )
-        if not fits or array.dtype.kind != (kind if isinstance(kind, str) else np.dtype(kind).kind):
-            raise ValueError(f"{name} has the wrong shape or type")
-        return (
-            np.ascontiguousarray(
-                array, array.dtype.newbyteorder("=") if isinstance(kind, str) else kind
-            )
-            if shape
-            else array.item()
-        )
-
-    if missing := set(take("contents", "U", (-1,)).tolist()) - set(entries):
-        raise KeyError(min(missing))
-    one_column = "ranges" in entries
-    centers = take("centers", "f", (-1,) if one_column else (-1, -1))
-    if not centers.size or not np.isfinite(centers).all():
-        raise ValueError("its centres are empty or not finite")
-    k, d = len(centers), centers.size // len(centers)
-    names = take("feature_names", "U", (d,), required=False)
-    fields = {name: take(name, kind, ()) for name, kind in _SCALARS.items()}
+def _restore(archive: Archive) -> Clustering:
+    for name in archive.read("contents", "U", (-1,)).tolist():
+        if name not in archive:
+            raise KeyError(name)
+    one_column = "ranges" in archive
+    k = len(sizes := archive.read("sizes", np.int64, (-1,)))
+    centers = archive.read("centers", "f", (-1,) if one_column else (-1, -1))
+    _require(centers.size and np.isfinite(centers).all(), "its centres are empty or not finite")
+    _require(len(centers) == k, "sizes has the wrong shape")
+    d = centers.size // k
+    names = archive.get("feature_names", "U", (d,))
+    fields = {name: archive.read(name, kind, ()) for name, kind in _SCALARS.items()}
     fields |= {
         "centers": centers,
-        "labels": take("labels", np.int32, (-1,)),
-        "sizes": take("sizes", np.int64, (k,)),
-        "withinss": take("withinss", np.float64, (k,)),
-        "scale": take("scale", np.float64, (d,), required=False),
-        "seed": take("seed", "u", (), required=False),
+        "sizes": sizes,
+        "labels": archive.read("labels", np.int32, (-1,)),
+        "withinss": archive.read("withinss", np.float64, (k,)),
+        "scale": archive.get("scale", np.float64, (d,)),
+        "seed": archive.get("seed", "u", ()),
         "feature_names": None if names is None else tuple(names.tolist()),
-        "_omit_nan": take("omit_nan", "b", ()),
+        "_omit_nan": archive.read("omit_nan", "b", ()),
     }
-    if fields["metric"] not in METRICS or fields["method"] not in METHODS:
-        raise ValueError("its metric or method is unknown")
-    if "history_centers" in entries:
+    _check(fields)
+    if "history_centers" in archive:
         steps = fields["n_iter"] + 1
         fields["history"] = History(
-            take("history_centers", "f", (steps, k, d)),
-            take("history_labels", np.int32, (steps, len(fields["labels"]))),
-            take("history_withinss", np.float64, (steps, k)),
+            archive.read("history_centers", "f", (steps, k, d)),
+            archive.read("history_labels", np.int32, (steps, len(fields["labels"]))),
+            archive.read("history_withinss", np.float64, (steps, k)),
         )
     if not one_column:
         return Clustering(**fields)
-    if "bic" in entries:
-        fields["bic"] = dict(
-            zip(take("bic_k", "i", (-1,)).tolist(), take("bic", "f", (-1,)).tolist(), strict=True)
-        )
-    return Clustering1D(**fields, _ranges=take("ranges", np.float64, (k, 2)))
+    if "bic" in archive:
+        ks = archive.read("bic_k", "i", (-1,)).tolist()
+        fields["bic"] = dict(zip(ks, archive.read("bic", "f", (len(ks),)).tolist(), strict=True))
+    return Clustering1D(**fields, _ranges=archive.read("ranges", np.float64, (k, 2)))
 
 
 def load(path: str | os.PathLike[str]) -> Clustering:
-    """Read a result that `Clustering.save` wrote. Nothing in the file is executed."""
-    name = _path(path)
+    """Read a result that its `save` method wrote. Nothing in the file is executed."""
+    name = path_name(path)
     with open(name, "rb") as file:
         if file.read(2) != b"PK":
             raise ValueError(f"{name} is not a saved ckmeans model: it is not a .npz file")
-        file.seek(0)
         try:
-            with np.load(file, allow_pickle=False) as archive:
-                version = int(archive["ckmeans_format"]) if "ckmeans_format" in archive else 0
-                if 1 <= version <= FORMAT:
-                    return _restore(dict(archive))
+            archive = Archive(file)
+            version = archive.get("ckmeans_format", "iu", ()) or 0
+            if 1 <= version <= FORMAT:
+                return _restore(archive)
         except MemoryError:
             raise
         except Exception as error:  # zipfile and NumPy have many ways to report damage

@@ -143,7 +143,7 @@ def test_bad_options(options, error, message):
         (lambda: ckmeans.kmeans_1d([1, 2], 3), "k is 3, above"),
         (lambda: ckmeans.kmeans_1d([1, 2], (2, 1)), "low <= high"),
         (lambda: ckmeans.kmeans_1d([1, 2], (1, 2, 3)), "k must be an integer or a pair"),
-        (lambda: ckmeans.kmeans_1d([1, 2], weights=[0.5, 0.5]), "weights count as copies"),
+        (lambda: ckmeans.kmeans_1d([1, 2], weights=[0.5, 0.5]), "sum of the weights as n"),
         (lambda: ckmeans.ward([[1, 2]]), "at least 2 rows"),
         (lambda: ckmeans.assign(GOOD, [1, 2, 3]), "centers must have shape"),
         (lambda: ckmeans.assign(GOOD * 1e200, GOOD), "overflow"),

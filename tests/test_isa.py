@@ -17,7 +17,8 @@ for d, k in [(2, 120), (5, 9), (19, 40), (130, 50)]:
     for dtype in "float32", "float64":
         X = (blobs(2000, d, 7, spread=2) * 8).round().astype(dtype)
         for method in METHODS:
-            fit = ckmeans.kmeans(X, init=X[:k], method=method, seed=1)
+            init = X[:k] if method == "hartigan" else "k-means++"
+            fit = ckmeans.kmeans(X, k, init=init, method=method, seed=1)
             digest.update(fit.labels.tobytes() + fit.centers.tobytes() + fit.withinss.tobytes())
 print(digest.hexdigest())
 """
@@ -51,7 +52,7 @@ def test_kernels(name):
     assert done.returncode == 0, done.stdout
 
 
-def test_all_give_the_same_bits_from_the_same_start():
+def test_all_give_the_same_bits_from_one_seed():
     assert "portable" in available()
     assert len({output_of(FINGERPRINT, CKMEANS_ISA=name) for name in available()}) == 1
 

@@ -10,9 +10,15 @@
 #   windows                      gcc-mingw-w64-x86-64 wine wine64
 #   macos-arm64, macos-x86_64    ziglang from PyPI; compiled and linked, not run
 #   windows-arm64, musl          ziglang likewise; musl is also run
+#
+# asan also runs DIRT_CASES (1000) seeded dirty tables from FIRST_SEED (0) against brute force.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-[ $# -gt 0 ] || { sed -n '2,12s/^# \{0,1\}//p' "$0"; exit 2; }
+[ $# -gt 0 ] || { sed -n '2,14s/^# \{0,1\}//p' "$0"; exit 2; }
+
+require_one_digest() {
+    [ "$(printf '%s\n' "$@" | sort -u | wc -l)" = 1 ] || { echo "the results differ between runs" >&2; exit 1; }
+}
 
 faults="-DWITH_FAULTS -Wl,--wrap=malloc,--wrap=calloc,--wrap=free,--wrap=pthread_create"
 digests=()
@@ -37,7 +43,7 @@ for target in "$@"; do
     rm -rf "$out" && mkdir -p "$out"
     extra=""
     case $target in gcc | asan) extra=$faults ;; esac
-    export compile="$cc -std=c11 -ffp-contract=off -Wall -Wextra -Werror $flags ${extra%% *} -Isrc_c" out
+    export compile="$cc -std=c11 -DCKM_ASSERTIONS -ffp-contract=off -Wall -Wextra -Werror $flags ${extra%% *} -Isrc_c" out
     # shellcheck disable=SC2016
     printf '%s\n' src_c/*/*.c tests/c/*.c |
         xargs -P "$(getconf _NPROCESSORS_ONLN)" -I{} bash -c '$compile -c "$1" -o "$out/${1//\//_}.o"' _ {}
@@ -53,7 +59,16 @@ for target in "$@"; do
         digests+=("${said##* }")
     done
     [ -z "$extra" ] || "$out/tests" faults
+    [ "$target" = asan ] || continue
+    dirt_digests=()
+    for set in $sets; do
+        status=0
+        said=$(CKMEANS_ISA=$set "$out/tests" dirt "${FIRST_SEED:-0}" "${DIRT_CASES:-1000}") || status=$?
+        [ "$status" = 77 ] && continue
+        echo "dirty tables, $said"
+        [ "$status" = 0 ] || exit "$status"
+        dirt_digests+=("${said##* }")
+    done
+    require_one_digest "${dirt_digests[@]}"
 done
-if [ "$(printf '%s\n' "${digests[@]:-}" | sort -u | wc -l)" -gt 1 ]; then
-    echo "the labels differ between runs" >&2 && exit 1
-fi
+require_one_digest "${digests[@]:-}"

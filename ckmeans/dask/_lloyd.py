@@ -29,8 +29,7 @@ class LazyClustering(Clustering):
 
     def _blocks(self, X: Any) -> Blocks:
         blocks = Blocks(X, None, Settings(self.feature_names, self.metric, self._omit_nan, 1))
-        if blocks.d != self.centers.shape[1]:
-            raise ValueError(f"X has {blocks.d} columns, but the fit has {self.centers.shape[1]}")
+        blocks.shape_only().require_columns(self.centers.shape[1])
         return blocks
 
     def predict(self, X: Any) -> Any:
@@ -177,7 +176,16 @@ def kmeans(
     shape = blocks.shape_only()
     shape.n = 2**63 if np.isnan(blocks.lengths).any() else sum(blocks.lengths)
     plan = make_plan(
-        shape, k, init, "lloyd", n_init, max_iter, tol, seed, n_threads, callback=callback
+        shape,
+        k,
+        init,
+        method="lloyd",
+        n_init=n_init,
+        max_iter=max_iter,
+        tol=tol,
+        seed=seed,
+        n_threads=n_threads,
+        callback=callback,
     )
 
     run = _Run(

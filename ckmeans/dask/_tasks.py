@@ -134,10 +134,6 @@ def merge_costliest(parts: list[list[Costly]], count: int) -> list[Costly]:
     return list(distinct.values())[:count]
 
 
-def _subset(rows: Rows, picked: NDArray[Any], weights: NDArray[np.float64] | None) -> Rows:
-    return replace(rows, values=rows.values[picked], n=len(picked), weights=weights)
-
-
 def sketch(rows: Rows, block: int, threads: int, plan: Plan, size: int) -> Rows | None:
     """At most `size` weighted rows whose sum of squares stands in for that of the block.
 
@@ -151,11 +147,9 @@ def sketch(rows: Rows, block: int, threads: int, plan: Plan, size: int) -> Rows 
         return None
     if rows.n <= size:
         _core.label(rows, np.arange(1.0, rows.d + 1)[None], threads)  # reports bad rows by block
-        return _subset(rows, np.flatnonzero(weights), weights[weights > 0])
+        return rows.subset(np.flatnonzero(weights), weights[weights > 0])
     weights_share = weights / weights.sum()
-    few = _subset(
-        rows, random.choice(rows.n, _ROUGH_ROWS_PER_CENTER * plan.k, p=weights_share), None
-    )
+    few = rows.subset(random.choice(rows.n, _ROUGH_ROWS_PER_CENTER * plan.k, p=weights_share), None)
     try:
         rough = draw_start(few, replace(plan, init="k-means++", n_threads=threads))
     except ValueError:
@@ -167,7 +161,7 @@ def sketch(rows: Rows, block: int, threads: int, plan: Plan, size: int) -> Rows 
     chances = weights_share + balanced / balanced.sum() + costs / (costs.sum() or 1)
     chances /= chances.sum()
     picked, copies = np.unique(random.choice(rows.n, size, p=chances), return_counts=True)
-    return _subset(rows, picked, copies * weights[picked] / (size * chances[picked]))
+    return rows.subset(picked, copies * weights[picked] / (size * chances[picked]))
 
 
 def merge_sketches(parts: list[Rows], threads: int, plan: Plan, size: int) -> Rows | None:

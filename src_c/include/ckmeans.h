@@ -14,7 +14,7 @@
  *
  * Threads. Any number of threads may call at once, also from a callback and after fork(). A call
  * starts its own workers if the work is worth it and joins them before it returns. Callbacks run on
- * the calling thread. Results do not depend on the number of threads.
+ * the calling thread. Results depend neither on the number of threads nor on the CPU.
  *
  * Compatibility. Numbers in this header are pinned. Structs only grow at their ends, and carry
  * their size: always make them with the inline functions below. A program built against this header

@@ -1,6 +1,7 @@
 /* BIC = 2 log L - (3k - 1) log n, under a mixture with one Gaussian per cluster, as in Song and
  * Zhong's Ckmeans.1d.dp. With g the gap to the nearest value outside the cluster, a single value
- * has variance g^2 and several equal values have g^2 / 36. */
+ * has variance g^2 and several equal values have g^2 / 36. As there, weights count as copies in
+ * the means, the likelihood and n, while the correction of a variance counts rows. */
 #include "optimal1d/optimal1d.h"
 
 enum { SEGMENT_PAIRS = 1 << 16, MAX_SEGMENTS = 1 << 16 };

@@ -1,9 +1,9 @@
 /* Distances of any size. Each is measured in the unit of its own largest difference. */
 #include "space/space.h"
 
-enum { BEYOND_DOUBLES = 4096 }; /* the exponent of a difference that its divisor overflows */
+enum { BEYOND_DOUBLES = 4096 };
 
-/* `shrink` is 1, or 1 / 2 where a whole difference would overflow. */
+/* `shrink` is a power of two, below 1 where a whole difference would overflow. */
 static double difference_at(const ckm_space *space, const double *a, const double *b, int64_t j,
                             double shrink) {
     double difference = a[j] * shrink - b[j] * shrink;
@@ -22,8 +22,8 @@ ckm_wide ckm_wide_distance(const ckm_space *space, const double *a, const double
     for (int64_t j = 0; j < space->rows.d; j++)
         if (!isfinite(a[j]) || !isfinite(b[j])) return (ckm_wide){INFINITY, BEYOND_DOUBLES};
     double shrink = 1, largest = largest_difference(space, a, b, shrink);
-    if (largest > DBL_MAX) {
-        shrink = 0.5;
+    while (largest > DBL_MAX && shrink > 0x1p-1000) {
+        shrink *= 0x1p-250;
         largest = largest_difference(space, a, b, shrink);
     }
     if (largest == 0) return (ckm_wide){0, -BEYOND_DOUBLES};
@@ -36,7 +36,7 @@ ckm_wide ckm_wide_distance(const ckm_space *space, const double *a, const double
         squares += difference * difference;
     }
     int fours = (int)floor(ilogb(squares) / 2.0);
-    return (ckm_wide){ldexp(squares, -2 * fours), exponent + fours + (shrink < 1)};
+    return (ckm_wide){ldexp(squares, -2 * fours), exponent + fours - ilogb(shrink)};
 }
 
 int ckm_compare_wide(ckm_wide a, ckm_wide b) {

@@ -187,13 +187,14 @@ static void run_phase(building *self, double most_cost) {
     }
 }
 
-/* No one scale holds the squares of both 1 and 1e300. Such data is first merged in its own units,
- * up to a cost that the coarse scale resolves. */
+/* No one scale holds the squares of both 1 and 1e300. Such data is first merged in finer
+ * scales, each up to a cost that the next resolves. */
 static void run_phases(building *self) {
+    enum { PHASE_STEP = 600 };
     ckm_forest *forest = &self->forest;
     ckm_space coarse = forest->space;
-    if (coarse.exponent < 0) {
-        forest->space = ckm_space_rescaled(forest->context, &coarse, 0);
+    for (int exponent = PHASE_STEP; coarse.exponent < 0 && exponent >= 0; exponent -= PHASE_STEP) {
+        forest->space = ckm_space_rescaled(forest->context, &coarse, exponent);
         if (!forest->context->status) run_phase(self, 0x1p400);
         forest->space = coarse;
     }

@@ -1,4 +1,4 @@
-/* What the C tests share. They use the public header alone. */
+/* What the C tests share. */
 #ifndef CHECK_H
 #define CHECK_H
 
@@ -11,6 +11,7 @@
 
 #define CHECK(condition) check(condition, #condition, __FILE__, __LINE__)
 void check(bool passed, const char *text, const char *file, int line);
+int count_failures(void);
 
 /* Adds bytes to the digest that every platform and instruction set must agree on. */
 void digest(const void *bytes, size_t size);
@@ -30,5 +31,7 @@ void free_problem(problem *self);
 void test_arguments(void);
 void test_results(void);
 void test_faults(void);
+void test_bounds(void);
+void test_dirt(uint64_t first_seed, int64_t count);
 
 #endif

@@ -9,6 +9,8 @@ void check(bool passed, const char *text, const char *file, int line) {
     if (!passed && ++n_failures <= 20) printf("%s:%d: failed: %s\n", file, line, text);
 }
 
+int count_failures(void) { return n_failures; }
+
 void digest(const void *bytes, size_t size) {
     for (size_t i = 0; i < size; i++) hash = (hash ^ ((const unsigned char *)bytes)[i]) * 16777619u;
 }
@@ -70,9 +72,12 @@ int main(int argc, char **argv) {
 #ifdef WITH_FAULTS
         test_faults();
 #endif
+    } else if (argc == 4 && strcmp(argv[1], "dirt") == 0) {
+        test_dirt(strtoull(argv[2], NULL, 10), strtoll(argv[3], NULL, 10));
     } else {
         test_arguments();
         test_results();
+        test_bounds();
     }
     printf("%s: %d checks, %d failures, digest %08lx\n", ckm_isa(), n_checks, n_failures,
            (unsigned long)hash);

@@ -47,7 +47,6 @@ static void every_method(int64_t n, int64_t d, int64_t k) {
         }
         CHECK(ckm_kmeans(X, k, &options, &p.result) == CKM_OK);
         check_fit(&p, X);
-        if (!options.n_given) continue;
         digest(p.result.labels, (size_t)n * sizeof(int32_t));
         ckm_result shared = p.result;
         options.n_threads = 1;

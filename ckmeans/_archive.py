@@ -1,0 +1,91 @@
+"""A .npz file of named arrays, written atomically and read with suspicion."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+from typing import IO, Any
+
+import numpy as np
+
+
+def path_name(path: Any) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a string or a path, not {type(path).__name__}")
+    return os.fsdecode(path)
+
+
+def write_archive(entries: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    """Write the entries that are not None, and their names as `contents`."""
+    arrays: Any = {name: np.asarray(value) for name, value in entries.items() if value is not None}
+    arrays["contents"] = np.array(sorted(arrays))
+    target = os.path.realpath(path_name(path))
+    partial = os.path.join(os.path.dirname(target), f".ckmeans-{os.urandom(8).hex()}.partial")
+    try:
+        with open(partial, "xb") as file:
+            np.savez(file, **arrays)
+            file.flush()
+            os.fsync(file.fileno())
+        if os.path.isfile(target):
+            os.chmod(partial, os.stat(target).st_mode)
+        os.replace(partial, target)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        raise type(error)(error.errno, error.strerror, path_name(path)) from None
+    finally:
+        with contextlib.suppress(OSError):
+            os.remove(partial)
+
+
+class Archive:
+    """Reads an entry only when it is asked for, and only once its header has been checked."""
+
+    _MOST_INFLATION = 1032  # what the deflate format can reach
+
+    def __init__(self, file: IO[bytes]) -> None:
+        import zipfile
+
+        self._size = os.fstat(file.fileno()).st_size
+        self._zip = zipfile.ZipFile(file)
+        self._names = {name.removesuffix(".npy") for name in self._zip.namelist()}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._names
+
+    def _check_header(self, name: str, kinds: str, shape: tuple[int, ...]) -> None:
+        formats: Any = np.lib.format
+        with self._zip.open(f"{name}.npy") as entry:
+            if formats.read_magic(entry) == (1, 0):
+                found, _, dtype = formats.read_array_header_1_0(entry)
+            else:
+                found, _, dtype = formats.read_array_header_2_0(entry)
+        fits = len(found) == len(shape) and all(
+            size in (-1, actual) for size, actual in zip(shape, found, strict=True)
+        )
+        if not fits or dtype.kind not in kinds:
+            raise ValueError(f"{name} has the wrong shape or type")
+        info = self._zip.getinfo(f"{name}.npy")
+        room = self._size * (self._MOST_INFLATION if info.compress_type else 1)
+        if math.prod(found) * max(dtype.itemsize, 1) > min(info.file_size, room):
+            raise ValueError(f"{name} claims more values than the file holds")
+
+    def read(self, name: str, kind: Any, shape: tuple[int, ...]) -> Any:
+        """Return an array, or a scalar if `shape` is empty. -1 in it stands for any size.
+
+        `kind` is a type to convert to, or NumPy's letters for the kinds of type allowed.
+        """
+        if name not in self:
+            raise KeyError(name)
+        self._check_header(name, kind if isinstance(kind, str) else np.dtype(kind).kind, shape)
+        with self._zip.open(f"{name}.npy") as entry:
+            array = np.lib.format.read_array(entry, allow_pickle=False)
+        if not shape:
+            return array.item()
+        dtype = array.dtype.newbyteorder("=") if isinstance(kind, str) else kind
+        return np.ascontiguousarray(array, dtype)
+
+    def get(self, name: str, kind: Any, shape: tuple[int, ...]) -> Any:
+        """The same, or None if there is no such entry."""
+        return self.read(name, kind, shape) if name in self else None

@@ -1,0 +1,74 @@
+/* Holds the filters' error bounds (space/errors.h) against exact distances, on dirty tables. This
+ * is the one test that looks behind the public header. */
+#include "dirt.h"
+
+#include "api/call.h"
+#include "search/finder.h"
+
+enum { BY_PRODUCTS, BY_DIFFERENCES, BY_CODES, N_FILTERS };
+
+/* From the row as the library normalised it, since that is what its exact distances measure. */
+static truth distance_to(const ckm_finder *finder, const ckm_tile *tile, int lane, int64_t c) {
+    const ckm_space *space = finder->space;
+    truth sum = 0;
+    ckm_load_row(space, tile->rows[lane], tile->point);
+    for (int64_t j = 0; j < space->rows.d; j++) {
+        truth difference = (truth)tile->point[j] - ckm_finder_center(finder, c)[j];
+        difference *= space->frame.filter_scale[j];
+        sum += difference * difference;
+    }
+    return sum;
+}
+
+/* Returns how many scores lie outside their bounds. */
+static int64_t score_tile(const dirt *table, const ckm_finder *finder, ckm_tile *tile) {
+    int64_t outside = 0;
+    ckm_tile_pack(finder, tile);
+    ckm_tile_score(finder, tile, NULL, table->k);
+    for (int lane = 0; lane < tile->count; lane++)
+        for (int64_t c = 0; c < table->k; c++) {
+            float score = tile->scores[c * finder->kernels->tile_rows + lane];
+            float slack = tile->slacks[lane];
+            truth distance = distance_to(finder, tile, lane, c);
+            outside += ckm_least_distance(&finder->panel, score, slack) > distance;
+            if (score < CKM_SCORE_CEILING && slack < CKM_FAR_SLACK)
+                outside += ckm_most_distance(&finder->panel, score, slack) < distance;
+        }
+    return outside;
+}
+
+static void check_table(dirt *table, int64_t *tried) {
+    double *centers = dirt_memory(table, table->k * table->d, sizeof(double));
+    for (int64_t at = 0; at < table->k * table->d; at++) centers[at] = (double)table->points[at];
+    ckm_opening opening = {.purpose = CKM_FOR_DISTANCES, .centers = centers, .n_centers = table->k};
+    ckm_call call;
+    if (ckm_call_begin(&call, &table->X, NULL, true, table->k, 0) &&
+        ckm_call_open(&call, opening)) {
+        const ckm_rows *rows = &call.space.rows;
+        double *points = CKM_NEW(&call.context, double, table->k * rows->stride);
+        ckm_import_points(&call.context, &call.space, centers, table->k, points);
+        ckm_finder finder;
+        ckm_finder_open(&call.context, &finder, &call.space, points,
+                        (ckm_finder_options){.capacity = table->k, .at_once = table->k});
+        ckm_finder_load(&finder, table->k, NULL);
+        int64_t row = 0, outside = 0;
+        while (!call.context.status && ckm_tile_fill(&finder, finder.tiles, &row, rows->n, NULL))
+            outside += score_tile(table, &finder, finder.tiles);
+        CHECK(outside == 0);
+        bool is_narrow = rows->d <= CKM_FEW_COLUMNS && ckm_scores_by_list(rows);
+        tried[finder.panel.codes ? BY_CODES : is_narrow ? BY_DIFFERENCES : BY_PRODUCTS]++;
+    }
+    ckm_context_close(&call.context);
+}
+
+void test_bounds(void) {
+    int64_t tried[N_FILTERS] = {0};
+    if (!HAS_TRUTH) return;
+    for (uint64_t seed = 0; seed < 300; seed++) {
+        dirt table = make_dirt(seed, 1);
+        check_table(&table, tried);
+        free_dirt(&table);
+    }
+    CHECK(tried[BY_PRODUCTS] > 0 && tried[BY_DIFFERENCES] > 0);
+    CHECK(tried[BY_CODES] > 0 || !ckm_choose_kernels()->encode);
+}

@@ -1,0 +1,54 @@
+"""The C folders and the Python modules keep to the order in docs/architecture.md."""
+
+import ast
+import re
+
+import pytest
+from oracles import ROOT
+
+pytestmark = pytest.mark.skipif(not (ROOT / "src_c").is_dir(), reason="needs the sources")
+
+
+def documented_order(heading):
+    """Name -> its row in the first table under the heading."""
+    text = (ROOT / "docs" / "architecture.md").read_text().split(f"## {heading}\n")[1]
+    table = re.search(r"(?:^\|.*\n)+", text, re.MULTILINE)[0].splitlines()[2:]
+    names = [name for line in table for name in re.findall("`(.*?)/?`", line.split("|")[1])]
+    return {name: position for position, name in enumerate(names)}
+
+
+def test_c_folders_include_only_earlier_ones():
+    order = documented_order("The C core")
+    sources = [path for path in (ROOT / "src_c").glob("*/*") if path.suffix != ".in"]
+    assert {path.parent.name for path in sources} == set(order)
+    for path in sources:
+        for folder in re.findall(r'#include "(\w+)/', path.read_text()):
+            assert order[folder] <= order[path.parent.name], f"{path} includes {folder}"
+
+
+def test_only_the_rows_know_their_layout():
+    for path in (ROOT / "src_c").glob("*/*.[ch]"):
+        if path.parent.name not in ("rows", "kernels", "api", "include"):
+            assert not re.search(r"storage\.(starts|columns)|_layout\b", path.read_text()), path
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("ckmeans"):
+            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name.startswith("ckmeans."))
+
+
+def test_python_modules_import_only_earlier_ones():
+    import graphlib
+
+    order = documented_order("The Python package")
+    paths = [path for path in (ROOT / "ckmeans").rglob("*.py") if not path.stem.startswith("__")]
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in paths}
+    graph = {name: set(imports_of(path)) & set(modules) for name, path in modules.items()}
+    graphlib.TopologicalSorter(graph).prepare()  # raises on a cycle
+    for name, imported in graph.items():
+        for other in imported:
+            assert order[other.split(".")[1]] <= order[name.split(".")[1]], f"{name}: {other}"
