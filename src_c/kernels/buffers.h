@@ -69,6 +69,7 @@ typedef struct {
     double *scale;                 /* an exact distance is the sum of ((x - c) * scale)^2 */
     double *origin, *filter_scale; /* filter space is (x - origin) * filter_scale */
     double filter_unit;            /* filter_scale / scale */
+    bool by_differences;           /* scores come from differences, not from products */
     float *origin_single, *filter_scale_single; /* NULL unless float arithmetic is safe */
 } ckm_frame;
 
@@ -77,8 +78,9 @@ typedef struct {
     float relative, per_length, per_product;
 } ckm_score_error;
 
-/* Centres in filter space. With more than CKM_FEW_COLUMNS dense columns they are times -2. */
+/* Centres in filter space. For products they are times -2. */
 typedef struct {
+    bool by_differences;
     int64_t d, stride;
     int64_t width;  /* the capacity, padded to CKM_MAX_LANES */
     float *values;  /* dense: `stride` per centre; sparse: `width` per column */

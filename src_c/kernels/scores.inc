@@ -23,9 +23,16 @@ CKM_INLINE void set_slacks(const ckm_panel *panel, int64_t count, ckm_tile *tile
     }
 }
 
+/* Adds one column's part of a score. */
+CKM_INLINE vf add_term(vf row, vf center, vf sum, bool by_differences) {
+    if (!by_differences) return vf_fma(row, center, sum);
+    vf difference = vf_sub(row, center);
+    return vf_fma(difference, difference, sum);
+}
+
 /* The register block: two vectors of rows by `width` centres, a constant once inlined. */
 CKM_INLINE void score_block(int64_t d, int64_t stride, const ckm_panel *panel, const int32_t *ids,
-                            int64_t first, int width, const ckm_tile *tile) {
+                            int64_t first, int width, const ckm_tile *tile, bool by_differences) {
     const float *centers[TILE_CENTERS], *columns = tile->columns;
     float *scores = tile->scores + first * TILE_ROWS;
     vf low[TILE_CENTERS], high[TILE_CENTERS];
@@ -34,14 +41,15 @@ CKM_INLINE void score_block(int64_t d, int64_t stride, const ckm_panel *panel, c
         centers[c] = panel->values + id * stride;
         low[c] = vf_add(vf_load(tile->lengths), vf_set(panel->lengths[id]));
         high[c] = vf_add(vf_load(tile->lengths + LANES), vf_set(panel->lengths[id]));
+        if (by_differences) low[c] = high[c] = vf_set(0);
     }
     int64_t j = 0;
     do {
         vf first_rows = vf_load(columns), second_rows = vf_load(columns + LANES);
         CKM_FOR_UNROLLED (int c = 0; c < width; c++) {
             vf center = vf_set(centers[c][j]);
-            low[c] = vf_fma(first_rows, center, low[c]);
-            high[c] = vf_fma(second_rows, center, high[c]);
+            low[c] = add_term(first_rows, center, low[c], by_differences);
+            high[c] = add_term(second_rows, center, high[c], by_differences);
         }
         columns += TILE_ROWS;
     } while (++j < d);
@@ -54,7 +62,7 @@ CKM_INLINE void score_block(int64_t d, int64_t stride, const ckm_panel *panel, c
 /* In a function of its own, the hot loop has a register for each centre's address. */
 CKM_NOINLINE void score_full_block(int64_t d, int64_t stride, const ckm_panel *panel,
                                    const int32_t *ids, int64_t first, const ckm_tile *tile) {
-    score_block(d, stride, panel, ids, first, TILE_CENTERS, tile);
+    score_block(d, stride, panel, ids, first, TILE_CENTERS, tile, false);
 }
 
 /* With a constant, small d the whole tile stays in registers, and differences cost no more than
@@ -90,12 +98,16 @@ static void score(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm
     case 3: score_few(3, panel, ids, count, tile); break;
     case 4: score_few(4, panel, ids, count, tile); break;
     default:
+        if (panel->by_differences) {
+            for (; c + 4 <= count; c += 4) score_block(d, stride, panel, ids, c, 4, tile, true);
+            for (; c < count; c++) score_block(d, stride, panel, ids, c, 1, tile, true);
+        }
         for (; c + TILE_CENTERS <= count; c += TILE_CENTERS)
             score_full_block(d, stride, panel, ids, c, tile);
-        for (; c + 4 <= count; c += 4) score_block(d, stride, panel, ids, c, 4, tile);
-        if (count - c == 3) score_block(d, stride, panel, ids, c, 3, tile);
-        if (count - c == 2) score_block(d, stride, panel, ids, c, 2, tile);
-        if (count - c == 1) score_block(d, stride, panel, ids, c, 1, tile);
+        for (; c + 4 <= count; c += 4) score_block(d, stride, panel, ids, c, 4, tile, false);
+        if (count - c == 3) score_block(d, stride, panel, ids, c, 3, tile, false);
+        if (count - c == 2) score_block(d, stride, panel, ids, c, 2, tile, false);
+        if (count - c == 1) score_block(d, stride, panel, ids, c, 1, tile, false);
     }
     set_slacks(panel, count, tile, false);
 }
@@ -137,25 +149,27 @@ static void score_sparse(const ckm_storage *sparse, const ckm_frame *frame, cons
 }
 
 CKM_INLINE void score_row_block(const ckm_panel *panel, const float *row, float length,
-                                const int32_t *ids, int width, float *scores) {
+                                const int32_t *ids, int width, float *scores, bool by_differences) {
     int64_t stride = panel->stride;
     vf sums[4];
     CKM_FOR_UNROLLED (int c = 0; c < width; c++) sums[c] = vf_set(0);
     for (int64_t j = 0; j < stride; j += LANES) {
         CKM_FOR_UNROLLED (int c = 0; c < width; c++)
-            sums[c] =
-                vf_fma(vf_load(row + j), vf_load(panel->values + ids[c] * stride + j), sums[c]);
+            sums[c] = add_term(vf_load(row + j), vf_load(panel->values + ids[c] * stride + j),
+                               sums[c], by_differences);
     }
     CKM_FOR_UNROLLED (int c = 0; c < width; c++)
-        scores[c] = vf_sum(sums[c]) + (length + panel->lengths[ids[c]]);
+        scores[c] = vf_sum(sums[c]) + (by_differences ? 0 : length + panel->lengths[ids[c]]);
 }
 
 static void score_row(const ckm_panel *panel, const float *row, float length, const int32_t *ids,
                       int64_t count, float *scores) {
-    CKM_ASSERT(panel->d > CKM_FEW_COLUMNS);
     int64_t c = 0;
-    for (; c + 4 <= count; c += 4) score_row_block(panel, row, length, ids + c, 4, scores + c);
-    if (count - c == 3) score_row_block(panel, row, length, ids + c, 3, scores + c);
-    if (count - c == 2) score_row_block(panel, row, length, ids + c, 2, scores + c);
-    if (count - c == 1) score_row_block(panel, row, length, ids + c, 1, scores + c);
+    for (; panel->by_differences && c < count; c++)
+        score_row_block(panel, row, length, ids + c, 1, scores + c, true);
+    for (; c + 4 <= count; c += 4)
+        score_row_block(panel, row, length, ids + c, 4, scores + c, false);
+    if (count - c == 3) score_row_block(panel, row, length, ids + c, 3, scores + c, false);
+    if (count - c == 2) score_row_block(panel, row, length, ids + c, 2, scores + c, false);
+    if (count - c == 1) score_row_block(panel, row, length, ids + c, 1, scores + c, false);
 }

@@ -73,7 +73,7 @@ static void tally(const ckm_rows *rows, const ckm_frame *frame, ckm_transfer *tr
 }
 
 static void place(const ckm_frame *frame, const double *points, ckm_range range, ckm_panel *panel) {
-    double factor = frame->d <= CKM_FEW_COLUMNS ? 1 : -2;
+    double factor = frame->by_differences ? 1 : -2;
     for (int64_t c = range.begin; c < range.end; c++) {
         const double *point = points + c * frame->stride;
         float *values = panel->values + c * panel->stride;

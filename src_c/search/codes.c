@@ -62,6 +62,7 @@ static bool codes_suffice(ckm_context *context, const ckm_space *space, int64_t 
 bool ckm_codes_pay(ckm_context *context, const ckm_space *space, int64_t k, bool many_passes) {
     const ckm_rows *rows = &space->rows;
     if (context->status || !rows->kernels->encode || !ckm_scores_by_list(rows)) return false;
+    if (space->frame.by_differences) return false;
     if (rows->d < FROM_D || rows->d > UP_TO_D || rows->n < FROM_ROWS) return false;
     if (!many_passes && k < UNKEPT_FROM_K) return false;
     return codes_suffice(context, space, k);

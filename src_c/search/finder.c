@@ -37,7 +37,8 @@ void ckm_finder_open(ckm_context *context, ckm_finder *finder, const ckm_space *
     panel->d = rows->d;
     panel->stride = space->frame.filter_stride;
     panel->width = ckm_round_up(options.capacity, CKM_MAX_LANES);
-    panel->error = ckm_float_error(rows);
+    panel->by_differences = space->frame.by_differences;
+    panel->error = ckm_float_error(space);
     panel->values = CKM_ZEROS(context, float, panel->width * panel->stride);
     panel->lengths = CKM_ZEROS(context, float, panel->width);
     bool keeps_codes = ckm_code_bytes(space) <= options.code_bytes;

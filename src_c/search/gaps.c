@@ -24,7 +24,7 @@ static ckm_finder among_centers(const ckm_search *search) {
     ckm_finder finder = search->finder;
     finder.space = &search->of_centers;
     finder.row_codes = finder.panel.codes = NULL;
-    finder.panel.error = ckm_float_error(&finder.space->rows);
+    finder.panel.error = ckm_float_error(finder.space);
     return finder;
 }
 

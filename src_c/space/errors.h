@@ -19,9 +19,10 @@ static inline ckm_score_error ckm_product_error(const ckm_rows *rows) {
 
 /* s = |x - c|^2. Rounding moves x by at most 4 u |x| and c by u |c|, so their difference by
  * e = 5 u |x| + u sqrt(D). For any t, 2 e sqrt(D) <= t D + e^2 / t. With t = 2^-12 that is under
- * 2^-31 |x|^2, and a second 2^-12 D covers every relative error. */
-static inline ckm_score_error ckm_difference_error(void) {
-    return (ckm_score_error){.relative = 0x1p-11f, .per_length = 0x1p-31f};
+ * 2^-31 |x|^2, and a second 2^-12 D covers every relative error but that of adding up d squares. */
+static inline ckm_score_error ckm_difference_error(const ckm_rows *rows) {
+    return (ckm_score_error){.relative = 0x1p-11f + (float)rows->d * 0x1p-23f,
+                             .per_length = 0x1p-31f};
 }
 
 /* The product comes from codes. Rounding moves a code by at most delta = sqrt(d) / (2 x
@@ -34,9 +35,9 @@ static inline ckm_score_error ckm_code_error(const ckm_rows *rows) {
     return error;
 }
 
-static inline ckm_score_error ckm_float_error(const ckm_rows *rows) {
-    bool by_differences = rows->d <= CKM_FEW_COLUMNS && ckm_scores_by_list(rows);
-    return by_differences ? ckm_difference_error() : ckm_product_error(rows);
+static inline ckm_score_error ckm_float_error(const ckm_space *space) {
+    const ckm_rows *rows = &space->rows;
+    return space->frame.by_differences ? ckm_difference_error(rows) : ckm_product_error(rows);
 }
 
 /* The least and the largest squared distance that can give a score below CKM_SCORE_CEILING. */

@@ -4,6 +4,9 @@
 enum { GROUP_ROWS = 4, MOST_LEVELS = 5, SERVED_PER_SAMPLE = 50, MOST_PROBES = 32 };
 /* An origin this many spacings from the nearest two probes has been dragged away from the bulk. */
 static const double DRAGGED = 1024;
+/* At this many spacings from the origin, over the root of d + 10, the error of a product is a
+ * twentieth of the squared spacing. */
+static const double FAR_APART = 370;
 
 /* Evenly spaced rows of positive weight. */
 typedef struct {
@@ -73,8 +76,20 @@ static double find_spacing(const ckm_rows *rows, const double *divisors, int64_t
     return isfinite(least) ? least : 0;
 }
 
-double ckm_probe(ckm_context *context, const ckm_rows *rows, const double *divisors,
-                 int64_t n_served, double *origin) {
+/* The share of the probes that lie over `limit` from the origin in some column. */
+static double share_beyond(const ckm_rows *rows, const double *divisors, int64_t n_probes,
+                           const double *origin, double limit, double *point) {
+    walk sample = {.rows = rows, .count = n_probes};
+    int64_t count = 0;
+    for (int64_t i = 0; i < n_probes; i++) {
+        load_next(&sample, point);
+        count += largest_difference(point, origin, divisors, rows->d) > limit;
+    }
+    return (double)count / (double)n_probes;
+}
+
+ckm_bulk ckm_probe(ckm_context *context, const ckm_rows *rows, const double *divisors,
+                   int64_t n_served, double *origin) {
     int64_t d = rows->d;
     walk sample = {.rows = rows, .count = 3 * GROUP_ROWS};
     int levels = 1;
@@ -84,7 +99,7 @@ double ckm_probe(ckm_context *context, const ckm_rows *rows, const double *divis
     }
     ckm_block *mark = ckm_mark(context);
     double *nearest = CKM_ZEROS(context, double, (2 * levels + 3) * d);
-    if (context->status) return 0;
+    if (context->status) return (ckm_bulk){0};
     double *point = nearest + d, *middle = point + d;
     int64_t n_probes = CKM_MIN(rows->n, ckm_clamp(n_served, 4, MOST_PROBES));
     double spacing = find_spacing(rows, divisors, n_probes, point, nearest);
@@ -93,6 +108,11 @@ double ckm_probe(ckm_context *context, const ckm_rows *rows, const double *divis
         bool is_dragged = !(largest_difference(middle, nearest, divisors, d) <= DRAGGED * spacing);
         ckm_copy(origin, is_dragged ? nearest : middle, d);
     }
+    ckm_bulk bulk = {.spacing = spacing};
+    if (origin && d > CKM_FEW_COLUMNS && n_probes == MOST_PROBES) {
+        double limit = FAR_APART * spacing / sqrt((double)d + 10);
+        bulk.has_far_groups = share_beyond(rows, divisors, n_probes, origin, limit, point) > 0.25;
+    }
     ckm_release(context, mark);
-    return spacing;
+    return bulk;
 }

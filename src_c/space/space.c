@@ -106,8 +106,10 @@ void ckm_space_open(ckm_context *context, ckm_space *space, const ckm_rows *rows
     frame->origin = CKM_ZEROS(context, double, frame->filter_stride);
     if (context->status) return;
     bool has_origin = ckm_scores_by_list(rows);
-    double spacing = ckm_probe(context, options.sample, options.divisors, rows->n,
-                               has_origin ? frame->origin : NULL);
+    ckm_bulk bulk = ckm_probe(context, options.sample, options.divisors, rows->n,
+                              has_origin ? frame->origin : NULL);
+    double spacing = bulk.spacing;
+    frame->by_differences = has_origin && (rows->d <= CKM_FEW_COLUMNS || bulk.has_far_groups);
 
     double reach =
         purpose == CKM_FOR_DISTANCES ? options.magnitude : find_reach(context, space, spacing);

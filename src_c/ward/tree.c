@@ -119,10 +119,28 @@ static void answer_some(void *job, int64_t task, int worker) {
         visit(self, 0, self->forest->alive[self->forest->queries[i]]);
 }
 
+/* Once the lightest clusters are merged away, their boxes must stop promising cheap merges. */
+static double reweigh(tree *self, int32_t at) {
+    box *node = &self->boxes[at];
+    double largest = 0;
+    if (is_leaf(node)) {
+        for (int32_t i = node->begin; i < node->end; i++)
+            largest = CKM_MAX(largest, self->forest->inverse_weights[self->members[i]]);
+    } else {
+        double left = reweigh(self, 2 * at + 1), right = reweigh(self, 2 * at + 2);
+        largest = CKM_MAX(left, right);
+    }
+    node->inverse_weight = largest;
+    return largest;
+}
+
 static void prepare(ckm_locator *locator) {
     tree *self = (tree *)locator;
     ckm_forest *forest = self->forest;
-    if (self->n_members && forest->n_alive > self->n_members / 2) return;
+    if (self->n_members && forest->n_alive > self->n_members / 2) {
+        reweigh(self, 0);
+        return;
+    }
     size_t bytes = (size_t)forest->n_alive * sizeof *forest->alive;
     self->n_members = forest->n_alive;
     memcpy(self->members, forest->alive, bytes);

@@ -55,8 +55,9 @@ static void check_table(dirt *table, int64_t *tried) {
         while (!call.context.status && ckm_tile_fill(&finder, finder.tiles, &row, rows->n, NULL))
             outside += score_tile(table, &finder, finder.tiles);
         CHECK(outside == 0);
-        bool is_narrow = rows->d <= CKM_FEW_COLUMNS && ckm_scores_by_list(rows);
-        tried[finder.panel.codes ? BY_CODES : is_narrow ? BY_DIFFERENCES : BY_PRODUCTS]++;
+        tried[finder.panel.codes            ? BY_CODES
+              : finder.panel.by_differences ? BY_DIFFERENCES
+                                            : BY_PRODUCTS]++;
     }
     ckm_context_close(&call.context);
 }
