@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import os
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,8 +13,9 @@ import numpy as np
 
 # In the order of their constants in ckmeans.h.
 INITS = ("k-means++", "random", "farthest", "ward")
-METHODS = ("auto", "lloyd", "hartigan", "swap", "minibatch", "optimal")
+METHODS = ("auto", "lloyd", "hartigan", "swap", "minibatch", "optimal", "multilevel")
 METRICS = ("euclidean", "cosine", "correlation")
+TYPES = ("float64", "float32", "uint8", "int8", "uint16", "int16", "float16", "bfloat16")
 
 
 def count(name: str, value: Any, low: int = 1, high: float = 2**31 - 1) -> int:
@@ -31,6 +33,13 @@ def non_negative(name: str, value: Any) -> float:
         raise TypeError(f"{name} must be a number, not {type(value).__name__} ({value!r})")
     if not 0 <= float(value) < math.inf:
         raise ValueError(f"{name} must be finite and not negative, not {value}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and 0 < value <= sys.float_info.max):
+        raise ValueError(f"{name} must be a positive number, not {value!r}")
     return float(value)
 
 

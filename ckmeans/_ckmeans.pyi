@@ -40,7 +40,7 @@ class Call:
         self,
         *,
         values: _Array,
-        single: bool,
+        type: int,
         n: int,
         d: int,
         row_starts: _Array | None,

@@ -7,7 +7,7 @@ from cpython.pycapsule cimport PyCapsule_New
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ckmeans.capi cimport (
-    CKM_FLOAT32, CKM_MAX_CLUSTERS, CKM_MAX_ROW_ENTRIES, CKM_MAX_ROWS_32, ckm_default_options,
+    CKM_MAX_CLUSTERS, CKM_MAX_ROW_ENTRIES, CKM_MAX_ROWS_32, ckm_default_options,
     ckm_doubles, ckm_empty_result, ckm_matrix, ckm_options, ckm_result, ckm_status, ckm_step,
 )
 from ckmeans cimport capi
@@ -163,26 +163,27 @@ cdef class Call:
 
     cdef ckm_matrix matrix
     cdef ckm_options options
-    cdef const double[::1] doubles, weights, scale
-    cdef const float[::1] floats
+    cdef const double[::1] weights, scale
+    cdef const unsigned char[:, :, :] values
     cdef const int64_t[::1] row_starts
     cdef const int32_t[::1] columns
     cdef const double[:, ::1] given
     cdef object on_step, error
 
     def __init__(
-        self, *, values, bint single, int64_t n, int64_t d, const int64_t[::1] row_starts,
-        const int32_t[::1] columns, const double[::1] weights, const double[::1] scale,
-        int metric, bint omit_nan, int n_threads, int64_t max_bound_bytes, bint interruptible,
+        self, *, const unsigned char[:, :, :] values not None, int type, int64_t n, int64_t d,
+        const int64_t[::1] row_starts, const int32_t[::1] columns, const double[::1] weights,
+        const double[::1] scale, int metric, bint omit_nan, int n_threads,
+        int64_t max_bound_bytes, bint interruptible,
     ):
+        """`values` has the bytes of each value along its last axis."""
+        self.values = values
         self.matrix = ckm_doubles(NULL, n, d)
-        if single:
-            self.floats = values
-            self.matrix.values = &self.floats[0]
-            self.matrix.type = CKM_FLOAT32
-        else:
-            self.doubles = values
-            self.matrix.values = &self.doubles[0]
+        self.matrix.values = &values[0, 0, 0]
+        self.matrix.type = type
+        if row_starts is None:
+            self.matrix.row_stride = values.strides[0] // values.shape[2]
+            self.matrix.column_stride = values.strides[1] // values.shape[2]
         self.row_starts, self.columns = row_starts, columns
         self.weights, self.scale = weights, scale
         if row_starts is not None:

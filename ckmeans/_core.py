@@ -11,7 +11,7 @@ import numpy as np
 from ckmeans import _ckmeans
 from ckmeans._arguments import METHODS, METRICS
 from ckmeans._diagnose import check
-from ckmeans._input import Rows
+from ckmeans._input import Rows, type_number
 from ckmeans._threads import threads_for_core
 
 if TYPE_CHECKING:
@@ -21,10 +21,15 @@ if TYPE_CHECKING:
 _MAPPED_BOUND_BYTES = 256 * 2**20
 
 
+def as_bytes(values: NDArray[Any]) -> NDArray[np.uint8]:
+    """A view with one more axis, of bytes. Not every type can be exported as a buffer."""
+    return values[..., None].view(np.uint8)
+
+
 def prepare(rows: Rows, n_threads: int | None) -> _ckmeans.Call:
     return _ckmeans.Call(
-        values=rows.values.reshape(-1),
-        single=rows.values.itemsize == 4,
+        values=as_bytes(rows.values[:, None] if rows.sparse else rows.values),
+        type=type_number(rows.values.dtype),
         n=rows.n,
         d=rows.d,
         row_starts=rows.row_starts,
@@ -111,7 +116,7 @@ def label(
 
 
 def transform(rows: Rows, centers: NDArray[Any], n_threads: int | None) -> NDArray[Any]:
-    distances = np.empty((rows.n, len(centers)), rows.values.dtype)
+    distances = np.empty((rows.n, len(centers)), rows.dtype)
     check(
         prepare(rows, n_threads).transform(_doubles(centers, rows), distances.view(np.uint8)), rows
     )

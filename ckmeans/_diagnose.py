@@ -72,7 +72,8 @@ def _no_direction(rows: Rows) -> str:
         flat = np.diff(solid[rows.row_starts]) == 0
     else:
         centred = rows.metric == "correlation"
-        pieces = (chunk - chunk[:, :1] if centred else chunk for _, chunk in _chunks(rows.values))
+        chunks = (chunk.astype(np.float64) for _, chunk in _chunks(rows.values))
+        pieces = (chunk - chunk[:, :1] if centred else chunk for chunk in chunks)
         flat = np.concatenate(
             [np.abs(piece, dtype=np.float64).max(axis=1) < 2 * tiny for piece in pieces]
         )

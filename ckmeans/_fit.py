@@ -74,6 +74,7 @@ def make_plan(
     init: Any = "k-means++",
     *,
     method: Any = "auto",
+    effort: Any = 1.0,
     n_init: Any = 1,
     max_iter: Any = 300,
     tol: Any = 1e-4,
@@ -112,6 +113,7 @@ def make_plan(
         init=init,
         given=given,
         method=method,
+        effort=arguments.positive("effort", effort),
         n_init=arguments.count("n_init", n_init),
         max_iter=arguments.count("max_iter", max_iter),
         tol=arguments.non_negative("tol", tol),
@@ -156,7 +158,7 @@ def draw_start(rows: Rows, plan: Plan) -> NDArray[Any]:
     call.start(arguments.INITS.index(plan.init), plan.given, plan.seed)
     centers, found = np.empty((plan.k, rows.d)), np.zeros(1, np.int64)
     check(call.initial_centers(centers, found), rows)
-    return centers[: found[0]].astype(rows.values.dtype)
+    return centers[: found[0]].astype(rows.dtype)
 
 
 def kmeans(
@@ -165,6 +167,7 @@ def kmeans(
     *,
     init: Any = "k-means++",
     method: str = "auto",
+    effort: float = 1.0,
     weights: Any = None,
     metric: str = "euclidean",
     standardize: bool = False,
@@ -183,14 +186,17 @@ def kmeans(
     Parameters
     ----------
     X : array, data frame or SciPy sparse matrix, shape (n, d) or (n,)
-        C-contiguous float32 and float64 arrays are read in place; anything else is copied.
-        float32 rows give float32 centres.
+        Arrays of floats, bfloat16, and 8- or 16-bit integers are read in place, whatever their
+        strides. Floats of up to 32 bits give float32 centres, and all else float64.
     k : int, optional if `init` is an array
     init : {"k-means++", "random", "farthest", "ward"} or array of shape (k, d)
         Given centres keep their order. Otherwise clusters are numbered by their centres.
-    method : {"auto", "lloyd", "hartigan", "swap", "minibatch", "optimal"}
+    method : {"auto", "lloyd", "hartigan", "swap", "multilevel", "minibatch", "optimal"}
         "auto" is Lloyd from given centres, the exact optimum for one column, and otherwise the
         best search that this release has.
+    effort : float
+        Scales the counted work of the swap and multilevel searches: 0.1 to build an index, 100
+        and up to hunt the best known sum.
     weights : array of shape (n,), optional
         Not negative. A weight of 3 counts as three copies of the row.
     metric : {"euclidean", "cosine", "correlation"}
@@ -224,6 +230,7 @@ def kmeans(
         k,
         init,
         method=method,
+        effort=effort,
         n_init=n_init,
         max_iter=max_iter,
         tol=tol,

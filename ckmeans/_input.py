@@ -7,10 +7,12 @@ from __future__ import annotations
 
 import mmap
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ckmeans._arguments import TYPES
 from ckmeans._ckmeans import MAX_ROW_ENTRIES, MAX_ROWS_32
 from ckmeans._frames import library_of, read_frame
 from ckmeans._sparse import is_sparse, read_sparse
@@ -50,6 +52,11 @@ class Rows:
         return self.row_starts is not None
 
     @property
+    def dtype(self) -> type:
+        """The type of centres and distances."""
+        return float_type(self.argument, self.values.dtype)
+
+    @property
     def mapped(self) -> bool:
         owner: Any = self.values
         while isinstance(owner, np.ndarray):
@@ -72,7 +79,15 @@ class Rows:
             )
 
 
+@cache
+def type_number(dtype: np.dtype[Any]) -> int:
+    """The constant in ckmeans.h for a type that the core reads in place, or -1."""
+    return TYPES.index(dtype.name) if dtype.name in TYPES and dtype.isnative else -1
+
+
 def float_type(argument: str, dtype: np.dtype[Any]) -> type:
+    if dtype.kind == "V" and dtype.type.__module__ == "ml_dtypes":
+        return np.float32
     if dtype.kind not in "biuf":
         raise TypeError(f"{argument} must hold real numbers, not {_KINDS.get(dtype.kind, dtype)}")
     return np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64
@@ -109,10 +124,12 @@ def _read_dense(
             ) from error
     if X.dtype.kind == "O":
         X = _from_objects(argument, X)
-    X = np.asarray(X, float_type(argument, X.dtype), order="C")
     if mask is not None and mask.any():
-        X = np.where(mask, X.dtype.type(np.nan), X)
-    return X if X.flags.aligned else X.copy(), names
+        X = np.array(X, float_type(argument, X.dtype), order="C")
+        X[mask] = np.nan
+    elif type_number(X.dtype) < 0 or not X.flags.aligned or not any(X.strides):
+        X = np.array(X, float_type(argument, X.dtype), order="C")
+    return X, names
 
 
 def _check_shape(argument: str, shape: tuple[int, ...], most_columns: int) -> None:
@@ -146,7 +163,7 @@ def read_weights(
 ) -> NDArray[np.float64] | None:
     if weights is None:
         return None
-    values = _read_dense(weights, argument)[0].astype(np.float64, copy=False)
+    values = np.asarray(_read_dense(weights, argument)[0], np.float64, order="C")
     if values.shape != (n,):
         raise ValueError(
             f"{argument} must have one value per row, shape ({n},), not {values.shape}"
@@ -164,7 +181,7 @@ def read_weights(
 
 def read_centers(centers: Any, argument: str, rows: Rows) -> NDArray[np.float64]:
     """Read k x d centres. A frame's columns are matched to those of the rows by name."""
-    values = _read_dense(centers, argument, rows.names)[0].astype(np.float64, copy=False)
+    values = np.asarray(_read_dense(centers, argument, rows.names)[0], np.float64, order="C")
     if values.ndim == 1 and rows.d == 1:
         values = values[:, None]
     if values.ndim != 2 or values.shape[1] != rows.d or not len(values):

@@ -91,7 +91,7 @@ class Clustering(Frozen):
 
     @classmethod
     def _from_outcome(cls, rows: Rows, outcome: _core.Outcome, **fields: Any) -> Self:
-        centers = outcome.centers.astype(rows.values.dtype)
+        centers = outcome.centers.astype(rows.dtype)
         return cls(
             labels=outcome.labels,
             centers=centers[:, 0] if cls is Clustering1D else centers,

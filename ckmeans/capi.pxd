@@ -26,6 +26,12 @@ cdef extern from "ckmeans.h" nogil:
         CKM_MAX_ROWS_32
         CKM_FLOAT64
         CKM_FLOAT32
+        CKM_UINT8
+        CKM_INT8
+        CKM_UINT16
+        CKM_INT16
+        CKM_FLOAT16
+        CKM_BFLOAT16
         CKM_METRIC_EUCLIDEAN
         CKM_METRIC_COSINE
         CKM_METRIC_CORRELATION
@@ -39,6 +45,7 @@ cdef extern from "ckmeans.h" nogil:
         CKM_METHOD_SWAP
         CKM_METHOD_MINIBATCH
         CKM_METHOD_OPTIMAL
+        CKM_METHOD_MULTILEVEL
 
     ctypedef struct ckm_matrix:
         const void *values
@@ -51,6 +58,8 @@ cdef extern from "ckmeans.h" nogil:
         int32_t type
         int32_t metric
         int64_t omit_nan
+        int64_t row_stride
+        int64_t column_stride
 
     ctypedef struct ckm_step:
         int32_t start

@@ -16,12 +16,13 @@ static bool read_struct(void *own, size_t own_size, const void *theirs, size_t f
 }
 
 static bool is_valid_matrix(const ckm_matrix *X) {
-    if (X->n < 1 || X->d < 1 || (X->type != CKM_FLOAT64 && X->type != CKM_FLOAT32)) return false;
+    if (X->n < 1 || X->d < 1 || X->type < CKM_FLOAT64 || X->type > CKM_BFLOAT16) return false;
+    if (X->row_starts && (ckm_is_narrow(X->type) || X->row_stride || X->column_stride))
+        return false;
     if (X->metric < CKM_METRIC_EUCLIDEAN || X->metric > CKM_METRIC_CORRELATION) return false;
     bool has_entries = !X->row_starts || X->row_starts[X->n] != 0;
     if (has_entries && (!X->values || (X->row_starts && !X->columns))) return false;
-    if ((uintptr_t)X->values % (X->type == CKM_FLOAT32 ? sizeof(float) : sizeof(double)))
-        return false;
+    if ((uintptr_t)X->values % (uintptr_t)ckm_type_size(X->type)) return false;
     for (int64_t j = 0; X->column_scale && j < X->d; j++)
         if (!(X->column_scale[j] > 0 && X->column_scale[j] <= DBL_MAX)) return false;
     return true;
@@ -29,7 +30,7 @@ static bool is_valid_matrix(const ckm_matrix *X) {
 
 static bool are_valid_options(const ckm_options *options) {
     return options->init >= CKM_INIT_PLUS_PLUS && options->init <= CKM_INIT_WARD &&
-           options->method >= CKM_METHOD_AUTO && options->method <= CKM_METHOD_OPTIMAL &&
+           options->method >= CKM_METHOD_AUTO && options->method <= CKM_METHOD_MULTILEVEL &&
            options->n_init >= 1 && options->max_iter >= 1 && options->tol >= 0 &&
            isfinite(options->tol) && options->effort >= 0 && isfinite(options->effort) &&
            options->batch_size >= 0 && options->batch_size <= INT32_MAX &&
@@ -86,6 +87,7 @@ bool ckm_call_open(ckm_call *call, ckm_opening opening) {
     ckm_space_options options = {
         .purpose = opening.purpose, .divisors = matrix->column_scale, .sample = &rows};
     ckm_rows_open(context, &rows, matrix);
+    ckm_rows_make_plain(context, &rows, opening.copy_bytes);
     options.centers_magnitude = survey_centers(call, opening.centers, opening.n_centers);
     if (opening.trust_rows) {
         of_centers = ckm_rows_of_points(&rows, opening.centers, opening.n_centers, rows.d, NULL);

@@ -6,6 +6,8 @@
 #include "ward/ward.h"
 
 enum { PASSES_PER_FIT = 10 };
+/* In bytes. Up to here a plain copy stays in cache, and the many passes of a fit repay it. */
+static const double SMALL_COPY = 16e6;
 
 static bool is_plain_column(const ckm_matrix *X) { return X->d == 1 && ckm_is_plain(X); }
 
@@ -16,7 +18,7 @@ static void run_optimal(ckm_call *call, int64_t k_low, int64_t k_high, ckm_resul
     double divisor = call->matrix.column_scale ? *call->matrix.column_scale : 1;
     call->matrix.column_scale = NULL;
     result->method = CKM_METHOD_OPTIMAL;
-    if (ckm_call_open(call, (ckm_opening){.purpose = CKM_FOR_ONE_COLUMN}))
+    if (ckm_call_open(call, (ckm_opening){.purpose = CKM_FOR_ONE_COLUMN, .copy_bytes = INFINITY}))
         ckm_optimal_1d(&call->context, &call->space, divisor, k_low, k_high, &call->options, result,
                        bic);
 }
@@ -31,7 +33,8 @@ static bool open_for_start(ckm_call *call, int64_t k) {
     return ckm_call_open(call, (ckm_opening){.purpose = CKM_FOR_SUMS,
                                              .centers = options->given_centers,
                                              .n_centers = options->n_given,
-                                             .drop_unused = true});
+                                             .drop_unused = true,
+                                             .copy_bytes = SMALL_COPY});
 }
 
 static int choose_method(const ckm_call *call, int64_t k) {

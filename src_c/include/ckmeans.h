@@ -62,7 +62,17 @@ typedef enum ckm_status {
     CKM_ERROR_ISA = 12          /* CKMEANS_ISA names an instruction set that cannot run here */
 } ckm_status;
 
-enum { CKM_FLOAT64 = 0, CKM_FLOAT32 = 1 };
+/* Results are floats for FLOAT32, FLOAT16 and BFLOAT16, and doubles for the other types. */
+enum {
+    CKM_FLOAT64 = 0,
+    CKM_FLOAT32 = 1,
+    CKM_UINT8 = 2,
+    CKM_INT8 = 3,
+    CKM_UINT16 = 4,
+    CKM_INT16 = 5,
+    CKM_FLOAT16 = 6,
+    CKM_BFLOAT16 = 7
+};
 
 /* Under cosine each row is scaled to unit length; under correlation its own mean is first taken
  * away. Centres are kept at unit length, and a squared distance is 2 (1 - similarity). */
@@ -76,18 +86,19 @@ enum {
 };
 
 enum {
-    CKM_METHOD_AUTO = 0,      /* Lloyd if all centres are given, optimal for one column, or swap */
+    CKM_METHOD_AUTO = 0,      /* Lloyd from given centres; else optimal, swap or multilevel */
     CKM_METHOD_LLOYD = 1,     /* assign and average, in turn */
     CKM_METHOD_HARTIGAN = 2,  /* move single rows until no move lowers the sum; ignores tol */
     CKM_METHOD_SWAP = 3,      /* Lloyd, then a search that relocates centres, then a polish */
     CKM_METHOD_MINIBATCH = 4, /* running means over random batches; an iteration is one batch */
-    CKM_METHOD_OPTIMAL = 5    /* the exact optimum; one dense column only */
+    CKM_METHOD_OPTIMAL = 5,   /* the exact optimum; one dense column only */
+    CKM_METHOD_MULTILEVEL = 6 /* swap on a sample and among near centres, refined on all rows */
 };
 
 /* The rows to cluster, and how distance between them is measured. */
 typedef struct ckm_matrix {
     size_t struct_size;
-    const void *values; /* n x d, row-major and aligned for its type; or the stored entries */
+    const void *values; /* row 0, column 0, aligned for its type; or the stored entries */
     int64_t n, d;
     const double *weights;      /* NULL, or n weights >= 0; a weight of 3 counts as three copies */
     const double *column_scale; /* NULL, or d positive divisors; dense and Euclidean only */
@@ -95,9 +106,12 @@ typedef struct ckm_matrix {
      * stored entry, strictly ascending within a row. Not with the correlation metric. */
     const int64_t *row_starts;
     const int32_t *columns;
-    int32_t type;     /* CKM_FLOAT64 or CKM_FLOAT32 */
+    int32_t type;     /* a type constant; sparse rows are CKM_FLOAT64 or CKM_FLOAT32 */
     int32_t metric;   /* a CKM_METRIC_ constant */
     int64_t omit_nan; /* non-zero: rows with NaN are left out and labelled -1 */
+    /* Dense rows: the steps to the next row and the next column, in values and of either sign. Both
+     * 0 stands for d and 1. */
+    int64_t row_stride, column_stride;
 } ckm_matrix;
 
 /* What on_step is shown. The arrays are valid during the callback only. */
@@ -125,7 +139,7 @@ typedef struct ckm_options {
      * they keep their order; otherwise clusters are numbered in the order of their centres. */
     const double *given_centers;
     int64_t n_given;
-    double effort;           /* scales the work that the swap search may spend; default 1 */
+    double effort;           /* scales the work that the searching methods spend; default 1 */
     int64_t batch_size;      /* rows in a mini-batch; 0 chooses */
     int64_t max_bound_bytes; /* a cap on pruning bounds; 0 is max(size of X, 64 MB) */
     int32_t n_threads;       /* 0 is ckm_default_threads() */
@@ -217,7 +231,7 @@ CKM_API ckm_status ckm_assign(const ckm_matrix *X, const double *centers, int64_
                               const ckm_options *options, int32_t *labels,
                               double *squared_distances);
 
-/* The n x k distances (not squared) from rows to centres, of the same type as X. */
+/* The n x k distances (not squared) from rows to centres, as floats or doubles by X's type. */
 CKM_API ckm_status ckm_transform(const ckm_matrix *X, const double *centers, int64_t k,
                                  const ckm_options *options, void *distances);
 

@@ -32,6 +32,7 @@ typedef struct {
     int64_t chosen, target; /* it stops at `target` centres, */
     double least_share;     /* or once the sum of squares is below this share of what it was */
     int64_t trials;         /* candidates for each centre */
+    const int32_t *cells;   /* NULL, or each row's nearest centre, by which they are then sorted */
 } ckm_stage;
 
 /* Returns how many centres there now are. */

@@ -12,26 +12,59 @@
 /* With 32 rows to a centre, starts on the SIPU sets and on blobs in 2 to 128 columns were as good
  * as those chosen on all rows. */
 enum { ROWS_PER_CENTER = 32, FIRST_TARGET = 32, GROWTH = 4 };
+/* From this many centres on, a stage visits only the cells that its candidates can reach. */
+enum { CELLS_FROM = 512 };
 static const double LEAST_SHARE = 1.0 / 16;
 /* Only a given centre can be further. Sums of this stay finite. */
 static const double FARTHEST = 0x1p960;
 
-/* Lowers each row's D^2 by `count` more centres. */
+/* Lowers each row's D^2 by the centres in `fresh`, and keeps `cells` up to date if it is not NULL.
+ */
 static void fold_in(ckm_context *context, const ckm_space *space, const double *centers,
-                    int64_t count, double *nearest) {
+                    ckm_range fresh, double *nearest, int32_t *cells) {
     ckm_block *mark = ckm_mark(context);
+    int64_t count = fresh.end - fresh.begin, n = space->rows.n;
     ckm_finder finder;
-    ckm_finder_open(context, &finder, space, centers,
+    ckm_finder_open(context, &finder, space, centers + fresh.begin * space->rows.stride,
                     (ckm_finder_options){.capacity = count, .at_once = count});
+    ckm_groups_open(&finder, count);
     ckm_finder_load(&finder, count, NULL);
-    ckm_finder_lower(&finder, nearest);
+    ckm_groups_update(&finder, true);
+    /* The finder numbers its centres from 0. */
+    for (int64_t row = 0; cells && row < n; row++) cells[row] -= (int32_t)fresh.begin;
+    ckm_finder_lower(&finder, nearest, cells);
+    for (int64_t row = 0; cells && row < n; row++) cells[row] += (int32_t)fresh.begin;
     ckm_release(context, mark);
 }
 
+/* Puts a sample in the order of its rows' cells, and returns those. */
+static const int32_t *sort_by_cell(ckm_context *context, ckm_sample *sample, const int32_t *cells,
+                                   int64_t n_cells) {
+    int32_t *own = CKM_NEW(context, int32_t, sample->count);
+    int32_t *order = CKM_NEW(context, int32_t, sample->count);
+    int32_t *starts = CKM_NEW(context, int32_t, n_cells + 1);
+    ckm_sample sorted = {sample->count, CKM_NEW(context, int64_t, sample->count),
+                         CKM_NEW(context, double, sample->count)};
+    if (context->status) return NULL;
+    for (int64_t i = 0; i < sample->count; i++) own[i] = cells[sample->picks[i]];
+    ckm_sort_by_label(own, sample->count, n_cells, starts, order);
+    for (int64_t i = 0; i < sample->count; i++) {
+        sorted.picks[i] = sample->picks[order[i]];
+        sorted.weights[i] = sample->weights[order[i]];
+        own[i] = cells[sorted.picks[i]];
+    }
+    *sample = sorted;
+    return own;
+}
+
 static int64_t run_stage(ckm_context *context, const ckm_space *space, double *nearest,
-                         ckm_stage stage, ckm_random *random, double *centers) {
+                         const int32_t *cells, ckm_stage stage, ckm_random *random,
+                         double *centers) {
     int64_t size = ROWS_PER_CENTER * CKM_MAX(stage.target, FIRST_TARGET);
-    ckm_sample sample = ckm_draw_sample(context, &space->rows, nearest, size, random);
+    ckm_sample sample =
+        ckm_draw_sample(context, &space->rows, (ckm_costs){.exact = nearest}, size, random);
+    if (cells && stage.chosen >= CELLS_FROM)
+        stage.cells = sort_by_cell(context, &sample, cells, stage.chosen);
     ckm_space of_sample = ckm_space_of(
         space, ckm_rows_subset(context, &space->rows, sample.picks, sample.count, sample.weights));
     double *own = CKM_NEW(context, double, sample.count);
@@ -44,17 +77,20 @@ void ckm_start_plus_plus(ckm_context *context, const ckm_space *space, int64_t c
                          ckm_random *random, double *centers) {
     const ckm_rows *rows = &space->rows;
     double *nearest = CKM_NEW(context, double, rows->n);
+    bool by_cells = k >= 2 * CELLS_FROM && ckm_scores_by_list(rows);
+    int32_t *cells = by_cells ? CKM_ZEROS(context, int32_t, rows->n) : NULL;
     if (context->status) return;
     for (int64_t row = 0; row < rows->n; row++) nearest[row] = FARTHEST;
     ckm_stage stage = {.chosen = chosen, .trials = 2 + (int64_t)log((double)k)};
     for (int64_t folded = 0; folded < stage.chosen && stage.chosen < k && !context->status;) {
-        fold_in(context, space, centers + folded * rows->stride, stage.chosen - folded, nearest);
+        fold_in(context, space, centers, (ckm_range){folded, stage.chosen}, nearest, cells);
         folded = stage.chosen;
         stage.target = CKM_MIN(k, CKM_MAX(FIRST_TARGET, GROWTH * stage.chosen));
         ckm_block *mark = ckm_mark(context);
-        if (rows->n > 2 * ROWS_PER_CENTER * CKM_MAX(stage.target, FIRST_TARGET)) {
+        int64_t size = ROWS_PER_CENTER * CKM_MAX(stage.target, FIRST_TARGET);
+        if (rows->n > 2 * size || (by_cells && rows->n > size / 8)) {
             stage.least_share = LEAST_SHARE;
-            stage.chosen = run_stage(context, space, nearest, stage, random, centers);
+            stage.chosen = run_stage(context, space, nearest, cells, stage, random, centers);
         } else {
             stage.least_share = 0;
             stage.target = k;

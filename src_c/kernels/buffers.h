@@ -3,7 +3,7 @@
 #ifndef CKM_BUFFERS_H
 #define CKM_BUFFERS_H
 
-#include "runtime/base.h"
+#include "kernels/types.h"
 
 enum {
     CKM_FEW_COLUMNS = 4, /* up to here points are not padded, and scores come from differences */
@@ -43,14 +43,16 @@ enum {
 /* Where a matrix's values lie. */
 typedef struct {
     const void *values;
-    bool single; /* they are floats */
+    int type;    /* as in ckm_matrix. Only `widen` takes the narrow ones */
+    bool single; /* the values are floats, or widen to floats */
     int64_t n;
-    int64_t row_step;              /* dense: from one row to the next, in values */
+    int64_t row_step, column_step; /* dense, in values. Only `widen` takes columns that lie apart */
     const int64_t *starts;         /* sparse: as in ckm_matrix */
     const int32_t *columns;        /* sparse */
     const double *offsets, *gains; /* NULL, or a row stands for (x - offset) * gain */
 } ckm_storage;
 
+/* For floats and doubles. */
 CKM_INLINE double ckm_stored_value(const ckm_storage *storage, int64_t at) {
     return storage->single ? ((const float *)storage->values)[at]
                            : ((const double *)storage->values)[at];
@@ -115,6 +117,7 @@ typedef struct {
     float *columns, *staging, *scores;
     int16_t *code_columns, *code_staging;
     double *exact_columns, *exact; /* the rows in the caller's units, and their exact distances */
+    void *widened;                 /* NULL, or room for the rows as floats or doubles */
     double *point;                 /* room for one */
     ckm_hit *hits;
     int count;

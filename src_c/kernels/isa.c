@@ -27,14 +27,16 @@ static bool has_all(uint32_t bits, uint32_t wanted) { return (bits & wanted) == 
 /* How many of `levels` can run. */
 static int count_levels(void) {
     const uint32_t fma_popcnt_osxsave_avx = 1u << 12 | 1u << 23 | 1u << 27 | 1u << 28;
-    const uint32_t avx2 = 1u << 5, avx512_f_dq_bw_vl = 1u << 16 | 1u << 17 | 1u << 30 | 1u << 31;
+    /* MSVC may use BMI1 and BMI2 wherever it may use AVX2. */
+    const uint32_t avx2_bmi = 1u << 3 | 1u << 5 | 1u << 8;
+    const uint32_t avx512_f_dq_bw_vl = 1u << 16 | 1u << 17 | 1u << 30 | 1u << 31;
     const uint32_t ymm_state = 0x06, zmm_state = 0xe6;
     uint32_t top[4], basic[4], extended[4];
     identify(0, top);
     if (top[0] < 7) return 1;
     identify(1, basic);
     identify(7, extended);
-    if (!has_all(basic[2], fma_popcnt_osxsave_avx) || !has_all(extended[1], avx2) ||
+    if (!has_all(basic[2], fma_popcnt_osxsave_avx) || !has_all(extended[1], avx2_bmi) ||
         !has_all(saved_registers(), ymm_state))
         return 1;
     return has_all(extended[1], avx512_f_dq_bw_vl) && has_all(saved_registers(), zmm_state) ? 3 : 2;

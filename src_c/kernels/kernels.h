@@ -12,6 +12,11 @@ typedef struct ckm_kernels {
     const char *name;
     int tile_rows;
 
+    /* ---- widen.inc ---- */
+    /* Writes count >= 1 rows of d floats, or of doubles unless dense->single. */
+    void (*widen)(const ckm_storage *dense, int64_t d, const int64_t *rows, int64_t count,
+                  void *out);
+
     /* ---- exact.inc ---- */
     /* At least the largest |value|, and under twice it; infinity if one is NaN. */
     double (*magnitude)(const void *values, bool single, int64_t count);
@@ -60,6 +65,12 @@ typedef struct ckm_kernels {
      * terms[position] if there are terms. Returns the number of hits. */
     int64_t (*not_above)(ckm_tile *tile, int64_t count, uint32_t lanes, const float *limit,
                          const float *slope, const float *terms);
+    /* Lists the scored points whose balls, of these radii, may come within reach[lane] of some row.
+     * beyond[lane] bounds the distance to the other balls. */
+    int64_t (*reachable)(const ckm_tile *tile, int64_t count, float error, const float *radii,
+                         const float *reach, int32_t *positions, float *beyond);
+    /* Writes a table of the least scores among positions that are equal modulo period <= count. */
+    void (*fold_scores)(const ckm_tile *tile, int64_t count, int64_t period, float *least);
 
     /* ---- codes.inc. NULL where products of integers are no faster than those of floats. ---- */
     /* Writes the code of `count` floats of this squared length, and returns its unit. */

@@ -63,3 +63,36 @@ static int64_t not_above(ckm_tile *tile, int64_t count, uint32_t lanes, const fl
     return terms ? list_hits(tile, count, lanes, limit, true, slope, terms)
                  : list_hits(tile, count, lanes, limit, false, NULL, NULL);
 }
+
+static int64_t reachable(const ckm_tile *tile, int64_t count, float error, const float *radii,
+                         const float *reach, int32_t *positions, float *beyond) {
+    const float *scores = tile->scores;
+    vf none = vf_set(CKM_NO_SCORE), least[2] = {none, none};
+    int64_t found = 0;
+    for (int32_t c = 0; c < count; c++, scores += TILE_ROWS) {
+        vf lower[2];
+        uint32_t out_of_reach = ALL_LANES;
+        CKM_FOR_UNROLLED (int h = 0; h < 2; h++) {
+            vf to_center = vf_sqrt_below(least_distance(vf_load(scores + h * LANES),
+                                                        vf_load(tile->slacks + h * LANES), error));
+            lower[h] = vf_mul(vf_sub(to_center, vf_set(radii[c])), vf_set(CKM_ROUND_DOWN));
+            out_of_reach &= vf_less(vf_load(reach + h * LANES), lower[h]);
+        }
+        if (out_of_reach != ALL_LANES) {
+            positions[found++] = c;
+            continue;
+        }
+        CKM_FOR_UNROLLED (int h = 0; h < 2; h++) least[h] = vf_min(least[h], lower[h]);
+    }
+    CKM_FOR_UNROLLED (int h = 0; h < 2; h++) vf_store(beyond + h * LANES, least[h]);
+    return found;
+}
+
+static void fold_scores(const ckm_tile *tile, int64_t count, int64_t period, float *least) {
+    memcpy(least, tile->scores, (size_t)(period * TILE_ROWS) * sizeof *least);
+    for (int64_t first = period; first < count; first += period) {
+        const float *scores = tile->scores + first * TILE_ROWS;
+        for (int64_t at = 0; at < CKM_MIN(period, count - first) * TILE_ROWS; at += LANES)
+            vf_store(least + at, vf_min(vf_load(least + at), vf_load(scores + at)));
+    }
+}

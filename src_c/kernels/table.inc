@@ -45,6 +45,7 @@ CKM_INLINE void store_transposed(vf *block, float *columns) {
 #include "kernels/pack.inc"
 #include "kernels/scores.inc"
 #include "kernels/select.inc"
+#include "kernels/widen.inc"
 
 #ifdef HAS_CODES
 #include "kernels/codes.inc"
@@ -53,6 +54,7 @@ CKM_INLINE void store_transposed(vf *block, float *columns) {
 const ckm_kernels TABLE = {
     .name = TABLE_NAME,
     .tile_rows = TILE_ROWS,
+    .widen = widen,
     .magnitude = magnitude,
     .sum_squares = sum_squares,
     .distance = distance,
@@ -68,6 +70,8 @@ const ckm_kernels TABLE = {
     .score_row = score_row,
     .best_two = best_two,
     .not_above = not_above,
+    .reachable = reachable,
+    .fold_scores = fold_scores,
     .loosen = loosen,
     .differences = differences,
     .store_gaps = store_gaps,

@@ -1,4 +1,4 @@
-/* Dense rows. The kernels do the arithmetic. */
+/* Dense rows of contiguous floats or doubles. The kernels do the arithmetic. */
 #include "rows/layouts.h"
 
 static size_t value_size(const ckm_rows *rows) {
@@ -10,14 +10,19 @@ static const void *start_of(const ckm_rows *rows, int64_t row) {
            row * rows->storage.row_step * (int64_t)value_size(rows);
 }
 
-static ckm_entries entries(const ckm_rows *rows, int64_t row) {
-    return (ckm_entries){row * rows->storage.row_step, 1, rows->d, NULL};
+ckm_entries ckm_dense_entries(const ckm_rows *rows, int64_t row) {
+    return (ckm_entries){row * rows->storage.row_step, rows->storage.column_step, rows->d, NULL};
 }
 
 static double magnitude(const ckm_rows *rows, ckm_range range) {
-    CKM_ASSERT(rows->storage.row_step == rows->d);
-    return rows->kernels->magnitude(start_of(rows, range.begin), rows->storage.single,
-                                    (range.end - range.begin) * rows->d);
+    int64_t run = rows->storage.row_step == rows->d ? range.end - range.begin : 1;
+    double largest = 0;
+    for (int64_t row = range.begin; row < range.end; row += run) {
+        double found =
+            rows->kernels->magnitude(start_of(rows, row), rows->storage.single, run * rows->d);
+        largest = CKM_MAX(largest, found);
+    }
+    return largest;
 }
 
 static double sum_squares(const ckm_rows *rows, int64_t row) {
@@ -28,13 +33,16 @@ static void prefetch(const ckm_rows *rows, int64_t row) {
     ckm_prefetch_dense(&rows->storage, rows->d, row);
 }
 
-static void load(const ckm_rows *rows, int64_t row, double *point) {
-    const ckm_storage dense = rows->storage;
-    int64_t d = rows->d;
+void ckm_dense_load(const ckm_storage *storage, int64_t d, int64_t row, double *point) {
+    const ckm_storage dense = *storage;
     for (int64_t j = 0; j < d; j++) point[j] = ckm_stored_value(&dense, row * dense.row_step + j);
     if (!dense.gains) return;
     double offset = dense.offsets[row], gain = dense.gains[row];
     for (int64_t j = 0; j < d; j++) point[j] = (point[j] - offset) * gain;
+}
+
+static void load(const ckm_rows *rows, int64_t row, double *point) {
+    ckm_dense_load(&rows->storage, rows->d, row, point);
 }
 
 static void gather(ckm_context *context, const ckm_rows *rows, const int64_t *picks, int64_t count,
@@ -51,7 +59,7 @@ static void gather(ckm_context *context, const ckm_rows *rows, const int64_t *pi
     copy->row_step = rows->d;
 }
 
-static void annotate(const ckm_frame *frame, double *point) {
+void ckm_dense_annotate(const ckm_frame *frame, double *point) {
     for (int64_t j = frame->d; j < frame->stride; j++) point[j] = 0;
 }
 
@@ -61,7 +69,7 @@ static double distance(const ckm_rows *rows, const ckm_frame *frame, int64_t row
 }
 
 /* Any point will do. */
-static void make_anchor(const ckm_rows *rows, int64_t member, double *point) {
+void ckm_dense_make_anchor(const ckm_rows *rows, int64_t member, double *point) {
     (void)rows;
     (void)member;
     (void)point;
@@ -72,7 +80,8 @@ static void tally(const ckm_rows *rows, const ckm_frame *frame, ckm_transfer *tr
     rows->kernels->tally(&rows->storage, frame, transfers, count, ledger);
 }
 
-static void place(const ckm_frame *frame, const double *points, ckm_range range, ckm_panel *panel) {
+void ckm_dense_place(const ckm_frame *frame, const double *points, ckm_range range,
+                     ckm_panel *panel) {
     double factor = frame->by_differences ? 1 : -2;
     for (int64_t c = range.begin; c < range.end; c++) {
         const double *point = points + c * frame->stride;
@@ -91,8 +100,8 @@ static void pack(const ckm_rows *rows, const ckm_frame *frame, ckm_tile *tile) {
     rows->kernels->pack(&rows->storage, frame, tile);
 }
 
-static void score(const ckm_rows *rows, const ckm_frame *frame, const ckm_panel *panel,
-                  const int32_t *ids, int64_t count, ckm_tile *tile) {
+void ckm_dense_score(const ckm_rows *rows, const ckm_frame *frame, const ckm_panel *panel,
+                     const int32_t *ids, int64_t count, ckm_tile *tile) {
     (void)frame;
     rows->kernels->score(panel, ids, count, tile);
 }
@@ -102,18 +111,18 @@ static float filter_row(const ckm_rows *rows, const ckm_frame *frame, int64_t ro
 }
 
 const ckm_layout ckm_dense_layout = {
-    .entries = entries,
+    .entries = ckm_dense_entries,
     .magnitude = magnitude,
     .sum_squares = sum_squares,
     .prefetch = prefetch,
     .load = load,
     .gather = gather,
-    .annotate = annotate,
+    .annotate = ckm_dense_annotate,
     .distance = distance,
-    .make_anchor = make_anchor,
+    .make_anchor = ckm_dense_make_anchor,
     .tally = tally,
-    .place = place,
+    .place = ckm_dense_place,
     .pack = pack,
-    .score = score,
+    .score = ckm_dense_score,
     .filter_row = filter_row,
 };

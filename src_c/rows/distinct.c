@@ -28,7 +28,8 @@ static inline bool advance(const ckm_rows *rows, cursor *self) {
     const ckm_storage *storage = &rows->storage;
     while (self->next < self->entries.count) {
         int64_t i = self->next++;
-        self->value = ckm_stored_value(storage, self->entries.first + i * self->entries.step);
+        self->value = ckm_read_value(storage->values, storage->type,
+                                     self->entries.first + i * self->entries.step);
         if (storage->gains)
             self->value = round_direction(rows, (self->value - storage->offsets[self->row]) *
                                                     storage->gains[self->row]);

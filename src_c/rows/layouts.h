@@ -4,7 +4,30 @@
 
 #include "rows/rows.h"
 
-extern const ckm_layout ckm_dense_layout, ckm_sparse_layout;
+extern const ckm_layout ckm_dense_layout, ckm_widened_layout, ckm_sparse_layout;
+
+/* Rows are widened on the stack. Those with more columns than this are copied instead. */
+enum { CKM_WIDEST_IN_PLACE = 4096 };
+
+static inline ckm_storage ckm_plain_storage(const void *values, bool single, int64_t n,
+                                            int64_t step) {
+    return (ckm_storage){.values = values,
+                         .type = single ? CKM_FLOAT32 : CKM_FLOAT64,
+                         .single = single,
+                         .n = n,
+                         .row_step = step,
+                         .column_step = 1};
+}
+
+/* What the two dense layouts share. */
+ckm_entries ckm_dense_entries(const ckm_rows *rows, int64_t row);
+void ckm_dense_load(const ckm_storage *storage, int64_t d, int64_t row, double *point);
+void ckm_dense_annotate(const ckm_frame *frame, double *point);
+void ckm_dense_make_anchor(const ckm_rows *rows, int64_t member, double *point);
+void ckm_dense_place(const ckm_frame *frame, const double *points, ckm_range range,
+                     ckm_panel *panel);
+void ckm_dense_score(const ckm_rows *rows, const ckm_frame *frame, const ckm_panel *panel,
+                     const int32_t *ids, int64_t count, ckm_tile *tile);
 
 /* A sparse point keeps its notes in this many doubles past its padded coordinates. */
 enum { CKM_SPARSE_NOTES = CKM_POINT_PADDING };

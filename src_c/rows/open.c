@@ -38,18 +38,25 @@ void ckm_rows_weigh(ckm_context *context, ckm_rows *rows) {
 
 void ckm_rows_open(ckm_context *context, ckm_rows *rows, const ckm_matrix *matrix) {
     int64_t n = matrix->n, d = matrix->d;
-    bool single = matrix->type == CKM_FLOAT32;
+    ckm_storage storage = ckm_plain_storage(matrix->values, matrix->type != CKM_FLOAT64, n, d);
+    storage.type = matrix->type;
+    if (matrix->row_stride || matrix->column_stride) {
+        storage.row_step = n > 1 ? matrix->row_stride : d;
+        storage.column_step = d > 1 ? matrix->column_stride : 1;
+    }
+    bool is_plain =
+        !ckm_is_narrow(storage.type) && storage.column_step == 1 && storage.row_step >= d;
     *rows = (ckm_rows){
-        .layout = &ckm_dense_layout,
+        .layout = is_plain ? &ckm_dense_layout : &ckm_widened_layout,
         .kernels = ckm_choose_kernels(),
-        .storage = {.values = matrix->values, .single = single, .n = n, .row_step = d},
+        .storage = storage,
         .n = n,
         .d = d,
         .stride = d <= CKM_FEW_COLUMNS ? d : ckm_round_up(d, CKM_POINT_PADDING),
         .entries = (double)d,
         .most_entries = d,
         .metric = matrix->metric,
-        .single = single,
+        .single = ckm_gives_floats(matrix->type),
         .callers_d = d,
         .weights = matrix->weights,
         .weight_unit = 1,
@@ -64,7 +71,18 @@ void ckm_rows_open(ckm_context *context, ckm_rows *rows, const ckm_matrix *matri
         rows->most_entries = check_indices(context, matrix);
     }
     if (rows->most_entries > CKM_MAX_ROW_ENTRIES) ckm_fail(context, CKM_ERROR_LIMIT);
+    if (d > CKM_WIDEST_IN_PLACE) ckm_rows_make_plain(context, rows, INFINITY);
     ckm_rows_weigh(context, rows);
+}
+
+void ckm_rows_make_plain(ckm_context *context, ckm_rows *rows, double most_bytes) {
+    CKM_ASSERT(!rows->storage.gains);
+    double bytes = (double)rows->n * (double)rows->d * (rows->storage.single ? 4 : 8);
+    if (!rows->layout->is_widened || bytes > most_bytes || context->status) return;
+    ckm_storage copy = rows->storage;
+    rows->layout->gather(context, rows, NULL, rows->n, &copy);
+    rows->storage = copy;
+    rows->layout = &ckm_dense_layout;
 }
 
 void ckm_rows_drop_unused(ckm_context *context, ckm_rows *rows, const double *centers,
@@ -121,6 +139,7 @@ ckm_rows ckm_rows_subset(ckm_context *context, const ckm_rows *rows, const int64
     ckm_rows subset = with_weights(rows, count, weights);
     if (context->status) return subset;
     rows->layout->gather(context, rows, picks, count, &subset.storage);
+    if (rows->layout->is_widened) subset.layout = &ckm_dense_layout;
     subset.storage.offsets = pick(context, rows->storage.offsets, picks, count);
     subset.storage.gains = pick(context, rows->storage.gains, picks, count);
     return subset;
@@ -128,8 +147,9 @@ ckm_rows ckm_rows_subset(ckm_context *context, const ckm_rows *rows, const int64
 
 ckm_rows ckm_rows_of_points(const ckm_rows *rows, const double *points, int64_t count, int64_t step,
                             const double *weights) {
-    CKM_ASSERT(rows->layout == &ckm_dense_layout);
+    CKM_ASSERT(rows->layout != &ckm_sparse_layout);
     ckm_rows view = with_weights(rows, count, weights);
-    view.storage = (ckm_storage){.values = points, .n = count, .row_step = step};
+    view.layout = &ckm_dense_layout;
+    view.storage = ckm_plain_storage(points, false, count, step);
     return view;
 }

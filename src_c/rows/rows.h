@@ -19,6 +19,7 @@ typedef struct {
 
 /* What a layout of rows provides. */
 typedef struct {
+    bool is_widened; /* a tile needs room for a plain copy of its rows */
     ckm_entries (*entries)(const ckm_rows *rows, int64_t row);
     /* At least the largest |value| of some rows and under twice it; infinity if one is NaN. */
     double (*magnitude)(const ckm_rows *rows, ckm_range range);
@@ -26,7 +27,7 @@ typedef struct {
     void (*prefetch)(const ckm_rows *rows, int64_t row);
     /* Writes a row's d coordinates. */
     void (*load)(const ckm_rows *rows, int64_t row, double *point);
-    /* Copies some rows' values, for a subset. */
+    /* Copies some rows' values, for a subset. Widened rows take NULL for all. */
     void (*gather)(ckm_context *context, const ckm_rows *rows, const int64_t *picks, int64_t count,
                    ckm_storage *copy);
 
@@ -75,6 +76,9 @@ struct ckm_rows {
 /* Describes the matrix and checks its indices and weights. Its values are not read. */
 void ckm_rows_open(ckm_context *context, ckm_rows *rows, const ckm_matrix *matrix);
 
+/* Replaces rows that are widened at each reading by a plain copy, if it is no larger than this. */
+void ckm_rows_make_plain(ckm_context *context, ckm_rows *rows, double most_bytes);
+
 /* Finishes the opening by reading every value (survey.c). Returns the largest |value| / divisor, or
  * more; under cosine and correlation, 1. */
 double ckm_rows_survey(ckm_context *context, ckm_rows *rows, const ckm_matrix *matrix);
@@ -110,7 +114,7 @@ static inline double ckm_weight(const ckm_rows *rows, int64_t row) {
     return rows->weights ? rows->weights[row] * rows->weight_unit : 1;
 }
 
-/* The value of a row of one dense column. */
+/* The value of a row of one plain dense column. */
 static inline double ckm_value(const ckm_rows *rows, int64_t row) {
     return ckm_stored_value(&rows->storage, row * rows->storage.row_step);
 }
@@ -121,7 +125,7 @@ static inline bool ckm_scores_by_list(const ckm_rows *rows) {
 }
 
 static inline double ckm_rows_bytes(const ckm_rows *rows) {
-    return (double)rows->n * rows->entries * (rows->storage.single ? 4 : 8);
+    return (double)rows->n * rows->entries * (double)ckm_type_size(rows->storage.type);
 }
 
 /* Cycles to read n rows once, and to score them against k centres. Measured on AVX2. */

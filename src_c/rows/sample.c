@@ -2,7 +2,7 @@
  * (stratified sampling). A row whose chance reaches 1 is taken as it is. */
 #include "rows/sample.h"
 
-ckm_sample ckm_draw_sample(ckm_context *context, const ckm_rows *rows, const double *distances,
+ckm_sample ckm_draw_sample(ckm_context *context, const ckm_rows *rows, ckm_costs costs,
                            int64_t size, ckm_random *random) {
     ckm_sample sample = {0};
     sample.picks = CKM_NEW(context, int64_t, size + 1);
@@ -12,7 +12,7 @@ ckm_sample ckm_draw_sample(ckm_context *context, const ckm_rows *rows, const dou
     for (int64_t row = 0; row < rows->n; row++) {
         double weight = ckm_weight(rows, row);
         total_weight += weight;
-        if (distances && weight > 0) total_cost += weight * distances[row];
+        if (weight > 0) total_cost += weight * ckm_cost_of(costs, row);
     }
     CKM_ASSERT(total_weight > 0 && isfinite(total_cost));
     bool by_cost = total_cost > 0x1p-900;
@@ -23,7 +23,8 @@ ckm_sample ckm_draw_sample(ckm_context *context, const ckm_rows *rows, const dou
     for (int64_t row = 0; row < rows->n && sample.count <= size; row++) {
         double weight = ckm_weight(rows, row);
         if (weight == 0) continue;
-        double chance = weight * per_weight + (by_cost ? weight * distances[row] * per_cost : 0);
+        double chance =
+            weight * per_weight + (by_cost ? weight * ckm_cost_of(costs, row) * per_cost : 0);
         double stands_for = weight;
         if (chance < 1) {
             covered += chance;

@@ -15,8 +15,29 @@ typedef struct {
     double *weights;
 } ckm_sample;
 
-/* Draws at most size + 1 rows. `distances` holds the rows' squared distances, or is NULL. */
-ckm_sample ckm_draw_sample(ckm_context *context, const ckm_rows *rows, const double *distances,
+/* The rows' squared distances in one of two forms, or in neither. A *brief* one is the upper half
+ * of a double, and so fits in a label's place. */
+typedef struct {
+    const double *exact;
+    const int32_t *brief;
+} ckm_costs;
+
+static inline int32_t ckm_brief(double distance) {
+    uint64_t bits;
+    memcpy(&bits, &distance, sizeof bits);
+    return (int32_t)(bits >> 32);
+}
+
+static inline double ckm_cost_of(ckm_costs costs, int64_t row) {
+    if (!costs.brief) return costs.exact ? costs.exact[row] : 0;
+    uint64_t bits = (uint64_t)costs.brief[row] << 32;
+    double distance;
+    memcpy(&distance, &bits, sizeof distance);
+    return distance;
+}
+
+/* Draws at most size + 1 rows. */
+ckm_sample ckm_draw_sample(ckm_context *context, const ckm_rows *rows, ckm_costs costs,
                            int64_t size, ckm_random *random);
 
 #endif

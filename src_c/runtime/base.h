@@ -112,6 +112,18 @@ static inline ckm_range ckm_piece(int64_t n, int64_t pieces, int64_t piece) {
     return (ckm_range){begin, begin + size + (piece < extra)};
 }
 
+/* A stable counting sort. The positions whose label is c end up in sorted[starts[c]] up to
+ * sorted[starts[c + 1]]. Those with a negative label are left out. */
+static inline void ckm_sort_by_label(const int32_t *labels, int64_t count, int64_t k,
+                                     int32_t *starts, int32_t *sorted) {
+    memset(starts, 0, (size_t)(k + 1) * sizeof *starts);
+    for (int64_t i = 0; i < count; i++)
+        if (labels[i] >= 0) starts[labels[i]]++;
+    for (int64_t c = 1; c <= k; c++) starts[c] += starts[c - 1];
+    for (int64_t i = count - 1; i >= 0; i--)
+        if (labels[i] >= 0) sorted[--starts[labels[i]]] = (int32_t)i;
+}
+
 /* A sort key with what it belongs to. ckm_sort_ranked orders by key, then by index. */
 typedef struct {
     double key;

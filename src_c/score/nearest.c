@@ -35,8 +35,10 @@ bool ckm_score_nearest(ckm_context *context, const ckm_space *space, const doubl
     ckm_finder finder;
     ckm_finder_open(context, &finder, space, centers,
                     (ckm_finder_options){.capacity = k, .at_once = k});
+    ckm_groups_open(&finder, k);
     ckm_finder_load(&finder, k, NULL);
     if (space->rows.n >= TWINS_MATTER_FROM) ckm_finder_park_twins(&finder);
+    ckm_groups_update(&finder, true);
     ckm_finder_label(&finder, labels, distances);
     if (ckm_finder_met_non_finite(&finder)) return false;
     if (distances) unscale(context, space, centers, labels, distances);

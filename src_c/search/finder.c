@@ -1,4 +1,4 @@
-/* The finder's buffers, its panel, and a full pass over the rows. */
+/* The finder's buffers and its panel. */
 #include "search/finder.h"
 
 #include "runtime/random.h"
@@ -13,6 +13,8 @@ static void open_tile(const ckm_finder *finder, ckm_tile *tile, int64_t at_once)
     tile->columns = CKM_NEW(context, float, columns *lanes + n_staged + at_once * lanes);
     tile->point = CKM_NEW(context, double, rows->stride + n_exact);
     tile->hits = CKM_NEW(context, ckm_hit, at_once + CKM_MAX_LANES);
+    if (rows->layout->is_widened)
+        tile->widened = CKM_ZEROS(context, double, lanes * rows->d + CKM_FEW_COLUMNS);
     if (finder->panel.codes) tile->code_columns = CKM_NEW(context, int16_t, 2 * columns * lanes);
     if (context->status) return;
     tile->staging = tile->columns + columns * lanes;
@@ -51,6 +53,29 @@ void ckm_finder_open(ckm_context *context, ckm_finder *finder, const ckm_space *
     for (int worker = 0; worker < context->n_threads && !context->status; worker++)
         open_tile(finder, &finder->tiles[worker], options.at_once);
     if (panel->codes && keeps_codes) ckm_keep_codes(finder);
+}
+
+ckm_finder ckm_finder_beside(const ckm_finder *finder, const double *centers, int64_t capacity) {
+    ckm_finder other = *finder;
+    ckm_panel *panel = &other.panel;
+    other.centers = centers;
+    other.groups = NULL;
+    panel->width = ckm_round_up(capacity, CKM_MAX_LANES);
+    panel->values = CKM_ZEROS(finder->context, float, panel->width * panel->stride);
+    panel->lengths = CKM_ZEROS(finder->context, float, panel->width);
+    if (!panel->codes) return other;
+    panel->codes = CKM_NEW(finder->context, int16_t, capacity * panel->stride);
+    panel->units = CKM_NEW(finder->context, float, capacity);
+    return other;
+}
+
+ckm_finder ckm_finder_over(const ckm_finder *finder, const ckm_space *space) {
+    ckm_finder other = *finder;
+    other.space = space;
+    other.groups = NULL;
+    other.row_codes = other.panel.codes = NULL;
+    other.panel.error = ckm_float_error(space);
+    return other;
 }
 
 /* Brings the panel in line with the lengths that are there. */
@@ -155,60 +180,6 @@ bool ckm_finder_park_twins(ckm_finder *finder) {
     ckm_release(context, mark);
     if (found) find_longest(finder);
     return found;
-}
-
-typedef struct {
-    const ckm_finder *finder;
-    int32_t *labels;
-    double *distances;
-    int64_t n_tasks;
-} labelling;
-
-static void label_rows(void *job, int64_t task, int worker) {
-    labelling *self = job;
-    const ckm_finder *finder = self->finder;
-    ckm_tile *tile = &finder->tiles[worker];
-    ckm_range part = ckm_piece(finder->space->rows.n, self->n_tasks, task);
-    while (ckm_tile_fill(finder, tile, &part.begin, part.end, self->labels)) {
-        ckm_tile_nearest(finder, tile, NULL, finder->k);
-        for (int lane = 0, filled = tile->count; lane < filled; lane++)
-            self->labels[tile->rows[lane]] = tile->labels[lane];
-        for (int lane = 0; self->distances && lane < tile->count; lane++)
-            self->distances[tile->rows[lane]] =
-                ckm_exact_distance(finder, tile->rows[lane], tile->labels[lane]);
-    }
-}
-
-static void run_pass(labelling job, ckm_task *run) {
-    const ckm_finder *finder = job.finder;
-    double work = ckm_pass_work(&finder->space->rows, finder->k);
-    int64_t n_tiles = ckm_divide_up(finder->space->rows.n, CKM_MAX_TILE_ROWS);
-    job.n_tasks = ckm_task_count(finder->context, n_tiles, work);
-    ckm_parallel(finder->context, job.n_tasks, work, run, &job);
-}
-
-void ckm_finder_label(ckm_finder *finder, int32_t *labels, double *distances) {
-    run_pass((labelling){.finder = finder, .labels = labels, .distances = distances}, label_rows);
-}
-
-static void lower_rows(void *job, int64_t task, int worker) {
-    labelling *self = job;
-    const ckm_finder *finder = self->finder;
-    ckm_tile *tile = &finder->tiles[worker];
-    ckm_range part = ckm_piece(finder->space->rows.n, self->n_tasks, task);
-    while (ckm_tile_fill(finder, tile, &part.begin, part.end, NULL)) {
-        if (finder->k > 1) ckm_tile_nearest(finder, tile, NULL, finder->k);
-        for (int lane = 0; lane < tile->count; lane++) {
-            int64_t row = tile->rows[lane];
-            double distance =
-                ckm_exact_distance(finder, row, finder->k > 1 ? tile->labels[lane] : 0);
-            self->distances[row] = CKM_MIN(distance, self->distances[row]);
-        }
-    }
-}
-
-void ckm_finder_lower(ckm_finder *finder, double *nearest) {
-    run_pass((labelling){.finder = finder, .distances = nearest}, lower_rows);
 }
 
 bool ckm_finder_met_non_finite(const ckm_finder *finder) {

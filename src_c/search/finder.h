@@ -14,6 +14,8 @@ typedef struct {
     double code_bytes; /* that may be spent on keeping the rows' codes; 0 for a pass or two */
 } ckm_finder_options;
 
+typedef struct ckm_groups ckm_groups;
+
 typedef struct {
     ckm_context *context;
     const ckm_kernels *kernels;
@@ -25,10 +27,18 @@ typedef struct {
     ckm_tile *tiles;     /* one per worker */
     int16_t *row_codes;  /* NULL, or every row's code */
     float *code_lengths; /* and its squared length */
+    ckm_groups *groups;  /* NULL, or the centres in groups that can be ruled out whole */
 } ckm_finder;
 
 void ckm_finder_open(ckm_context *context, ckm_finder *finder, const ckm_space *space,
                      const double *centers, ckm_finder_options options);
+
+/* A finder of other centres, which shares the rows, their codes and the tiles. */
+ckm_finder ckm_finder_beside(const ckm_finder *finder, const double *centers, int64_t capacity);
+
+/* The same finder for other dense rows in its frame, such as its own centres. They have no codes.
+ */
+ckm_finder ckm_finder_over(const ckm_finder *finder, const ckm_space *space);
 
 /* Sets k and brings the panel up to date: all of it, or the centres whose shift is not zero. */
 void ckm_finder_load(ckm_finder *finder, int64_t k, const float *shifts);
@@ -38,11 +48,17 @@ void ckm_finder_load_one(ckm_finder *finder, int64_t center);
  * were any. Until the next load, lower bounds do not cover them. */
 bool ckm_finder_park_twins(ckm_finder *finder);
 
+/* Shows `visit` every row that is not omitted, in tiles whose labels, upper and lower are set.
+ * Omitted rows get -1 in `labels`, unless it is NULL. */
+typedef void ckm_visit(void *job, const ckm_tile *tile);
+void ckm_finder_pass(const ckm_finder *finder, int32_t *labels, ckm_visit *visit, void *job);
+
 /* Labels every row, and gives its exact squared distance if `distances` is not NULL. */
 void ckm_finder_label(ckm_finder *finder, int32_t *labels, double *distances);
 
-/* Lowers each row's exact squared distance in `nearest` to that of its nearest centre. */
-void ckm_finder_lower(ckm_finder *finder, double *nearest);
+/* Lowers each row's exact squared distance in `nearest` to that of its nearest centre. Where that
+ * happens the centre is written to `labels`, unless it is NULL. */
+void ckm_finder_lower(ckm_finder *finder, double *nearest, int32_t *labels);
 
 /* Whether a row that was not checked beforehand proved to hold NaN or infinity. */
 bool ckm_finder_met_non_finite(const ckm_finder *finder);
@@ -150,9 +166,37 @@ void ckm_prefetch_tile(const ckm_finder *finder, int64_t first_row, const int32_
 /* Packs and scores the tile, and sets its labels, upper and lower. */
 void ckm_tile_nearest(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count);
 
+/* The same for a tile that is packed. */
+void ckm_tile_choose(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count);
+
 /* A row's nearest centre by wide distances. Uses tile->point. */
 int32_t ckm_nearest_wide(const ckm_finder *finder, ckm_tile *tile, int64_t row, const int32_t *ids,
                          int64_t count);
+
+/* ---- Groups (groups.c) ---- */
+
+enum {
+    CKM_BLOCK_ROWS = 32768
+}; /* sorted together: enough to fill tiles, few enough to stay in cache */
+
+/* Gives the finder groups if its shape repays them. They then need an update after each load. */
+void ckm_groups_open(ckm_finder *finder, int64_t capacity);
+
+/* Follows the loaded centres. Unless `anew`, each stays in its group. */
+void ckm_groups_update(ckm_finder *finder, bool anew);
+
+/* The number of tasks for a pass by groups. */
+int64_t ckm_groups_tasks(const ckm_finder *finder);
+
+/* Some rows of one block, as positions from its first. */
+typedef struct {
+    int64_t first_row, count;
+    const int32_t *positions; /* NULL for the first `count` that are not omitted */
+    const int32_t *hints;     /* NULL, or a centre near each row of the matrix */
+} ckm_listing;
+
+void ckm_groups_search(const ckm_finder *finder, ckm_listing rows, int worker, ckm_visit *visit,
+                       void *job);
 
 /* ---- Codes (codes.c) ---- */
 

@@ -19,19 +19,10 @@ void ckm_gaps_open(ckm_search *search, int64_t capacity, int64_t width) {
     search->of_centers = ckm_space_of_points(finder->space, finder->centers, capacity, NULL);
 }
 
-/* The finder, turned on its own centres as rows. They have no codes. */
-static ckm_finder among_centers(const ckm_search *search) {
-    ckm_finder finder = search->finder;
-    finder.space = &search->of_centers;
-    finder.row_codes = finder.panel.codes = NULL;
-    finder.panel.error = ckm_float_error(finder.space);
-    return finder;
-}
-
 static void measure_tile(void *job, int64_t task, int worker) {
     const measuring *self = job;
     ckm_search *search = self->search;
-    const ckm_finder finder = among_centers(search);
+    const ckm_finder finder = ckm_finder_over(&search->finder, &search->of_centers);
     const ckm_kernels *kernels = finder.kernels;
     ckm_tile *tile = &finder.tiles[worker];
     int64_t first = task * kernels->tile_rows;

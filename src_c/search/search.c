@@ -1,10 +1,9 @@
 #include "search/search.h"
 
-/* Rows sorted together by label: enough to fill tiles per cluster, few enough to stay in cache. */
-enum { BLOCK_ROWS = 32768 };
 /* Below these a strategy's bookkeeping costs about what it saves. benchmarks/sweep.py has shapes on
  * both sides of each. */
 enum { GAPS_FROM_K = 24, GAPS_ROWS_PER_CENTER = 4, ELKAN_FROM_D = 96, ELKAN_FROM_ENTRIES = 6000 };
+enum { GAPS_UP_TO_K = 2048 }; /* past this, filling their table costs more than groups do */
 /* Sorting rows by label pays from this k (d + 6) per row of a tile. */
 static const double GROUPING_FROM_WORK = 20;
 static const double GAPS_MUST_SKIP = 0.25;
@@ -14,7 +13,7 @@ static const double LEAST_BUDGET = 64e6; /* bytes */
 
 static void open_scratch(ckm_search *search, ckm_scratch *scratch, int64_t width) {
     ckm_context *context = search->finder.context;
-    int64_t n_rows = CKM_MIN(search->finder.space->rows.n, BLOCK_ROWS) + CKM_MAX_LANES;
+    int64_t n_rows = CKM_MIN(search->finder.space->rows.n, CKM_BLOCK_ROWS) + CKM_MAX_LANES;
     int64_t n_ids = width + CKM_MAX_LANES;
     scratch->doubtful = CKM_NEW(context, int32_t, 2 * n_rows + 2 * n_ids);
     scratch->marks = CKM_ZEROS(context, uint32_t, width);
@@ -36,7 +35,8 @@ static void open_pruning(ckm_search *search, int64_t capacity, int64_t width, do
         search->paths = CKM_NEW(context, double, width);
         search->paths_down = CKM_NEW(context, float, width);
         search->paths_up = CKM_NEW(context, float, width);
-    } else if (capacity >= GAPS_FROM_K && capacity * GAPS_ROWS_PER_CENTER <= rows->n &&
+    } else if (capacity >= GAPS_FROM_K && capacity <= GAPS_UP_TO_K &&
+               capacity * GAPS_ROWS_PER_CENTER <= rows->n &&
                4 * (double)width * (double)width <= budget) {
         ckm_gaps_open(search, capacity, width);
     }
@@ -56,7 +56,10 @@ void ckm_search_open(ckm_context *context, ckm_search *search, const ckm_space *
                                          .at_once = options.capacity,
                                          .ties_by_position = options.ties_by_position,
                                          .code_bytes = code_bytes});
-    if (!options.keep_bounds || (cap > 0 && 8 * (double)rows->n > cap)) return;
+    if (!options.keep_bounds || (cap > 0 && 8 * (double)rows->n > cap)) {
+        ckm_groups_open(&search->finder, options.capacity);
+        return;
+    }
     if (search->finder.row_codes) budget -= ckm_code_bytes(space);
 
     search->upper = CKM_NEW(context, float, rows->n);
@@ -69,12 +72,13 @@ void ckm_search_open(ckm_context *context, ckm_search *search, const ckm_space *
     motion[0].clear = CKM_NO_SCORE; /* for omitted rows */
     search->motion = motion + 1;
     open_pruning(search, options.capacity, width, budget);
+    if (!search->bounds) ckm_groups_open(&search->finder, options.capacity);
     for (int worker = 0; worker < context->n_threads; worker++)
         open_scratch(search, &search->scratch[worker], width);
 }
 
-void ckm_search_tile(ckm_search *search, ckm_tile *tile, const int32_t *ids, int64_t count) {
-    ckm_tile_nearest(&search->finder, tile, ids, count);
+static void store_tile(void *job, const ckm_tile *tile) {
+    ckm_search *search = job;
     int32_t *labels = search->labels;
     float *upper = search->upper, *lower = search->lower;
     for (int lane = 0, filled = tile->count; lane < filled; lane++) {
@@ -86,17 +90,9 @@ void ckm_search_tile(ckm_search *search, ckm_tile *tile, const int32_t *ids, int
     if (search->bounds) ckm_elkan_store(search, tile);
 }
 
-static void search_all(void *job, int64_t task, int worker) {
-    ckm_search *search = job;
-    const ckm_finder *finder = &search->finder;
-    ckm_tile *tile = &finder->tiles[worker];
-    ckm_range part = ckm_piece(finder->space->rows.n, search->n_tasks, task);
-    for (int64_t row = part.begin; finder->space->rows.omitted && row < part.end; row++) {
-        search->upper[row] = 0;
-        search->lower[row] = CKM_NO_SCORE;
-    }
-    while (ckm_tile_fill(finder, tile, &part.begin, part.end, search->labels))
-        ckm_search_tile(search, tile, NULL, finder->k);
+void ckm_search_tile(ckm_search *search, ckm_tile *tile, const int32_t *ids, int64_t count) {
+    ckm_tile_nearest(&search->finder, tile, ids, count);
+    store_tile(search, tile);
 }
 
 void ckm_search_restart(ckm_search *search, int64_t k, bool may_repeat) {
@@ -104,6 +100,7 @@ void ckm_search_restart(ckm_search *search, int64_t k, bool may_repeat) {
     const ckm_rows *rows = &finder->space->rows;
     ckm_finder_load(finder, k, NULL);
     search->bounds_are_void = may_repeat && ckm_finder_park_twins(finder);
+    ckm_groups_update(finder, true);
     if (finder->context->status) return;
     if (!search->upper) {
         ckm_finder_label(finder, search->labels, NULL);
@@ -113,10 +110,11 @@ void ckm_search_restart(ckm_search *search, int64_t k, bool may_repeat) {
     ckm_copy(search->seen, finder->centers, k * rows->stride);
     for (int64_t c = 0; c < search->width; c++) search->drifts[c] = 0;
     if (search->bounds) ckm_elkan_advance(search, true);
-    double work = ckm_pass_work(rows, k);
-    search->n_tasks =
-        ckm_task_count(finder->context, ckm_divide_up(rows->n, CKM_MAX_TILE_ROWS), work);
-    ckm_parallel(finder->context, search->n_tasks, work, search_all, search);
+    for (int64_t row = 0; rows->omitted && row < rows->n; row++) {
+        search->upper[row] = 0;
+        search->lower[row] = CKM_NO_SCORE;
+    }
+    ckm_finder_pass(finder, search->labels, store_tile, search);
 }
 
 static void measure_drifts(void *job, int64_t task, int worker) {
@@ -169,14 +167,18 @@ static void search_doubtful(void *job, int64_t task, int worker) {
     bool group = search->gaps && !search->gaps_idle &&
                  (double)(finder->k * (finder->space->rows.d + 6)) >=
                      GROUPING_FROM_WORK * finder->kernels->tile_rows;
-    for (int64_t row = part.begin; row < part.end; row += BLOCK_ROWS) {
+    for (int64_t row = part.begin; row < part.end; row += CKM_BLOCK_ROWS) {
         int64_t count = finder->kernels->loosen(
             search->motion, search->labels + row, search->upper + row, search->lower + row,
-            CKM_MIN(BLOCK_ROWS, part.end - row), search->scratch[worker].doubtful);
+            CKM_MIN(CKM_BLOCK_ROWS, part.end - row), search->scratch[worker].doubtful);
         if (search->bounds)
             ckm_elkan_search(search, row, count, worker);
         else if (group)
             ckm_gaps_search(search, row, count, worker);
+        else if (finder->groups && !search->gaps)
+            ckm_groups_search(
+                finder, (ckm_listing){row, count, search->scratch[worker].doubtful, search->labels},
+                worker, store_tile, search);
         else
             search_listed(search, row, count, worker);
     }
@@ -214,6 +216,10 @@ void ckm_search_update(ckm_search *search, const double *spread) {
 
     work = ckm_pass_work(rows, finder->k) / 4; /* a typical share of rows in doubt */
     search->n_tasks = ckm_task_count(context, ckm_divide_up(rows->n, 8 * CKM_MAX_TILE_ROWS), work);
+    if (finder->groups && !search->gaps) {
+        ckm_groups_update(finder, false);
+        search->n_tasks = ckm_groups_tasks(finder);
+    }
     ckm_parallel(context, search->n_tasks, work, search_doubtful, search);
     if (search->gaps) review_gaps(search);
 }

@@ -5,7 +5,8 @@
  * Each row has an upper bound on the distance to its centre and a lower bound on that to any other
  * (Hamerly). A row whose bounds cross is searched again, against fewer than k centres where
  * possible. In gaps.c, rows of one cluster share a tile, and the triangle inequality picks its
- * candidates. In elkan.c, for many columns, a bound per row and centre picks them row by row. */
+ * candidates. In elkan.c, for many columns, a bound per row and centre picks them row by row. With
+ * thousands of centres, groups.c rules them out a group at a time. */
 #ifndef CKM_SEARCH_H
 #define CKM_SEARCH_H
 

@@ -101,8 +101,12 @@ static void settle(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids,
 }
 
 void ckm_tile_nearest(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count) {
-    CKM_ASSERT(count >= 1);
     ckm_tile_pack(finder, tile);
+    ckm_tile_choose(finder, tile, ids, count);
+}
+
+void ckm_tile_choose(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count) {
+    CKM_ASSERT(count >= 1);
     ckm_tile_score(finder, tile, ids, count);
     uint32_t doubtful = finder->kernels->best_two(tile, count, finder->panel.error.relative);
     doubtful &= ckm_tile_lanes(tile);

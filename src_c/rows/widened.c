@@ -1,0 +1,146 @@
+/* Dense rows of a narrow type, or with strides that the kernels do not take. A few at a time are
+ * widened to plain floats or doubles, so every result has the bits of a plain copy. */
+#include "rows/layouts.h"
+
+enum { MOST_ROWS = 128, AHEAD = 8 };
+
+/* Room for at least one row. */
+typedef union {
+    float floats[CKM_WIDEST_IN_PLACE];
+    double doubles[CKM_WIDEST_IN_PLACE];
+} room;
+
+static int64_t rows_per_room(const ckm_rows *rows) {
+    return CKM_MIN(CKM_WIDEST_IN_PLACE / rows->d, MOST_ROWS);
+}
+
+/* Some rows as a storage of their own. `normals` has room for an offset and a gain for each. */
+static ckm_storage widen(const ckm_rows *rows, const int64_t *picks, int64_t count, void *values,
+                         double *normals) {
+    const ckm_storage *own = &rows->storage;
+    ckm_storage copy = ckm_plain_storage(values, own->single, count, rows->d);
+    rows->kernels->widen(own, rows->d, picks, count, values);
+    if (!own->gains || !normals) return copy;
+    for (int64_t i = 0; i < count; i++) {
+        normals[i] = own->offsets[picks[i]];
+        normals[count + i] = own->gains[picks[i]];
+    }
+    copy.offsets = normals;
+    copy.gains = normals + count;
+    return copy;
+}
+
+static double magnitude(const ckm_rows *rows, ckm_range range) {
+    const ckm_storage *own = &rows->storage;
+    bool is_unsigned = own->type == CKM_UINT8 || own->type == CKM_UINT16;
+    double largest = 0, top_bit = own->type == CKM_UINT8 ? 128 : 32768;
+    room values;
+    int64_t picks[MOST_ROWS];
+    for (int64_t first = range.begin; first < range.end; first += rows_per_room(rows)) {
+        int64_t count = CKM_MIN(rows_per_room(rows), range.end - first);
+        for (int64_t i = 0; i < count; i++) picks[i] = first + i;
+        widen(rows, picks, count, &values, NULL);
+        double found = rows->kernels->magnitude(&values, own->single, count * rows->d);
+        largest = CKM_MAX(largest, found);
+        if (is_unsigned && largest >= top_bit) return 2 * top_bit - 1; /* the rest need no look */
+    }
+    return largest;
+}
+
+static double sum_squares(const ckm_rows *rows, int64_t row) {
+    room values;
+    widen(rows, &row, 1, &values, NULL);
+    return rows->kernels->sum_squares(&values, rows->storage.single, rows->d);
+}
+
+static void prefetch(const ckm_rows *rows, int64_t row) {
+    const ckm_storage *own = &rows->storage;
+    int64_t size = ckm_type_size(own->type);
+    const char *start = (const char *)own->values + row * own->row_step * size;
+    if (own->column_step == 1) ckm_prefetch_bytes(start, rows->d * size);
+}
+
+static void load(const ckm_rows *rows, int64_t row, double *point) {
+    room values;
+    double normals[2];
+    ckm_storage copy = widen(rows, &row, 1, &values, normals);
+    ckm_dense_load(&copy, rows->d, 0, point);
+}
+
+static void gather(ckm_context *context, const ckm_rows *rows, const int64_t *picks, int64_t count,
+                   ckm_storage *copy) {
+    size_t bytes = (size_t)rows->d * (rows->storage.single ? sizeof(float) : sizeof(double));
+    char *values = ckm_alloc(context, count, bytes);
+    for (int64_t i = 0; i < count; i += AHEAD) {
+        if (i % 1024 == 0 && ckm_interrupted(context, 0)) return;
+        int64_t next[AHEAD], length = CKM_MIN(AHEAD, count - i);
+        for (int64_t at = 0; at < length; at++) {
+            next[at] = picks ? picks[i + at] : i + at;
+            if (picks && i + at + AHEAD < count) prefetch(rows, picks[i + at + AHEAD]);
+        }
+        widen(rows, next, length, values + (size_t)i * bytes, NULL);
+    }
+    *copy = ckm_plain_storage(values, rows->storage.single, count, rows->d);
+}
+
+static double distance(const ckm_rows *rows, const ckm_frame *frame, int64_t row,
+                       const double *point) {
+    room values;
+    double normals[2];
+    ckm_storage copy = widen(rows, &row, 1, &values, normals);
+    return rows->kernels->distance(&copy, frame, 0, point);
+}
+
+static void tally(const ckm_rows *rows, const ckm_frame *frame, ckm_transfer *transfers,
+                  int64_t count, const ckm_ledger *ledger) {
+    room values;
+    double normals[2 * MOST_ROWS];
+    int64_t picks[MOST_ROWS];
+    for (int64_t first = 0; first < count; first += rows_per_room(rows)) {
+        int64_t length = CKM_MIN(rows_per_room(rows), count - first);
+        ckm_transfer *batch = transfers + first;
+        for (int64_t i = 0; i < length; i++) {
+            picks[i] = batch[i].row;
+            batch[i].row = i;
+        }
+        ckm_storage copy = widen(rows, picks, length, &values, normals);
+        rows->kernels->tally(&copy, frame, batch, length, ledger);
+        for (int64_t i = 0; i < length; i++) batch[i].row = picks[i];
+    }
+}
+
+static void pack(const ckm_rows *rows, const ckm_frame *frame, ckm_tile *tile) {
+    int64_t picks[CKM_MAX_TILE_ROWS], lanes = rows->kernels->tile_rows;
+    double normals[2 * CKM_MAX_TILE_ROWS];
+    memcpy(picks, tile->rows, sizeof picks);
+    ckm_storage copy = widen(rows, picks, lanes, tile->widened, normals);
+    copy.n += CKM_FEW_COLUMNS; /* the tile has room for reads past the last row */
+    for (int64_t lane = 0; lane < lanes; lane++) tile->rows[lane] = lane;
+    rows->kernels->pack(&copy, frame, tile);
+    memcpy(tile->rows, picks, sizeof picks);
+}
+
+static float filter_row(const ckm_rows *rows, const ckm_frame *frame, int64_t row, float *out) {
+    room values;
+    double normals[2];
+    ckm_storage copy = widen(rows, &row, 1, &values, normals);
+    return rows->kernels->filter_row(&copy, frame, 0, out);
+}
+
+const ckm_layout ckm_widened_layout = {
+    .is_widened = true,
+    .entries = ckm_dense_entries,
+    .magnitude = magnitude,
+    .sum_squares = sum_squares,
+    .prefetch = prefetch,
+    .load = load,
+    .gather = gather,
+    .annotate = ckm_dense_annotate,
+    .distance = distance,
+    .make_anchor = ckm_dense_make_anchor,
+    .tally = tally,
+    .place = ckm_dense_place,
+    .pack = pack,
+    .score = ckm_dense_score,
+    .filter_row = filter_row,
+};
