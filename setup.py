@@ -35,6 +35,7 @@ class BuildCore(build_ext):
         package = Path(self.build_lib, "ckmeans")
         objects = self.compile_core()
         shutil.rmtree(package / "lib", ignore_errors=True)
+        (package / "lib").mkdir(parents=True)  # MSVC's archiver does not make it
         self.compiler.create_static_lib(objects, "ckmeans", output_dir=str(package / "lib"))
         self.write_link_files(package)
         self.extensions[0].extra_objects = objects

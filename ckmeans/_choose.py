@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +11,11 @@ import numpy as np
 from ckmeans import _arguments as arguments
 from ckmeans import _criteria
 from ckmeans._errors import warn
-from ckmeans._fit import Plan, make_plan, read_problem, run
+from ckmeans._fit import Plan, make_plan, read_problem
 from ckmeans._input import Rows
 from ckmeans._monitor import progress_bar
 from ckmeans._result import Clustering, Frozen
+from ckmeans._sweep import Hunt, Score, look_past, sweep
 from ckmeans._table import Table, numbers
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ _PROBLEM_OPTIONS = ("weights", "metric", "standardize", "nan", "n_threads")
 _PLAN_OPTIONS = (
     "init",
     "method",
+    "effort",
     "n_init",
     "max_iter",
     "tol",
@@ -34,8 +36,7 @@ _PLAN_OPTIONS = (
     "callback",
     "progress",
 )
-# The search for one more cluster starts near its goal, and so gets this share of the usual effort.
-_WARM_EFFORT = 0.3
+_CLEARLY_BETTER = 1.1  # on uniform rows, Calinski-Harabasz wanders by less than this factor
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -84,34 +85,6 @@ class KChoice(Frozen):
         return self._table().html()
 
 
-def _sweep(rows: Rows, ks: Sequence[int], plan: Plan) -> Iterator[Clustering]:
-    """Fit ascending ks. Ends after a fit that falls short of its k for lack of distinct rows."""
-    exact = (
-        rows.d == 1
-        and not rows.sparse
-        and rows.metric == "euclidean"
-        and plan.method in ("auto", "optimal")
-    )
-    search = plan.method in ("auto", "swap") and plan.init == "k-means++" and not exact
-    previous = None
-    for k in ks:
-        cold = warm = replace(plan, k=k)
-        if previous is not None:
-            warm = replace(cold, given=previous.centers.astype(np.float64))
-            if search:
-                cold = replace(warm, effort=_WARM_EFFORT if k == previous.k + 1 else 1)
-        fit = run(rows, cold)[0]
-        if previous is not None and fit.inertia > previous.inertia and not exact:
-            # Adding centres to the previous fit, and then descending, cannot end above it.
-            descent = replace(warm, method="lloyd") if plan.method == "minibatch" else warm
-            fit = run(rows, descent)[0]
-        if previous is None or fit.k > previous.k:
-            yield fit
-        if fit.k < k:
-            return
-        previous = fit
-
-
 def _pick(criterion: str, scores: dict[str, NDArray[np.float64]], gap_se: Any) -> int | None:
     """The position of the chosen k, or None if the criterion has no answer."""
     values = scores[criterion]
@@ -147,19 +120,50 @@ def _decide(
 
 def _read_ks(ks: Any, n: int) -> tuple[list[int], list[str]]:
     if isinstance(ks, str) or not isinstance(ks, Iterable):
-        raise TypeError(f"ks must be a sequence of integers such as range(1, 11), not {ks!r}")
+        raise TypeError(
+            f"ks must be 'auto' or a sequence of integers such as range(1, 11), not {ks!r}"
+        )
     asked = sorted({arguments.count("each of ks", k) for k in ks})
     if not asked:
         raise ValueError("ks is empty")
     if asked[0] > n:
         raise ValueError(f"ks starts at {asked[0]}, above the number of rows of X ({n})")
     notes = [f"ks was cut to the number of rows ({n})"] if asked[-1] > n else []
+    if isinstance(ks, tuple) and len(ks) == 2 and ks[1] > ks[0] + 1:
+        notes.append(
+            f"ks={ks} tries only those two; for all between, pass range({ks[0]}, {ks[1] + 1})"
+        )
     return [k for k in asked if k <= n], notes
+
+
+def _scorer(criterion: str, rows: Rows, plan: Plan) -> Score:
+    """The criterion as a score of one fit. Those that need a whole curve are stood in for."""
+    if criterion == "silhouette":
+        return lambda fit: _criteria.mean_silhouette(rows, fit, plan.n_threads)
+    if criterion == "davies-bouldin":
+        return lambda fit: -_criteria.davies_bouldin(rows, fit, plan.n_threads)
+    return lambda fit: _criteria.calinski_harabasz(rows, fit)
+
+
+def _shown(fits: Iterable[Clustering], plan: Plan, total: int | None) -> list[Clustering]:
+    return list(
+        progress_bar(iterable=fits, total=total, desc="choose_k", unit="k")
+        if plan.progress
+        else fits
+    )
+
+
+def _check_past_the_end(rows: Rows, plan: Plan, fits: list[Clustering], notes: list[str]) -> None:
+    within = np.nanmax([0, *(_criteria.calinski_harabasz(rows, fit) for fit in fits)])
+    for fit in look_past(rows, plan, fits[-1]):
+        if _criteria.calinski_harabasz(rows, fit) > _CLEARLY_BETTER * within:
+            notes.append(f"k={fit.k}, past the end of ks, scores clearly better; try ks='auto'")
+            return
 
 
 def choose_k(
     X: Any,
-    ks: Iterable[int] = range(1, 11),
+    ks: Iterable[int] | str = range(1, 11),
     *,
     criterion: str | Sequence[str] = "calinski-harabasz",
     **kmeans_options: Any,
@@ -168,6 +172,9 @@ def choose_k(
 
     Parameters
     ----------
+    ks : integers, or "auto"
+        "auto" widens the search in steps, then narrows it to the best k. It says so if the rows
+        have no clear clusters.
     criterion : {"calinski-harabasz", "elbow", "silhouette", "davies-bouldin", "gap"}, or several
         Of several, the first chooses. Silhouette and gap are costly, and are scored only if named.
         Only gap can answer k = 1.
@@ -187,19 +194,21 @@ def choose_k(
     )
     for name in {"silhouette", "gap"}.intersection(asked):
         rows.require_dense(f"criterion={name!r}")
-    wanted, notes = _read_ks(ks, rows.n)
+    is_auto = isinstance(ks, str) and ks == "auto"
+    wanted, notes = ([1], []) if is_auto else _read_ks(ks, rows.n)
     plan = make_plan(
         rows,
         wanted[-1],
         **{name: value for name, value in kmeans_options.items() if name in _PLAN_OPTIONS},
     )
 
-    sweep: Iterable[Clustering] = _sweep(rows, wanted, replace(plan, progress=False))
-    fits = list(
-        progress_bar(iterable=sweep, total=len(wanted), desc="choose_k", unit="k")
-        if plan.progress
-        else sweep
-    )
+    silent = replace(plan, progress=False)
+    if is_auto:
+        hunt = Hunt(rows, silent, _scorer(asked[0], rows, plan))
+        _shown(hunt.run(), plan, None)
+        fits = hunt.fits()
+    else:
+        fits = _shown(sweep(rows, wanted, silent), plan, len(wanted))
     found, inertia = np.array([fit.k for fit in fits]), np.array([fit.inertia for fit in fits])
     if found[-1] < wanted[-1]:
         notes.append(f"ks was cut to the number of distinct rows ({found[-1]})")
@@ -219,9 +228,24 @@ def choose_k(
     if "gap" in asked:
         quiet = replace(plan, history=False, callback=None, progress=False)
         scores["gap"], gap_se = _criteria.gap(
-            rows, fits, lambda drawn: list(_sweep(drawn, found.tolist(), quiet)), plan.seed
+            rows, fits, lambda drawn: list(sweep(drawn, found.tolist(), quiet)), plan.seed
         )
+    n_notes = len(notes)
     chosen_by, k = _decide(asked[0], fits, scores, gap_se, notes)
+    best = next(fit for fit in fits if fit.k == k)
+    if is_auto:
+        at_edge = best is fits[-1] and best.inertia > 0
+        if at_edge or (
+            k > 1
+            and not _criteria.stands_out(
+                rows, best, lambda drawn: next(sweep(drawn, [k], Plan(k=k, seed=plan.seed)))
+            )
+        ):
+            notes[n_notes:] = [
+                f"there is no clear choice: the rows show no distinct clusters, and k={k} only scored best"
+            ]
+    elif len(notes) == n_notes and found[-1] == wanted[-1]:
+        _check_past_the_end(rows, plan, fits, notes)
     for note in notes:
         warn(note)
     return KChoice(

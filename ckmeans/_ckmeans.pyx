@@ -53,8 +53,15 @@ cdef extern from "ckmeans.h" nogil:
     ckm_status ckm_column_scale(const ckm_matrix *X, const ckm_options *options, double *scale)
 
 
-cdef extern from *:
-    "int64_t ckm_watch_fallbacks(_Bool watch);"
+cdef extern from "ckmeans_private.h" nogil:
+    ckm_status ckm_sample_rows(
+        const ckm_matrix *X, int64_t k, int64_t size, const ckm_options *options, int64_t *picks,
+        double *weights, int64_t *count
+    )
+    ckm_status ckm_find_refills(
+        const ckm_matrix *X, const double *centers, int64_t k, const int64_t *members,
+        const ckm_options *options, int64_t *picks, int64_t *count
+    )
     int64_t ckm_watch_fallbacks(bint watch)
 
 
@@ -210,16 +217,16 @@ cdef class Call:
             self.options.given_centers = &given[0, 0]
             self.options.n_given = given.shape[0]
 
-    def refine(
-        self, *, int method, int n_init, int max_iter, double tol, double effort,
-        int64_t batch_size,
-    ):
+    def batches(self, int64_t batch_size, double reassignment_ratio):
+        self.options.batch_size = batch_size
+        self.options.reassignment_ratio = reassignment_ratio
+
+    def refine(self, *, int method, int n_init, int max_iter, double tol, double effort):
         self.options.method = method
         self.options.n_init = n_init
         self.options.max_iter = max_iter
         self.options.tol = tol
         self.options.effort = effort
-        self.options.batch_size = batch_size
 
     def watch(self, on_step, bint with_labels):
         self.on_step = on_step
@@ -295,4 +302,26 @@ cdef class Call:
     def column_scale(self, double[::1] out not None):
         with nogil:
             status = ckm_column_scale(&self.matrix, &self.options, &out[0])
+        return self.outcome(status)
+
+    def sample_rows(
+        self, int64_t k, int64_t[::1] picks not None, double[::1] weights not None,
+        int64_t[::1] count not None,
+    ):
+        with nogil:
+            status = ckm_sample_rows(
+                &self.matrix, k, picks.shape[0] - 1, &self.options, &picks[0], &weights[0],
+                &count[0]
+            )
+        return self.outcome(status)
+
+    def find_refills(
+        self, const double[:, ::1] centers not None, const int64_t[::1] members not None,
+        int64_t[::1] picks not None, int64_t[::1] count not None,
+    ):
+        with nogil:
+            status = ckm_find_refills(
+                &self.matrix, &centers[0, 0], centers.shape[0], &members[0], &self.options,
+                &picks[0], &count[0]
+            )
         return self.outcome(status)

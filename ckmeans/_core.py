@@ -10,8 +10,9 @@ import numpy as np
 
 from ckmeans import _ckmeans
 from ckmeans._arguments import METHODS, METRICS
+from ckmeans._cells import type_number
 from ckmeans._diagnose import check
-from ckmeans._input import Rows, type_number
+from ckmeans._input import Rows
 from ckmeans._threads import threads_for_core
 
 if TYPE_CHECKING:
@@ -146,13 +147,37 @@ def column_scale(rows: Rows, n_threads: int | None) -> NDArray[np.float64]:
 
 
 def minibatch_update(
-    rows: Rows, centers: NDArray[Any], gathered: NDArray[np.float64], seed: int
+    rows: Rows,
+    centers: NDArray[Any],
+    gathered: NDArray[np.float64],
+    seed: int,
+    reassignment_ratio: float,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return the centres, and the weights that they have gathered, after one batch."""
     centers, gathered = _doubles(centers, rows).copy(), gathered.copy()
-    if len(gathered) != len(centers):
-        raise ValueError("the number of centres has changed since the last batch")
     call = prepare(rows, None)
     call.start(0, None, seed)
+    call.batches(0, reassignment_ratio)
     check(call.minibatch_update(centers, gathered), rows)
     return centers, gathered
+
+
+def sample(rows: Rows, k: int, size: int, seed: int, n_threads: int | None) -> Rows | None:
+    """About `size` weighted dense rows that stand in for all, or None if none has weight."""
+    room = min(size, rows.n) + 1
+    picks, weights, count = np.empty(room, np.int64), np.empty(room), np.zeros(1, np.int64)
+    call = prepare(rows, n_threads)
+    call.start(0, None, seed)
+    check(call.sample_rows(k, picks, weights, count), rows)
+    return rows.subset(picks[: count[0]], weights[: count[0]].copy()) if count[0] else None
+
+
+def find_refills(
+    rows: Rows, centers: NDArray[Any], members: NDArray[np.int64], n_threads: int | None
+) -> NDArray[np.int64]:
+    """The rows that empty clusters would take, in turn, if the clusters had these members."""
+    picks, count = np.empty(len(centers), np.int64), np.zeros(1, np.int64)
+    check(
+        prepare(rows, n_threads).find_refills(_doubles(centers, rows), members, picks, count), rows
+    )
+    return picks[: count[0]]

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _SILHOUETTE_ROWS = 5000
 _LEAST_PER_CLUSTER = 20
 _GAP_REFERENCES, _GAP_ROWS = 10, 10_000
+_TIGHTER = 0.92  # the most overlapping of the S sets has 0.82 of the uniform sum
 # An elbow must lie this far below the chord, as a share of the whole fall of the log curve.
 LEAST_BEND = 0.01
 
@@ -145,3 +146,25 @@ def gap(
         references.append(log_spread(reference, sweep(reference)))
     errors = np.std(references, axis=0) * np.sqrt(1 + 1 / _GAP_REFERENCES)
     return np.mean(references, axis=0) - log_spread(rows, fits), errors
+
+
+def stands_out(rows: Rows, fit: Clustering, cluster: Callable[[Rows], Clustering]) -> bool:
+    """Whether the clusters are clearly tighter than those of uniform rows with the same spread.
+
+    Both are measured in the span of the centres, since other directions hold only noise.
+    """
+    if rows.sparse or not fit.inertia:
+        return True
+    random = np.random.default_rng(fit.seed)
+    weights = (fit.labels >= 0) * (1.0 if rows.weights is None else rows.weights)
+    picked, size = np.flatnonzero(weights), max(_GAP_ROWS // 2, 50 * fit.k)
+    if len(picked) > size:
+        picked = random.choice(picked, size, replace=False)
+    centers = measured(rows, fit.centers)
+    axes = np.linalg.svd(centers - centers.mean(axis=0), full_matrices=False)[2][: fit.k - 1].T
+    sample, shares = measured(rows, rows.values[picked]), weights[picked] / weights[picked].sum()
+    within = shares @ (((sample - centers[fit.labels[picked]]) @ axes) ** 2).sum(axis=1)
+    centred = (sample - shares @ sample) @ axes * np.sqrt(shares)[:, None]
+    widths = np.sqrt(12) * np.linalg.svd(centred, compute_uv=False)
+    drawn = random.random((size, len(widths))) * widths
+    return bool(within < _TIGHTER * cluster(Rows("X", drawn, size, len(widths))).inertia / size)

@@ -35,6 +35,7 @@ class Plan:
     tol: float = 1e-4
     effort: float = 1
     batch_size: int = 0
+    reassignment_ratio: float = 1e-3
     n_threads: int | None = None
     history: bool = False
     callback: Callable[[Step], object] | None = None
@@ -54,7 +55,7 @@ def read_problem(
     rows = read_rows(X)
     rows.metric = arguments.one_of("metric", metric, arguments.METRICS)
     rows.omit_nan = arguments.omits_nan(nan)
-    rows.weights = read_weights(weights, rows.n)
+    rows.weights = read_weights(weights, rows.n, of=X)
     if rows.metric == "correlation":
         rows.require_dense("metric='correlation'")
     if arguments.flag("standardize", standardize):
@@ -138,8 +139,8 @@ def run(rows: Rows, plan: Plan) -> tuple[Clustering, _core.Outcome]:
         max_iter=plan.max_iter,
         tol=plan.tol,
         effort=plan.effort,
-        batch_size=plan.batch_size,
     )
+    call.batches(plan.batch_size, plan.reassignment_ratio)
     outcome = _core.Outcome.allocate(rows, plan.k)
     monitor = Monitor(rows, plan.history, plan.callback, plan.progress)
     if plan.history or plan.callback is not None or plan.progress:

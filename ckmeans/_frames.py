@@ -1,81 +1,187 @@
-"""Reads pandas and polars objects. Neither is imported: whoever has one has loaded its library."""
+"""One view of everything that has named columns.
+
+No library is imported: whoever has one of its objects has loaded it.
+"""
 
 from __future__ import annotations
 
 import sys
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from ckmeans._cells import as_array, as_numbers, is_masked, marks_missing
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
-def library_of(X: Any) -> str | None:
-    for name in ("pandas", "polars"):
-        module = sys.modules.get(name)
-        if module is not None and isinstance(X, module.DataFrame | module.Series):
-            return name
-    return None
+def is_instance(X: Any, library: str, *classes: str) -> bool:
+    module = sys.modules.get(library)
+    return module is not None and isinstance(X, tuple(getattr(module, name) for name in classes))
 
 
-def _labels(X: Any) -> tuple[str, ...] | None:
-    labels = list(X.columns) if len(X.shape) == 2 else [X.name]
-    if labels in ([None], [""], list(range(len(labels)))):
+class Frame:
+    """Labelled columns, each in the form that its library has. These are NumPy's."""
+
+    def __init__(self, labels: Sequence[Any], columns: Any, *, is_series: bool = False) -> None:
+        self.labels, self.is_series, self._columns = list(labels), is_series, columns
+
+    def column(self, position: int) -> Any:
+        return self._columns[position]
+
+    def type_name(self, position: int) -> str:
+        return str(self.column(position).dtype)
+
+    def is_category(self, position: int) -> bool:
+        """Whether the type says that the values are codes, even if they are numbers."""
+        return False
+
+    def cells(self, position: int) -> NDArray[Any]:
+        """A column as an array, of two dimensions if its cells are vectors."""
+        cells: NDArray[Any] = self.column(position)
+        return cells
+
+    def numbers(self, position: int, argument: str) -> NDArray[Any]:
+        try:
+            if self.is_category(position):
+                raise TypeError
+            return as_numbers(_spread_vectors(self.cells(position)), argument)
+        except (TypeError, ValueError) as error:
+            raise TypeError(
+                f"{argument} must hold numbers, but its column {self.labels[position]!r} has type "
+                f"{self.type_name(position)}; drop that column or encode it"
+            ) from error
+
+    def block(self, positions: list[int]) -> NDArray[Any] | None:
+        """Several columns of numbers at once, if there is a quick way."""
         return None
-    return tuple(map(str, labels))
 
 
-def _positions(argument: str, names: tuple[str, ...], wanted: tuple[str, ...]) -> list[int]:
-    places = {name: position for position, name in enumerate(names)}
-    if missing := [name for name in wanted if name not in places]:
-        raise ValueError(f"{argument} has no column named {', '.join(map(repr, missing))}")
-    if len(places) < len(names) or len(set(wanted)) < len(wanted):
-        for name in wanted:
-            if names.count(name) > 1 or wanted.count(name) > 1:
-                raise ValueError(
-                    f"{argument} cannot be matched by name: the column name {name!r} is repeated"
-                )
-    return [places[name] for name in wanted]
-
-
-def _float_type(library: str, dtype: Any) -> type | None:
-    """The float type that holds a column, or None if it is not numeric."""
-    if library == "polars":
-        numeric = dtype.is_numeric() or str(dtype) == "Boolean"
-    else:
-        numeric = dtype.kind in "biuf"
-    if not numeric:
-        return None
-    return (
-        np.float32 if str(dtype).lower() in ("float32", "float16", "float[pyarrow]") else np.float64
+def _spread_vectors(cells: NDArray[Any]) -> NDArray[Any]:
+    """Gives a column of vectors one column per coordinate. A missing vector is NaN in each."""
+    if cells.dtype.kind != "O" or cells.ndim != 1 or is_masked(cells):
+        return cells
+    first = next(
+        (cell for cell in cells if not marks_missing(type(cell)) and cell is not np.nan), None
+    )
+    if not isinstance(first, np.ndarray | list | tuple):
+        return cells
+    blank = np.full(len(first), np.nan, np.float32)
+    return np.array(
+        [blank if marks_missing(type(cell)) or cell is np.nan else cell for cell in cells]
     )
 
 
-def read_frame(
-    X: Any, library: str, argument: str, wanted: tuple[str, ...] | None
-) -> tuple[NDArray[Any], tuple[str, ...] | None]:
-    """Return the values, with NaN where missing, and the names. `wanted` picks columns by name."""
-    names, is_series = _labels(X), len(X.shape) == 1
-    if is_series:
-        X = X.to_frame()
-    if wanted is not None and names is not None and names != wanted:
-        positions = _positions(argument, names, wanted)
-        X, names = X.iloc[:, positions] if library == "pandas" else X[:, positions], wanted
-    types = [_float_type(library, dtype) for dtype in X.dtypes]
-    if None in types:
-        at = types.index(None)
-        raise TypeError(
-            f"{argument} must hold numbers, but its column {list(X.columns)[at]!r} has type "
-            f"{list(X.dtypes)[at]}; drop that column or encode it"
-        )
-    dtype = np.float64 if np.float64 in types else np.float32
-    if library == "pandas":
-        plain = all(isinstance(one, np.dtype) for one in X.dtypes)
-        values = X.to_numpy(dtype) if plain else X.to_numpy(dtype, na_value=np.nan)
-    else:
-        polars = sys.modules["polars"]
-        values = X.cast(polars.Float64 if dtype is np.float64 else polars.Float32).to_numpy(
-            order="c"
-        )
-    return values[:, 0] if is_series else values, names
+class _Pandas(Frame):
+    def column(self, position: int) -> Any:
+        return self._columns.iloc[:, position]
+
+    def is_category(self, position: int) -> bool:
+        name = self.type_name(position)
+        return name == "category" or name.startswith("dictionary")
+
+    def cells(self, position: int) -> NDArray[Any]:
+        column = self.column(position)
+        kind = column.dtype.kind
+        if isinstance(column.dtype, np.dtype):
+            return np.asarray(column)
+        if kind in "biuf":
+            narrow = str(column.dtype).lower() in (
+                "float32",
+                "float[pyarrow]",
+                "halffloat[pyarrow]",
+            )
+            return np.asarray(
+                column.to_numpy(np.float32 if narrow else np.float64, na_value=np.nan)
+            )
+        if kind in "Mm":
+            unit = getattr(getattr(column.dtype, "pyarrow_dtype", column.dtype), "unit", "s")
+            return np.asarray(
+                column.to_numpy(
+                    f"{kind}8[{unit}]", na_value=np.array("NaT", f"{kind}8[{unit}]")[()]
+                )
+            )
+        return np.asarray(column.to_numpy(object))
+
+    def block(self, positions: list[int]) -> NDArray[Any] | None:
+        whole = positions == list(range(len(self.labels)))
+        frame = self._columns if whole else self._columns.iloc[:, positions]
+        types = set(frame.dtypes)
+        if not all(isinstance(one, np.dtype) and one.kind in "biuf" for one in types):
+            return None
+        narrow = all(one.kind == "f" and one.itemsize <= 4 for one in types)
+        return np.ascontiguousarray(frame.to_numpy(np.float32 if narrow else np.float64))
+
+
+class _Polars(Frame):
+    def is_category(self, position: int) -> bool:
+        return self.type_name(position).startswith(("Categorical", "Enum", "Struct"))
+
+    def cells(self, position: int) -> NDArray[Any]:
+        column, polars = self.column(position), sys.modules["polars"]
+        if column.dtype.is_integer() or column.dtype.is_decimal() or column.dtype == polars.Boolean:
+            column = column.cast(polars.Float64)
+        return np.asarray(column.to_numpy())
+
+
+class _Arrow(Frame):
+    def type_name(self, position: int) -> str:
+        return str(self.column(position).type)
+
+    def is_category(self, position: int) -> bool:
+        return self.type_name(position).startswith("dictionary")
+
+    def cells(self, position: int) -> NDArray[Any]:
+        return np.asarray(self.column(position).to_numpy(zero_copy_only=False))
+
+
+def _of_arrays(labels: Sequence[Any], columns: Sequence[Any], argument: str) -> Frame:
+    arrays = [as_array(column, argument) for column in columns]
+    if any(not array.ndim or len(array) != len(arrays[0]) for array in arrays):
+        raise ValueError(f"{argument} must have columns of equal length")
+    return Frame(labels, arrays)
+
+
+def _of_xarray(X: Any, argument: str) -> Frame | None:
+    if is_instance(X, "xarray", "Dataset"):
+        if len({variable.dims[:1] for variable in X.data_vars.values()}) > 1:
+            raise ValueError(f"the variables of {argument} must share their first dimension")
+        return _of_arrays(list(X.data_vars), [one.values for one in X.data_vars.values()], argument)
+    if X.ndim == 2 and X.dims[1] in X.coords:
+        return Frame(X.coords[X.dims[1]].values.tolist(), X.values.T)
+    return None
+
+
+def frame_of(X: Any, argument: str) -> Frame | None:
+    """X as a frame, or None if it is an array with no names."""
+    if isinstance(X, np.ndarray):
+        names = X.dtype.names
+        if names and X.ndim != 1:
+            raise ValueError(f"{argument} must have one record per row, but its shape is {X.shape}")
+        return _of_arrays(names, [X[name] for name in names], argument) if names else None
+    if isinstance(X, list | tuple):
+        return None
+    if is_instance(X, "pandas", "DataFrame"):
+        return _Pandas(X.columns, X)
+    if is_instance(X, "pandas", "Series", "Index"):
+        return _Pandas([X.name], X.to_frame(), is_series=True)
+    if is_instance(X, "polars", "DataFrame"):
+        return _Polars(X.columns, X.get_columns())
+    if is_instance(X, "polars", "Series"):
+        return _Polars([X.name], [X], is_series=True)
+    if is_instance(X, "polars", "LazyFrame"):
+        raise TypeError(f"{argument} is a LazyFrame; pass {argument}.collect()")
+    if is_instance(X, "pyarrow", "Table", "RecordBatch"):
+        return _Arrow(X.schema.names, X.columns)
+    if is_instance(X, "pyarrow", "Array", "ChunkedArray"):
+        return _Arrow([None], [X], is_series=True)
+    if is_instance(X, "xarray", "Dataset", "DataArray"):
+        return _of_xarray(X, argument)
+    if isinstance(X, Mapping):
+        return _of_arrays(list(X), list(X.values()), argument)
+    if hasattr(X, "columns") and hasattr(X, "__array__"):
+        labels, values = list(X.columns), np.asarray(X)
+        return Frame(labels, values.T) if values.shape[1:] == (len(labels),) else None
+    return None

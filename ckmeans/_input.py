@@ -5,30 +5,29 @@ Shapes and types are checked here. Values are checked by the core, in passes tha
 
 from __future__ import annotations
 
+import math
 import mmap
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ckmeans._arguments import TYPES
+from ckmeans._cells import as_array, as_numbers, float_type
 from ckmeans._ckmeans import MAX_ROW_ENTRIES, MAX_ROWS_32
-from ckmeans._frames import library_of, read_frame
+from ckmeans._frames import Frame, frame_of
+from ckmeans._names import (
+    Names,
+    as_one_row,
+    check_row_order,
+    is_numbered,
+    names_of,
+    numbering,
+    positions_in,
+)
 from ckmeans._sparse import is_sparse, read_sparse
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
-
-_KINDS = {
-    "c": "complex numbers",
-    "U": "text",
-    "S": "text",
-    "T": "text",
-    "M": "dates",
-    "m": "durations",
-    "V": "records",
-}
 
 
 @dataclass(slots=True)
@@ -46,6 +45,12 @@ class Rows:
     scale: NDArray[np.float64] | None = None
     metric: str = "euclidean"
     omit_nan: bool = False
+    numbered: bool = False  # its columns are labelled 0, 1, ..., which are not shown as names
+
+    @property
+    def labels(self) -> Names | None:
+        """What the columns of other tables are matched to."""
+        return numbering(self.d) if self.numbered else self.names
 
     @property
     def sparse(self) -> bool:
@@ -79,60 +84,59 @@ class Rows:
             )
 
 
-@cache
-def type_number(dtype: np.dtype[Any]) -> int:
-    """The constant in ckmeans.h for a type that the core reads in place, or -1."""
-    return TYPES.index(dtype.name) if dtype.name in TYPES and dtype.isnative else -1
+def read_columns(frame: Frame, positions: list[int], argument: str) -> tuple[NDArray[Any], Names]:
+    """Some columns of a frame as one matrix, and a name for each of its columns."""
+    labels = [str(frame.labels[position]) for position in positions]
+    if (block := frame.block(positions)) is not None:
+        return block, tuple(labels)
+    columns = [frame.numbers(position, argument) for position in positions]
+    columns = [
+        column if column.ndim == 1 else column.reshape(len(column), math.prod(column.shape[1:]))
+        for column in columns
+    ]
+    names: list[str] = []
+    for label, column in zip(labels, columns, strict=True):
+        names += [label] if column.ndim == 1 else [f"{label}[{j}]" for j in range(column.shape[1])]
+    if len(columns) == 1:
+        return columns[0].reshape(len(columns[0]), len(names)), tuple(names)
+    narrow = all(float_type(argument, column.dtype) is np.float32 for column in columns)
+    values = np.empty(
+        (len(columns[0]) if columns else 0, len(names)), np.float32 if narrow else np.float64
+    )
+    if columns:
+        np.concatenate(
+            [column[:, None] if column.ndim == 1 else column for column in columns],
+            axis=1,
+            out=values,
+            casting="unsafe",
+        )
+    return values, tuple(names)
 
 
-def float_type(argument: str, dtype: np.dtype[Any]) -> type:
-    if dtype.kind == "V" and dtype.type.__module__ == "ml_dtypes":
-        return np.float32
-    if dtype.kind not in "biuf":
-        raise TypeError(f"{argument} must hold real numbers, not {_KINDS.get(dtype.kind, dtype)}")
-    return np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64
-
-
-def _from_objects(argument: str, array: NDArray[Any]) -> NDArray[np.float64]:
-    for item in array.flat:
-        if isinstance(item, str | bytes | complex | np.complexfloating):
-            kind = "text" if isinstance(item, str | bytes) else "complex numbers"
-            raise TypeError(f"{argument} must hold real numbers, not {kind} ({item!r})")
-    try:
-        return array.astype(np.float64)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise TypeError(f"{argument} must be an array of real numbers: {error}") from None
-
-
-def _read_dense(
-    X: Any, argument: str, wanted: tuple[str, ...] | None = None
-) -> tuple[NDArray[Any], tuple[str, ...] | None]:
-    names, mask = None, None
-    if type(X) is not np.ndarray:
-        if library := library_of(X):
-            X, names = read_frame(X, library, argument, wanted)
-        elif is_sparse(X):
-            read_rows(X, argument)  # checks the indices
-            X = X.toarray()
-        elif isinstance(X, np.ndarray) and hasattr(X, "filled"):
-            mask = np.ma.getmaskarray(X)
-        try:
-            X = np.asarray(X)
-        except ValueError as error:
-            raise ValueError(
-                f"{argument} must be rectangular, with rows of equal length"
-            ) from error
-    if X.dtype.kind == "O":
-        X = _from_objects(argument, X)
-    if mask is not None and mask.any():
-        X = np.array(X, float_type(argument, X.dtype), order="C")
-        X[mask] = np.nan
-    elif type_number(X.dtype) < 0 or not X.flags.aligned or not any(X.strides):
-        X = np.array(X, float_type(argument, X.dtype), order="C")
-    return X, names
+def read_dense(
+    X: Any, argument: str, wanted: Names | None = None
+) -> tuple[NDArray[Any], Names | None, bool]:
+    """The values, their columns' names, and whether those are only numbered."""
+    if is_sparse(X):
+        read_rows(X, argument)  # checks the indices
+        X = X.toarray()
+    frame = frame_of(as_one_row(X, wanted), argument)
+    if frame is None:
+        return as_numbers(as_array(X, argument), argument), None, False
+    values, names = read_columns(frame, positions_in(frame, wanted, argument), argument)
+    has_vectors = len(names) > 1 and frame.is_series
+    if frame.is_series and not has_vectors:
+        values = values[:, 0]
+    is_named = names_of(frame) is not None and not has_vectors
+    return values, names if is_named else None, is_numbered(frame) and not frame.is_series
 
 
 def _check_shape(argument: str, shape: tuple[int, ...], most_columns: int) -> None:
+    if len(shape) == 3 and argument == "X":
+        raise ValueError(
+            f"X must have 1 or 2 dimensions, but its shape is {shape}. For the colours of a "
+            "picture use quantize, and for a stack of problems kmeans_many"
+        )
     if len(shape) != 2:
         raise ValueError(f"{argument} must have 1 or 2 dimensions, but its shape is {shape}")
     if 0 in shape:
@@ -151,19 +155,21 @@ def read_rows(X: Any, argument: str = "X", wanted: tuple[str, ...] | None = None
         _check_shape(argument, X.shape, MAX_ROWS_32)
         values, row_starts, columns = read_sparse(X, argument, float_type(argument, X.dtype))
         return Rows(argument, values, int(X.shape[0]), int(X.shape[1]), None, row_starts, columns)
-    values, names = _read_dense(X, argument, wanted)
+    values, names, numbered = read_dense(X, argument, wanted)
     if values.ndim == 1:
         values = values[:, None]
     _check_shape(argument, values.shape, MAX_ROW_ENTRIES)
-    return Rows(argument, values, len(values), values.shape[1], names)
+    return Rows(argument, values, len(values), values.shape[1], names, numbered=numbered)
 
 
 def read_weights(
-    weights: Any, n: int, argument: str = "weights", *, allow_all_zero: bool = False
+    weights: Any, n: int, argument: str = "weights", *, allow_all_zero: bool = False, of: Any = None
 ) -> NDArray[np.float64] | None:
+    """`of` is the caller's X, whose index a Series of weights should share."""
     if weights is None:
         return None
-    values = np.asarray(_read_dense(weights, argument)[0], np.float64, order="C")
+    check_row_order(of, weights, argument)
+    values = np.asarray(read_dense(weights, argument)[0], np.float64, order="C")
     if values.shape != (n,):
         raise ValueError(
             f"{argument} must have one value per row, shape ({n},), not {values.shape}"
@@ -181,7 +187,7 @@ def read_weights(
 
 def read_centers(centers: Any, argument: str, rows: Rows) -> NDArray[np.float64]:
     """Read k x d centres. A frame's columns are matched to those of the rows by name."""
-    values = np.asarray(_read_dense(centers, argument, rows.names)[0], np.float64, order="C")
+    values = np.asarray(read_dense(centers, argument, rows.labels)[0], np.float64, order="C")
     if values.ndim == 1 and rows.d == 1:
         values = values[:, None]
     if values.ndim != 2 or values.shape[1] != rows.d or not len(values):

@@ -8,8 +8,10 @@ import numpy as np
 
 from ckmeans import _arguments as arguments
 from ckmeans import _core
+from ckmeans._cells import is_masked
 from ckmeans._diagnose import check
 from ckmeans._input import read_centers, read_rows, read_weights
+from ckmeans._names import check_row_order
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -31,6 +33,8 @@ def assign(
 
 
 def _number_labels(labels: Any, n: int) -> tuple[NDArray[np.int32], int]:
+    if is_masked(labels) and labels.dtype.kind in "iuf":
+        labels = labels.astype(np.float64).filled(-1)
     labels = np.asarray(labels)
     if labels.shape != (n,):
         raise ValueError(f"labels must have one value per row, shape ({n},), not {labels.shape}")
@@ -55,13 +59,17 @@ def silhouette(
     """
     rows = read_rows(X)
     rows.require_dense("silhouette")
-    rows.weights = read_weights(weights, rows.n)
+    rows.weights = read_weights(weights, rows.n, of=X)
+    check_row_order(X, labels, "labels")
     numbers, k = _number_labels(labels, rows.n)
     counted = numbers >= 0 if rows.weights is None else (numbers >= 0) & (rows.weights > 0)
     if np.count_nonzero(np.bincount(numbers[counted])) < 2:
         raise ValueError("labels must name at least 2 clusters for a silhouette")
     rows.omit_nan = bool((numbers < 0).any())
-    if rows.omit_nan and (bad := np.isnan(rows.values.max(axis=1)) & (numbers >= 0)).any():
+    if (
+        rows.omit_nan
+        and (bad := np.isnan(rows.values.max(axis=1).astype(np.float64)) & (numbers >= 0)).any()
+    ):
         raise ValueError(f"X has NaN in row {bad.argmax()}, whose label is not negative")
     return _core.silhouettes(rows, numbers, k, arguments.threads(n_threads))
 
@@ -74,7 +82,7 @@ def ward(X: Any, *, weights: Any = None, n_threads: int | None = None) -> NDArra
     """
     rows = read_rows(X)
     rows.require_dense("ward")
-    rows.weights = read_weights(weights, rows.n)
+    rows.weights = read_weights(weights, rows.n, of=X)
     if rows.n < 2:
         raise ValueError("X must have at least 2 rows for a hierarchy")
     linkage = np.empty((rows.n - 1, 4))

@@ -9,9 +9,11 @@ import numpy as np
 
 from ckmeans import _arguments as arguments
 from ckmeans import _core
+from ckmeans._dates import Timeline, read_dates
 from ckmeans._errors import warn, warn_few_distinct
 from ckmeans._input import read_rows, read_weights
 from ckmeans._result import Clustering1D
+from ckmeans._sparse import is_sparse
 
 
 def _read_range(k: Any) -> tuple[int, int]:
@@ -36,6 +38,7 @@ def kmeans_1d(
     Parameters
     ----------
     x : array or series of shape (n,) or (n, 1), in any order
+        Dates and durations give `centers` and `breaks` of their type. NaT is missing.
     k : int or (low, high)
         A pair is an inclusive range, in which the k with the highest BIC is chosen.
     weights, nan, n_threads
@@ -43,12 +46,14 @@ def kmeans_1d(
 
     Clusters are numbered in ascending order, and equal values are never split.
     """
-    rows = read_rows(x, "x")
+    dated = None if is_sparse(x) else read_dates(x, "x")
+    timeline = None if dated is None else Timeline.of(dated[0])
+    rows = read_rows(x, "x") if dated is None or timeline is None else timeline.rows(*dated, "x")
     rows.require_dense("kmeans_1d")
     if rows.d != 1:
         raise ValueError(f"x must be one column, but it has {rows.d}; use kmeans for several")
     rows.omit_nan = arguments.omits_nan(nan)
-    rows.weights = read_weights(weights, rows.n)
+    rows.weights = read_weights(weights, rows.n, of=x)
     is_range = isinstance(k, tuple | list)
     low, high = _read_range(k) if is_range else (arguments.count("k", k, high=math.inf),) * 2
     if low > rows.n:
@@ -72,4 +77,8 @@ def kmeans_1d(
         warn_few_distinct(outcome.k, low, "value")
     elif low < high == outcome.k and (outcome.ranges[:, 0] < outcome.ranges[:, 1]).any():
         warn(f"BIC chose k={high}, the top of the range; a higher k may fit better")
-    return Clustering1D._from_outcome(rows, outcome, bic=bic, _ranges=outcome.ranges)
+    fit = Clustering1D._from_outcome(rows, outcome, bic=bic, _ranges=outcome.ranges)
+    if dated is None or timeline is None:
+        return fit
+    counted = fit.labels >= 0 if rows.weights is None else (fit.labels >= 0) & (rows.weights > 0)
+    return fit._on_timeline(timeline, dated[0][counted], fit.labels[counted])

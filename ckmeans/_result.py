@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -12,8 +12,10 @@ import numpy as np
 
 from ckmeans import _core
 from ckmeans._archive import write_archive
+from ckmeans._dates import Timeline, read_dates
 from ckmeans._input import Rows, read_rows
-from ckmeans._table import ELLIPSIS, Table, numbers, shown, with_gap
+from ckmeans._names import Names, numbering
+from ckmeans._table import ELLIPSIS, Table, shown, texts, with_gap
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -88,6 +90,7 @@ class Clustering(Frozen):
     feature_names: tuple[str, ...] | None = None
     history: History | None = None
     _omit_nan: bool = False
+    _numbered: bool = False
 
     @classmethod
     def _from_outcome(cls, rows: Rows, outcome: _core.Outcome, **fields: Any) -> Self:
@@ -106,6 +109,7 @@ class Clustering(Frozen):
             scale=rows.scale,
             feature_names=rows.names,
             _omit_nan=rows.omit_nan,
+            _numbered=rows.numbered,
             **fields,
         )
 
@@ -124,8 +128,15 @@ class Clustering(Frozen):
         """Kept, because converting float32 centres would be most of the cost of one row."""
         return np.asarray(self.centers, np.float64).reshape(self.k, -1)
 
+    @property
+    def _column_labels(self) -> Names | None:
+        return numbering(self.centers.size // self.k) if self._numbered else self.feature_names
+
+    def _read_values(self, X: Any) -> Rows:
+        return read_rows(X, "X", self._column_labels)
+
     def _read(self, X: Any) -> Rows:
-        rows = read_rows(X, "X", self.feature_names)
+        rows = self._read_values(X)
         rows.require_columns(self.centers.size // self.k)
         if self.scale is not None or self.metric == "correlation":
             rows.require_dense("a standardized or correlation fit")
@@ -152,6 +163,7 @@ class Clustering(Frozen):
         entries = {name: getattr(self, name) for name in _SAVED}
         entries["ckmeans_format"] = 1
         entries["omit_nan"] = self._omit_nan
+        entries["numbered"] = self._numbered or None
         entries["seed"] = None if self.seed is None else np.uint64(self.seed)
         if self.history is not None:
             entries |= {f"history_{name}": value for name, value in vars(self.history).items()}
@@ -169,9 +181,7 @@ class Clustering(Frozen):
         kept = [position for position in positions if position != ELLIPSIS]
         columns = [("cluster", list(map(str, kept))), ("size", list(map(str, self.sizes[kept])))]
         for name, values in [("withinss", self.withinss), *self._center_columns()]:
-            columns.append(
-                (name, ["..."] * len(kept) if values is None else numbers(values[kept].tolist()))
-            )
+            columns.append((name, ["..."] * len(kept) if values is None else texts(values[kept])))
         remarks = {
             self.method: True,
             f"{self.n_iter} iteration{'s' * (self.n_iter != 1)}": self.method != "optimal",
@@ -196,8 +206,11 @@ class Clustering(Frozen):
         return self._table().html()
 
 
-def _roundest_between(low: float, high: float) -> float:
-    """The multiple of the largest power of ten, or half of one, that lies strictly between."""
+def _roundest_between(low: float, high: float, dtype: Any) -> float:
+    """The multiple of the largest power of ten, or half of one, that lies strictly between.
+
+    It must also do so once it is rounded to the type of the data.
+    """
     from fractions import Fraction
 
     middle = (Fraction(low) + Fraction(high)) / 2
@@ -205,7 +218,7 @@ def _roundest_between(low: float, high: float) -> float:
     for exponent in range(top, top - 20, -1):
         for step in (Fraction(10) ** exponent, Fraction(10) ** exponent / 2):
             multiple = round(middle / step) * step
-            if low < multiple < high and low < float(multiple) < high:
+            if low < multiple < high and low < float(dtype(float(multiple))) < high:
                 return float(multiple)
     return low
 
@@ -218,24 +231,61 @@ class Clustering1D(Clustering):
     """
 
     bic: dict[int, float] | None = None
-    _ranges: NDArray[np.float64]  # each cluster's lowest and highest value
+    _ranges: NDArray[Any]  # each cluster's lowest and highest value
+    # For dates and durations: how they are counted, and the centres in ticks, before rounding.
+    _timeline: Timeline | None = None
+    _ticks: NDArray[np.float64] | None = None
+
+    def _on_timeline(
+        self, timeline: Timeline, dates: NDArray[Any], labels: NDArray[np.int32]
+    ) -> Self:
+        """This fit of ticks as one of dates. Doubles may have rounded the ticks, but not the limits."""
+        limits = np.iinfo(np.int64)
+        ranges = np.tile([limits.max, limits.min], (self.k, 1))
+        np.minimum.at(ranges[:, 0], labels, dates.astype(np.int64))
+        np.maximum.at(ranges[:, 1], labels, dates.astype(np.int64))
+        ranges = ranges.astype(dates.dtype)
+        centers = np.clip(timeline.dates(self.centers), ranges[:, 0], ranges[:, 1])
+        return replace(
+            self, centers=centers, _ranges=ranges, _timeline=timeline, _ticks=self.centers
+        )
+
+    @cached_property
+    def _exact_centers(self) -> NDArray[np.float64]:
+        return np.asarray(self.centers if self._ticks is None else self._ticks, np.float64)[:, None]
+
+    def _read_values(self, X: Any) -> Rows:
+        if self._timeline is None:
+            return super()._read_values(X)
+        dated = read_dates(X, "X", self._column_labels)
+        if dated is None or dated[0].dtype.kind != self.centers.dtype.kind:
+            raise TypeError(f"X must be one column of {self.centers.dtype}, as in the fit")
+        return self._timeline.rows(*dated, "X")
 
     @property
-    def breaks(self) -> NDArray[np.float64]:
+    def breaks(self) -> NDArray[Any]:
         """The k + 1 class limits: the minimum, then each cluster's maximum."""
         return np.concatenate([self._ranges[:1, 0], self._ranges[:, 1]])
 
     @property
-    def round_breaks(self) -> NDArray[np.float64]:
+    def round_breaks(self) -> NDArray[Any]:
         """The k - 1 roundest numbers that lie between neighbouring clusters, for a legend."""
-        return np.array(
-            list(
-                map(_roundest_between, self._ranges[:-1, 1].tolist(), self._ranges[1:, 0].tolist())
+        gaps = zip(self._ranges[:-1, 1], self._ranges[1:, 0], strict=True)
+        if self._timeline is not None:
+            return np.array(
+                [self._timeline.roundest_between(*gap) for gap in gaps], self.centers.dtype
             )
-        )
+        dtype = self.centers.dtype.type
+        return np.array([_roundest_between(float(low), float(high), dtype) for low, high in gaps])
 
     def _entries(self) -> dict[str, Any]:
         entries = super()._entries() | {"ranges": self._ranges}
+        if self._timeline is not None:
+            entries |= {
+                "ckmeans_format": 2,
+                "origin": self._timeline.origin[None],
+                "ticks": self._ticks,
+            }
         if self.bic is not None:
             entries["bic_k"] = np.array(list(self.bic), np.int64)
             entries["bic"] = np.array(list(self.bic.values()))

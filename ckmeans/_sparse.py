@@ -46,7 +46,10 @@ def _has_valid_indices(X: Any) -> bool:
 def read_sparse(
     X: Any, argument: str, dtype: type
 ) -> tuple[NDArray[Any], NDArray[np.int64], NDArray[np.int32]]:
-    """Return the entries, row starts and columns. Duplicate entries are summed, as in SciPy."""
+    """Return the entries, row starts and columns.
+
+    Duplicate entries are summed in their own type, as by `toarray`.
+    """
     if not _has_valid_indices(X):
         raise ValueError(
             f"{argument} is a damaged sparse matrix: its indices or indptr are out of range"
@@ -59,7 +62,7 @@ def read_sparse(
     np.greater(columns[1:], columns[:-1], out=ascending[1:-1])
     ascending[X.indptr] = True
     if not ascending.all():
-        X = type(X)((values.astype(dtype), columns.copy(), X.indptr.copy()), shape=X.shape)
+        X = type(X)((values.copy(), columns.copy(), X.indptr.copy()), shape=X.shape)
         X.sum_duplicates()
         values, columns = X.data, X.indices
     return (

@@ -10,9 +10,10 @@ import numpy as np
 
 from ckmeans._archive import Archive, path_name
 from ckmeans._arguments import METHODS, METRICS
+from ckmeans._dates import Timeline
 from ckmeans._result import Clustering, Clustering1D, History
 
-FORMAT = 1
+FORMAT = 2
 _SCALARS = {
     "inertia": "f",
     "totss": "f",
@@ -52,7 +53,8 @@ def _restore(archive: Archive) -> Clustering:
             raise KeyError(name)
     one_column = "ranges" in archive
     k = len(sizes := archive.read("sizes", np.int64, (-1,)))
-    centers = archive.read("centers", "f", (-1,) if one_column else (-1, -1))
+    kind = archive.read("origin", "Mm", (1,)).dtype.kind if "origin" in archive else "f"
+    centers = archive.read("centers", kind, (-1,) if one_column else (-1, -1))
     _require(centers.size and np.isfinite(centers).all(), "its centres are empty or not finite")
     _require(len(centers) == k, "sizes has the wrong shape")
     d = centers.size // k
@@ -67,6 +69,7 @@ def _restore(archive: Archive) -> Clustering:
         "seed": archive.get("seed", "u", ()),
         "feature_names": None if names is None else tuple(names.tolist()),
         "_omit_nan": archive.read("omit_nan", "b", ()),
+        "_numbered": bool(archive.get("numbered", "b", ())),
     }
     _check(fields)
     if "history_centers" in archive:
@@ -81,7 +84,11 @@ def _restore(archive: Archive) -> Clustering:
     if "bic" in archive:
         ks = archive.read("bic_k", "i", (-1,)).tolist()
         fields["bic"] = dict(zip(ks, archive.read("bic", "f", (len(ks),)).tolist(), strict=True))
-    return Clustering1D(**fields, _ranges=archive.read("ranges", np.float64, (k, 2)))
+    if kind != "f":
+        fields["_timeline"] = Timeline(archive.read("origin", kind, (1,)).reshape(()))
+        fields["_ticks"] = archive.read("ticks", np.float64, (k,))
+    ranges = archive.read("ranges", np.float64 if kind == "f" else kind, (k, 2))
+    return Clustering1D(**fields, _ranges=ranges)
 
 
 def load(path: str | os.PathLike[str]) -> Clustering:

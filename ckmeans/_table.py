@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 ELLIPSIS = -1
 
@@ -27,6 +28,11 @@ def numbers(values: Sequence[float]) -> list[str]:
         ):
             break
     return texts
+
+
+def texts(values: Any) -> list[str]:
+    """Format an array of any type."""
+    return numbers(values.tolist()) if values.dtype.kind == "f" else list(map(str, values))
 
 
 @dataclass

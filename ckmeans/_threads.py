@@ -1,29 +1,38 @@
 """The default number of threads, and threadpoolctl's control of it."""
 
 import sys
-from importlib.machinery import ModuleSpec
-from typing import Any
+import threading
 
 from ckmeans import _ckmeans
 
-_limit: int | None = None
+
+class _Limit(threading.local):
+    """As in OpenMP, a limit belongs to the thread that set it."""
+
+    threads: int | None = None
+
+
+_limit = _Limit()
 
 
 def default_threads() -> int:
     available = _ckmeans.default_threads()
-    return min(available, _limit or available)
+    return min(available, _limit.threads or available)
 
 
 def threads_for_core(n_threads: int | None) -> int:
     """Zero leaves the choice to the core, which makes it only if the work is large."""
-    return n_threads or (default_threads() if _limit else 0)
+    return n_threads or (default_threads() if _limit.threads else 0)
 
 
-def _register(threadpoolctl: Any) -> None:
-    if not hasattr(threadpoolctl, "register"):
+def _register() -> None:
+    """threadpoolctl has no way to find a library that has not told it of itself."""
+    try:
+        from threadpoolctl import LibController, register
+    except ImportError:
         return
 
-    class Controller(threadpoolctl.LibController):
+    class Controller(LibController):
         # Limits that were written for scikit-learn's k-means name this API.
         user_api = "openmp"
         internal_api = "ckmeans"
@@ -34,37 +43,12 @@ def _register(threadpoolctl: Any) -> None:
             return default_threads()
 
         def set_num_threads(self, num_threads: int) -> None:
-            global _limit
-            _limit = num_threads if 0 < num_threads < _ckmeans.default_threads() else None
+            _limit.threads = num_threads if 0 < num_threads < _ckmeans.default_threads() else None
 
         def get_version(self) -> str:
             return str(sys.modules["ckmeans"].__version__)
 
-    threadpoolctl.register(Controller)
+    register(Controller)
 
 
-class _RegisterOnImport:
-    """Registers with threadpoolctl if it is imported later. We never import it ourselves."""
-
-    def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
-        if name != "threadpoolctl":
-            return None
-        finders = (finder for finder in sys.meta_path if not isinstance(finder, _RegisterOnImport))
-        spec: Any = next(filter(None, (f.find_spec(name, path, target) for f in finders)), None)
-        if spec is None or spec.loader is None:
-            return None
-        execute = spec.loader.exec_module
-
-        def execute_and_register(module: Any) -> None:
-            execute(module)
-            if module.__name__ == name:
-                _register(module)
-
-        spec.loader.exec_module = execute_and_register
-        return spec  # type: ignore[no-any-return]
-
-
-if sys.modules.get("threadpoolctl") is not None:
-    _register(sys.modules["threadpoolctl"])
-else:
-    sys.meta_path.insert(0, _RegisterOnImport())
+_register()

@@ -88,6 +88,7 @@ cdef extern from "ckmeans.h" nogil:
         int (*cancel)(void *user) noexcept nogil
         int (*on_step)(void *user, const ckm_step *step) noexcept nogil
         void *user
+        double reassignment_ratio
 
     ctypedef struct ckm_result:
         double *centers

@@ -4,9 +4,9 @@ from usarrests_data import ARRESTS, COLUMNS, STATES
 
 import ckmeans
 
-fit = ckmeans.kmeans(ARRESTS, 4, standardize=True, seed=0)
+table = dict(zip(COLUMNS, ARRESTS.T, strict=True))  # a data frame would do as well
+fit = ckmeans.kmeans(table, 4, standardize=True, seed=0)
 
-print(", ".join(f"x{j} is {name}" for j, name in enumerate(COLUMNS)))
 print(fit)
 for cluster in range(fit.k):
     members = [state for state, label in zip(STATES, fit.labels, strict=True) if label == cluster]

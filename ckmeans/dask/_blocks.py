@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask
 import dask.array
 import numpy as np
 
-from ckmeans._frames import library_of, read_frame
-from ckmeans._input import Rows, float_type, read_rows, read_weights
+from ckmeans._cells import float_type
+from ckmeans._frames import is_instance
+from ckmeans._input import Rows, read_dense, read_rows, read_weights
+from ckmeans._names import Names
+from ckmeans.dask import _pairing as pairing
 
 _FAN_IN = 8
 
@@ -21,10 +23,18 @@ _FAN_IN = 8
 class Settings:
     """What every task needs in order to read its block."""
 
-    names: tuple[str, ...] | None
+    labels: Names | None  # of the columns to read
     metric: str
     omit_nan: bool
     n_threads: int
+    scale: Any = None
+    has_weights: bool = False  # as the last column of each block
+
+
+def is_frame(X: Any) -> bool:
+    return dask.is_dask_collection(X) and is_instance(
+        getattr(X, "_meta", None), "pandas", "DataFrame", "Series"
+    )
 
 
 def _visit(
@@ -37,11 +47,13 @@ def _visit(
 ) -> Any:
     if not values.shape[0]:
         return None
-    rows = read_rows(values, f"block {number} of X", settings.names)
+    if settings.has_weights:
+        values, weights = values.iloc[:, :-1], values.iloc[:, -1]
+    rows = read_rows(values, f"block {number} of X", settings.labels)
     if rows.sparse:
         raise TypeError("ckmeans.dask does not work on sparse blocks of X")
     rows.weights = read_weights(weights, rows.n, f"block {number} of weights", allow_all_zero=True)
-    rows.metric, rows.omit_nan = settings.metric, settings.omit_nan
+    rows.metric, rows.omit_nan, rows.scale = settings.metric, settings.omit_nan, settings.scale
     return task(rows, number, settings.n_threads, *shared)
 
 
@@ -58,62 +70,64 @@ class Blocks:
     """`values` and `weights` hold one delayed object per block. `lengths` are NaN if unknown."""
 
     def __init__(self, X: Any, weights: Any, settings: Settings) -> None:
+        self.settings = settings
         if isinstance(X, dask.array.Array):
-            if X.ndim not in (1, 2):
-                raise ValueError(f"X must have 1 or 2 dimensions, but its shape is {X.shape}")
-            X = X[:, None] if X.ndim == 1 else X
-            if np.isnan(X.shape[1]):
-                raise ValueError("X has an unknown number of columns; call X.compute_chunk_sizes()")
-            self.d, self.dtype, names = int(X.shape[1]), float_type("X", X.dtype), None
-            self.values = list((X.rechunk({1: -1}) if X.numblocks[1] > 1 else X).to_delayed()[:, 0])
-            self.lengths = X.chunks[0]
-        elif dask.is_dask_collection(X) and library_of(getattr(X, "_meta", None)):
-            empty, names = read_frame(X._meta, "pandas", "X", settings.names)
-            self.d, self.dtype = empty.shape[1] if empty.ndim == 2 else 1, empty.dtype.type
-            self.values = X.to_delayed()
-            self.lengths = (np.nan,) * len(self.values)
+            self._open_array(X)
+        elif is_frame(X):
+            self._open_frame(X, weights)
         else:
             raise TypeError(
                 f"X must be a Dask array or data frame, not {type(X).__name__}; "
                 "use ckmeans.kmeans for data in memory"
             )
-        if not self.d:
+        if not self._shape.d:
             raise ValueError("X is empty: it has 0 columns")
-        self.settings = Settings(names, settings.metric, settings.omit_nan, settings.n_threads)
-        self.weights = [None] * len(self.values) if weights is None else self._align(weights)
+        self.d, self.dtype = self._shape.d, self._shape.dtype
+        self.weights = [None] * len(self.values)
+        if weights is not None and not self.settings.has_weights:
+            self.weights = pairing.by_position(self.values, self.lengths, weights)
 
-    def _align(self, weights: Any) -> list[Any]:
-        lengths = self.lengths
-        if np.isnan(lengths).any():
-            lengths = dask.compute(*(block.shape[0] for block in self.values))
-        if hasattr(weights, "to_dask_array"):
-            weights = weights.to_dask_array(lengths=True)
-        elif not isinstance(weights, dask.array.Array):
-            weights = dask.array.from_array(read_weights(weights, sum(lengths)), chunks=(lengths,))
-        elif np.isnan(weights.shape).any():
-            weights = weights.copy().compute_chunk_sizes()
-        if weights.shape != (sum(lengths),):
-            raise ValueError(
-                f"weights must have one value per row, shape ({sum(lengths)},), not {weights.shape}"
-            )
-        ends = itertools.accumulate(lengths)
-        if weights.chunks == (lengths,):
-            return list(weights.to_delayed())
-        return [
-            weights[end - size : end].rechunk(-1).to_delayed()[0]
-            for size, end in zip(lengths, ends, strict=True)
-        ]
+    def _open_array(self, X: Any) -> None:
+        if X.ndim not in (1, 2):
+            raise ValueError(f"X must have 1 or 2 dimensions, but its shape is {X.shape}")
+        X = X[:, None] if X.ndim == 1 and not X.dtype.names else X
+        if np.isnan(X.shape[1:]).any():
+            raise ValueError("X has an unknown number of columns; call X.compute_chunk_sizes()")
+        self._read_shape(np.empty((0, *X.shape[1:]), X.dtype))
+        self.values = list(
+            (X.rechunk({1: -1}) if X.npartitions > X.numblocks[0] else X).to_delayed().ravel()
+        )
+        self.lengths = X.chunks[0]
+
+    def _open_frame(self, X: Any, weights: Any) -> None:
+        joined = None
+        if isinstance(weights, str):
+            if X.ndim != 2 or weights not in X.columns:
+                raise ValueError(f"weights names {weights!r}, which is not a column of X")
+            others = [label for label in X.columns if label != weights]
+            joined, meta = X[[*others, weights]], X._meta[others]
+        else:
+            joined, meta = pairing.join(X, weights), X._meta
+        self._read_shape(meta)
+        self.values = (X if joined is None else joined).to_delayed()
+        if joined is not None and len(found := pairing.shuffles(self.values)):
+            if len(found) > len(pairing.shuffles(X.to_delayed())):
+                raise ValueError(
+                    "weights and X are shuffled apart; make the weights a column of X and pass its name"
+                )
+        self.settings = replace(self.settings, has_weights=joined is not None)
+        self.lengths = (np.nan,) * len(self.values)
+
+    def _read_shape(self, meta: Any) -> None:
+        empty, names, numbered = read_dense(meta, "X", self.settings.labels)
+        d = empty.shape[1] if empty.ndim == 2 else 1
+        values = np.empty((0, d), float_type("X", empty.dtype))
+        self._shape = Rows("X", values, 0, d, names, numbered=numbered)
+        self.settings = replace(self.settings, labels=self._shape.labels)
 
     def shape_only(self) -> Rows:
         """Rows without values, against which centres can be checked."""
-        return Rows(
-            "X",
-            np.empty((0, self.d), self.dtype),
-            0,
-            self.d,
-            self.settings.names,
-            metric=self.settings.metric,
-        )
+        return replace(self._shape, metric=self.settings.metric, scale=self.settings.scale)
 
     def map(self, task: Callable[..., Any], *shared: Any) -> list[Any]:
         """Delay `task(rows, block number, threads, *shared)` per block; None if it is empty."""

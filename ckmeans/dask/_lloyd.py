@@ -1,8 +1,9 @@
-"""What runs on the client: Lloyd's loop, on k x d numbers."""
+"""What runs on the client: the levels, and Lloyd's loop on k x d numbers."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -14,36 +15,18 @@ from ckmeans._criteria import measured
 from ckmeans._errors import warn_few_distinct, warn_unconverged
 from ckmeans._fit import Plan, make_plan
 from ckmeans._monitor import Step
-from ckmeans._result import Clustering
+from ckmeans.dask import _pairing as pairing
 from ckmeans.dask import _tasks as tasks
 from ckmeans.dask._blocks import Blocks, Settings
+from ckmeans.dask._result import LazyClustering
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-_SKETCH_ROWS, _SKETCH_ROWS_PER_CENTER, _SKETCH_ENTRIES = 10_000, (20, 200), 2**24
-
-
-class LazyClustering(Clustering):
-    """A `Clustering` whose `labels` is a Dask array, and which answers Dask input lazily."""
-
-    def _blocks(self, X: Any) -> Blocks:
-        blocks = Blocks(X, None, Settings(self.feature_names, self.metric, self._omit_nan, 1))
-        blocks.shape_only().require_columns(self.centers.shape[1])
-        return blocks
-
-    def predict(self, X: Any) -> Any:
-        """Return the nearest centre of each row."""
-        if not dask.is_dask_collection(X):
-            return super().predict(X)
-        return self._blocks(X).stack(tasks.label, np.empty(0, np.int32), self.centers)
-
-    def transform(self, X: Any) -> Any:
-        """Return the (n, k) distances from rows to centres."""
-        if not dask.is_dask_collection(X):
-            return super().transform(X)
-        blocks = self._blocks(X)
-        return blocks.stack(tasks.transform, np.empty((0, self.k), blocks.dtype), self.centers)
+# As in the core's multilevel search: the sample's size, and what makes another pass worth its time.
+_SAMPLE_ROWS, _SAMPLE_ROWS_PER_CENTER, _SAMPLE_ENTRIES = 131_072, (32, 2048), 2**24
+_WORTH_A_PASS, _PASSES_PER_EFFORT = 2, 2
+_NO_ROWS = "X has no row to cluster: it is empty, or its weights are all zero"
 
 
 class _Run:
@@ -54,6 +37,7 @@ class _Run:
 
     def __init__(self, blocks: Blocks, centers: NDArray[np.float64], keep_order: bool) -> None:
         self.blocks, self.centers, self.keep_order = blocks, centers, keep_order
+        self.scale = 1 if blocks.settings.scale is None else blocks.settings.scale
         self.move(centers)
         self.assign()
 
@@ -72,27 +56,43 @@ class _Run:
 
     def move(self, means: NDArray[np.float64]) -> float:
         """Makes valid centres of the means, and returns the summed squared shift."""
-        shape = self.blocks.shape_only()
+        shape = replace(self.blocks.shape_only(), scale=None)
         with np.errstate(invalid="ignore"):  # directions that cancel leave the centre in place
             centers = measured(shape, means).astype(self.blocks.dtype).astype(np.float64)
         previous, self.centers = self.centers, np.where(np.isnan(centers), self.centers, centers)
-        return float(((self.centers - previous) ** 2).sum())
+        return float(self._squares(self.centers - previous).sum())
 
     def refills(self) -> dict[int, tasks.Costly]:
         """The row that each empty cluster takes."""
-        members = self.sums.members.copy()
+        members = self.sums.members
         empty = np.flatnonzero(members == 0).tolist()
         if not empty:
             return {}
-        merge = partial(tasks.merge_costliest, count=len(empty))
-        taken = []
-        for item in self.blocks.reduce(
-            tasks.find_costliest, merge, self.centers, members.copy()
-        ).compute():
-            if members[item.label] > 1:
-                members[item.label] -= 1
-                taken.append(item)
-        return dict(zip(empty, taken, strict=False))
+        choose = partial(
+            tasks.choose_refills,
+            shape=self.blocks.shape_only(),
+            centers=self.centers,
+            members=members,
+        )
+        offered = self.blocks.reduce(tasks.find_refills, choose, self.centers, members).compute()
+        return dict(zip(empty, choose([offered]), strict=False))
+
+    def _squares(self, differences: NDArray[np.float64]) -> NDArray[np.float64]:
+        squares: NDArray[np.float64] = ((differences / self.scale) ** 2).sum(axis=1)
+        return squares
+
+    def pending_share(self) -> float:
+        """The share of the sum that moving the centres to their means would take off."""
+        means, inertia = self.sums.means, self.sums.withinss.sum()
+        lengths: Any = 1
+        if self.blocks.settings.metric != "euclidean":
+            lengths = np.maximum(np.linalg.norm(means, axis=1), np.finfo(float).tiny)
+            means = means / lengths[:, None]
+        return (
+            float(self.sums.weights * lengths @ self._squares(means - self.centers) / inertia)
+            if inertia
+            else 0
+        )
 
     def place(self, means: NDArray[np.float64], refills: dict[int, tasks.Costly]) -> float:
         means = means.copy()
@@ -129,19 +129,40 @@ class _Run:
         )
 
 
-def _start(blocks: Blocks, plan: Plan) -> NDArray[np.float64]:
-    """Searches a weighted sketch of the rows, on a worker."""
-    least, most = (plan.k * count for count in _SKETCH_ROWS_PER_CENTER)
-    size = max(_SKETCH_ROWS, least, min(most, _SKETCH_ENTRIES // blocks.d))
-    search = Plan(
-        k=plan.k, seed=plan.seed, init=plan.init, n_init=plan.n_init, n_threads=plan.n_threads
+def _column_scale(blocks: Blocks) -> NDArray[np.float64]:
+    moments = blocks.reduce(tasks.measure_columns, tasks.merge_moments).compute()
+    if moments is None:
+        raise ValueError(_NO_ROWS)
+    # As in the core, weights are copies, unless they add up to less than two.
+    freedom = moments.weight - (1 if moments.weight >= 2 else moments.weight / moments.rows)
+    return np.where(
+        moments.spread > 0, moments.spread * np.sqrt(moments.weight / (freedom or 1)), 1
     )
-    merge = partial(tasks.merge_sketches, threads=blocks.settings.n_threads, plan=search, size=size)
-    sketch = blocks.reduce(tasks.sketch, merge, search, size)
-    centers = dask.delayed(partial(tasks.search_sketch, plan=search))(sketch).compute()
+
+
+def _start(blocks: Blocks, plan: Plan) -> NDArray[np.float64]:
+    """Searches a weighted sample of the rows, on a worker."""
+    least, most = (plan.k * count for count in _SAMPLE_ROWS_PER_CENTER)
+    wanted = max(_SAMPLE_ROWS, most) * np.sqrt(max(plan.effort, 0.05))
+    size = int(max(least, min(wanted, _SAMPLE_ENTRIES // blocks.d)))
+    lengths = (
+        np.ones(len(blocks.lengths)) if np.isnan(blocks.lengths).any() else np.array(blocks.lengths)
+    )
+    sizes = [max(int(size * share), min(least, 2048)) for share in lengths / max(lengths.sum(), 1)]
+    search = Plan(
+        k=plan.k,
+        seed=plan.seed,
+        init=plan.init,
+        n_init=plan.n_init,
+        effort=plan.effort,
+        n_threads=plan.n_threads,
+    )
+    merge = partial(tasks.merge_samples, threads=blocks.settings.n_threads, plan=search, size=size)
+    sample = blocks.reduce(tasks.sample, merge, search, sizes)
+    centers = dask.delayed(partial(tasks.search_sample, plan=search))(sample).compute()
     if centers is None:
-        raise ValueError("X has no row to cluster: it is empty, or its weights are all zero")
-    # Repeated centres start as empty clusters, which take any distinct rows that the sketch missed.
+        raise ValueError(_NO_ROWS)
+    # Repeated centres start as empty clusters, which take any distinct rows that the sample missed.
     return np.pad(centers, ((0, plan.k - len(centers)), (0, 0)), "edge")
 
 
@@ -152,6 +173,8 @@ def kmeans(
     init: Any = "k-means++",
     weights: Any = None,
     metric: str = "euclidean",
+    standardize: bool = False,
+    effort: float = 1.0,
     n_init: int = 1,
     max_iter: int = 300,
     tol: float = 1e-4,
@@ -162,11 +185,12 @@ def kmeans(
 ) -> LazyClustering:
     """Cluster the rows of a Dask array or data frame without gathering them.
 
-    The arguments are those of `ckmeans.kmeans`. Unless `init` holds centres, it and `n_init` start
-    the default search on a weighted sketch of the rows. Lloyd's algorithm then runs on all of them.
-    `weights` may be a Dask array or series, and `n_threads` is per task.
+    The arguments are those of `ckmeans.kmeans`. Unless `init` holds centres, the default search runs
+    on a weighted sample, and a few passes over all rows finish. From given centres, Lloyd's
+    algorithm runs on all rows. `weights` may be a Dask array or series, or the name of a column of
+    X, which is then not clustered. `n_threads` is per task.
 
-    Every iteration reads X once, so persist it first if it fits in the workers' memory.
+    Every pass reads X once, so persist it first if it fits in the workers' memory.
     """
     metric = arguments.one_of("metric", metric, arguments.METRICS)
     settings = Settings(
@@ -180,6 +204,7 @@ def kmeans(
         k,
         init,
         method="lloyd",
+        effort=effort,
         n_init=n_init,
         max_iter=max_iter,
         tol=tol,
@@ -187,6 +212,10 @@ def kmeans(
         n_threads=n_threads,
         callback=callback,
     )
+    if arguments.flag("standardize", standardize):
+        if metric != "euclidean":
+            raise ValueError(f"standardize=True cannot be combined with metric={metric!r}")
+        blocks.settings = replace(blocks.settings, scale=_column_scale(blocks))
 
     run = _Run(
         blocks, _start(blocks, plan) if plan.given is None else plan.given, plan.given is not None
@@ -199,6 +228,11 @@ def kmeans(
     n_iter, converged, stopped = 0, False, False
     while n_iter < plan.max_iter and not converged and not stopped:
         n_iter, converged = n_iter + 1, bool(run.iterate() <= tolerance)
+        if plan.given is None and plan.tol:
+            converged |= (
+                n_iter >= _PASSES_PER_EFFORT * plan.effort
+                or run.pending_share() <= _WORTH_A_PASS * plan.tol
+            )
         if plan.callback is not None:
             step = Step(n_iter, run.centers.astype(blocks.dtype), float(run.sums.withinss.sum()))
             stopped = bool(plan.callback(step))
@@ -217,9 +251,12 @@ def kmeans(
         totss=run.totss,
         n_iter=n_iter,
         converged=converged,
-        method="lloyd",
+        method="multilevel" if plan.given is None else "lloyd",
         seed=plan.seed,
         metric=metric,
-        feature_names=blocks.settings.names,
+        scale=blocks.settings.scale,
+        feature_names=shape.names,
+        _numbered=shape.numbered,
+        _is_unordered=bool(pairing.shuffles(blocks.values)),
         _omit_nan=settings.omit_nan,
     )

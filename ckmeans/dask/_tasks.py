@@ -9,14 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ckmeans import _core
-from ckmeans._criteria import measured
-from ckmeans._fit import Plan, draw_start, run
+from ckmeans._fit import Plan, run
 from ckmeans._input import Rows
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
-
-_ROUGH_ROWS_PER_CENTER = 20
 
 
 @dataclass
@@ -30,6 +27,7 @@ class Sums:
     withinss: NDArray[np.float64]
     totss: float
     digest: int  # of the labels
+    scale: Any  # the divisors of the columns, or 1
 
     @property
     def grand_mean(self) -> NDArray[np.float64]:
@@ -41,13 +39,11 @@ class Sums:
 
 
 class Costly(NamedTuple):
-    """A row that could refill an empty cluster. These sort costliest first, then in row order."""
+    """A row that could refill an empty cluster. It is known by its values, since its place may change."""
 
-    minus_cost: float
     block: int
-    row: int
-    label: int
-    values: tuple[float, ...]
+    values: NDArray[Any]
+    weight: float
 
 
 def _weights(rows: Rows) -> NDArray[np.float64]:
@@ -65,9 +61,10 @@ def transform(rows: Rows, block: int, threads: int, centers: NDArray[Any]) -> ND
 def add_up(
     rows: Rows, block: int, threads: int, centers: NDArray[Any], left_out: list[Costly]
 ) -> Sums:
-    if own := [item.row for item in left_out if item.block == block]:
+    for item in (item for item in left_out if item.block == block):
         rows.weights = _weights(rows)
-        rows.weights[own] = 0
+        equal = (rows.values == item.values).all(axis=1) & (rows.weights == item.weight)
+        rows.weights[np.flatnonzero(equal)[:1]] = 0
     found = _core.summarize(rows, centers, threads)
     members = found.sizes
     if rows.weights is not None:
@@ -80,6 +77,7 @@ def add_up(
         found.withinss,
         found.totss,
         zlib.crc32(found.labels.data),
+        1 if rows.scale is None else rows.scale,
     )
 
 
@@ -97,86 +95,84 @@ def merge_sums(parts: list[Sums]) -> Sums:
             total.withinss + part.withinss,
             total.totss
             + part.totss
-            + apart * float(((part.grand_mean - total.grand_mean) ** 2).sum()),
+            + apart * float((((part.grand_mean - total.grand_mean) / total.scale) ** 2).sum()),
             hash((total.digest, part.digest)),
+            total.scale,
         )
     return total
 
 
-def _costs(
-    rows: Rows, centers: NDArray[Any], threads: int
-) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
-    squares = np.empty(rows.n)
-    labels = _core.label(rows, centers, threads, squares)
-    return labels, np.where(labels >= 0, squares * _weights(rows), 0)
-
-
-def find_costliest(
+def find_refills(
     rows: Rows, block: int, threads: int, centers: NDArray[Any], members: NDArray[np.int64]
 ) -> list[Costly]:
-    """One distinct row for each empty cluster, from clusters that can spare one."""
-    labels, costs = _costs(rows, centers, threads)
-    costs[members[labels] < 2] = 0
-    found: list[Costly] = []
-    while len(found) < (members == 0).sum() and costs.max() > 0:
-        row = int(costs.argmax())
-        values = measured(rows, rows.values[row : row + 1])[0]
-        found.append(Costly(-costs[row], block, row, int(labels[row]), tuple(values)))
-        fellows = np.flatnonzero(labels == labels[row])
-        costs[fellows[(rows.values[fellows] == rows.values[row]).all(axis=1)]] = 0
-    return found
+    picks, weights = _core.find_refills(rows, centers, members, threads), _weights(rows)
+    return [Costly(block, rows.values[row].copy(), weights[row]) for row in np.sort(picks)]
 
 
-def merge_costliest(parts: list[list[Costly]], count: int) -> list[Costly]:
-    distinct: dict[tuple[float, ...], Costly] = {}
-    for item in sorted(item for part in parts for item in part):
-        distinct.setdefault(item.values, item)
-    return list(distinct.values())[:count]
+def choose_refills(
+    parts: list[list[Costly]], shape: Rows, centers: NDArray[Any], members: NDArray[np.int64]
+) -> list[Costly]:
+    """Applies the core's rule once more, to the rows that the parts offer. Returns them in turn."""
+    offered = [item for part in parts for item in part]
+    if not offered:
+        return []
+    values, weights = (
+        np.array([item.values for item in offered]),
+        np.array([item.weight for item in offered]),
+    )
+    rows = replace(shape, values=values, n=len(values), weights=weights)
+    return [offered[row] for row in _core.find_refills(rows, centers, members, 1)]
 
 
-def sketch(rows: Rows, block: int, threads: int, plan: Plan, size: int) -> Rows | None:
-    """At most `size` weighted rows whose sum of squares stands in for that of the block.
+class Moments(NamedTuple):
+    """Of the columns. `spread` is the root of the mean squared deviation."""
 
-    Rows are drawn by their share of the cost of a rough clustering and of their cluster's weight,
-    so that small, distant groups are kept, and are weighted by the inverse of that chance.
-    """
-    random, weights = np.random.default_rng([plan.seed, block, rows.n]), _weights(rows)
-    if rows.omit_nan:
-        weights[np.isnan(rows.values).any(axis=1)] = 0
+    mean: NDArray[np.float64]
+    spread: NDArray[np.float64]
+    weight: float
+    rows: int
+
+
+def measure_columns(rows: Rows, block: int, threads: int) -> Moments | None:
+    weights = _weights(rows)
+    weights[_core.label(rows, np.zeros((1, rows.d)), threads) < 0] = 0  # also reports bad rows
     if not weights.any():
         return None
-    if rows.n <= size:
-        _core.label(rows, np.arange(1.0, rows.d + 1)[None], threads)  # reports bad rows by block
-        return rows.subset(np.flatnonzero(weights), weights[weights > 0])
-    weights_share = weights / weights.sum()
-    few = rows.subset(random.choice(rows.n, _ROUGH_ROWS_PER_CENTER * plan.k, p=weights_share), None)
-    try:
-        rough = draw_start(few, replace(plan, init="k-means++", n_threads=threads))
-    except ValueError:
-        draw_start(rows, replace(plan, k=1))  # the same error, with the row's place in the block
-        raise
-    labels, costs = _costs(rows, rough, threads)
-    clusters = np.bincount(labels + 1, weights)
-    balanced = weights / np.where(clusters > 0, clusters, 1)[labels + 1]
-    chances = weights_share + balanced / balanced.sum() + costs / (costs.sum() or 1)
-    chances /= chances.sum()
-    picked, copies = np.unique(random.choice(rows.n, size, p=chances), return_counts=True)
-    return rows.subset(picked, copies * weights[picked] / (size * chances[picked]))
+    values, weights = rows.values[weights > 0].astype(np.float64, copy=False), weights[weights > 0]
+    shares, anchor = weights / weights.sum(), values[0].copy()
+    values -= anchor
+    mean = shares @ values
+    values -= mean
+    unit = np.maximum(np.maximum(values.max(axis=0), -values.min(axis=0)), np.finfo(float).tiny)
+    values /= unit
+    spread = np.sqrt(shares @ np.square(values, out=values)) * unit
+    return Moments(anchor + mean, spread, weights.sum(), len(weights))
 
 
-def merge_sketches(parts: list[Rows], threads: int, plan: Plan, size: int) -> Rows | None:
+def merge_moments(parts: list[Moments]) -> Moments:
+    total = parts[0]
+    for part in parts[1:]:
+        share, apart = part.weight / (total.weight + part.weight), part.mean - total.mean
+        within = np.hypot(total.spread * np.sqrt(1 - share), part.spread * np.sqrt(share))
+        spread = np.hypot(within, apart * np.sqrt(share * (1 - share)))
+        total = Moments(
+            total.mean + share * apart, spread, total.weight + part.weight, total.rows + part.rows
+        )
+    return total
+
+
+def sample(rows: Rows, block: int, threads: int, plan: Plan, sizes: list[int]) -> Rows | None:
+    return _core.sample(rows, plan.k, sizes[block], (plan.seed + block + 1) % 2**64, threads)
+
+
+def merge_samples(parts: list[Rows], threads: int, plan: Plan, size: int) -> Rows | None:
     values = np.concatenate([part.values for part in parts])
     weights = np.concatenate([_weights(part) for part in parts])
-    return sketch(
-        replace(parts[0], argument="X", values=values, n=len(values), weights=weights),
-        0,
-        threads,
-        plan,
-        size,
-    )
+    rows = replace(parts[0], argument="X", values=values, n=len(values), weights=weights)
+    return rows if rows.n <= 2 * size else _core.sample(rows, plan.k, size, plan.seed, threads)
 
 
-def search_sketch(rows: Rows | None, plan: Plan) -> NDArray[np.float64] | None:
+def search_sample(rows: Rows | None, plan: Plan) -> NDArray[np.float64] | None:
     if rows is None:
         return None
     return run(rows, replace(plan, k=min(plan.k, rows.n)))[0].centers.astype(np.float64)

@@ -133,7 +133,7 @@ def histogram(fit: Clustering, x: Any, *, bins: Any = 60, ax: Axes | None = None
         raise ValueError("fit must be of one column for a histogram")
     rows = read(fit, x)
     labels, ax = _core.label(rows, fit.centers, None), style.panel(ax)
-    values, order = rows.values[labels >= 0, 0], np.argsort(fit.centers.ravel())
+    values, order = rows.values[labels >= 0, 0].astype(np.float64), np.argsort(fit.centers.ravel())
     edges, ranks = np.histogram_bin_edges(values, bins), np.argsort(order)[labels[labels >= 0]]
     counts = np.histogram2d(ranks, values, (np.arange(fit.k + 1), edges))[0]
     for below, count, color in zip(

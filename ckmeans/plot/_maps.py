@@ -86,10 +86,17 @@ def draw_centers(
 
 
 def _draw(
-    ax: Axes, fit: Clustering, rows: Rows, plane: Plane, size: int, numbered: bool
+    ax: Axes,
+    fit: Clustering,
+    rows: Rows,
+    plane: Plane,
+    size: int,
+    numbered: bool,
+    colors: Any = None,
 ) -> NDArray[np.intp]:
     labels, centers = _core.label(rows, fit.centers, None), plane.project(fit.centers)
-    picked, colors = pick_rows(labels, fit.k, size), style.by_place(centers)
+    picked = pick_rows(labels, fit.k, size)
+    colors = style.by_place(centers) if colors is None else colors
     draw_rows(ax, plane, rows, picked, colors[labels[picked]])
     draw_centers(ax, centers, colors, numbered)
     return picked
@@ -150,11 +157,18 @@ def compare(
     figure = style.new_figure(
         4.2 * across, (0.9 + 3.5 * (min(max(height / width, 0.5), 1) if width else 1)) * down
     )
+    palettes = style.alike(
+        [
+            _core.label(rows, fit.centers, None)
+            for (_, fit), rows in zip(pairs, tables, strict=True)
+        ],
+        [plane.project(fit.centers) for _, fit in pairs],
+    )
     several_methods = len({fit.method for _, fit in pairs}) > 1
     for place, ((key, fit), rows) in enumerate(zip(pairs, tables, strict=True)):
         first = figure.axes[0] if place else None
         ax = figure.add_subplot(down, across, place + 1, sharex=first, sharey=first)
-        _draw(ax, fit, rows, plane, _DRAWN_ROWS // 2, numbered=False)
+        _draw(ax, fit, rows, plane, _DRAWN_ROWS // 2, False, palettes[place])
         name = style.literal(key) if isinstance(key, str) else fit.method * several_methods
         ax.set_title(f"{name}\n{_headline(fit)}".strip(), fontsize="medium")
     for ax in figure.axes[: len(pairs) if len(pairs) > 1 else 0]:

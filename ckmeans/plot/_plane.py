@@ -22,6 +22,10 @@ _MOST_STRETCH = 5  # one axis may span this many times the other and still share
 
 
 def read(fit: Clustering, X: Any) -> Rows:
+    if fit.centers.dtype.kind in "Mm":
+        raise TypeError(
+            "fit is of dates or durations, which the plots do not draw; fit numbers instead"
+        )
     rows = fit._read(X)
     rows.require_dense("a plot")
     return rows

@@ -68,6 +68,35 @@ def by_place(centers: NDArray[np.float64]) -> NDArray[np.float64]:
     return colors
 
 
+def alike(
+    labels: list[NDArray[np.int32]], centers: list[NDArray[np.float64]]
+) -> list[NDArray[np.float64]]:
+    """Colours for several clusterings of the same rows.
+
+    A cluster takes the colour of the one in the panel before with which it shares most rows. Any
+    left over takes the colour that is used furthest from it.
+    """
+    palettes = [by_place(centers[0])]
+    for before, now, places in zip(labels, labels[1:], centers[1:], strict=False):
+        kept = (before >= 0) & (now >= 0)
+        pairs, shared = np.unique(
+            before[kept].astype(np.int64) * len(places) + now[kept], return_counts=True
+        )
+        colors, taken = np.full((len(places), 4), np.nan), set()
+        for old, new in zip(
+            *np.divmod(pairs[np.argsort(-shared, kind="stable")], len(places)), strict=True
+        ):
+            if old not in taken and np.isnan(colors[new, 0]):
+                colors[new] = palettes[-1][old]
+                taken.add(old)
+        for new in np.flatnonzero(np.isnan(colors[:, 0])):
+            gaps = ((places - places[new]) ** 2).sum(axis=1)
+            nearest = [gaps[(colors == color).all(axis=1)].min(initial=np.inf) for color in PALETTE]
+            colors[new] = PALETTE[np.argmax(nearest)]
+        palettes.append(colors)
+    return palettes
+
+
 def write_beside(
     ax: Axes, points: NDArray[Any], texts: Sequence[str], obstacles: NDArray[Any]
 ) -> None:

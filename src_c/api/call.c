@@ -33,6 +33,7 @@ static bool are_valid_options(const ckm_options *options) {
            options->method >= CKM_METHOD_AUTO && options->method <= CKM_METHOD_MULTILEVEL &&
            options->n_init >= 1 && options->max_iter >= 1 && options->tol >= 0 &&
            isfinite(options->tol) && options->effort >= 0 && isfinite(options->effort) &&
+           options->reassignment_ratio >= 0 && isfinite(options->reassignment_ratio) &&
            options->batch_size >= 0 && options->batch_size <= INT32_MAX &&
            options->max_bound_bytes >= 0 && options->n_threads >= 0 && options->n_given >= 0 &&
            (options->n_given > 0) == (options->given_centers != NULL);

@@ -40,7 +40,7 @@ static bool open_for_start(ckm_call *call, int64_t k) {
 static int choose_method(const ckm_call *call, int64_t k) {
     if (call->options.method != CKM_METHOD_AUTO) return call->options.method;
     if (call->options.n_given == k) return CKM_METHOD_LLOYD;
-    return is_plain_column(&call->matrix) ? CKM_METHOD_OPTIMAL : CKM_METHOD_SWAP;
+    return is_plain_column(&call->matrix) ? CKM_METHOD_OPTIMAL : CKM_METHOD_AUTO;
 }
 
 ckm_status ckm_kmeans(const ckm_matrix *X, int64_t k, const ckm_options *options,
@@ -96,7 +96,7 @@ ckm_status ckm_minibatch_update(const ckm_matrix *X, int64_t k, const ckm_option
         ckm_state_open(context, &state, &call.space, NULL, (ckm_search_options){.capacity = k});
         state.k = k;
         ckm_import_points(context, &call.space, centers, k, state.centers);
-        ckm_minibatch_absorb(&state, gathered, &random);
+        ckm_minibatch_absorb(&state, gathered, call.options.reassignment_ratio, &random);
         if (!context->status) ckm_export_points(&call.space, state.centers, k, centers);
     }
     return ckm_context_close(context);

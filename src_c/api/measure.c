@@ -1,6 +1,8 @@
 /* The public functions that measure rows against given centres or labels. */
 #include "api/call.h"
+#include "rows/distinct.h"
 #include "score/score.h"
+#include "strategies/costs.h"
 #include "strategies/fit.h"
 
 /* Up to here, preparing the centres for a tile costs more than measuring each row exactly. */
@@ -86,6 +88,53 @@ ckm_status ckm_summarize(const ckm_matrix *X, const double *centers, int64_t k,
         if (points) summarize(&call, points, k, &own);
     }
     return ckm_call_finish(&call, &own, result);
+}
+
+ckm_status ckm_find_refills(const ckm_matrix *X, const double *centers, int64_t k,
+                            const int64_t *members, const ckm_options *options, int64_t *picks,
+                            int64_t *count) {
+    ckm_call call;
+    ckm_context *context = &call.context;
+    if (ckm_call_begin(&call, X, options, centers && members && picks && count, k, 3)) {
+        ckm_opening opening = {.purpose = CKM_FOR_SUMS, .centers = centers, .n_centers = k};
+        const double *points = open_with_centers(&call, opening);
+        if (!points) return ckm_context_close(context);
+        ckm_state state;
+        int32_t *labels = CKM_NEW(context, int32_t, call.space.rows.n);
+        ckm_state_open(context, &state, &call.space, labels, (ckm_search_options){.capacity = k});
+        ckm_state_restart_from(&state, points, k);
+        *count = ckm_list_refills(&state, members, picks);
+    }
+    return ckm_context_close(context);
+}
+
+ckm_status ckm_sample_rows(const ckm_matrix *X, int64_t k, int64_t size, const ckm_options *options,
+                           int64_t *picks, double *weights, int64_t *count) {
+    ckm_call call;
+    ckm_context *context = &call.context;
+    if (!ckm_call_begin(&call, X, options, size >= 1 && picks && weights && count, k, 2) ||
+        !ckm_call_open(&call, (ckm_opening){.purpose = CKM_FOR_SUMS}))
+        return ckm_context_close(context);
+    const ckm_rows *rows = &call.space.rows;
+    ckm_random random = ckm_random_stream(call.options.seed, 0);
+    *count = 0;
+    if (rows->n <= size) {
+        for (int64_t row = 0; row < rows->n; row++) {
+            picks[*count] = row;
+            weights[*count] = ckm_weight(rows, row) / rows->weight_unit;
+            *count += weights[*count] > 0;
+        }
+    } else if (ckm_count_distinct(context, rows, 1)) {
+        int32_t *costs = CKM_NEW(context, int32_t, rows->n);
+        ckm_measure_costs(context, &call.space, k, &random, costs);
+        ckm_sample sample =
+            ckm_draw_sample(context, rows, (ckm_costs){.brief = costs}, size, &random);
+        for (; *count < sample.count; ++*count) {
+            picks[*count] = sample.picks[*count];
+            weights[*count] = sample.weights[*count] / rows->weight_unit;
+        }
+    }
+    return ckm_context_close(context);
 }
 
 static bool open_dense(ckm_call *call) {

@@ -149,6 +149,9 @@ typedef struct ckm_options {
     /* Called after each iteration. Non-zero ends the run with a valid result. */
     int (*on_step)(void *user, const ckm_step *step);
     void *user;
+    /* In mini-batches, a centre that has gathered less than this share of what the fullest has is
+     * moved to a costly row, unless its own rows would miss it. 0 moves none; default 0.001. */
+    double reassignment_ratio;
 } ckm_options;
 
 /* Set the pointers to buffers of your own. centers and labels are required, the rest may be NULL.
@@ -198,6 +201,7 @@ static inline ckm_options ckm_default_options(void) {
     options.max_iter = 300;
     options.tol = 1e-4;
     options.effort = 1;
+    options.reassignment_ratio = 1e-3;
     return options;
 }
 

@@ -13,7 +13,7 @@ static void cut_hierarchy(ckm_context *context, const ckm_space *space, int64_t 
     int32_t *parents = CKM_NEW(context, int32_t, space->rows.n),
             *labels = CKM_NEW(context, int32_t, space->rows.n);
     ckm_tally tally;
-    ckm_tally_open(context, &tally, space, k);
+    ckm_tally_open(context, &tally, space, k, NULL);
     ckm_ward_merges(context, space, merges);
     if (context->status) return;
     for (int32_t row = 0; row < space->rows.n; row++) parents[row] = row;

@@ -153,12 +153,36 @@ static double distance(const ckm_storage *dense, const ckm_frame *frame, int64_t
     return BY_ROW_KIND(DISTANCE);
 }
 
+CKM_INLINE void measure_rows(ckm_storage dense, ckm_frame frame, const int64_t *rows,
+                             const int32_t *labels, int count, const double *points, double *out,
+                             int few, bool single, bool spherical) {
+    if (few) frame.d = frame.stride = few;
+    for (int i = 0; i < count; i++) {
+        source from = source_of(&dense, rows ? rows[i] : i, single, spherical);
+        out[i] = measure(&frame, from, points + labels[i] * frame.stride, false, 0, NULL);
+    }
+}
+
+/* Runs CALL(few, single, spherical). `few` is the number of columns if that is 2 or 3, or else 0.
+ */
+#define BY_COLUMNS_AND_KIND(CALL)                                                                  \
+    (dense->gains    ? (dense->single ? CALL(0, true, true) : CALL(0, false, true))                \
+     : frame->d == 2 ? (dense->single ? CALL(2, true, false) : CALL(2, false, false))              \
+     : frame->d == 3 ? (dense->single ? CALL(3, true, false) : CALL(3, false, false))              \
+                     : (dense->single ? CALL(0, true, false) : CALL(0, false, false)))
+
+static void distances(const ckm_storage *dense, const ckm_frame *frame, const int64_t *rows,
+                      const int32_t *labels, int count, const double *points, double *out) {
+#define MEASURE(few, single, spherical)                                                            \
+    measure_rows(*dense, *frame, rows, labels, count, points, out, few, single, spherical)
+    BY_COLUMNS_AND_KIND(MEASURE);
+}
+
 static double point_distance(const ckm_frame *frame, const double *a, const double *b) {
     return measure(frame, source_at(a, false), b, false, 0, NULL);
 }
 
-/* `few` is the number of columns if they are few and that is a constant once inlined, or else 0.
- * The structs are copies because vector stores may alias anything behind a pointer. */
+/* The structs are copies because vector stores may alias anything behind a pointer. */
 CKM_INLINE void tally_rows(ckm_storage dense, ckm_frame frame, ckm_transfer *transfers,
                            int64_t count, ckm_ledger ledger, int few, bool single, bool spherical) {
     enum { FETCH_AHEAD_BYTES = 1024 };
@@ -183,11 +207,5 @@ static void tally(const ckm_storage *dense, const ckm_frame *frame, ckm_transfer
                   int64_t count, const ckm_ledger *ledger) {
 #define TALLY(few, single, spherical)                                                              \
     tally_rows(*dense, *frame, transfers, count, *ledger, few, single, spherical)
-#define TALLY_ANY(single, spherical) TALLY(0, single, spherical)
-    if (frame->d == 2 && !dense->gains)
-        dense->single ? TALLY(2, true, false) : TALLY(2, false, false);
-    else if (frame->d == 3 && !dense->gains)
-        dense->single ? TALLY(3, true, false) : TALLY(3, false, false);
-    else
-        BY_ROW_KIND(TALLY_ANY);
+    BY_COLUMNS_AND_KIND(TALLY);
 }

@@ -24,6 +24,10 @@ typedef struct ckm_kernels {
     /* Exact squared distances. */
     double (*distance)(const ckm_storage *dense, const ckm_frame *frame, int64_t row,
                        const double *point);
+    /* From `rows`, or from the first `count` if it is NULL, each to the point that its label names.
+     */
+    void (*distances)(const ckm_storage *dense, const ckm_frame *frame, const int64_t *rows,
+                      const int32_t *labels, int count, const double *points, double *out);
     double (*point_distance)(const ckm_frame *frame, const double *a, const double *b);
     /* Applies transfers, in order, to the clusters' records. */
     void (*tally)(const ckm_storage *dense, const ckm_frame *frame, ckm_transfer *transfers,

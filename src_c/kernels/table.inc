@@ -58,6 +58,7 @@ const ckm_kernels TABLE = {
     .magnitude = magnitude,
     .sum_squares = sum_squares,
     .distance = distance,
+    .distances = distances,
     .point_distance = point_distance,
     .tally = tally,
     .measure_tile = measure_tile,

@@ -11,9 +11,9 @@ CKM_INLINE void widen_one(const void *values, int type, int64_t from, void *out,
 CKM_INLINE void widen_as(int type, ckm_storage dense, int64_t d, const int64_t *rows, int64_t count,
                          void *restrict out) {
     const void *restrict values = dense.values;
-    bool is_one_run = dense.column_step == 1 && dense.row_step == d;
-    for (int64_t i = 1; i < count && is_one_run; i++) is_one_run = rows[i] == rows[0] + i;
-    if (is_one_run) {
+    int64_t strays = 0;
+    for (int64_t i = 0; i < count; i++) strays |= rows[i] - rows[0] - i;
+    if (!strays && dense.column_step == 1 && dense.row_step == d) {
         for (int64_t j = 0, first = rows[0] * d; j < count * d; j++)
             widen_one(values, type, first + j, out, j);
     } else if (dense.column_step == 1 && d > CKM_FEW_COLUMNS) {

@@ -18,7 +18,7 @@ static const double WATCH_MARGIN = 0.3;
  * the gains. On 3,000 small problems this took the sums from level with those of R to below
  * them. */
 static const double DARING = 0.3, MOST_LOST = 0.5;
-static const double SCREEN_WORK = 0.7; /* in full assignments */
+static const double SCREEN_WORK = 0.7, LISTED_SCREEN_WORK = 2; /* in assignments */
 
 typedef struct {
     ckm_state *state;
@@ -67,15 +67,19 @@ static void follow_mean(passes *self, int32_t cluster) {
                                   : 64 * DBL_EPSILON * state->space->frame.scale[0];
 }
 
-static void choose_targets(passes *self, ckm_tile *tile) {
+/* Looks at the centres on a list that starts with the rows' own, or at all if it is NULL. */
+static void choose_targets(passes *self, ckm_tile *tile, const int32_t *list) {
     ckm_state *state = self->state;
     const ckm_finder *finder = &state->search.finder;
     const ckm_rows *rows = state->rows;
     const int32_t *counted = state->tally.counted;
-    ckm_limits limits = {.terms = self->inverse_masses};
+    int64_t count = list ? state->nearby->width : state->k;
+    float listed[CKM_LONGEST_LIST];
+    for (int64_t i = 0; list && i < count; i++) listed[i] = self->inverse_masses[list[i]];
+    ckm_limits limits = {.terms = list ? listed : self->inverse_masses};
     double best[CKM_MAX_TILE_ROWS];
     ckm_tile_pack(finder, tile);
-    ckm_tile_score(finder, tile, NULL, state->k);
+    ckm_tile_score(finder, tile, list, count);
     for (int lane = 0; lane < tile->count; lane++) {
         int64_t row = tile->rows[lane];
         double weight = ckm_weight(rows, row);
@@ -84,20 +88,20 @@ static void choose_targets(passes *self, ckm_tile *tile) {
         best[lane] = self->watch * price(self, counted[row], -weight, distance);
         limits.reach[lane] = ckm_to_filter(state->space, reach) * CKM_ROUND_UP;
         limits.slope[lane] = limits.reach[lane] * CKM_MAX((float)weight, FLT_MIN) * CKM_ROUND_UP;
-        tile->scores[counted[row] * finder->kernels->tile_rows + lane] = INFINITY;
+        tile->scores[(list ? 0 : counted[row]) * finder->kernels->tile_rows + lane] = INFINITY;
     }
-    int64_t n_hits = ckm_tile_within(finder, tile, NULL, state->k, &limits);
+    int64_t n_hits = ckm_tile_within(finder, tile, list, count, &limits);
     for (const ckm_hit *hit = tile->hits; hit < tile->hits + n_hits; hit++)
         for (uint32_t lanes = hit->lanes; lanes; lanes &= lanes - 1) {
             int lane = ckm_lowest_bit(lanes);
             int64_t row = tile->rows[lane];
-            if (hit->position == counted[row]) continue;
-            double cost =
-                price(self, hit->position, ckm_weight(rows, row),
-                      ckm_tile_distance(finder, tile, lane, hit->position, hit->position));
+            int32_t other = list ? list[hit->position] : hit->position;
+            if (other == counted[row] || ckm_weight(rows, row) == 0) continue;
+            double cost = price(self, other, ckm_weight(rows, row),
+                                ckm_tile_distance(finder, tile, lane, hit->position, other));
             if (!(cost < best[lane])) continue;
             best[lane] = cost;
-            self->targets[row] = hit->position;
+            self->targets[row] = other;
         }
     tile->count = 0;
 }
@@ -124,9 +128,43 @@ static void screen_rows(void *job, int64_t task, int worker) {
         }
         if (ckm_members(state, own) < 2) continue;
         tile->rows[tile->count++] = row;
-        if (tile->count == search->finder.kernels->tile_rows) choose_targets(self, tile);
+        if (tile->count == search->finder.kernels->tile_rows) choose_targets(self, tile, NULL);
     }
-    if (tile->count) choose_targets(self, tile);
+    if (tile->count) choose_targets(self, tile, NULL);
+}
+
+static void screen_clusters(void *job, int64_t task, int worker) {
+    passes *self = job;
+    const ckm_near *nearby = self->state->nearby;
+    ckm_tile *tile = &nearby->finder->tiles[worker];
+    ckm_range own = ckm_near_share(nearby, task);
+    for (int64_t c = own.begin; c < own.end; c++) {
+        if (ckm_members(self->state, c) < 2 || !ckm_near_is_active(nearby, c)) continue;
+        for (int64_t at = nearby->starts[c], tiles = 1; ckm_near_fill(nearby, c, &at, tile);
+             tiles++) {
+            if (tiles % 256 == 0 && ckm_interrupted(self->state->context, worker)) return;
+            choose_targets(self, tile, ckm_near_list(nearby, c));
+        }
+    }
+}
+
+static void screen(passes *self) {
+    ckm_state *state = self->state;
+    ckm_context *context = state->context;
+    const ckm_rows *rows = state->rows;
+    double work = ckm_state_pass_work(state) / 4;
+    if (state->nearby) {
+        ckm_state_age_lists(state);
+        ckm_near_prepare(state->nearby, state->tally.counted);
+        memcpy(self->targets, state->tally.counted, (size_t)rows->n * sizeof *self->targets);
+        ckm_parallel(context, state->nearby->n_tasks, work, screen_clusters, self);
+        state->work += LISTED_SCREEN_WORK;
+        return;
+    }
+    ckm_search_update(&state->search, state->tally.spread);
+    self->n_tasks = ckm_task_count(context, ckm_divide_up(rows->n, 8 * CKM_MAX_TILE_ROWS), work);
+    ckm_parallel(context, self->n_tasks, work, screen_rows, self);
+    state->work += SCREEN_WORK;
 }
 
 static bool try_move(passes *self, int64_t row) {
@@ -178,7 +216,7 @@ static int64_t sweep(passes *self) {
     }
     state->work +=
         ((double)tried * (60 + 2 * rows->entries) + (double)moves * (200 + 12 * (double)rows->d)) /
-        ckm_pass_work(rows, state->k);
+        ckm_state_pass_work(state);
     return moves;
 }
 
@@ -195,12 +233,7 @@ static bool run_pass(passes *self) {
         self->least_mass = CKM_MIN(self->least_mass, self->masses[c]);
         self->inverse_masses[c] = (float)(1 / self->masses[c]) * CKM_ROUND_UP;
     }
-    ckm_search_update(&state->search, state->tally.spread);
-    double work = ckm_pass_work(state->rows, state->k) / 4;
-    self->n_tasks =
-        ckm_task_count(context, ckm_divide_up(state->rows->n, 8 * CKM_MAX_TILE_ROWS), work);
-    ckm_parallel(context, self->n_tasks, work, screen_rows, self);
-    state->work += SCREEN_WORK;
+    screen(self);
     self->gained = self->lost = self->n_gains = 0;
     int64_t first_moves = sweep(self);
     for (int64_t i = 1, moves = first_moves; i < MAX_SWEEPS && moves; i++) moves = sweep(self);

@@ -6,8 +6,10 @@
 #include "rows/sampler.h"
 
 enum { BATCH_ROWS = 1024, BATCH_ROWS_PER_CENTER = 16, AT_ONCE = 256 };
-/* A centre that has gathered less than this share of the average is starved. */
-static const double STARVED = 1e-3;
+/* A centre is not starved merely because too few rows have been drawn to reach it. */
+enum { ROWS_PER_CENTER_TO_JUDGE = 128 };
+/* Its rows would miss a centre if losing it cost this share of the average cluster's sum. */
+static const double MISSED = 0.1;
 /* The tolerance widens by this factor if an exact step will follow. */
 static const double EXACT_STEP_WORTH = 4;
 
@@ -96,17 +98,34 @@ static void move_centers(void *job, int64_t task, int worker) {
     }
 }
 
-/* Moves starved centres to rows of the batch, drawn by cost. Returns how many. */
-static int64_t revive(batch *self, ckm_random *random) {
+/* What a cluster of this weight would add to the sum if it had to join the nearest other. */
+static double cost_of_losing(const ckm_state *state, int64_t cluster, double weight) {
+    double least = INFINITY;
+    for (int64_t c = 0; weight > 0 && c < state->k; c++) {
+        double gap =
+            ckm_point_distance(state->space, ckm_center(state, c), ckm_center(state, cluster));
+        if (c != cluster) least = CKM_MIN(least, gap);
+    }
+    return weight > 0 ? weight * least : 0;
+}
+
+/* Moves starved centres to rows of the batch, drawn by cost. `known` holds the clusters' weights by
+ * the best account that there is. */
+static void revive(batch *self, double ratio, const double *known, ckm_random *random) {
     ckm_state *state = self->state;
-    double average = 0;
+    double fullest = 0, all_known = 0, in_batch = 0;
     int64_t revived = 0;
-    for (int64_t c = 0; c < state->k; c++) average += self->gathered[c] / (double)state->k;
+    for (int64_t c = 0; c < state->k; c++) {
+        fullest = CKM_MAX(fullest, self->gathered[c]);
+        all_known += known[c];
+        in_batch += ckm_cluster_weight(state, c);
+    }
     for (int64_t i = 1; i < self->size; i++) self->costs[i] += self->costs[i - 1];
+    double average_cost = self->costs[self->size - 1] / in_batch * all_known / (double)state->k;
     /* Few enough that a small batch cannot draw in the centres of all the clusters it missed. */
-    for (int64_t c = 0; c < state->k && revived < self->size / 8 && self->costs[self->size - 1] > 0;
-         c++) {
-        if (self->gathered[c] >= STARVED * average) continue;
+    for (int64_t c = 0; c < state->k && revived < self->size / 8 && average_cost > 0; c++) {
+        if (self->gathered[c] >= ratio * fullest || ckm_interrupted(state->context, 0)) continue;
+        if (cost_of_losing(state, c, known[c]) >= MISSED * average_cost) continue;
         double target = ckm_uniform(random) * self->costs[self->size - 1];
         int64_t low = 0;
         for (int64_t high = self->size - 1; low < high;) {
@@ -117,10 +136,9 @@ static int64_t revive(batch *self, ckm_random *random) {
                 low = middle + 1;
         }
         ckm_load_row(state->space, self->rows[low], ckm_center(state, c));
-        self->gathered[c] = 2 * STARVED * average;
+        self->gathered[c] = CKM_MIN(2 * ratio, 1) * fullest;
         revived++;
     }
-    return revived;
 }
 
 static void open_batch(batch *self, ckm_state *state, int64_t size) {
@@ -186,9 +204,8 @@ bool ckm_minibatch(ckm_state *state, ckm_minibatch_options options, ckm_random *
         }
         bool exact_step_follows = step * self.size >= state->rows->n;
         converged = gain <= options.tol * inertia * (exact_step_follows ? EXACT_STEP_WORTH : 1);
-        /* A centre is not starved merely because too few rows have been drawn to reach it. */
-        if (!converged && step * self.size >= 8 * BATCH_ROWS_PER_CENTER * state->k)
-            revive(&self, random);
+        if (!converged && step * self.size >= ROWS_PER_CENTER_TO_JUDGE * state->k)
+            revive(&self, options.reassignment_ratio, options.known_weights, random);
         steps = step;
         must_end = report(observer, state, false);
     }
@@ -205,7 +222,8 @@ bool ckm_minibatch(ckm_state *state, ckm_minibatch_options options, ckm_random *
     return converged;
 }
 
-void ckm_minibatch_absorb(ckm_state *state, double *gathered, ckm_random *random) {
+void ckm_minibatch_absorb(ckm_state *state, double *gathered, double reassignment_ratio,
+                          ckm_random *random) {
     const ckm_rows *rows = state->rows;
     batch self;
     open_batch(&self, state, rows->n);
@@ -219,7 +237,13 @@ void ckm_minibatch_absorb(ckm_state *state, double *gathered, ckm_random *random
     for (int64_t c = 0; c < state->k; c++) gathered[c] *= rows->weight_unit;
     assign_and_move(&self);
     if (state->context->status) return;
-    revive(&self, random);
+    double in_all = 0, in_batch = 0;
+    for (int64_t c = 0; c < state->k; c++) {
+        in_all += gathered[c];
+        in_batch += ckm_cluster_weight(state, c);
+    }
+    if (in_all / in_batch * (double)self.size >= (double)(ROWS_PER_CENTER_TO_JUDGE * state->k))
+        revive(&self, reassignment_ratio, gathered, random);
     for (int64_t c = 0; c < state->k; c++) gathered[c] /= rows->weight_unit;
     round_centers(state);
 }

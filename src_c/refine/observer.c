@@ -1,5 +1,8 @@
 #include "refine/observer.h"
 
+/* The work on a sample, in passes over all rows, between two of its steps. */
+static const double PASSES_PER_STEP = 4;
+
 void ckm_observer_open(ckm_context *context, ckm_observer *observer, const ckm_options *options,
                        int64_t k, int64_t callers_d) {
     *observer = (ckm_observer){.on_step = options->on_step,
@@ -33,6 +36,14 @@ bool ckm_show(ckm_observer *observer, const ckm_state *state, bool is_start,
 }
 
 bool ckm_report(ckm_observer *observer, ckm_state *state, bool is_start) {
+    ckm_state *whole = observer ? observer->whole : NULL;
+    if (whole) {
+        if (state->work < observer->next_work) return ckm_interrupted(state->context, 0);
+        double pass = ckm_state_pass_work(whole) / ckm_state_pass_work(state);
+        observer->next_work = is_start ? 0 : state->work + PASSES_PER_STEP * pass;
+        if (ckm_is_watching(observer)) ckm_state_restart_from(whole, state->centers, state->k);
+        state = whole;
+    }
     if (ckm_is_watching(observer)) ckm_state_inertia(state);
     return ckm_show(observer, state, is_start, state->tally.counted);
 }

@@ -12,6 +12,8 @@ typedef struct {
     ckm_step step;     /* step.iteration counts the steps reported */
     bool stopped;      /* on_step asked to stop */
     double *exported;
+    ckm_state *whole; /* NULL, or the state of all rows while that of a sample reports */
+    double next_work; /* of that sample, before which its steps do not count */
 } ckm_observer;
 
 void ckm_observer_open(ckm_context *context, ckm_observer *observer, const ckm_options *options,
@@ -22,6 +24,13 @@ static inline bool ckm_is_watching(const ckm_observer *observer) {
 }
 static inline bool ckm_was_stopped(const ckm_observer *observer) {
     return observer && observer->stopped;
+}
+
+/* From now on, steps come from a sample, and are shown by assigning `whole` to their centres. Only
+ * so many count that this adds little to the work. NULL ends that. */
+static inline void ckm_observe_through(ckm_observer *observer, ckm_state *whole) {
+    observer->whole = whole;
+    observer->next_work = 0;
 }
 
 /* Shows the state as the start or as one more step. True if the run must end. */

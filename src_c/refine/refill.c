@@ -65,34 +65,61 @@ static shortlist find_costliest(ckm_state *state) {
     return state->context->status ? (shortlist){0} : list;
 }
 
+/* Leaves on the list the rows that can be taken in turn. Their clusters' counts are as before. */
+static shortlist choose_refills(ckm_state *state) {
+    shortlist list = find_costliest(state);
+    int64_t kept = 0;
+    for (int64_t i = 0; i < list.count; i++) {
+        double *members =
+            ckm_totals(&state->tally, state->tally.counted[list.items[i].index]) + CKM_MEMBERS;
+        if (*members < 2) continue;
+        *members -= 1;
+        list.items[kept++] = list.items[i];
+    }
+    list.count = kept;
+    for (int64_t i = 0; i < kept; i++)
+        ckm_totals(&state->tally, state->tally.counted[list.items[i].index])[CKM_MEMBERS] += 1;
+    return list;
+}
+
+int64_t ckm_list_refills(ckm_state *state, const int64_t *members, int64_t *picks) {
+    if (state->context->status) return 0;
+    for (int64_t c = 0; c < state->k; c++)
+        ckm_totals(&state->tally, c)[CKM_MEMBERS] = (double)members[c];
+    shortlist list = choose_refills(state);
+    for (int64_t i = 0; i < list.count; i++) picks[i] = list.items[i].index;
+    return list.count;
+}
+
 int64_t ckm_refill(ckm_state *state) {
     ckm_block *mark = ckm_mark(state->context);
-    shortlist list = find_costliest(state);
+    shortlist list = choose_refills(state);
     int32_t empty = 0;
-    int64_t refilled = 0;
     for (int64_t i = 0; i < list.count; i++) {
-        int64_t row = list.items[i].index;
-        if (ckm_members(state, state->tally.counted[row]) < 2) continue;
         while (!ckm_is_empty(state, empty)) empty++;
-        ckm_tally_move(&state->tally, row, empty);
-        refilled++;
+        ckm_tally_move(&state->tally, list.items[i].index, empty);
     }
-    if (refilled) ckm_tally_review(&state->tally);
+    if (list.count) ckm_tally_review(&state->tally);
     ckm_release(state->context, mark);
-    return refilled;
+    return list.count;
 }
 
 void ckm_settle(ckm_state *state) {
+    if (state->nearby) return; /* lists would miss a centre that has jumped */
     ckm_block *mark = ckm_mark(state->context);
     /* A centre placed on a row keeps that row for good, so k rounds are enough. */
     for (int64_t round = 0; round < state->k && !state->context->status; round++) {
         shortlist list = find_costliest(state);
+        bool has_moved = false;
         for (int64_t i = 0, empty = 0; i < list.count; i++, empty++) {
             while (!ckm_is_empty(state, empty)) empty++;
-            ckm_load_row(state->space, list.items[i].index, ckm_center(state, empty));
-            ckm_finish_point(state->space, ckm_center(state, empty), true);
+            ckm_load_row(state->space, list.items[i].index, state->spare);
+            ckm_finish_point(state->space, state->spare, true);
+            has_moved |=
+                ckm_compare_points(state->spare, ckm_center(state, empty), state->rows->d) != 0;
+            ckm_copy(ckm_center(state, empty), state->spare, state->rows->stride);
         }
         ckm_release(state->context, mark);
-        if (!list.count || !ckm_state_assign(state)) break;
+        if (!has_moved || !ckm_state_assign(state)) break;
     }
 }

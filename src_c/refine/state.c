@@ -3,10 +3,12 @@
 /* An update's work, in full assignments: a floor for the bounds, and a share that grows with the
  * rows that changed, since each stands for several that had to be searched. */
 static const double UPDATE_WORK = 0.1, WORK_PER_CHANGE = 12;
-static const double RESTART_WORK = 1.5; /* an assignment, and the sums */
+static const double TALLY_WORK = 0.5;
 
-void ckm_state_open(ckm_context *context, ckm_state *state, const ckm_space *space, int32_t *labels,
-                    ckm_search_options options) {
+enum { RELIST_EVERY = 6 }; /* assignments */
+
+static void open_state(ckm_context *context, ckm_state *state, const ckm_space *space,
+                       int32_t *labels, ckm_search_options options, bool is_lean) {
     int64_t capacity = options.capacity, stride = space->rows.stride;
     *state =
         (ckm_state){.context = context, .space = space, .rows = &space->rows, .capacity = capacity};
@@ -15,17 +17,65 @@ void ckm_state_open(ckm_context *context, ckm_state *state, const ckm_space *spa
     state->shifts = CKM_NEW(context, double, capacity);
     state->spare = CKM_ZEROS(context, double, context->n_threads *(stride + CKM_POINT_PADDING));
     ckm_search_open(context, &state->search, space, state->centers, labels, options);
-    ckm_tally_open(context, &state->tally, space, capacity);
+    ckm_tally_open(context, &state->tally, space, capacity, is_lean ? labels : NULL);
+    state->is_lean = is_lean;
+}
+
+void ckm_state_open(ckm_context *context, ckm_state *state, const ckm_space *space, int32_t *labels,
+                    ckm_search_options options) {
+    open_state(context, state, space, labels, options, false);
+}
+
+void ckm_state_open_lean(ckm_context *context, ckm_state *state, const ckm_space *space,
+                         int32_t *labels, ckm_search_options options) {
+    options.keep_bounds = options.keep_codes = false;
+    open_state(context, state, space, labels, options, true);
+}
+
+static void relist(ckm_state *state) {
+    ckm_near_relist(state->nearby, state->k, state->list_width);
+    state->list_age = 0;
+    state->work +=
+        ckm_work(state->k, state->rows->entries, state->k) / ckm_state_pass_work(state) / 2;
+}
+
+static void label_nearby(ckm_state *state, const int32_t *hints) {
+    int64_t searched = ckm_near_label(state->nearby, hints, state->search.labels);
+    state->work += UPDATE_WORK + (double)searched / (double)state->rows->n;
+}
+
+void ckm_state_narrow(ckm_state *state, ckm_near *nearby, int64_t width) {
+    CKM_ASSERT(!state->is_lean);
+    state->nearby = nearby;
+    state->list_width = width;
+    relist(state);
+}
+
+void ckm_state_widen(ckm_state *state) {
+    state->nearby = NULL;
+    ckm_search_restart(&state->search, state->k, false);
+    ckm_tally_sync(&state->tally, state->search.labels);
+}
+
+void ckm_state_age_lists(ckm_state *state) {
+    state->list_age++;
+    if (state->list_age > RELIST_EVERY) relist(state);
 }
 
 static void restart(ckm_state *state, int64_t k, bool may_repeat) {
     if (state->context->status) return;
     CKM_ASSERT(k >= 1 && k <= state->capacity);
     state->k = k;
-    ckm_search_restart(&state->search, k, may_repeat);
+    if (state->nearby) {
+        relist(state);
+        label_nearby(state, state->search.labels);
+    } else {
+        ckm_search_restart(&state->search, k, may_repeat);
+        state->work += 1;
+    }
     ckm_tally_reset(&state->tally, state->centers, k);
     ckm_tally_sync(&state->tally, state->search.labels);
-    state->work += RESTART_WORK;
+    state->work += TALLY_WORK;
 }
 
 void ckm_state_restart(ckm_state *state, int64_t k) { restart(state, k, false); }
@@ -38,6 +88,15 @@ void ckm_state_restart_from(ckm_state *state, const double *centers, int64_t k) 
 }
 
 int64_t ckm_state_assign(ckm_state *state) {
+    if (state->is_lean) {
+        ckm_state_restart(state, state->k);
+        return state->rows->n;
+    }
+    if (state->nearby) {
+        ckm_state_age_lists(state);
+        label_nearby(state, state->tally.counted);
+        return ckm_tally_sync(&state->tally, state->search.labels);
+    }
     ckm_search_update(&state->search, state->tally.spread);
     int64_t changes = ckm_tally_sync(&state->tally, state->search.labels);
     state->work +=
@@ -96,6 +155,19 @@ static void measure_clusters(void *job, int64_t task, int worker) {
 
 double ckm_state_inertia(ckm_state *state) {
     return sum_over_clusters(state, measure_clusters, false, state->withinss);
+}
+
+double ckm_state_pending_gain(ckm_state *state) {
+    double gain = ckm_state_inertia(state), *mean = state->spare;
+    for (int64_t c = 0; c < state->k && !state->context->status; c++) {
+        if (ckm_is_empty(state, c)) continue;
+        ckm_tally_mean(&state->tally, c, mean);
+        if (!ckm_finish_point(state->space, mean, true))
+            ckm_copy(mean, ckm_center(state, c), state->rows->d);
+        gain -= state->tally.costs[c] +
+                ckm_cluster_weight(state, c) * ckm_tally_offset(&state->tally, c, mean);
+    }
+    return gain;
 }
 
 double ckm_state_total(ckm_state *state) {

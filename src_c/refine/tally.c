@@ -5,7 +5,7 @@ enum { SEGMENT_ROWS = 8192, MAX_SEGMENTS = 64, SCAN_ROWS = 512, REBUILDS = 2 };
 static const double TOLERATED_LOSS = 4096;
 
 void ckm_tally_open(ckm_context *context, ckm_tally *tally, const ckm_space *space,
-                    int64_t capacity) {
+                    int64_t capacity, int32_t *labels) {
     int64_t record_size =
         space->rows.stride + (space->rows.stride <= 2 ? CKM_TOTALS : CKM_POINT_PADDING);
     /* Combining segments must stay cheap beside one look at the labels. */
@@ -13,7 +13,8 @@ void ckm_tally_open(ckm_context *context, ckm_tally *tally, const ckm_space *spa
         space->rows.n / CKM_MAX(SEGMENT_ROWS, 4 * capacity * record_size), 1, MAX_SEGMENTS);
     *tally = (ckm_tally){
         .context = context, .space = space, .record_size = record_size, .n_segments = n_segments};
-    tally->counted = CKM_NEW(context, int32_t, space->rows.n);
+    tally->shares_labels = labels != NULL;
+    tally->counted = labels ? labels : CKM_NEW(context, int32_t, space->rows.n);
     tally->records = CKM_NEW(context, double, capacity *record_size);
     if (n_segments > 1)
         tally->partials = CKM_ZEROS(context, double, n_segments * capacity * record_size);
@@ -40,7 +41,8 @@ void ckm_tally_clear(ckm_tally *tally, int64_t cluster, const double *point) {
 void ckm_tally_reset(ckm_tally *tally, const double *centers, int64_t k) {
     const ckm_rows *rows = &tally->space->rows;
     tally->k = k;
-    memset(tally->counted, 0xff, (size_t)rows->n * sizeof *tally->counted);
+    if (!tally->shares_labels)
+        memset(tally->counted, 0xff, (size_t)rows->n * sizeof *tally->counted);
     memset(tally->moved, 1, (size_t)k);
     ckm_clear(tally->costs, k);
     ckm_clear(tally->spread, k);
@@ -67,22 +69,22 @@ static void count_rows(void *job, int64_t task, int worker) {
         tally->partials ? tally->partials + segment * tally->k * size : tally->records;
     int32_t listed[SCAN_ROWS + CKM_MAX_LANES];
     ckm_transfer transfers[2 * SCAN_ROWS];
+    bool recounts = self->only_stale || tally->shares_labels;
     double unpolled = 0;
 
     for (int64_t first = part.begin; first < part.end; first += SCAN_ROWS) {
         int64_t length = CKM_MIN(SCAN_ROWS, part.end - first), count = 0, n_transfers = 0;
         const int32_t *labels = self->labels + first;
-        if (!self->only_stale)
-            count = kernels->differences(labels, tally->counted + first, length, listed);
-        for (int32_t i = 0; self->only_stale && i < length; i++) {
+        if (!recounts) count = kernels->differences(labels, tally->counted + first, length, listed);
+        for (int32_t i = 0; recounts && i < length; i++) {
             listed[count] = i;
-            count += labels[i] >= 0 && tally->stale[labels[i]];
+            count += labels[i] >= 0 && (!self->only_stale || tally->stale[labels[i]]);
         }
         for (int64_t i = 0; i < count; i++) {
             int64_t row = first + listed[i];
-            int32_t from = self->only_stale ? -1 : tally->counted[row], to = labels[listed[i]];
+            int32_t from = recounts ? -1 : tally->counted[row], to = labels[listed[i]];
             CKM_ASSERT(to < tally->k);
-            if (self->n_shares == 1) tally->counted[row] = to;
+            if (self->n_shares == 1 && !recounts) tally->counted[row] = to;
             double weight = ckm_weight(rows, row);
             if (weight == 0) continue;
             if (from >= own.begin && from < own.end)
@@ -112,7 +114,7 @@ static int64_t count(ckm_tally *tally, const int32_t *labels, bool only_stale) {
     int64_t n_tasks = tally->n_segments * n_shares, changes = 0, size = tally->record_size;
     ckm_parallel(context, n_tasks, (double)rows->n * (1 + rows->entries / 8), count_rows, &job);
     if (context->status) return 0;
-    if (n_shares > 1 && !only_stale)
+    if (n_shares > 1 && labels != tally->counted)
         memcpy(tally->counted, labels, (size_t)rows->n * sizeof *labels);
     for (int64_t task = 0; task < n_tasks; task++) changes += tally->changes[task];
     for (int64_t segment = 0; tally->partials && segment < tally->n_segments; segment++)

@@ -14,6 +14,7 @@ typedef struct {
     const ckm_space *space;
     int64_t k, record_size, n_segments;
     int32_t *counted; /* the cluster that each row is counted in, or -1 */
+    bool shares_labels;
     double *records, *partials, *anchors;
     double *costs;  /* the weighted sum of squares about the mean */
     double *spread; /* the same per unit of weight */
@@ -23,8 +24,9 @@ typedef struct {
     int64_t *changes;     /* per segment */
 } ckm_tally;
 
+/* Given `labels`, the tally keeps no copy of them, and must be reset before each sync. */
 void ckm_tally_open(ckm_context *context, ckm_tally *tally, const ckm_space *space,
-                    int64_t capacity);
+                    int64_t capacity, int32_t *labels);
 
 /* Empties k clusters and anchors them at their centres. */
 void ckm_tally_reset(ckm_tally *tally, const double *centers, int64_t k);

@@ -68,6 +68,12 @@ static double distance(const ckm_rows *rows, const ckm_frame *frame, int64_t row
     return rows->kernels->distance(&rows->storage, frame, row, point);
 }
 
+static void own_distances(const ckm_rows *rows, const ckm_frame *frame, const ckm_tile *tile,
+                          const double *points, double *out) {
+    rows->kernels->distances(&rows->storage, frame, tile->rows, tile->labels, tile->count, points,
+                             out);
+}
+
 /* Any point will do. */
 void ckm_dense_make_anchor(const ckm_rows *rows, int64_t member, double *point) {
     (void)rows;
@@ -119,6 +125,7 @@ const ckm_layout ckm_dense_layout = {
     .gather = gather,
     .annotate = ckm_dense_annotate,
     .distance = distance,
+    .own_distances = own_distances,
     .make_anchor = ckm_dense_make_anchor,
     .tally = tally,
     .place = ckm_dense_place,

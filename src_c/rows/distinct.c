@@ -86,3 +86,11 @@ void ckm_first_distinct(ckm_context *context, ckm_row_set *set, const ckm_rows *
         if (ckm_weight(rows, row) > 0) ckm_row_set_find(set, row, true);
     }
 }
+
+int64_t ckm_count_distinct(ckm_context *context, const ckm_rows *rows, int64_t limit) {
+    ckm_block *mark = ckm_mark(context);
+    ckm_row_set distinct;
+    ckm_first_distinct(context, &distinct, rows, limit);
+    ckm_release(context, mark);
+    return distinct.count;
+}

@@ -23,6 +23,9 @@ int64_t ckm_row_set_find(ckm_row_set *set, int64_t row, bool add);
 void ckm_first_distinct(ckm_context *context, ckm_row_set *set, const ckm_rows *rows,
                         int64_t limit);
 
+/* The size of that set. */
+int64_t ckm_count_distinct(ckm_context *context, const ckm_rows *rows, int64_t limit);
+
 bool ckm_rows_equal(const ckm_rows *rows, int64_t a, int64_t b);
 
 #endif

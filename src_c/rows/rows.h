@@ -35,6 +35,9 @@ typedef struct {
     void (*annotate)(const ckm_frame *frame, double *point);
     double (*distance)(const ckm_rows *rows, const ckm_frame *frame, int64_t row,
                        const double *point);
+    /* From each row of a tile to the point that its label names. */
+    void (*own_distances)(const ckm_rows *rows, const ckm_frame *frame, const ckm_tile *tile,
+                          const double *points, double *out);
     /* Makes a point one that `tally` can sum about, as near as possible to where it is. `member` is
      * a row of its cluster, or -1. */
     void (*make_anchor)(const ckm_rows *rows, int64_t member, double *point);

@@ -2,6 +2,8 @@
  * (stratified sampling). A row whose chance reaches 1 is taken as it is. */
 #include "rows/sample.h"
 
+#include "rows/sampler.h"
+
 ckm_sample ckm_draw_sample(ckm_context *context, const ckm_rows *rows, ckm_costs costs,
                            int64_t size, ckm_random *random) {
     ckm_sample sample = {0};
@@ -38,4 +40,14 @@ ckm_sample ckm_draw_sample(ckm_context *context, const ckm_rows *rows, ckm_costs
         sample.weights[sample.count++] = stands_for;
     }
     return sample;
+}
+
+ckm_rows ckm_draw_rows(ckm_context *context, const ckm_rows *rows, int64_t size,
+                       ckm_random *random) {
+    ckm_sampler sampler;
+    ckm_sampler_open(context, &sampler, rows, NULL);
+    int64_t *picks = CKM_NEW(context, int64_t, size);
+    for (int64_t i = 0; i < size && !context->status; i++)
+        picks[i] = ckm_sampler_draw(&sampler, random);
+    return ckm_rows_subset(context, rows, picks, size, NULL);
 }

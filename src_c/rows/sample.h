@@ -40,4 +40,8 @@ static inline double ckm_cost_of(ckm_costs costs, int64_t row) {
 ckm_sample ckm_draw_sample(ckm_context *context, const ckm_rows *rows, ckm_costs costs,
                            int64_t size, ckm_random *random);
 
+/* `size` rows drawn by weight, with replacement, and all of weight 1. */
+ckm_rows ckm_draw_rows(ckm_context *context, const ckm_rows *rows, int64_t size,
+                       ckm_random *random);
+
 #endif

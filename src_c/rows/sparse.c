@@ -137,6 +137,13 @@ static double distance(const ckm_rows *rows, const ckm_frame *frame, int64_t row
     return stored + uncovered_length(frame, own, point);
 }
 
+static void own_distances(const ckm_rows *rows, const ckm_frame *frame, const ckm_tile *tile,
+                          const double *points, double *out) {
+    for (int lane = 0; lane < tile->count; lane++)
+        out[lane] =
+            distance(rows, frame, tile->rows[lane], points + tile->labels[lane] * frame->stride);
+}
+
 static void make_anchor(const ckm_rows *rows, int64_t member, double *point) {
     int64_t from = 0;
     ckm_entries own = member < 0 ? (ckm_entries){0} : entries(rows, member);
@@ -212,6 +219,7 @@ const ckm_layout ckm_sparse_layout = {
     .gather = gather,
     .annotate = annotate,
     .distance = distance,
+    .own_distances = own_distances,
     .make_anchor = make_anchor,
     .tally = tally,
     .place = place,

@@ -91,6 +91,13 @@ static double distance(const ckm_rows *rows, const ckm_frame *frame, int64_t row
     return rows->kernels->distance(&copy, frame, 0, point);
 }
 
+static void own_distances(const ckm_rows *rows, const ckm_frame *frame, const ckm_tile *tile,
+                          const double *points, double *out) {
+    double normals[2 * CKM_MAX_TILE_ROWS];
+    ckm_storage copy = widen(rows, tile->rows, tile->count, tile->widened, normals);
+    rows->kernels->distances(&copy, frame, NULL, tile->labels, tile->count, points, out);
+}
+
 static void tally(const ckm_rows *rows, const ckm_frame *frame, ckm_transfer *transfers,
                   int64_t count, const ckm_ledger *ledger) {
     room values;
@@ -137,6 +144,7 @@ const ckm_layout ckm_widened_layout = {
     .gather = gather,
     .annotate = ckm_dense_annotate,
     .distance = distance,
+    .own_distances = own_distances,
     .make_anchor = ckm_dense_make_anchor,
     .tally = tally,
     .place = ckm_dense_place,

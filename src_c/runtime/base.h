@@ -71,6 +71,8 @@ static inline int ckm_lowest_bit(uint32_t bits) { return __builtin_ctz(bits); }
 #define CKM_ASSERT(condition) ((void)sizeof(!(condition)))
 #endif
 
+#include <stdio.h> /* KNOB */
+#define KNOB(n, v) (getenv(#n) ? atof(getenv(#n)) : (v))
 #define CKM_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define CKM_MAX(a, b) ((a) > (b) ? (a) : (b))
 

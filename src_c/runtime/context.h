@@ -5,6 +5,7 @@
 #ifndef CKM_CONTEXT_H
 #define CKM_CONTEXT_H
 
+#include "include/ckmeans_private.h"
 #include "runtime/base.h"
 
 typedef struct ckm_block ckm_block;
@@ -53,10 +54,11 @@ int64_t ckm_task_count(const ckm_context *context, int64_t n, double work);
 /* Whether to give up. Any loop that can run for long asks; serial code is worker 0. */
 bool ckm_interrupted(ckm_context *context, int worker);
 
-/* For benchmarks: how many exact distances the process has spent on doubts that filters left. They
- * are counted only between a call with `true` and one with `false`, which returns the count. */
-int64_t ckm_watch_fallbacks(bool watch);
+/* See ckm_watch_fallbacks. */
 void ckm_count_fallbacks(int64_t count);
+
+/* On Linux: the CPUs that the quotas under `root` allow the groups listed in `memberships`. */
+int64_t ckm_cgroup_cpus(const char *memberships, const char *root);
 
 void ckm_team_close(ckm_context *context);
 

@@ -2,6 +2,8 @@
 #define _CRT_SECURE_NO_WARNINGS
 #include "runtime/platform.h"
 
+#include "runtime/context.h"
+
 #include <stdio.h>
 
 #ifdef __linux__
@@ -16,33 +18,55 @@ static int read_numbers(const char *folder, const char *name, long *first, long 
     return count;
 }
 
-/* The tightest CPU quota of our control group and its ancestors, under cgroup v2 or v1. */
-static int64_t read_quota(void) {
-    static const char root[] = "/sys/fs/cgroup", legacy[] = "/sys/fs/cgroup/cpu";
-    char line[512], folder[sizeof root + sizeof line];
-    strcpy(folder, root);
-    FILE *file = fopen("/proc/self/cgroup", "re");
-    while (file && fgets(line, sizeof line, file))
-        if (strncmp(line, "0::", 3) == 0) {
-            line[strcspn(line, "\n")] = 0;
-            strcpy(folder + sizeof root - 1, line + 3);
-        }
-    if (file) fclose(file);
-
-    int64_t cpus = INT32_MAX;
+/* The CPUs that one group's quota allows, under cgroup v2 or v1. */
+static int64_t quota_of(const char *folder) {
     long quota = 0, period = 0, unused;
-    for (; strlen(folder) >= sizeof root - 1; *strrchr(folder, '/') = 0)
-        if (read_numbers(folder, "cpu.max", &quota, &period) == 2 && quota > 0 && period > 0)
-            cpus = CKM_MIN(cpus, ckm_divide_up(quota, period));
-    if (read_numbers(legacy, "cpu.cfs_quota_us", &quota, &unused) == 1 && quota > 0 &&
-        read_numbers(legacy, "cpu.cfs_period_us", &period, &unused) == 1 && period > 0)
-        cpus = CKM_MIN(cpus, ckm_divide_up(quota, period));
-    return cpus;
+    if (read_numbers(folder, "cpu.max", &quota, &period) != 2) {
+        read_numbers(folder, "cpu.cfs_quota_us", &quota, &unused);
+        read_numbers(folder, "cpu.cfs_period_us", &period, &unused);
+    }
+    return quota > 0 && period > 0 ? ckm_divide_up(quota, period) : INT32_MAX;
+}
+
+/* The tightest quota of a group and its ancestors. A container may see only the last few. */
+static int64_t quota_along(const char *root, const char *mount, const char *group) {
+    char folder[600];
+    int length = snprintf(folder, sizeof folder, "%s%s%s", root, mount, group);
+    size_t top = strlen(root) + strlen(mount);
+    int64_t cpus = INT32_MAX;
+    if (length < 0 || (size_t)length >= sizeof folder) return cpus;
+    for (;;) {
+        int64_t own = quota_of(folder);
+        cpus = CKM_MIN(cpus, own);
+        char *last = strrchr(folder + top, '/');
+        if (!last) return cpus;
+        *last = 0;
+    }
+}
+
+int64_t ckm_cgroup_cpus(const char *memberships, const char *root) {
+    int64_t unified = quota_along(root, "", ""), legacy = quota_along(root, "/cpu", "");
+    char line[512];
+    FILE *file = fopen(memberships, "re");
+    while (file && fgets(line, sizeof line, file)) { /* number:controllers:path */
+        line[strcspn(line, "\n")] = 0;
+        char *controllers = strchr(line, ':'),
+             *group = controllers ? strchr(controllers + 1, ':') : NULL;
+        if (!group) continue;
+        const char *path = group + 1;
+        char listed[sizeof line + 2];
+        snprintf(listed, sizeof listed, ",%.*s,", (int)(group - controllers - 1), controllers + 1);
+        if (strcmp(listed, ",,") == 0) unified = quota_along(root, "", path);
+        if (strstr(listed, ",cpu,")) legacy = quota_along(root, "/cpu", path);
+    }
+    if (file) fclose(file);
+    return CKM_MIN(unified, legacy);
 }
 
 static int64_t usable_cpus(void) {
     static int64_t quota; /* atomic; read once */
-    if (!ckm_atomic_load(&quota)) ckm_atomic_store(&quota, read_quota());
+    if (!ckm_atomic_load(&quota))
+        ckm_atomic_store(&quota, ckm_cgroup_cpus("/proc/self/cgroup", "/sys/fs/cgroup"));
     cpu_set_t allowed;
     int64_t cpus = sched_getaffinity(0, sizeof allowed, &allowed) == 0
                        ? CPU_COUNT(&allowed)

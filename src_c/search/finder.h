@@ -145,6 +145,13 @@ static inline double ckm_tile_distance(const ckm_finder *finder, const ckm_tile 
                              : ckm_exact_distance(finder, tile->rows[lane], center);
 }
 
+/* The exact distance from each row of a labelled tile to its centre. */
+static inline void ckm_tile_own_distances(const ckm_finder *finder, const ckm_tile *tile,
+                                          double *out) {
+    const ckm_space *space = finder->space;
+    space->rows.layout->own_distances(&space->rows, &space->frame, tile, finder->centers, out);
+}
+
 /* Starts loading what a row's score reads. */
 static inline void ckm_prefetch_scored(const ckm_finder *finder, int64_t row) {
     const ckm_rows *rows = &finder->space->rows;

@@ -48,9 +48,11 @@ static void store_labels(void *job, const ckm_tile *tile) {
     labelling *self = job;
     for (int lane = 0, filled = tile->count; lane < filled; lane++)
         self->labels[tile->rows[lane]] = tile->labels[lane];
-    for (int lane = 0; self->distances && lane < tile->count; lane++)
-        self->distances[tile->rows[lane]] =
-            ckm_exact_distance(self->finder, tile->rows[lane], tile->labels[lane]);
+    if (!self->distances) return;
+    double distances[CKM_MAX_TILE_ROWS];
+    ckm_tile_own_distances(self->finder, tile, distances);
+    for (int lane = 0; lane < tile->count; lane++)
+        self->distances[tile->rows[lane]] = distances[lane];
 }
 
 void ckm_finder_label(ckm_finder *finder, int32_t *labels, double *distances) {
@@ -59,9 +61,11 @@ void ckm_finder_label(ckm_finder *finder, int32_t *labels, double *distances) {
 
 static void lower_distances(void *job, const ckm_tile *tile) {
     labelling *self = job;
+    double distances[CKM_MAX_TILE_ROWS];
+    ckm_tile_own_distances(self->finder, tile, distances);
     for (int lane = 0; lane < tile->count; lane++) {
         int64_t row = tile->rows[lane];
-        double distance = ckm_exact_distance(self->finder, row, tile->labels[lane]);
+        double distance = distances[lane];
         if (!(distance < self->distances[row])) continue;
         self->distances[row] = distance;
         if (self->labels) self->labels[row] = tile->labels[lane];

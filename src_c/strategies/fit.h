@@ -5,7 +5,7 @@
 #include "init/init.h"
 #include "refine/state.h"
 
-/* `method` is not AUTO or OPTIMAL. */
+/* `method` is not OPTIMAL. AUTO stands for the best search. */
 void ckm_fit(ckm_context *context, const ckm_space *space, int64_t k, int method,
              const ckm_options *options, ckm_result *result);
 

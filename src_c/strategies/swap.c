@@ -6,23 +6,19 @@
  * from labels, never from the clock, so a seed repeats on any machine. */
 #include "strategies/swap.h"
 
-#include "rows/sampler.h"
-
 /* Tuned on USArrests, digits, two uniform squares and the SIPU sets, for the lowest sums within the
  * time of one scikit-learn start. The budget, in full assignments, is BASE_WORK, plus a share of
  * what the first Lloyd run took, plus a fixed number of cycles that only tiny inputs notice. */
 static const double BASE_WORK = 30, SHARE_OF_FIRST = 0.5, FREE_CYCLES = 1.5e6,
                     CYCLES_PER_PASS = 400;
 static const double RELAX_SHARE = 0.5, POLISH_SHARE = 0.3; /* of the budget, spent after it */
-static const double MOMENTUM_LAG = 1.5, MOST_MOMENTUM = 0.9;
-/* Settling ends when an iteration gains less than this share of the disturbed clusters' sums, or
- * when PATIENCE more at that pace would not reach the best sum. */
-static const double SLOW_AFTER_SPLIT = 3e-3, SLOW_AFTER_MERGE = 3e-4, SLOW_AT_THE_END = 1e-7,
-                    PATIENCE = 30;
+/* Settling ends when an iteration gains less than this share of the disturbed clusters' sums. */
+static const double SLOW_AFTER_SPLIT = 3e-3, SLOW_AFTER_MERGE = 3e-4, SLOW_AT_THE_END = 1e-7;
 /* Shares of one cluster's mean sum, for a breath to count as progress, and of the whole, to be
  * kept. */
 static const double PROGRESS = 1e-3, LEAST_GAIN = 1e-10;
-static const double SPLIT_STEP = 0.3, NOISE_PER_FAILURE = 0.3;
+static const double SLOW_IN_A_DRAFT = 3e-4;
+static const double NOISE_PER_FAILURE = 0.3;
 /* In clusters of fewer rows than SMALL_CLUSTER, single moves matter, so every breath is polished.
  */
 enum { CLUSTERS_PER_SPLIT = 8, DEEPEST_RETRY = 6, MOST_FAILURES = 120, SMALL_CLUSTER = 32 };
@@ -33,166 +29,37 @@ typedef struct {
     ckm_random *random;
     ckm_observer *observer;
     int64_t n_kept; /* improvements, the first Lloyd run included */
-    ckm_sampler sampler;
-    int64_t k, n_tasks;
+    int64_t k, settling, deepest;
     double work_limit; /* for settling */
-    double *means;     /* where the last iteration put the centres, before momentum */
     double *best_centers, *best_withinss, best;
     int32_t *best_labels;
     bool at_best; /* whether the state is the best clustering so far */
-    ckm_ranked *ranking;
-    int32_t *partners, *slots;
 } breathing;
 
 static int64_t deepest_breath(int64_t k) { return CKM_MIN(k / 2 + 1, 4 + k / CLUSTERS_PER_SPLIT); }
 
 int64_t ckm_swap_capacity(int64_t k) { return k + deepest_breath(k); }
 
-/* Carries each centre past its mean, by a share of the way that the mean has just come. */
-static void add_momentum(breathing *self, double share) {
-    ckm_state *state = self->state;
-    const ckm_rows *rows = state->rows;
-    for (int64_t c = 0; c < state->k; c++) {
-        double *center = ckm_center(state, c), *before = self->means + c * rows->stride,
-               *ahead = state->spare;
-        if (share > 0 && ckm_compare_points(center, before, rows->d) == 0) continue;
-        for (int64_t j = 0; share > 0 && j < rows->d; j++)
-            ahead[j] = center[j] + share * (center[j] - before[j]);
-        ckm_copy(before, center, rows->stride);
-        if (share > 0 && ckm_finish_point(state->space, ahead, true))
-            ckm_copy(center, ahead, rows->stride);
-        state->tally.moved[c] |= share > 0;
-    }
-}
-
-/* Runs Lloyd, with Nesterov's momentum while the sum falls, until it slows, or until at its pace it
- * cannot get below `goal`. */
 static double relax(breathing *self, int64_t depth, double goal, double slow) {
-    ckm_state *state = self->state;
-    double inertia = ckm_state_inertia(state);
-    for (int i = 0, run = 0; i < self->options.max_iter && !ckm_interrupted(state->context, 0);
-         i++) {
-        ckm_state_update(state, true);
-        add_momentum(self, CKM_MIN(run / (run + MOMENTUM_LAG), MOST_MOMENTUM));
-        int64_t changes = ckm_state_assign(state);
-        double before = inertia;
-        inertia = ckm_state_inertia(state);
-        double fall = before - inertia;
-        run = fall < 0 && run ? 0 : run + 1;
-        if (!run) continue;
-        if (state->work > self->work_limit) break;
-        if (!changes || fall <= slow * inertia * (double)depth / (double)self->k) break;
-        if (inertia - PATIENCE * fall > goal) break;
-    }
-    return inertia;
+    return ckm_relax(self->state, (ckm_relaxation){.max_iter = self->settling,
+                                                   .slow = slow * (double)depth / (double)self->k,
+                                                   .goal = goal,
+                                                   .work_limit = self->work_limit});
 }
 
-static double jitter(breathing *self, double noise) {
-    return 1 + noise * ckm_uniform(self->random);
-}
-
-/* If the row's cluster is marked in `slots`, splits it across the row's direction. The new centre
- * goes to place `fresh_id`. */
-static bool try_split(breathing *self, int64_t row, int64_t fresh_id) {
+/* Takes one breath from the best clustering, and returns the sum that it leads to. */
+static double breathe(breathing *self, int64_t depth, double noise) {
     ckm_state *state = self->state;
-    const ckm_space *space = state->space;
-    int32_t c = self->best_labels[row];
-    if (ckm_weight(state->rows, row) == 0 || !self->slots[c]) return false;
-    double *old = ckm_center(state, c), *fresh = ckm_center(state, fresh_id);
-    if (ckm_distance(space, row, old) == 0) return false;
-    ckm_load_row(space, row, fresh);
-    for (int64_t j = 0; j < state->rows->d; j++) {
-        double step = SPLIT_STEP * (fresh[j] - old[j]);
-        fresh[j] = old[j] + step;
-        old[j] -= step;
-    }
-    if (!ckm_finish_point(space, old, false))
-        ckm_copy(old, self->best_centers + c * state->rows->stride, state->rows->stride);
-    if (!ckm_finish_point(space, fresh, false)) ckm_load_row(space, row, fresh);
-    self->slots[c] = 0;
-    return true;
-}
-
-/* Splits up to `depth` of the best clustering's costliest clusters. Returns how many. */
-static int64_t breathe_in(breathing *self, int64_t depth, double noise) {
-    enum { DRAWS_PER_CENTER = 16 };
-    ckm_state *state = self->state;
-    int64_t k = self->k, added = 0, wanted = 0;
-    ckm_copy(state->centers, self->best_centers, k * state->rows->stride);
-    for (int64_t c = 0; c < k; c++) {
-        self->ranking[c] = (ckm_ranked){-self->best_withinss[c] * jitter(self, noise), c};
-        self->slots[c] = 0;
-    }
-    ckm_sort_ranked(self->ranking, k);
-    for (; wanted < depth && self->ranking[wanted].key < 0; wanted++)
-        self->slots[self->ranking[wanted].index] = 1;
-    /* Random rows soon reach large clusters; a scan finds the rest. */
-    for (int64_t draw = 0; draw < DRAWS_PER_CENTER * k && added < wanted; draw++)
-        added += try_split(self, ckm_sampler_draw(&self->sampler, self->random), k + added);
-    for (int64_t row = 0; row < state->rows->n && added < wanted; row++)
-        added += try_split(self, row, k + added);
-    ckm_state_restart(state, k + added);
-    return added;
-}
-
-/* For each cluster, the other with which a merger raises the sum least (Ward's cost). */
-static void find_partners(void *job, int64_t task, int worker) {
-    breathing *self = job;
-    ckm_state *state = self->state;
-    ckm_range part = ckm_piece(state->k, self->n_tasks, task);
-    (void)worker;
-    for (int64_t a = part.begin; a < part.end; a++) {
-        double least = INFINITY, weight = ckm_cluster_weight(state, a);
-        self->partners[a] = a == 0;
-        for (int32_t b = 0; b < state->k; b++) {
-            double other = ckm_cluster_weight(state, b);
-            double pull =
-                weight * other *
-                ckm_point_distance(state->space, ckm_center(state, a), ckm_center(state, b));
-            if (b == a || pull >= least * (weight + other)) continue;
-            least = pull / (weight + other);
-            self->partners[a] = b;
-        }
-        self->ranking[a] = (ckm_ranked){isfinite(least) ? least : 0, a};
-    }
-}
-
-/* Merges disjoint pairs until k centres are left. */
-static void breathe_out(breathing *self, double noise) {
-    enum { FREE, KEPT, GONE };
-    ckm_state *state = self->state;
-    const ckm_rows *rows = state->rows;
-    while (state->k > self->k && !state->context->status) {
-        int64_t count = state->k, surplus = count - self->k, kept = 0;
-        double work = (double)count * (double)count * (12 + (double)rows->d / 2);
-        self->n_tasks = ckm_task_count(state->context, count, work);
-        ckm_parallel(state->context, self->n_tasks, work, find_partners, self);
-        if (state->context->status) return;
-        state->work += work / ckm_pass_work(rows, count);
-        for (int64_t c = 0; c < count; c++) {
-            self->ranking[c].key *= jitter(self, noise);
-            self->slots[c] = FREE;
-        }
-        ckm_sort_ranked(self->ranking, count);
-        for (int64_t i = 0; i < count && surplus; i++) {
-            int64_t a = self->ranking[i].index, b = self->partners[a];
-            if (self->slots[a] != FREE || self->slots[b] != FREE) continue;
-            double *gone = ckm_center(state, a), *merged = ckm_center(state, b),
-                   weight = ckm_cluster_weight(state, a);
-            double share = weight > 0 ? weight / (weight + ckm_cluster_weight(state, b)) : 0;
-            for (int64_t j = 0; j < rows->d; j++) merged[j] += share * (gone[j] - merged[j]);
-            if (!ckm_finish_point(state->space, merged, true)) ckm_copy(merged, gone, rows->stride);
-            self->slots[a] = GONE;
-            self->slots[b] = KEPT;
-            surplus--;
-        }
-        for (int64_t c = 0; c < count; c++) {
-            if (self->slots[c] == GONE) continue;
-            if (kept != c) ckm_copy(ckm_center(state, kept), ckm_center(state, c), rows->stride);
-            kept++;
-        }
-        ckm_state_restart(state, kept);
-    }
+    bool is_small = state->rows->n < SMALL_CLUSTER * self->k && !state->nearby;
+    ckm_copy(state->centers, self->best_centers, self->k * state->rows->stride);
+    ckm_snapshot best = {self->best_labels, self->best_withinss};
+    int64_t added = ckm_split(state, best, depth, noise, self->random);
+    relax(self, added, INFINITY, SLOW_AFTER_SPLIT);
+    ckm_merge_down(state, self->k, noise, self->random);
+    double inertia = relax(self, added, is_small ? INFINITY : self->best, SLOW_AFTER_MERGE);
+    if (!is_small) return inertia;
+    ckm_hartigan(state, self->options.max_iter, INFINITY, NULL);
+    return ckm_state_inertia(state);
 }
 
 /* Keeps the state if it is the best so far, and counts that as a step. */
@@ -210,7 +77,11 @@ static bool accept(breathing *self, double inertia) {
 }
 
 static void return_to_best(breathing *self) {
-    if (!self->at_best) ckm_state_restart_from(self->state, self->best_centers, self->k);
+    ckm_state *state = self->state;
+    if (self->at_best || state->context->status) return;
+    if (state->nearby)
+        memcpy(state->search.labels, self->best_labels, (size_t)state->rows->n * sizeof(int32_t));
+    ckm_state_restart_from(state, self->best_centers, self->k);
 }
 
 static bool may_go_on(const breathing *self) {
@@ -218,20 +89,18 @@ static bool may_go_on(const breathing *self) {
            self->n_kept >= 1 && self->n_kept < self->options.max_iter;
 }
 
+/* One is kept for the polish. */
+static bool is_last_step(const breathing *self) {
+    return self->n_kept + 1 >= self->options.max_iter;
+}
+
 static void search(breathing *self, double work_limit) {
     ckm_state *state = self->state;
-    bool small = state->rows->n < SMALL_CLUSTER * self->k;
-    int64_t depth = deepest_breath(self->k), failures = 0;
-    while (state->work < work_limit && may_go_on(self) && failures < MOST_FAILURES) {
+    int64_t depth = self->deepest, failures = 0;
+    while (state->work < work_limit && may_go_on(self) && !is_last_step(self) &&
+           failures < MOST_FAILURES) {
         double noise = NOISE_PER_FAILURE * (double)failures, before = self->best;
-        int64_t added = breathe_in(self, depth, noise);
-        relax(self, added, INFINITY, SLOW_AFTER_SPLIT);
-        breathe_out(self, noise);
-        double inertia = relax(self, added, small ? INFINITY : self->best, SLOW_AFTER_MERGE);
-        if (small) {
-            ckm_hartigan(state, self->options.max_iter, INFINITY, NULL);
-            inertia = ckm_state_inertia(state);
-        }
+        double inertia = breathe(self, depth, noise);
         accept(self, inertia);
         if (inertia < before * (1 - PROGRESS / (double)self->k)) {
             failures = 0;
@@ -239,7 +108,7 @@ static void search(breathing *self, double work_limit) {
             depth -= ckm_divide_up(depth, 4);
         } else {
             failures++;
-            int64_t deepest = CKM_MIN(deepest_breath(self->k), DEEPEST_RETRY);
+            int64_t deepest = CKM_MIN(self->deepest, DEEPEST_RETRY);
             if (failures % 2 == 0) depth = 1 + ckm_random_below(self->random, deepest);
         }
     }
@@ -253,7 +122,7 @@ static bool polish(breathing *self, double budget, double tolerance, bool was_co
     self->work_limit = state->work + RELAX_SHARE * budget;
     relax(self, self->k, INFINITY, SLOW_AT_THE_END);
     ckm_hartigan(state, max_iter, state->work + POLISH_SHARE * budget, NULL);
-    bool converged = ckm_lloyd(state, max_iter, tolerance, NULL);
+    bool converged = self->options.is_draft || ckm_lloyd(state, max_iter, tolerance, NULL);
     ckm_settle(state);
     double inertia = ckm_state_inertia(state);
     bool is_level = inertia <= self->best * (1 + LEAST_GAIN);
@@ -262,34 +131,51 @@ static bool polish(breathing *self, double budget, double tolerance, bool was_co
     return is_level ? converged : was_converged;
 }
 
+static breathing open_breathing(ckm_state *state, ckm_swap_options options, ckm_random *random,
+                                ckm_observer *observer) {
+    ckm_context *context = state->context;
+    breathing self = {.state = state,
+                      .options = options,
+                      .random = random,
+                      .observer = observer,
+                      .k = state->k,
+                      .settling = options.max_iter,
+                      .deepest = deepest_breath(state->k),
+                      .best = INFINITY,
+                      .work_limit = INFINITY};
+    self.best_centers = CKM_NEW(context, double, state->k * state->rows->stride);
+    self.best_withinss = CKM_NEW(context, double, state->k);
+    self.best_labels = CKM_NEW(context, int32_t, state->rows->n);
+    return self;
+}
+
+void ckm_breathe(ckm_state *state, ckm_breaths breaths, ckm_random *random,
+                 ckm_observer *observer) {
+    ckm_block *mark = ckm_mark(state->context);
+    breathing self =
+        open_breathing(state, (ckm_swap_options){.max_iter = breaths.max_steps}, random, observer);
+    self.settling = breaths.settling;
+    self.deepest = breaths.depth;
+    if (accept(&self, ckm_state_inertia(state))) search(&self, breaths.work_limit);
+    ckm_release(state->context, mark);
+}
+
 bool ckm_swap(ckm_state *state, ckm_swap_options options, ckm_random *random,
               ckm_observer *observer) {
     ckm_context *context = state->context;
     const ckm_rows *rows = state->rows;
     int64_t k = state->k;
-    if (context->status) return false;
-    CKM_ASSERT(state->capacity >= ckm_swap_capacity(k));
     ckm_block *mark = ckm_mark(context);
-    breathing self = {.state = state,
-                      .options = options,
-                      .random = random,
-                      .observer = observer,
-                      .k = k,
-                      .best = INFINITY,
-                      .work_limit = INFINITY};
-    self.best_centers = CKM_NEW(context, double, k * rows->stride);
-    self.means = CKM_NEW(context, double, state->capacity * rows->stride);
-    self.best_withinss = CKM_NEW(context, double, k);
-    self.best_labels = CKM_NEW(context, int32_t, rows->n);
-    self.ranking = CKM_NEW(context, ckm_ranked, state->capacity);
-    self.partners = CKM_NEW(context, int32_t, state->capacity);
-    self.slots = CKM_NEW(context, int32_t, state->capacity);
-    ckm_sampler_open(context, &self.sampler, rows, NULL);
+    breathing self = open_breathing(state, options, random, observer);
     if (context->status) return false;
 
     state->work = 0;
     double tolerance = ckm_state_tolerance(state, options.tol);
-    bool converged = ckm_lloyd(state, options.max_iter, tolerance, NULL);
+    bool converged = true;
+    if (options.is_draft)
+        relax(&self, k, INFINITY, SLOW_IN_A_DRAFT);
+    else
+        converged = ckm_lloyd(state, options.max_iter, tolerance, NULL);
     ckm_settle(state);
     accept(&self, ckm_state_inertia(state));
     double budget = options.effort * (BASE_WORK + SHARE_OF_FIRST * state->work +

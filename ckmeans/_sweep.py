@@ -1,0 +1,132 @@
+"""Fits for several k: a given list of them, or as many as it takes to find the best."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ckmeans._fit import Plan, run
+from ckmeans._input import Rows
+from ckmeans._result import Clustering
+
+Score = Callable[[Clustering], float]  # higher is better; NaN where it is not defined
+
+# The search for one more cluster starts near its goal, and so gets this share of the usual effort.
+_WARM_EFFORT = 0.3
+# A quick look gets this share. Looks are this factor apart, and go at least this far if the rows allow.
+_QUICK_EFFORT, _WIDENING, _LEAST_REACH = 0.15, 1.45, 200
+
+
+def is_exact(rows: Rows, plan: Plan) -> bool:
+    return (
+        rows.d == 1
+        and not rows.sparse
+        and rows.metric == "euclidean"
+        and plan.method in ("auto", "optimal")
+    )
+
+
+def fit_after(rows: Rows, plan: Plan, previous: Clustering | None) -> Clustering:
+    """A fit for plan.k that starts from one with fewer clusters, and so does not end above it."""
+    if previous is None or is_exact(rows, plan):
+        return run(rows, plan)[0]
+    warm = replace(plan, given=previous.centers.astype(np.float64))
+    searches = plan.method in ("auto", "swap", "multilevel") and plan.init == "k-means++"
+    share = _WARM_EFFORT if plan.k == previous.k + 1 else 1
+    fit = run(rows, replace(warm, effort=plan.effort * share) if searches else plan)[0]
+    if fit.inertia > previous.inertia:  # adding centres, and then descending, cannot end above it
+        fit = run(rows, warm if plan.method == "hartigan" else replace(warm, method="lloyd"))[0]
+    return fit
+
+
+def sweep(rows: Rows, ks: Sequence[int], plan: Plan) -> Iterator[Clustering]:
+    """Fit ascending ks. Ends after a fit that falls short of its k for lack of distinct rows."""
+    previous = None
+    for k in ks:
+        fit = fit_after(rows, replace(plan, k=k), previous)
+        if previous is None or fit.k > previous.k:
+            yield fit
+        if fit.k < k:
+            return
+        previous = fit
+
+
+def look_past(rows: Rows, plan: Plan, last: Clustering) -> Iterator[Clustering]:
+    """A few quick fits with more clusters than this one."""
+    quick = replace(
+        plan,
+        effort=plan.effort * _QUICK_EFFORT,
+        n_init=1,
+        history=False,
+        callback=None,
+        progress=False,
+    )
+    for k in sorted({math.ceil(factor * last.k) for factor in (1.5, 3)}):
+        if last.k < k <= _reach(int(last.sizes.sum())) and last.inertia > 0:
+            last = fit_after(rows, replace(quick, k=k), last)
+            yield last
+
+
+def _reach(n: int) -> int:
+    """Past this, clusters have too few rows for their scores to mean much."""
+    return max(min(int(1.5 * math.sqrt(n)), n // 2), 1)
+
+
+class Hunt:
+    """Widens k in steps with quick fits, then narrows in on the best with full ones."""
+
+    def __init__(self, rows: Rows, plan: Plan, score: Score) -> None:
+        self._rows, self._plan, self._score = rows, plan, score
+        self._fits: dict[int, Clustering] = {}
+        self._scores: dict[int, float] = {}
+
+    def _try(self, k: int, share: float) -> Clustering:
+        below = max((other for other in self._fits if other < k), default=None)
+        plan = replace(self._plan, k=k, effort=self._plan.effort * share)
+        fit = fit_after(self._rows, plan, None if below is None else self._fits[below])
+        if fit.k not in self._fits or fit.inertia < self._fits[fit.k].inertia:
+            score = self._score(fit)
+            self._fits[fit.k], self._scores[fit.k] = fit, -math.inf if math.isnan(score) else score
+        return fit
+
+    def _best(self) -> int:
+        return max(sorted(self._scores), key=self._scores.__getitem__)
+
+    def _widen(self) -> Iterator[Clustering]:
+        yield (fit := self._try(1, 1))
+        k, reach = 1, _reach(int(fit.sizes.sum()))
+        while (
+            fit.k == k and fit.inertia > 0 and k < min(reach, max(_LEAST_REACH, 2 * self._best()))
+        ):
+            k = min(max(k + 1, round(k * _WIDENING)), reach)
+            yield (fit := self._try(k, _QUICK_EFFORT))
+
+    def run(self) -> Iterator[Clustering]:
+        """Yields each fit as it is made."""
+        yield from self._widen()
+        thorough = {1}
+        while True:
+            best = self._best()
+            below = max((k for k in self._fits if k < best), default=best)
+            above = min((k for k in self._fits if k > best), default=best)
+            if max(best - below, above - best) > 1:
+                k = (below + best + 1) // 2 if best - below > above - best else (best + above) // 2
+            elif rough := {below, best, above} - thorough:
+                k = min(rough)
+            else:
+                return
+            thorough.add(k)
+            yield (fit := self._try(k, 1))
+            if fit.k < k:
+                return
+
+    def fits(self) -> list[Clustering]:
+        """In the order of k, without any quick fit that a smaller k has since beaten."""
+        kept: list[Clustering] = []
+        for k in sorted(self._fits):
+            if not kept or self._fits[k].inertia <= kept[-1].inertia:
+                kept.append(self._fits[k])
+        return kept

@@ -1,0 +1,89 @@
+"""Keeps weights and labels with their rows, whose order a shuffle may change in every run."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import dask
+import dask.array
+import numpy as np
+
+from ckmeans._input import read_weights
+
+# Tasks with these names gather their rows in whatever order they arrive.
+_UNORDERED = ("zpartd", "diskshuffle", "shuffle-transfer", "p2pshuffle", "hash-join-transfer")
+_ADVICE = "Make the weights a column of X and pass its name, or persist the frame first"
+
+
+def shuffles(blocks: list[Any]) -> set[str]:
+    """The names of the unordered steps behind some delayed blocks."""
+    graphs = {id(block.dask): block.dask for block in blocks}.values()
+    names = {key[0] if isinstance(key, tuple) else key for graph in graphs for key in graph}
+    return {name for name in names if any(part in str(name) for part in _UNORDERED)}
+
+
+def _sources(collection: Any) -> set[str]:
+    return {step._name for step in collection.expr.walk() if not step.dependencies()}
+
+
+def _pair(part: Any, weights: Any) -> Any:
+    if not part.index.equals(weights.index):
+        raise ValueError(f"weights and X have different rows in one partition. {_ADVICE}")
+    part = part.to_frame() if part.ndim == 1 else part.copy(deep=False)
+    part.insert(part.shape[1], "ckmeans-weights", weights.array, allow_duplicates=True)
+    return part
+
+
+def join(X: Any, weights: Any) -> Any:
+    """A frame with the weights as its last column, if they come from the same rows. Else None."""
+    if not (
+        hasattr(weights, "_meta") and hasattr(weights, "npartitions") and hasattr(weights, "expr")
+    ):
+        return None
+    if isinstance(weights, dask.array.Array) or weights.ndim != 1:
+        return None
+    if X.npartitions != weights.npartitions or _sources(X) != _sources(weights):
+        return None
+    return X.map_partitions(
+        _pair,
+        weights,
+        meta=_pair(X._meta, weights._meta),
+        align_dataframes=False,
+        enforce_metadata=False,
+    )
+
+
+def by_position(values: list[Any], lengths: tuple[Any, ...], weights: Any) -> list[Any]:
+    """One delayed array of weights per block, for rows whose order is the same in every run."""
+    is_lazy = dask.is_dask_collection(weights)
+    if shuffles(values) or (is_lazy and shuffles(list(np.ravel(_delayed(weights))))):
+        raise ValueError(
+            f"weights cannot be paired by position with rows that a shuffle or a merge orders anew in every run. {_ADVICE}"
+        )
+    if np.isnan(lengths).any():
+        lengths = dask.compute(*(block.shape[0] for block in values))
+    if hasattr(weights, "to_dask_array"):
+        weights = weights.to_dask_array(lengths=True)
+    elif not is_lazy:  # persisted, so that they are sent to the workers once
+        weights = dask.array.from_array(
+            read_weights(weights, sum(lengths)), chunks=(lengths,)
+        ).persist()
+    elif np.isnan(weights.shape).any():
+        weights = weights.copy().compute_chunk_sizes()
+    if weights.shape != (sum(lengths),):
+        raise ValueError(
+            f"weights must have one value per row, shape ({sum(lengths)},), not {weights.shape}"
+        )
+    if weights.chunks == (lengths,):
+        return list(weights.to_delayed())
+    ends = itertools.accumulate(lengths)
+    return [
+        weights[end - size : end].rechunk(-1).to_delayed()[0]
+        for size, end in zip(lengths, ends, strict=True)
+    ]
+
+
+def _delayed(collection: Any) -> Any:
+    blocks = collection.to_delayed()
+    return blocks if isinstance(blocks, np.ndarray) else np.fromiter(blocks, object, len(blocks))

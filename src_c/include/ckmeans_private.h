@@ -1,0 +1,24 @@
+/* What the Python package needs beyond ckmeans.h. This header is not shipped, and may change. */
+#ifndef CKMEANS_PRIVATE_H
+#define CKMEANS_PRIVATE_H
+
+#include <stdbool.h>
+
+#include "ckmeans.h"
+
+/* Draws up to size + 1 rows whose weighted sums of squares, for any k centres, stand in for those
+ * of all. Small, far clusters are kept. The weights may all be zero. */
+ckm_status ckm_sample_rows(const ckm_matrix *X, int64_t k, int64_t size, const ckm_options *options,
+                           int64_t *picks, double *weights, int64_t *count);
+
+/* The rows that empty clusters would take, in turn, where X is only a part of the rows and the
+ * clusters have these numbers of members in all. */
+ckm_status ckm_find_refills(const ckm_matrix *X, const double *centers, int64_t k,
+                            const int64_t *members, const ckm_options *options, int64_t *picks,
+                            int64_t *count);
+
+/* For benchmarks: how many exact distances the process has spent on doubts that filters left. They
+ * are counted only between a call with `true` and one with `false`, which returns the count. */
+int64_t ckm_watch_fallbacks(bool watch);
+
+#endif

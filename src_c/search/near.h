@@ -1,0 +1,50 @@
+/* An approximate search for many centres: each row looks only at those nearest to its own. A row's
+ * label never gets worse, and the labels are the same on every machine, because the lists and the
+ * choice within them are exact. */
+#ifndef CKM_NEAR_H
+#define CKM_NEAR_H
+
+#include "search/finder.h"
+
+enum { CKM_LONGEST_LIST = 256 };
+
+typedef struct {
+    ckm_finder *finder;
+    int64_t room, width;      /* the longest list there is room for; the length of each now */
+    int32_t *lists;           /* per centre: itself, then the nearest others in order */
+    double *seen;             /* the centres when rows were last labelled */
+    uint8_t *moved;           /* since then */
+    int32_t *starts, *roster; /* the rows, by cluster */
+    float *folds;             /* per worker */
+    ckm_ranked *found;        /* per worker */
+    int64_t n_tasks;
+} ckm_near;
+
+/* For dense rows, at most INT32_MAX of them. */
+void ckm_near_open(ckm_near *nearby, ckm_finder *finder, int64_t capacity, int64_t room);
+
+/* Loads k centres and makes lists of this width, or of half of k if that is less. */
+void ckm_near_relist(ckm_near *nearby, int64_t k, int64_t width);
+
+static inline const int32_t *ckm_near_list(const ckm_near *nearby, int64_t center) {
+    return nearby->lists + center * nearby->room;
+}
+
+/* Labels each row with the nearest centre on the list of its hint. The hints may be the labels.
+ * Returns how many rows were searched: those with a centre on their list that has moved. */
+int64_t ckm_near_label(ckm_near *nearby, const int32_t *hints, int32_t *labels);
+
+/* The steps of that, for others who visit the rows cluster by cluster. This one loads the centres
+ * that moved, sorts the rows, and sets n_tasks. */
+void ckm_near_prepare(ckm_near *nearby, const int32_t *hints);
+
+/* The clusters of a task. */
+ckm_range ckm_near_share(const ckm_near *nearby, int64_t task);
+
+/* Whether a centre on this one's list had moved. */
+bool ckm_near_is_active(const ckm_near *nearby, int64_t center);
+
+/* Fills the tile with the rows from roster[*at] on that belong to this centre. */
+bool ckm_near_fill(const ckm_near *nearby, int64_t center, int64_t *at, ckm_tile *tile);
+
+#endif
