@@ -120,9 +120,7 @@ def _decide(
 
 def _read_ks(ks: Any, n: int) -> tuple[list[int], list[str]]:
     if isinstance(ks, str) or not isinstance(ks, Iterable):
-        raise TypeError(
-            f"ks must be 'auto' or a sequence of integers such as range(1, 11), not {ks!r}"
-        )
+        raise TypeError(f"ks must be a sequence such as range(1, 11), or 'auto', not {ks!r}")
     asked = sorted({arguments.count("each of ks", k) for k in ks})
     if not asked:
         raise ValueError("ks is empty")
@@ -186,6 +184,10 @@ def choose_k(
     """
     named = criterion if isinstance(criterion, list | tuple) and criterion else [criterion]
     asked = [arguments.one_of("criterion", name, CRITERIA) for name in named]
+    if kmeans_options.pop("sizes", None) is not None:
+        raise TypeError(
+            "choose_k cannot be combined with sizes; choose k without it, then pass both to kmeans"
+        )
     if unknown := kmeans_options.keys() - {*_PROBLEM_OPTIONS, *_PLAN_OPTIONS}:
         raise TypeError(f"choose_k() got an unexpected keyword argument {min(unknown)!r}")
     arguments.one_of("init", kmeans_options.get("init", "k-means++"), arguments.INITS)

@@ -172,7 +172,7 @@ cdef class Call:
     cdef ckm_options options
     cdef const double[::1] weights, scale
     cdef const unsigned char[:, :, :] values
-    cdef const int64_t[::1] row_starts
+    cdef const int64_t[::1] row_starts, min_sizes, max_sizes
     cdef const int32_t[::1] columns
     cdef const double[:, ::1] given
     cdef object on_step, error
@@ -216,6 +216,11 @@ cdef class Call:
         if given is not None:
             self.options.given_centers = &given[0, 0]
             self.options.n_given = given.shape[0]
+
+    def limit(self, const int64_t[::1] low not None, const int64_t[::1] high not None):
+        self.min_sizes, self.max_sizes = low, high
+        self.options.min_sizes = &low[0]
+        self.options.max_sizes = &high[0]
 
     def batches(self, int64_t batch_size, double reassignment_ratio):
         self.options.batch_size = batch_size

@@ -109,10 +109,14 @@ def label(
     centers: NDArray[Any],
     n_threads: int | None,
     distances: NDArray[np.float64] | None = None,
+    limits: tuple[NDArray[np.int64], NDArray[np.int64]] | None = None,
 ) -> NDArray[np.int32]:
     """Return each row's nearest centre, and fill `distances` with the squared ones if given."""
     labels = np.empty(rows.n, np.int32)
-    check(prepare(rows, n_threads).assign(_doubles(centers, rows), labels, distances), rows)
+    call = prepare(rows, n_threads)
+    if limits is not None:
+        call.limit(*limits)
+    check(call.assign(_doubles(centers, rows), labels, distances), rows)
     return labels
 
 

@@ -16,6 +16,7 @@ from ckmeans._errors import warn_few_distinct, warn_unconverged
 from ckmeans._input import Rows, read_centers, read_rows, read_weights
 from ckmeans._monitor import Monitor, Step, check_history_size
 from ckmeans._result import Clustering
+from ckmeans._sizes import Limits, read_sizes
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -34,6 +35,7 @@ class Plan:
     max_iter: int = 300
     tol: float = 1e-4
     effort: float = 1
+    limits: Limits | None = None
     batch_size: int = 0
     reassignment_ratio: float = 1e-3
     n_threads: int | None = None
@@ -76,6 +78,7 @@ def make_plan(
     *,
     method: Any = "auto",
     effort: Any = 1.0,
+    sizes: Any = None,
     n_init: Any = 1,
     max_iter: Any = 300,
     tol: Any = 1e-4,
@@ -109,7 +112,10 @@ def make_plan(
             raise ValueError("method='optimal' needs no start, so init must not be an array")
     else:
         arguments.count("k", k, high=MAX_CLUSTERS)
+    if sizes is not None and method in ("hartigan", "minibatch", "optimal"):
+        raise ValueError(f"sizes cannot be combined with method={method!r}; use 'auto' or 'lloyd'")
     plan = Plan(
+        limits=read_sizes(sizes, rows, k, may_be_empty=False),
         k=k,
         init=init,
         given=given,
@@ -140,6 +146,8 @@ def run(rows: Rows, plan: Plan) -> tuple[Clustering, _core.Outcome]:
         tol=plan.tol,
         effort=plan.effort,
     )
+    if plan.limits is not None:
+        call.limit(*plan.limits)
     call.batches(plan.batch_size, plan.reassignment_ratio)
     outcome = _core.Outcome.allocate(rows, plan.k)
     monitor = Monitor(rows, plan.history, plan.callback, plan.progress)
@@ -169,6 +177,7 @@ def kmeans(
     init: Any = "k-means++",
     method: str = "auto",
     effort: float = 1.0,
+    sizes: Any = None,
     weights: Any = None,
     metric: str = "euclidean",
     standardize: bool = False,
@@ -198,6 +207,9 @@ def kmeans(
     effort : float
         Scales the counted work of the swap and multilevel searches: 0.1 to build an index, 100
         and up to hunt the best known sum.
+    sizes : "equal" or (low, high), optional
+        Limits on each cluster's number of rows; `low` and `high` are each None, an integer or k
+        integers. Labels are then the cheapest assignment to the centres that meets them.
     weights : array of shape (n,), optional
         Not negative. A weight of 3 counts as three copies of the row.
     metric : {"euclidean", "cosine", "correlation"}
@@ -232,6 +244,7 @@ def kmeans(
         init,
         method=method,
         effort=effort,
+        sizes=sizes,
         n_init=n_init,
         max_iter=max_iter,
         tol=tol,

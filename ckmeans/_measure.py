@@ -12,24 +12,26 @@ from ckmeans._cells import is_masked
 from ckmeans._diagnose import check
 from ckmeans._input import read_centers, read_rows, read_weights
 from ckmeans._names import check_row_order
+from ckmeans._sizes import read_sizes
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
 def assign(
-    X: Any, centers: Any, *, n_threads: int | None = None
+    X: Any, centers: Any, *, sizes: Any = None, weights: Any = None, n_threads: int | None = None
 ) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
     """Return the index of each row's nearest centre, and its squared distance to it.
 
-    `X` has shape (n, d) and `centers` (k, d). An exact tie goes to the lower index.
+    `X` has shape (n, d) and `centers` (k, d). An exact tie goes to the lower index. With `sizes`, as
+    for `kmeans`, the labels are instead those with the least sum that meet the limits. `weights`
+    scale each row's part in that sum.
     """
     rows = read_rows(X)
-    distances = np.empty(rows.n)
-    labels = _core.label(
-        rows, read_centers(centers, "centers", rows), arguments.threads(n_threads), distances
-    )
-    return labels, distances
+    rows.weights = read_weights(weights, rows.n, of=X)
+    centers, distances = read_centers(centers, "centers", rows), np.empty(rows.n)
+    limits = read_sizes(sizes, rows, len(centers), may_be_empty=True)
+    return _core.label(rows, centers, arguments.threads(n_threads), distances, limits), distances
 
 
 def _number_labels(labels: Any, n: int) -> tuple[NDArray[np.int32], int]:

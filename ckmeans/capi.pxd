@@ -18,6 +18,7 @@ cdef extern from "ckmeans.h" nogil:
         CKM_ERROR_UNSUPPORTED
         CKM_ERROR_LIMIT
         CKM_ERROR_ISA
+        CKM_ERROR_SIZES
 
     enum:
         CKM_VERSION
@@ -89,6 +90,8 @@ cdef extern from "ckmeans.h" nogil:
         int (*on_step)(void *user, const ckm_step *step) noexcept nogil
         void *user
         double reassignment_ratio
+        const int64_t *min_sizes
+        const int64_t *max_sizes
 
     ctypedef struct ckm_result:
         double *centers

@@ -7,10 +7,11 @@ try:
 except ImportError as error:
     raise _missing_extra("ckmeans.sklearn", "scikit-learn 1.6 or later", "sklearn") from error
 
+from ckmeans.sklearn._constrained import KMeansConstrained
 from ckmeans.sklearn._kmeans import KMeans, k_means, kmeans_plusplus
 from ckmeans.sklearn._minibatch import MiniBatchKMeans
 
-__all__ = ["KMeans", "MiniBatchKMeans", "k_means", "kmeans_plusplus"]
+__all__ = ["KMeans", "KMeansConstrained", "MiniBatchKMeans", "k_means", "kmeans_plusplus"]
 
 # Pickles then name the public path.
 for _name in __all__:

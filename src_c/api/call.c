@@ -52,8 +52,9 @@ bool ckm_call_begin(ckm_call *call, const ckm_matrix *X, const ckm_options *opti
     double entries = (double)matrix->d;
     if (valid && matrix->row_starts)
         entries = (double)matrix->row_starts[matrix->n] / (double)matrix->n;
-    ckm_context_open(&call->context, &call->options,
-                     valid ? passes * ckm_work(matrix->n, entries, k) : 0);
+    ckm_context_open(
+        &call->context, &call->options,
+        valid ? passes * CKM_MAX(call->options.effort, 1) * ckm_work(matrix->n, entries, k) : 0);
     ckm_call_refuse(call, !ckm_choose_kernels(), CKM_ERROR_ISA);
     if (ckm_call_refuse(call, !valid, CKM_ERROR_ARGUMENT)) return false;
 

@@ -13,7 +13,8 @@ static bool is_plain_column(const ckm_matrix *X) { return X->d == 1 && ckm_is_pl
 
 static void run_optimal(ckm_call *call, int64_t k_low, int64_t k_high, ckm_result *result,
                         double *bic) {
-    ckm_call_refuse(call, !is_plain_column(&call->matrix), CKM_ERROR_UNSUPPORTED);
+    ckm_call_refuse(call, !is_plain_column(&call->matrix) || ckm_has_limits(&call->options),
+                    CKM_ERROR_UNSUPPORTED);
     if (ckm_call_refuse(call, call->matrix.n > CKM_MAX_ROWS_32, CKM_ERROR_LIMIT)) return;
     double divisor = call->matrix.column_scale ? *call->matrix.column_scale : 1;
     call->matrix.column_scale = NULL;
@@ -43,17 +44,46 @@ static int choose_method(const ckm_call *call, int64_t k) {
     return is_plain_column(&call->matrix) ? CKM_METHOD_OPTIMAL : CKM_METHOD_AUTO;
 }
 
+/* Under limits, one column starts from its free optimum. */
+static void start_from_optimum(ckm_call *call, int64_t k, ckm_result *result) {
+    ckm_options options = call->options;
+    options.min_sizes = options.max_sizes = NULL;
+    options.on_step = NULL;
+    ckm_result optimum = ckm_empty_result();
+    optimum.centers = CKM_NEW(&call->context, double, k);
+    optimum.labels = result->labels;
+    if (!call->context.status)
+        ckm_fail(&call->context, ckm_kmeans_1d(&call->matrix, k, k, &options, &optimum, NULL));
+    call->options.given_centers = optimum.centers;
+    call->options.n_given = optimum.k;
+}
+
+static void run_kmeans(ckm_call *call, int64_t k, ckm_result *result) {
+    int method = choose_method(call, k), asked = call->options.method;
+    bool is_own_start = false;
+    if (ckm_has_limits(&call->options)) {
+        bool takes_limits = asked != CKM_METHOD_HARTIGAN && asked != CKM_METHOD_MINIBATCH &&
+                            asked != CKM_METHOD_OPTIMAL;
+        ckm_call_refuse(call, !takes_limits, CKM_ERROR_UNSUPPORTED);
+        if (ckm_call_refuse(call, call->matrix.n > CKM_MAX_ROWS_32, CKM_ERROR_LIMIT)) return;
+        is_own_start = method == CKM_METHOD_OPTIMAL;
+    }
+    if (is_own_start) {
+        start_from_optimum(call, k, result);
+        method = CKM_METHOD_AUTO;
+    }
+    if (method == CKM_METHOD_OPTIMAL)
+        run_optimal(call, k, k, result, NULL);
+    else if (open_for_start(call, k))
+        ckm_fit(&call->context, &call->space, k, method, &call->options, is_own_start, result);
+}
+
 ckm_status ckm_kmeans(const ckm_matrix *X, int64_t k, const ckm_options *options,
                       ckm_result *result) {
     ckm_call call;
     ckm_result own;
-    if (ckm_call_begin(&call, X, options, ckm_read_result(result, &own), k, PASSES_PER_FIT)) {
-        own.method = choose_method(&call, k);
-        if (own.method == CKM_METHOD_OPTIMAL)
-            run_optimal(&call, k, k, &own, NULL);
-        else if (open_for_start(&call, k))
-            ckm_fit(&call.context, &call.space, k, own.method, &call.options, &own);
-    }
+    if (ckm_call_begin(&call, X, options, ckm_read_result(result, &own), k, PASSES_PER_FIT))
+        run_kmeans(&call, k, &own);
     return ckm_call_finish(&call, &own, result);
 }
 

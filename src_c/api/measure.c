@@ -34,12 +34,34 @@ static bool label_rows(ckm_call *call, ckm_opening opening, int32_t *labels, dou
                                         labels, distances);
 }
 
+static void label_sized(ckm_call *call, ckm_opening opening, int32_t *labels, double *distances) {
+    ckm_context *context = &call->context;
+    int64_t k = opening.n_centers;
+    opening.purpose = CKM_FOR_SUMS;
+    ckm_call_refuse(call, call->matrix.n > CKM_MAX_ROWS_32, CKM_ERROR_LIMIT);
+    const double *points = open_with_centers(call, opening);
+    if (!points) return;
+    ckm_finder finder;
+    ckm_sizer sizer;
+    ckm_size_limits limits =
+        ckm_read_limits(context, &call->options, k, call->space.rows.n_kept, 0);
+    ckm_finder_open(context, &finder, &call->space, points,
+                    (ckm_finder_options){.capacity = k, .at_once = k});
+    ckm_sizer_open(&sizer, &finder, k, limits);
+    ckm_assign_sized(&sizer, labels);
+    if (distances) ckm_score_labelled(context, &call->space, points, labels, distances);
+}
+
 ckm_status ckm_assign(const ckm_matrix *X, const double *centers, int64_t k,
                       const ckm_options *options, int32_t *labels, double *squared_distances) {
     ckm_call call;
     if (!ckm_call_begin(&call, X, options, centers && labels, k, 1))
         return ckm_context_close(&call.context);
     ckm_opening opening = {.purpose = CKM_FOR_DISTANCES, .centers = centers, .n_centers = k};
+    if (ckm_has_limits(&call.options)) {
+        label_sized(&call, opening, labels, squared_distances);
+        return ckm_context_close(&call.context);
+    }
     bool is_over = label_few_rows(&call, centers, k, labels, squared_distances);
     /* Nearly always the rows need no pass of their own to be checked. */
     opening.trust_rows = true;

@@ -59,7 +59,8 @@ typedef enum ckm_status {
     CKM_ERROR_SPARSE_INDEX = 9, /* row_starts or columns break the rules of ckm_matrix */
     CKM_ERROR_UNSUPPORTED = 10, /* this function or method does not take this kind of matrix */
     CKM_ERROR_LIMIT = 11,       /* a size is above its CKM_MAX_ constant */
-    CKM_ERROR_ISA = 12          /* CKMEANS_ISA names an instruction set that cannot run here */
+    CKM_ERROR_ISA = 12,         /* CKMEANS_ISA names an instruction set that cannot run here */
+    CKM_ERROR_SIZES = 13        /* the rows cannot meet min_sizes and max_sizes */
 } ckm_status;
 
 /* Results are floats for FLOAT32, FLOAT16 and BFLOAT16, and doubles for the other types. */
@@ -152,6 +153,12 @@ typedef struct ckm_options {
     /* In mini-batches, a centre that has gathered less than this share of what the fullest has is
      * moved to a costly row, unless its own rows would miss it. 0 moves none; default 0.001. */
     double reassignment_ratio;
+    /* For ckm_kmeans and ckm_assign: NULL, or the least and the most rows for each of the k
+     * clusters. Labels are then the cheapest assignment that meets them. Omitted rows do not count,
+     * and weights scale only the cost. A fit keeps a row in every cluster, and the order of limits
+     * that differ. Not with the Hartigan, mini-batch or optimal methods, or past CKM_MAX_ROWS_32.
+     */
+    const int64_t *min_sizes, *max_sizes;
 } ckm_options;
 
 /* Set the pointers to buffers of your own. centers and labels are required, the rest may be NULL.

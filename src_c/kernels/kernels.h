@@ -76,6 +76,13 @@ typedef struct ckm_kernels {
     /* Writes a table of the least scores among positions that are equal modulo period <= count. */
     void (*fold_scores)(const ckm_tile *tile, int64_t count, int64_t period, float *least);
 
+    /* ---- prices.inc ---- */
+    /* Makes each score weights[lane] x score + prices[position]. */
+    void (*add_prices)(ckm_tile *tile, int64_t count, const float *weights, const float *prices);
+    /* Lowers edges[label * width + position] to the least that the score allows, less own[lane]. */
+    void (*lower_edges)(const ckm_tile *tile, int64_t count, float error, const float *own,
+                        float *edges, int64_t width);
+
     /* ---- codes.inc. NULL where products of integers are no faster than those of floats. ---- */
     /* Writes the code of `count` floats of this squared length, and returns its unit. */
     float (*encode)(const float *values, int64_t count, float length, int16_t *code);

@@ -43,6 +43,7 @@ CKM_INLINE void store_transposed(vf *block, float *columns) {
 #include "kernels/bounds.inc"
 #include "kernels/direct.inc"
 #include "kernels/pack.inc"
+#include "kernels/prices.inc"
 #include "kernels/scores.inc"
 #include "kernels/select.inc"
 #include "kernels/widen.inc"
@@ -73,6 +74,8 @@ const ckm_kernels TABLE = {
     .not_above = not_above,
     .reachable = reachable,
     .fold_scores = fold_scores,
+    .add_prices = add_prices,
+    .lower_edges = lower_edges,
     .loosen = loosen,
     .differences = differences,
     .store_gaps = store_gaps,

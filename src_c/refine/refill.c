@@ -106,6 +106,7 @@ int64_t ckm_refill(ckm_state *state) {
 
 void ckm_settle(ckm_state *state) {
     if (state->nearby) return; /* lists would miss a centre that has jumped */
+    if (state->sizer) return;  /* its limits keep a row in every cluster */
     ckm_block *mark = ckm_mark(state->context);
     /* A centre placed on a row keeps that row for good, so k rounds are enough. */
     for (int64_t round = 0; round < state->k && !state->context->status; round++) {

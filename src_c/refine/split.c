@@ -1,7 +1,7 @@
 /* A cluster is split by a plane through its centre, across the direction of one of its rows. */
 #include "refine/refine.h"
 
-static const double SPLIT_STEP = 0.3; /* of the way to that row */
+static const double SPLIT_STEP = 0.4; /* of the way to that row */
 enum { DRAWS_PER_CENTER = 16 };
 
 /* If the row's cluster is wanted, splits it. The new centre goes to place `fresh_id`. */

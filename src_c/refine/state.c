@@ -44,6 +44,13 @@ static void label_nearby(ckm_state *state, const int32_t *hints) {
     state->work += UPDATE_WORK + (double)searched / (double)state->rows->n;
 }
 
+static void label_sized(ckm_state *state) {
+    CKM_ASSERT(state->k == state->sizer->k);
+    state->sizer->work = 0;
+    ckm_assign_sized(state->sizer, state->search.labels);
+    state->work += state->sizer->work;
+}
+
 void ckm_state_narrow(ckm_state *state, ckm_near *nearby, int64_t width) {
     CKM_ASSERT(!state->is_lean);
     state->nearby = nearby;
@@ -66,7 +73,9 @@ static void restart(ckm_state *state, int64_t k, bool may_repeat) {
     if (state->context->status) return;
     CKM_ASSERT(k >= 1 && k <= state->capacity);
     state->k = k;
-    if (state->nearby) {
+    if (state->sizer) {
+        label_sized(state);
+    } else if (state->nearby) {
         relist(state);
         label_nearby(state, state->search.labels);
     } else {
@@ -91,6 +100,10 @@ int64_t ckm_state_assign(ckm_state *state) {
     if (state->is_lean) {
         ckm_state_restart(state, state->k);
         return state->rows->n;
+    }
+    if (state->sizer) {
+        label_sized(state);
+        return ckm_tally_sync(&state->tally, state->search.labels);
     }
     if (state->nearby) {
         ckm_state_age_lists(state);

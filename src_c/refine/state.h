@@ -5,6 +5,7 @@
 #include "refine/tally.h"
 #include "search/near.h"
 #include "search/search.h"
+#include "sizes/sizes.h"
 
 typedef struct {
     ckm_context *context;
@@ -22,6 +23,8 @@ typedef struct {
      */
     ckm_near *nearby;
     int64_t list_width, list_age;
+    ckm_sizer *
+        sizer; /* NULL, or rows are assigned under its limits. Work is then counted in its cycles */
     double work; /* in full assignments; counted from labels alone, so the same on every machine */
 } ckm_state;
 

@@ -95,3 +95,41 @@ int64_t ckm_watch_fallbacks(bool watch) {
 void ckm_count_fallbacks(int64_t count) {
     if (ckm_atomic_load(&watching)) ckm_atomic_add(&fallbacks, count);
 }
+
+typedef struct {
+    ckm_context *parent;
+    ckm_subcall *run;
+    void *job;
+    ckm_status *statuses;
+} subcalls;
+
+typedef struct {
+    ckm_context *parent;
+    int worker;
+} lineage;
+
+static int is_parent_interrupted(void *user) {
+    lineage *own = user;
+    return ckm_interrupted(own->parent, own->worker);
+}
+
+static void run_subcall(void *job, int64_t task, int worker) {
+    subcalls *self = job;
+    lineage line = {self->parent, worker};
+    ckm_options options = {.cancel = self->parent->cancel ? is_parent_interrupted : NULL,
+                           .user = &line};
+    ckm_context own;
+    ckm_context_open(&own, &options, 0);
+    self->run(&own, self->job, task);
+    self->statuses[task] = ckm_context_close(&own);
+}
+
+void ckm_parallel_calls(ckm_context *context, int64_t n_tasks, double work, ckm_subcall *run,
+                        void *job) {
+    ckm_block *mark = ckm_mark(context);
+    subcalls self = {context, run, job, CKM_ZEROS(context, ckm_status, n_tasks)};
+    ckm_parallel(context, n_tasks, work, run_subcall, &self);
+    for (int64_t task = 0; task < n_tasks && !context->status; task++)
+        ckm_fail(context, self.statuses[task]);
+    ckm_release(context, mark);
+}

@@ -47,6 +47,12 @@ void ckm_release(ckm_context *context, ckm_block *mark);
 typedef void ckm_task(void *job, int64_t task, int worker);
 void ckm_parallel(ckm_context *context, int64_t n_tasks, double work, ckm_task *run, void *job);
 
+/* The same for tasks that are whole calls. Each has a context of its own, with one thread, whose
+ * memory is freed when it ends and whose failure becomes that of `context`. */
+typedef void ckm_subcall(ckm_context *own, void *job, int64_t task);
+void ckm_parallel_calls(ckm_context *context, int64_t n_tasks, double work, ckm_subcall *run,
+                        void *job);
+
 /* A task count for n items that keeps threads busy and tasks short. It depends on the number of
  * threads, so it suits only work whose result does not depend on where it is cut. */
 int64_t ckm_task_count(const ckm_context *context, int64_t n, double work);

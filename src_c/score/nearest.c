@@ -45,6 +45,16 @@ bool ckm_score_nearest(ckm_context *context, const ckm_space *space, const doubl
     return true;
 }
 
+void ckm_score_labelled(ckm_context *context, const ckm_space *space, const double *centers,
+                        const int32_t *labels, double *distances) {
+    for (int64_t row = 0; row < space->rows.n; row++) {
+        if (row % 1024 == 0 && ckm_interrupted(context, 0)) return;
+        if (labels[row] >= 0)
+            distances[row] = ckm_distance(space, row, centers + labels[row] * space->rows.stride);
+    }
+    unscale(context, space, centers, labels, distances);
+}
+
 bool ckm_score_few_rows(ckm_context *context, const ckm_space *space, const double *centers,
                         int64_t k, int32_t *labels, double *distances) {
     const ckm_rows *rows = &space->rows;

@@ -9,8 +9,12 @@
 bool ckm_score_nearest(ckm_context *context, const ckm_space *space, const double *centers,
                        int64_t k, int32_t *labels, double *distances);
 
-/* The same by exact distances alone, for a few dense Euclidean rows and k x d centres that were not
- * checked. False if a distance leaves the range of the space. */
+/* The squared distance from each row to the centre that its label names. */
+void ckm_score_labelled(ckm_context *context, const ckm_space *space, const double *centers,
+                        const int32_t *labels, double *distances);
+
+/* The same as the first by exact distances alone, for a few dense Euclidean rows and k x d centres
+ * that were not checked. False if a distance leaves the range of the space. */
 bool ckm_score_few_rows(ckm_context *context, const ckm_space *space, const double *centers,
                         int64_t k, int32_t *labels, double *distances);
 

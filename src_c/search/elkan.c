@@ -68,46 +68,20 @@ static bool choose(ckm_search *search, int64_t row, float slack, const int32_t *
     return true;
 }
 
-/* One row in the form that the panel takes. */
-typedef struct {
-    const float *floats;
-    const int16_t *code;
-    float length;
-} loose_row;
-
-static loose_row read_row(const ckm_finder *finder, int64_t row, const ckm_tile *tile) {
-    const ckm_space *space = finder->space;
-    loose_row own = {.floats = tile->staging};
-    if (finder->panel.codes)
-        own.code = ckm_code_of(finder, row, tile->staging, tile->code_staging, &own.length);
-    else
-        own.length =
-            space->rows.layout->filter_row(&space->rows, &space->frame, row, tile->staging);
-    return own;
-}
-
-static void score_row(const ckm_finder *finder, loose_row own, const int32_t *ids, int64_t count,
-                      float *scores) {
-    if (own.code)
-        finder->kernels->score_code_row(&finder->panel, own.code, own.length, ids, count, scores);
-    else
-        finder->kernels->score_row(&finder->panel, own.floats, own.length, ids, count, scores);
-}
-
 /* False if the row belongs in a tile: many rivals remain, or scores cannot tell them apart. */
 static bool search_row(ckm_search *search, int64_t row, int worker) {
     const ckm_finder *finder = &search->finder;
     ckm_scratch *scratch = &search->scratch[worker];
-    loose_row own = read_row(finder, row, &finder->tiles[worker]);
+    ckm_loose_row own = ckm_loosen_row(finder, row, &finder->tiles[worker]);
     if (!(own.length < CKM_FAR_ROW)) return false;
     float slack = ckm_slack(&finder->panel, own.length);
     scratch->ids[0] = search->labels[row];
-    score_row(finder, own, scratch->ids, 1, scratch->scores);
+    ckm_score_loose_row(finder, own, scratch->ids, 1, scratch->scores);
     search->upper[row] = sqrtf(ckm_most_distance(&finder->panel, scratch->scores[0], slack));
     if (is_beyond_scores(search->upper[row])) return false;
     int64_t count = list_rivals(search, row, scratch->ids + 1);
     if (count > finder->k / ROW_COST + ROW_COST) return false;
-    score_row(finder, own, scratch->ids + 1, count, scratch->scores + 1);
+    ckm_score_loose_row(finder, own, scratch->ids + 1, count, scratch->scores + 1);
     return choose(search, row, slack, scratch->ids, scratch->scores, count + 1);
 }
 

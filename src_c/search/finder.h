@@ -226,4 +226,33 @@ static inline const int16_t *ckm_code_of(const ckm_finder *finder, int64_t row, 
     return code;
 }
 
+/* ---- Single rows, which need not be packed ---- */
+
+/* One row in the form that the panel takes. */
+typedef struct {
+    const float *floats;
+    const int16_t *code;
+    float length;
+} ckm_loose_row;
+
+static inline ckm_loose_row ckm_loosen_row(const ckm_finder *finder, int64_t row,
+                                           const ckm_tile *tile) {
+    const ckm_space *space = finder->space;
+    ckm_loose_row own = {.floats = tile->staging};
+    if (finder->panel.codes)
+        own.code = ckm_code_of(finder, row, tile->staging, tile->code_staging, &own.length);
+    else
+        own.length =
+            space->rows.layout->filter_row(&space->rows, &space->frame, row, tile->staging);
+    return own;
+}
+
+static inline void ckm_score_loose_row(const ckm_finder *finder, ckm_loose_row own,
+                                       const int32_t *ids, int64_t count, float *scores) {
+    if (own.code)
+        finder->kernels->score_code_row(&finder->panel, own.code, own.length, ids, count, scores);
+    else
+        finder->kernels->score_row(&finder->panel, own.floats, own.length, ids, count, scores);
+}
+
 #endif

@@ -4,6 +4,7 @@
 
 #include "rows/distinct.h"
 #include "strategies/costs.h"
+#include "strategies/population.h"
 
 /* Tuned on pixels, patches, blobs and noise, for sums within 0.1% of a search on all rows. */
 enum { LEAST_SEARCHED = 32768, SEARCHED_PER_CENTER = 256, LEVEL_RATIO = 8 };
@@ -30,7 +31,8 @@ ckm_levels ckm_plan_levels(const ckm_rows *rows, int64_t k, double effort) {
 
 bool ckm_multilevel_pays(const ckm_rows *rows, int64_t k, double effort) {
     bool is_long = ckm_pass_work(rows, k) >= LONG_PASS;
-    return ckm_plan_levels(rows, k, effort).searched < rows->n || (ckm_is_many(rows, k) && is_long);
+    return ckm_plan_levels(rows, k, CKM_MIN(effort, 1)).searched < rows->n ||
+           (ckm_is_many(rows, k) && is_long);
 }
 
 static void open_level(ckm_context *context, ckm_state *level, const ckm_space *space,
@@ -50,7 +52,7 @@ static bool search(ckm_state *level, int64_t k, ckm_start_options start, ckm_swa
     }
     ckm_start(level->context, level->space, k, start, random, level->centers);
     ckm_state_restart_given(level, k);
-    return !ckm_report(observer, level, true) && ckm_swap(level, options, random, observer);
+    return !ckm_report(observer, level, true) && ckm_evolve(level, options, random, observer);
 }
 
 /* Searches a sample, and writes k centres. False if it has too few distinct rows. */
@@ -158,6 +160,10 @@ bool ckm_multilevel(ckm_state *state, ckm_start_options start, ckm_swap_options 
     ckm_context *context = state->context;
     int64_t k = state->k, n = state->rows->n;
     ckm_levels levels = ckm_plan_levels(state->rows, k, options.effort);
+    /* Effort that went into more rows is not spent again on the search. */
+    int64_t usual = ckm_plan_levels(state->rows, k, CKM_MIN(options.effort, 1)).searched;
+    options.effort *= CKM_MIN(
+        (double)(levels.searched < n ? usual : SAMPLE_FROM * usual) / (double)levels.searched, 1);
     ckm_swap_options inner = options;
     inner.max_iter = CKM_MAX(options.max_iter - 1, 1);
     ckm_block *mark = ckm_mark(context);

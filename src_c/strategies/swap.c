@@ -6,22 +6,28 @@
  * from labels, never from the clock, so a seed repeats on any machine. */
 #include "strategies/swap.h"
 
-/* Tuned on USArrests, digits, two uniform squares and the SIPU sets, for the lowest sums within the
- * time of one scikit-learn start. The budget, in full assignments, is BASE_WORK, plus a share of
- * what the first Lloyd run took, plus a fixed number of cycles that only tiny inputs notice. */
-static const double BASE_WORK = 30, SHARE_OF_FIRST = 0.5, FREE_CYCLES = 1.5e6,
+/* The budget, in full assignments, is BASE_WORK, plus a share of what the first Lloyd run took,
+ * plus a fixed number of cycles that only tiny inputs notice. That is about one scikit-learn start.
+ */
+static const double BASE_WORK = 30, SHARE_OF_FIRST = 0.5, FREE_CYCLES = 2.2e6,
                     CYCLES_PER_PASS = 400;
 static const double RELAX_SHARE = 0.5, POLISH_SHARE = 0.3; /* of the budget, spent after it */
+
+/* The rest were tuned together, for the lowest sums in that time, on ten sets: random points, wine,
+ * diabetes, breast-cancer measurements, digits, s4, a3, pixels and patches. */
+
 /* Settling ends when an iteration gains less than this share of the disturbed clusters' sums. */
-static const double SLOW_AFTER_SPLIT = 3e-3, SLOW_AFTER_MERGE = 3e-4, SLOW_AT_THE_END = 1e-7;
+static const double SLOW_AFTER_SPLIT = 1.2e-2, SLOW_AFTER_MERGE = 2e-3, SLOW_IN_A_DRAFT = 3e-4,
+                    SLOW_AT_THE_END = 1e-7;
+/* In clusters of fewer rows than SMALL_CLUSTER single moves matter, so a breath hardly settles. If
+ * it comes within this share of the best sum, it gets a few passes of Hartigan-Wong instead. */
+enum { SMALL_CLUSTER = 52, SMALL_PASSES = 2 };
+static const double SLOW_WHEN_SMALL = 4e-2, WORTH_POLISHING = 0.05;
 /* Shares of one cluster's mean sum, for a breath to count as progress, and of the whole, to be
  * kept. */
 static const double PROGRESS = 1e-3, LEAST_GAIN = 1e-10;
-static const double SLOW_IN_A_DRAFT = 3e-4;
-static const double NOISE_PER_FAILURE = 0.3;
-/* In clusters of fewer rows than SMALL_CLUSTER, single moves matter, so every breath is polished.
- */
-enum { CLUSTERS_PER_SPLIT = 8, DEEPEST_RETRY = 6, MOST_FAILURES = 120, SMALL_CLUSTER = 32 };
+static const double LEAST_NOISE = 0.6, NOISE_PER_FAILURE = 0.17, SHRINK_PER_FAILURE = 0.05;
+enum { CLUSTERS_PER_SPLIT = 5, DEEPEST_RETRY = 5, MOST_FAILURES = 120 };
 
 typedef struct {
     ckm_state *state;
@@ -54,11 +60,12 @@ static double breathe(breathing *self, int64_t depth, double noise) {
     ckm_copy(state->centers, self->best_centers, self->k * state->rows->stride);
     ckm_snapshot best = {self->best_labels, self->best_withinss};
     int64_t added = ckm_split(state, best, depth, noise, self->random);
-    relax(self, added, INFINITY, SLOW_AFTER_SPLIT);
+    relax(self, added, INFINITY, is_small ? SLOW_WHEN_SMALL : SLOW_AFTER_SPLIT);
     ckm_merge_down(state, self->k, noise, self->random);
-    double inertia = relax(self, added, is_small ? INFINITY : self->best, SLOW_AFTER_MERGE);
-    if (!is_small) return inertia;
-    ckm_hartigan(state, self->options.max_iter, INFINITY, NULL);
+    if (!is_small) return relax(self, added, self->best, SLOW_AFTER_MERGE);
+    double inertia = relax(self, added, INFINITY, SLOW_WHEN_SMALL);
+    if (inertia > self->best * (1 + WORTH_POLISHING)) return inertia;
+    ckm_hartigan(state, SMALL_PASSES, INFINITY, NULL);
     return ckm_state_inertia(state);
 }
 
@@ -99,13 +106,15 @@ static void search(breathing *self, double work_limit) {
     int64_t depth = self->deepest, failures = 0;
     while (state->work < work_limit && may_go_on(self) && !is_last_step(self) &&
            failures < MOST_FAILURES) {
-        double noise = NOISE_PER_FAILURE * (double)failures, before = self->best;
+        double noise = (state->nearby ? 0 : LEAST_NOISE) + NOISE_PER_FAILURE * (double)failures,
+               before = self->best;
         double inertia = breathe(self, depth, noise);
         accept(self, inertia);
         if (inertia < before * (1 - PROGRESS / (double)self->k)) {
             failures = 0;
         } else if (depth > 1) {
-            depth -= ckm_divide_up(depth, 4);
+            double share = state->nearby ? 0.25 : SHRINK_PER_FAILURE;
+            depth -= (int64_t)(share * (double)depth + ckm_uniform(self->random));
         } else {
             failures++;
             int64_t deepest = CKM_MIN(self->deepest, DEEPEST_RETRY);

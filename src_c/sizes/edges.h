@@ -1,0 +1,41 @@
+/* The edges between clusters, as rows move. An edge's value is what the move adds to the cost under
+ * the prices by which the rows were labelled, here called the *first* prices. */
+#ifndef CKM_EDGES_H
+#define CKM_EDGES_H
+
+#include "sizes/sizes.h"
+
+typedef struct {
+    ckm_sizer *sizer;
+    double *first_prices;
+    double *values; /* k x k: exact, or a lower bound */
+    int32_t
+        *witnesses; /* k x k: -1, or a row that has this value. It is exact while that row stays */
+    int64_t *sizes; /* per cluster */
+    int32_t *heads, *next, *previous; /* each cluster's rows, the smallest margins first */
+    int32_t *everyone;                /* the clusters' numbers */
+    float *scores;
+} ckm_edges;
+
+void ckm_edges_open(ckm_edges *edges, ckm_sizer *sizer);
+
+static inline bool ckm_edge_is_exact(const ckm_edges *edges, int64_t from, int64_t to) {
+    int32_t witness = edges->witnesses[from * edges->sizer->k + to];
+    return witness >= 0 && edges->sizer->labels[witness] == from;
+}
+
+/* The rows whose move is the cheapest, and the next cheapest move. */
+typedef struct {
+    int32_t *rows; /* room for the cluster's, given by the caller */
+    int64_t count;
+    int32_t next_row;
+    double next_value;
+} ckm_movers;
+
+/* Makes an edge exact. Its first cluster must have rows. */
+void ckm_measure_edge(ckm_edges *edges, int32_t from, int32_t to, ckm_movers *movers);
+
+/* Moves the first `count` of the movers, by row number. */
+void ckm_move_along(ckm_edges *edges, int32_t from, int32_t to, ckm_movers *movers, int64_t count);
+
+#endif

@@ -1,0 +1,133 @@
+/* Gives each row the cluster with the least weight x distance + price. */
+#include "sizes/sizes.h"
+
+/* Adding a price rounds a score a few times more. */
+static const float PRICE_ERROR = 0x1p-20f;
+
+typedef struct {
+    ckm_sizer *sizer;
+    float *prices;      /* in filter space, less the lowest */
+    bool trusts_scores; /* no centre is parked, and the prices are in their range */
+    int64_t n_tasks;
+} pricing;
+
+/* The cheapest of the clusters offered so far, and what the next costs more. */
+typedef struct {
+    int32_t label;
+    double distance, margin;
+} choice;
+
+/* Differences come first, so that a far row does not round the prices away. Of equal costs the
+ * nearer centre wins, and then the first. */
+static void offer(const ckm_sizer *sizer, int64_t row, int32_t center, choice *best) {
+    double distance = ckm_sized_distance(sizer, row, center);
+    if (best->label < 0) {
+        *best = (choice){center, distance, INFINITY};
+        return;
+    }
+    double extra = ckm_weight(&sizer->finder->space->rows, row) * (distance - best->distance) +
+                   (sizer->prices[center] - sizer->prices[best->label]);
+    if (extra < 0 || (extra == 0 && distance < best->distance))
+        *best = (choice){center, distance, -extra};
+    else
+        best->margin = CKM_MIN(best->margin, extra);
+}
+
+/* Chooses exactly among the clusters that the scores leave in doubt. */
+static void settle(const pricing *self, ckm_tile *tile, uint32_t doubtful, float error,
+                   float *margins) {
+    const ckm_sizer *sizer = self->sizer;
+    float limit[CKM_MAX_TILE_ROWS] = {0};
+    choice best[CKM_MAX_TILE_ROWS];
+    for (int lane = 0; lane < tile->count; lane++) {
+        float most = tile->upper[lane] * tile->upper[lane];
+        margins[lane] = doubtful >> lane & 1 ? most : margins[lane];
+        limit[lane] = 2 * most * (1 + error) + tile->slacks[lane] - most * (1 - error);
+        if (!self->trusts_scores || !(limit[lane] < CKM_SCORE_CEILING)) limit[lane] = INFINITY;
+        best[lane].label = -1;
+    }
+    int64_t n_hits = sizer->finder->kernels->not_above(tile, sizer->k, doubtful, limit, NULL, NULL);
+    for (const ckm_hit *hit = tile->hits; hit < tile->hits + n_hits; hit++)
+        for (uint32_t lanes = hit->lanes; lanes; lanes &= lanes - 1) {
+            int lane = ckm_lowest_bit(lanes);
+            offer(sizer, tile->rows[lane], hit->position, &best[lane]);
+        }
+    for (uint32_t lanes = doubtful; lanes; lanes &= lanes - 1) {
+        int lane = ckm_lowest_bit(lanes);
+        CKM_ASSERT(best[lane].label >= 0);
+        /* A cluster that was not offered costs at least `error` of the upper bound more. */
+        float unseen = isinf(limit[lane]) ? CKM_NO_SCORE : margins[lane] * error;
+        float seen = ckm_to_filter(sizer->finder->space, best[lane].margin) * CKM_ROUND_DOWN;
+        margins[lane] = CKM_MIN(seen, unseen);
+        tile->labels[lane] = best[lane].label;
+    }
+}
+
+static void price_tile(const pricing *self, ckm_tile *tile, float *bounds) {
+    ckm_sizer *sizer = self->sizer;
+    const ckm_finder *finder = sizer->finder;
+    const ckm_kernels *kernels = finder->kernels;
+    float weights[CKM_MAX_TILE_ROWS], paid[CKM_MAX_TILE_ROWS] = {0}, margins[CKM_MAX_TILE_ROWS];
+    float error = finder->panel.error.relative + PRICE_ERROR;
+    double distances[CKM_MAX_TILE_ROWS];
+    ckm_tile_pack(finder, tile);
+    ckm_tile_score(finder, tile, NULL, sizer->k);
+    for (int lane = 0; lane < kernels->tile_rows; lane++) {
+        double weight = ckm_weight(&finder->space->rows, tile->rows[lane]);
+        bool is_in_range = self->trusts_scores && tile->slacks[lane] != CKM_FAR_SLACK &&
+                           weight > 0x1p-100 && weight < 0x1p8;
+        weights[lane] = is_in_range ? (float)weight : 0;
+        tile->slacks[lane] =
+            is_in_range ? tile->slacks[lane] * weights[lane] * CKM_ROUND_UP + CKM_SCORE_FLOOR
+                        : CKM_FAR_SLACK;
+    }
+    kernels->add_prices(tile, sizer->k, weights, self->prices);
+    uint32_t doubtful = kernels->best_two(tile, sizer->k, error) & ckm_tile_lanes(tile);
+    for (int lane = 0; lane < tile->count; lane++) {
+        paid[lane] = tile->upper[lane] * tile->upper[lane] * CKM_ROUND_UP;
+        margins[lane] = tile->lower[lane] * tile->lower[lane] * CKM_ROUND_DOWN - paid[lane];
+    }
+    if (doubtful) settle(self, tile, doubtful, error, margins);
+    kernels->lower_edges(tile, sizer->k, error, paid, bounds, sizer->width);
+    ckm_tile_own_distances(finder, tile, distances);
+    for (int lane = 0; lane < tile->count; lane++) {
+        int64_t row = tile->rows[lane];
+        sizer->labels[row] = tile->labels[lane];
+        sizer->distances[row] = CKM_MIN(distances[lane], CKM_FARTHEST);
+        sizer->margins[row] = margins[lane] > 0 ? margins[lane] : 0;
+    }
+}
+
+static void price_part(void *job, int64_t task, int worker) {
+    pricing *self = job;
+    ckm_sizer *sizer = self->sizer;
+    ckm_tile *tile = &sizer->finder->tiles[worker];
+    ckm_range part = ckm_piece(sizer->finder->space->rows.n, self->n_tasks, task);
+    while (ckm_tile_fill(sizer->finder, tile, &part.begin, part.end, sizer->labels))
+        price_tile(self, tile, sizer->bounds + worker * sizer->k * sizer->width);
+}
+
+void ckm_price_rows(ckm_sizer *sizer) {
+    const ckm_finder *finder = sizer->finder;
+    ckm_context *context = finder->context;
+    const ckm_rows *rows = &finder->space->rows;
+    ckm_block *mark = ckm_mark(context);
+    pricing self = {sizer, CKM_NEW(context, float, sizer->k), true, 0};
+    if (context->status) return;
+    double lowest = INFINITY, work = 2 * ckm_pass_work(rows, sizer->k) + 40 * (double)rows->n;
+    for (int64_t c = 0; c < sizer->k; c++) lowest = CKM_MIN(lowest, sizer->prices[c]);
+    for (int64_t c = 0; c < sizer->k; c++) {
+        float price = ckm_to_filter(finder->space, sizer->prices[c] - lowest);
+        self.trusts_scores &= price < CKM_FAR_ROW && finder->panel.lengths[c] < CKM_FAR_ROW;
+        self.prices[c] = CKM_MIN(price, CKM_FAR_ROW);
+    }
+    int64_t size = sizer->k * sizer->width;
+    for (int64_t at = 0; at < context->n_threads * size; at++) sizer->bounds[at] = CKM_NO_SCORE;
+    self.n_tasks = ckm_task_count(context, ckm_divide_up(rows->n, CKM_MAX_TILE_ROWS), work);
+    ckm_parallel(context, self.n_tasks, work, price_part, &self);
+    for (int worker = 1; worker < context->n_threads; worker++)
+        for (int64_t at = 0; at < size; at++)
+            sizer->bounds[at] = CKM_MIN(sizer->bounds[at], sizer->bounds[worker * size + at]);
+    sizer->work += work;
+    ckm_release(context, mark);
+}
