@@ -16,8 +16,12 @@ from ckmeans._config import get_include, show_config
 from ckmeans._config import version as _version
 from ckmeans._errors import ClusteringWarning
 from ckmeans._fit import initial_centers, kmeans
+from ckmeans._many import Clusterings, kmeans_many
 from ckmeans._measure import assign, silhouette, ward
+from ckmeans._mixed import kmodes, kprototypes
 from ckmeans._one_column import kmeans_1d
+from ckmeans._prototypes import Prototypes
+from ckmeans._quantize import quantize
 from ckmeans._result import Clustering, Clustering1D
 from ckmeans._storage import load
 
@@ -26,21 +30,27 @@ __all__ = [
     "Clustering",
     "Clustering1D",
     "ClusteringWarning",
+    "Clusterings",
     "KChoice",
+    "Prototypes",
     "assign",
     "choose_k",
     "get_include",
     "initial_centers",
     "kmeans",
     "kmeans_1d",
+    "kmeans_many",
+    "kmodes",
+    "kprototypes",
     "load",
+    "quantize",
     "show_config",
     "silhouette",
     "ward",
 ]
 
 # Pickles then name the public path, and survive a move of the private modules.
-for _public in (Clustering, Clustering1D, ClusteringWarning, KChoice):
+for _public in (Clustering, Clustering1D, Clusterings, ClusteringWarning, KChoice, Prototypes):
     _public.__module__ = __name__
 
 

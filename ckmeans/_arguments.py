@@ -14,7 +14,8 @@ import numpy as np
 # In the order of their constants in ckmeans.h.
 INITS = ("k-means++", "random", "farthest", "ward")
 METHODS = ("auto", "lloyd", "hartigan", "swap", "minibatch", "optimal", "multilevel")
-METRICS = ("euclidean", "cosine", "correlation")
+METRICS = ("euclidean", "cosine", "correlation", "manhattan")
+SPHERICAL = ("cosine", "correlation")
 TYPES = ("float64", "float32", "uint8", "int8", "uint16", "int16", "float16", "bfloat16")
 
 

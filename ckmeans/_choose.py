@@ -13,6 +13,7 @@ from ckmeans import _criteria
 from ckmeans._errors import warn
 from ckmeans._fit import Plan, make_plan, read_problem
 from ckmeans._input import Rows
+from ckmeans._mixed import read_mixed_problem
 from ckmeans._monitor import progress_bar
 from ckmeans._result import Clustering, Frozen
 from ckmeans._sweep import Hunt, Score, look_past, sweep
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 CRITERIA = ("calinski-harabasz", "elbow", "silhouette", "davies-bouldin", "gap")
 _PROBLEM_OPTIONS = ("weights", "metric", "standardize", "nan", "n_threads")
+_TABLE_OPTIONS = ("categorical", "gamma", "standardize", "weights", "n_threads")
 _PLAN_OPTIONS = (
     "init",
     "method",
@@ -177,7 +179,8 @@ def choose_k(
         Of several, the first chooses. Silhouette and gap are costly, and are scored only if named.
         Only gap can answer k = 1.
     **kmeans_options
-        Any keyword of `kmeans`, except centres as `init`.
+        Any keyword of `kmeans`, except `sizes` and centres as `init`. With `categorical`, the fits
+        are those of `kprototypes`, or of `kmodes` if it is "all".
 
     Each k starts from the fit before it, so inertia never rises with k. Calling `choose_k` with a
     fit's ``seed`` repeats the sweep.
@@ -188,12 +191,19 @@ def choose_k(
         raise TypeError(
             "choose_k cannot be combined with sizes; choose k without it, then pass both to kmeans"
         )
-    if unknown := kmeans_options.keys() - {*_PROBLEM_OPTIONS, *_PLAN_OPTIONS}:
+    has_categories = "categorical" in kmeans_options
+    problem = _TABLE_OPTIONS if has_categories else _PROBLEM_OPTIONS
+    if unknown := kmeans_options.keys() - {*problem, *_PLAN_OPTIONS}:
         raise TypeError(f"choose_k() got an unexpected keyword argument {min(unknown)!r}")
     arguments.one_of("init", kmeans_options.get("init", "k-means++"), arguments.INITS)
-    rows = read_problem(
-        X, **{name: value for name, value in kmeans_options.items() if name in _PROBLEM_OPTIONS}
-    )
+    own = {name: value for name, value in kmeans_options.items() if name in problem}
+    rows = read_mixed_problem(X, **own)[0] if has_categories else read_problem(X, **own)
+    if rows.is_mixed and "gap" in asked:
+        raise ValueError(
+            f"criterion='gap' cannot be combined with {rows.feature}; use 'silhouette'"
+        )
+    if has_categories and (kmeans_options.get("history") or kmeans_options.get("callback")):
+        raise ValueError("history and callback cannot be combined with categories")
     for name in {"silhouette", "gap"}.intersection(asked):
         rows.require_dense(f"criterion={name!r}")
     is_auto = isinstance(ks, str) and ks == "auto"

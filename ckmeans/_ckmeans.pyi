@@ -14,6 +14,7 @@ ERROR_WEIGHTS: int
 ERROR_TOO_FEW_ROWS: int
 ERROR_OVERFLOW: int
 ERROR_NO_DIRECTION: int
+ERROR_EMPTY_COLUMN: int
 ERROR_ISA: int
 
 def version() -> int: ...
@@ -35,6 +36,13 @@ class Result:
     ) -> None: ...
     def scalars(self) -> tuple[int, int, float, float, int, int, bool, bool]: ...
 
+class Batch:
+    def __init__(
+        self, stride: int, weights_stride: int, centers: _Array, labels: _Array
+    ) -> None: ...
+    def describe(self, **buffers: _Array | None) -> None: ...
+    def failed(self) -> int: ...
+
 class Call:
     def __init__(
         self,
@@ -49,6 +57,7 @@ class Call:
         scale: _Array | None,
         metric: int,
         omit_nan: bool,
+        ignore_nan: bool,
         n_threads: int,
         max_bound_bytes: int,
         interruptible: bool,
@@ -78,3 +87,6 @@ class Call:
         self, centers: _Array, members: _Array, picks: _Array, count: _Array
     ) -> int: ...
     def limit(self, low: _Array, high: _Array) -> None: ...
+    def kmeans_many(self, k: int, out: Batch) -> int: ...
+    def assign_many(self, k: int, out: Batch) -> int: ...
+    def add_codes(self, codes: _Array, gamma: float) -> None: ...

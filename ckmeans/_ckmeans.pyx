@@ -9,6 +9,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from ckmeans.capi cimport (
     CKM_MAX_CLUSTERS, CKM_MAX_ROW_ENTRIES, CKM_MAX_ROWS_32, ckm_default_options,
     ckm_doubles, ckm_empty_result, ckm_matrix, ckm_options, ckm_result, ckm_status, ckm_step,
+    ckm_batch, ckm_empty_batch,
 )
 from ckmeans cimport capi
 
@@ -51,6 +52,12 @@ cdef extern from "ckmeans.h" nogil:
         double *gathered
     )
     ckm_status ckm_column_scale(const ckm_matrix *X, const ckm_options *options, double *scale)
+    ckm_status ckm_kmeans_many(
+        const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_batch *batch
+    )
+    ckm_status ckm_assign_many(
+        const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_batch *batch
+    )
 
 
 cdef extern from "ckmeans_private.h" nogil:
@@ -70,7 +77,7 @@ cdef extern from "ckmeans_capi.h":
     static const ckm_api api_table = {
         CKM_API_VERSION, ckm_version, ckm_status_message, ckm_isa, ckm_default_threads, ckm_kmeans,
         ckm_kmeans_1d, ckm_ward, ckm_assign, ckm_transform, ckm_silhouette, ckm_initial_centers,
-        ckm_summarize, ckm_minibatch_update, ckm_column_scale};
+        ckm_summarize, ckm_minibatch_update, ckm_column_scale, ckm_kmeans_many, ckm_assign_many};
     """
     const char *CKM_CAPSULE_NAME
     const void *API_TABLE "(&api_table)"
@@ -86,6 +93,7 @@ ERROR_WEIGHTS = capi.CKM_ERROR_WEIGHTS
 ERROR_TOO_FEW_ROWS = capi.CKM_ERROR_TOO_FEW_ROWS
 ERROR_OVERFLOW = capi.CKM_ERROR_OVERFLOW
 ERROR_NO_DIRECTION = capi.CKM_ERROR_NO_DIRECTION
+ERROR_EMPTY_COLUMN = capi.CKM_ERROR_EMPTY_COLUMN
 ERROR_ISA = capi.CKM_ERROR_ISA
 
 
@@ -127,7 +135,7 @@ cdef int show_step(void *user, const ckm_step *step) noexcept with gil:
     try:
         return bool(call.on_step(
             step.start, step.best_start, step.iteration, step.inertia,
-            copy_of(step.centers, step.k * call.matrix.d * sizeof(double)),
+            copy_of(step.centers, step.k * (call.matrix.d + call.matrix.n_codes) * sizeof(double)),
             copy_of(step.withinss, step.k * sizeof(double)),
             copy_of(step.labels, call.matrix.n * sizeof(int32_t) * call.options.step_labels),
         ))
@@ -165,6 +173,45 @@ cdef class Result:
         )
 
 
+cdef class Batch:
+    """Holds the buffers of a ckm_batch."""
+
+    cdef ckm_batch batch
+    cdef list held
+
+    def __init__(
+        self, int64_t stride, int64_t weights_stride, const double[:, :, ::1] centers not None,
+        int32_t[:, ::1] labels not None,
+    ):
+        self.held = [centers, labels]
+        self.batch = ckm_empty_batch()
+        self.batch.count = centers.shape[0]
+        self.batch.stride = stride
+        self.batch.weights_stride = weights_stride
+        self.batch.centers = <double *>&centers[0, 0, 0]
+        self.batch.labels = &labels[0, 0]
+
+    def describe(
+        self, *, int64_t[:, ::1] sizes not None, double[:, ::1] withinss not None,
+        double[:, :, ::1] ranges, int64_t[::1] k not None, int64_t[::1] n_iter not None,
+        double[::1] inertia not None, double[::1] totss not None, int32_t[::1] method not None,
+        int32_t[::1] converged not None,
+    ):
+        self.held += [sizes, withinss, ranges, k, n_iter, inertia, totss, method, converged]
+        self.batch.sizes = &sizes[0, 0]
+        self.batch.withinss = &withinss[0, 0]
+        self.batch.ranges = NULL if ranges is None else &ranges[0, 0, 0]
+        self.batch.k = &k[0]
+        self.batch.n_iter = &n_iter[0]
+        self.batch.inertia = &inertia[0]
+        self.batch.totss = &totss[0]
+        self.batch.method = &method[0]
+        self.batch.converged = &converged[0]
+
+    def failed(self):
+        return self.batch.failed
+
+
 cdef class Call:
     """A matrix and options, with the buffers that they point to."""
 
@@ -172,6 +219,7 @@ cdef class Call:
     cdef ckm_options options
     cdef const double[::1] weights, scale
     cdef const unsigned char[:, :, :] values
+    cdef const unsigned char[:, :, ::1] codes
     cdef const int64_t[::1] row_starts, min_sizes, max_sizes
     cdef const int32_t[::1] columns
     cdef const double[:, ::1] given
@@ -180,7 +228,7 @@ cdef class Call:
     def __init__(
         self, *, const unsigned char[:, :, :] values not None, int type, int64_t n, int64_t d,
         const int64_t[::1] row_starts, const int32_t[::1] columns, const double[::1] weights,
-        const double[::1] scale, int metric, bint omit_nan, int n_threads,
+        const double[::1] scale, int metric, bint omit_nan, bint ignore_nan, int n_threads,
         int64_t max_bound_bytes, bint interruptible,
     ):
         """`values` has the bytes of each value along its last axis."""
@@ -202,12 +250,20 @@ cdef class Call:
             self.matrix.column_scale = &scale[0]
         self.matrix.metric = metric
         self.matrix.omit_nan = omit_nan
+        self.matrix.ignore_nan = ignore_nan
         self.options = ckm_default_options()
         self.options.n_threads = n_threads
         self.options.max_bound_bytes = max_bound_bytes
         self.options.user = <void *>self
         if interruptible:
             self.options.cancel = check_signals
+
+    def add_codes(self, const unsigned char[:, :, ::1] codes not None, double gamma):
+        self.codes = codes
+        self.matrix.codes = &codes[0, 0, 0]
+        self.matrix.n_codes = codes.shape[1]
+        self.matrix.code_size = codes.shape[2]
+        self.matrix.gamma = gamma
 
     def start(self, int init, const double[:, ::1] given, uint64_t seed):
         self.options.init = init
@@ -329,4 +385,14 @@ cdef class Call:
                 &self.matrix, &centers[0, 0], centers.shape[0], &members[0], &self.options,
                 &picks[0], &count[0]
             )
+        return self.outcome(status)
+
+    def kmeans_many(self, int64_t k, Batch out not None):
+        with nogil:
+            status = ckm_kmeans_many(&self.matrix, k, &self.options, &out.batch)
+        return self.outcome(status)
+
+    def assign_many(self, int64_t k, Batch out not None):
+        with nogil:
+            status = ckm_assign_many(&self.matrix, k, &self.options, &out.batch)
         return self.outcome(status)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from ckmeans import _ckmeans
 from ckmeans._arguments import METHODS, METRICS
 from ckmeans._cells import type_number
-from ckmeans._diagnose import check
+from ckmeans._diagnose import check, check_columns
 from ckmeans._input import Rows
 from ckmeans._threads import threads_for_core
 
@@ -28,7 +28,7 @@ def as_bytes(values: NDArray[Any]) -> NDArray[np.uint8]:
 
 
 def prepare(rows: Rows, n_threads: int | None) -> _ckmeans.Call:
-    return _ckmeans.Call(
+    call = _ckmeans.Call(
         values=as_bytes(rows.values[:, None] if rows.sparse else rows.values),
         type=type_number(rows.values.dtype),
         n=rows.n,
@@ -39,10 +39,14 @@ def prepare(rows: Rows, n_threads: int | None) -> _ckmeans.Call:
         scale=rows.scale,
         metric=METRICS.index(rows.metric),
         omit_nan=rows.omit_nan,
+        ignore_nan=rows.ignore_nan,
         n_threads=threads_for_core(n_threads),
         max_bound_bytes=_MAPPED_BOUND_BYTES if rows.mapped else 0,
         interruptible=threading.current_thread() is threading.main_thread(),  # it gets signals
     )
+    if rows.codes is not None:
+        call.add_codes(as_bytes(rows.codes), rows.gamma)
+    return call
 
 
 @dataclass(slots=True)
@@ -69,7 +73,7 @@ class Outcome:
     @classmethod
     def allocate(cls, rows: Rows, k: int) -> Outcome:
         arrays: Any = (
-            np.empty((k, rows.d)),
+            np.empty((k, rows.width)),
             np.empty(rows.n, np.int32),
             np.empty(k, np.int64),
             np.empty(k),
@@ -145,6 +149,14 @@ def silhouettes(
 
 
 def column_scale(rows: Rows, n_threads: int | None) -> NDArray[np.float64]:
+    rows = replace(rows, metric="euclidean", codes=None)
+    if rows.ignore_nan:  # each column is measured on the cells that it has
+        check_columns(rows)
+        columns = (
+            replace(rows, values=rows.values[:, j : j + 1], d=1, ignore_nan=False, omit_nan=True)
+            for j in range(rows.d)
+        )
+        return np.array([column_scale(column, n_threads)[0] for column in columns])
     scale = np.empty(rows.d)
     check(prepare(rows, n_threads).column_scale(scale), rows)
     return scale

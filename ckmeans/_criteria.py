@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ckmeans import _core
+from ckmeans._arguments import SPHERICAL
 from ckmeans._input import Rows
 from ckmeans._result import Clustering
 
@@ -32,25 +33,65 @@ def calinski_harabasz(rows: Rows, fit: Clustering) -> float:
         n = max(n, float(np.count_nonzero(rows.weights[fit.labels >= 0])))
     if not 1 < fit.k < n:
         return np.nan
-    return fit.betweenss / (fit.k - 1) / (fit.inertia / (n - fit.k)) if fit.inertia else np.inf
+    if not fit.inertia:
+        return np.inf
+    ratio = fit.betweenss / fit.inertia
+    if rows.metric == "manhattan":  # its sums are squared, to be like variances
+        ratio *= ratio + 2
+    return ratio * (n - fit.k) / (fit.k - 1)
 
 
 def davies_bouldin(rows: Rows, fit: Clustering, n_threads: int | None) -> float:
     if fit.k < 2:
         return np.nan
-    squares = np.empty(rows.n)
-    bins = _core.label(rows, fit.centers, n_threads, squares) + 1
+    costs, centers = np.empty(rows.n), fit._centers_for(rows)
+    bins = _core.label(rows, centers, n_threads, costs) + 1
     weights = np.ones(rows.n) if rows.weights is None else rows.weights
-    spread = np.bincount(bins, weights * np.sqrt(squares))[1:] / np.bincount(bins, weights)[1:]
+    distances = costs if rows.metric == "manhattan" else np.sqrt(costs)
+    spread = np.bincount(bins, weights * distances)[1:] / np.bincount(bins, weights)[1:]
     worst = []
     for first in range(0, fit.k, 1024):
-        part = fit.centers[first : first + 1024].astype(np.float64)
-        gaps = _core.transform(
-            Rows("centers", part, len(part), rows.d, scale=rows.scale), fit.centers, n_threads
-        )
+        gaps = _core.transform(_as_rows(rows, centers[first : first + 1024]), centers, n_threads)
         gaps[gaps == 0] = np.inf
         worst.append(((spread[first : first + 1024, None] + spread) / gaps).max(axis=1))
     return float(np.concatenate(worst).mean())
+
+
+def _as_rows(rows: Rows, centers: NDArray[np.float64]) -> Rows:
+    """Centres as rows that are measured alike. Those of unit length need no metric."""
+    codes = None if rows.codes is None else centers[:, rows.d :].astype(rows.codes.dtype, order="C")
+    metric = "euclidean" if rows.metric in SPHERICAL else rows.metric
+    return Rows(
+        "centers",
+        centers[:, : rows.d],
+        len(centers),
+        rows.d,
+        scale=rows.scale,
+        metric=metric,
+        codes=codes,
+        gamma=rows.gamma,
+    )
+
+
+def _mixed_silhouettes(
+    sample: Rows, labels: NDArray[np.int32], centers: NDArray[np.float64], n_threads: int | None
+) -> NDArray[np.float64]:
+    """A missing cell is taken to be that of the row's centre."""
+    cells = sample.values.astype(np.float64)
+    if sample.codes is not None:
+        cells = np.hstack([cells, np.where(sample.codes > 0, sample.codes, np.nan)])
+    cells = np.where(np.isnan(cells), centers[labels], cells)
+    members = np.zeros((sample.n, len(centers)))
+    members[np.arange(sample.n), labels] = 1 if sample.weights is None else sample.weights
+    parts = (_as_rows(sample, cells[first : first + 512]) for first in range(0, sample.n, 512))
+    sums = np.vstack([_core.transform(part, cells, n_threads) @ members for part in parts])
+    own, totals = (np.arange(sample.n), labels), members.sum(axis=0)
+    others = totals[labels] - np.minimum(members[own], 1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        within, means = sums[own] / others, np.where(totals > 0, sums / totals, np.inf)
+        means[own] = np.inf
+        nearest = means.min(axis=1)
+        return np.nan_to_num((nearest - within) / np.maximum(nearest, within))
 
 
 def elbow(ks: NDArray[Any], inertia: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -83,9 +124,15 @@ def sample_clusters(
 
 
 def sampled_silhouettes(
-    rows: Rows, labels: NDArray[np.int32], k: int, size: int, seed: int, n_threads: int | None
+    rows: Rows,
+    labels: NDArray[np.int32],
+    fit: Clustering,
+    size: int,
+    seed: int,
+    n_threads: int | None,
 ) -> tuple[NDArray[np.int32], NDArray[np.float64], float]:
     """The labels and silhouettes of a sample of each cluster, and the estimated overall mean."""
+    k = fit.k
     if rows.weights is not None:
         labels = np.where(rows.weights > 0, labels, -1)
     picked = sample_clusters(labels, k, size, np.random.default_rng(seed))
@@ -94,16 +141,17 @@ def sampled_silhouettes(
     # Each drawn row stands for its share of its whole cluster.
     shares = weights / drawn * np.bincount(labels + 1, rows.weights)[labels[picked] + 1]
     sample = rows.subset(picked, weights)
-    values = _core.silhouettes(sample, labels[picked], k, n_threads)
+    if rows.is_mixed:
+        values = _mixed_silhouettes(sample, labels[picked], fit._centers_for(rows), n_threads)
+    else:
+        values = _core.silhouettes(sample, labels[picked], k, n_threads)
     return labels[picked], values, float(np.average(values, weights=shares))
 
 
 def mean_silhouette(rows: Rows, fit: Clustering, n_threads: int | None) -> float:
     if fit.k < 2:
         return np.nan
-    return sampled_silhouettes(rows, fit.labels, fit.k, _SILHOUETTE_ROWS, fit.seed or 0, n_threads)[
-        2
-    ]
+    return sampled_silhouettes(rows, fit.labels, fit, _SILHOUETTE_ROWS, fit.seed or 0, n_threads)[2]
 
 
 def measured(rows: Rows, values: NDArray[Any]) -> NDArray[np.float64]:
@@ -113,7 +161,7 @@ def measured(rows: Rows, values: NDArray[Any]) -> NDArray[np.float64]:
         result /= rows.scale
     if rows.metric == "correlation":
         result -= result.mean(axis=1, keepdims=True)
-    if rows.metric != "euclidean":
+    if rows.metric in SPHERICAL:
         result /= np.abs(result).max(axis=1, keepdims=True)
         result /= np.linalg.norm(result, axis=1, keepdims=True)
     return result
@@ -153,7 +201,7 @@ def stands_out(rows: Rows, fit: Clustering, cluster: Callable[[Rows], Clustering
 
     Both are measured in the span of the centres, since other directions hold only noise.
     """
-    if rows.sparse or not fit.inertia:
+    if rows.sparse or rows.schema is not None or rows.ignore_nan or not fit.inertia:
         return True
     random = np.random.default_rng(fit.seed)
     weights = (fit.labels >= 0) * (1.0 if rows.weights is None else rows.weights)

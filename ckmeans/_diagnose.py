@@ -26,7 +26,11 @@ def _place(rows: Rows, at: int) -> str:
     row, column = divmod(at, rows.d)
     if rows.row_starts is not None and rows.columns is not None:
         row, column = int(np.searchsorted(rows.row_starts, at, "right")) - 1, int(rows.columns[at])
-    place = f"position {row}" if rows.argument == "x" else f"row {row}, column {column}"
+    place = (
+        f"position {row}"
+        if rows.argument == "x" or (rows.d == 1 and rows.argument.startswith("problem"))
+        else f"row {row}, column {column}"
+    )
     return f"{place} ({rows.names[column]!r})" if rows.names else place
 
 
@@ -38,7 +42,7 @@ def _flat_chunks(rows: Rows) -> Iterator[tuple[int, NDArray[np.float64]]]:
 
 def _not_finite(rows: Rows) -> str:
     for start, chunk in _flat_chunks(rows):
-        bad = np.isinf(chunk) if rows.omit_nan else ~np.isfinite(chunk)
+        bad = np.isinf(chunk) if rows.omit_nan or rows.ignore_nan else ~np.isfinite(chunk)
         if not bad.any():
             continue
         place = _place(rows, start + int(bad.argmax()))
@@ -88,6 +92,25 @@ def _no_direction(rows: Rows) -> str:
     )
 
 
+def check_columns(rows: Rows) -> None:
+    """Raises for infinity, and for a column whose cells are all missing or without weight."""
+    has_cells = np.zeros(rows.width, bool)
+    for start, chunk in _chunks(rows.values if rows.d else np.empty((rows.n, 1))):
+        span = slice(start, start + len(chunk))
+        present = ~np.isnan(chunk[:, : rows.d].astype(np.float64))
+        if rows.d and np.isinf(chunk.astype(np.float64)).any():
+            raise ValueError(_not_finite(rows))
+        if rows.codes is not None:
+            present = np.hstack([present, rows.codes[span] > 0])
+        has_cells |= present[slice(None) if rows.weights is None else rows.weights[span] > 0].any(
+            axis=0
+        )
+    if not has_cells.all():
+        column = int(has_cells.argmin())
+        name = repr(rows.names[column]) if rows.names else column
+        raise ValueError(f"column {name} of {rows.argument} has no values; drop it")
+
+
 def check(status: int, rows: Rows) -> None:
     """Raise the exception for a status, unless it is success."""
     if not status:
@@ -102,9 +125,12 @@ def check(status: int, rows: Rows) -> None:
         raise ValueError(_no_direction(rows))
     if status == _ckmeans.ERROR_OVERFLOW:
         raise ValueError(_overflow(rows))
+    if status == _ckmeans.ERROR_EMPTY_COLUMN:
+        check_columns(rows)
+    usable = "some value" if rows.ignore_nan else "no NaN"
     messages = {
-        _ckmeans.ERROR_WEIGHTS: "weights are zero for every row that has no NaN",
+        _ckmeans.ERROR_WEIGHTS: f"weights are zero for every row of {rows.argument} that has {usable}",
         _ckmeans.ERROR_TOO_FEW_ROWS: f"k is above the number of rows of {rows.argument} "
-        "that have no NaN",
+        f"that have {usable}",
     }
     raise ValueError(messages.get(status) or f"{rows.argument}: {_ckmeans.status_message(status)}")

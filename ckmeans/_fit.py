@@ -15,6 +15,7 @@ from ckmeans._diagnose import check
 from ckmeans._errors import warn_few_distinct, warn_unconverged
 from ckmeans._input import Rows, read_centers, read_rows, read_weights
 from ckmeans._monitor import Monitor, Step, check_history_size
+from ckmeans._prototypes import Prototypes
 from ckmeans._result import Clustering
 from ckmeans._sizes import Limits, read_sizes
 
@@ -56,19 +57,39 @@ def read_problem(
     """Read the rows together with the arguments that define distance between them."""
     rows = read_rows(X)
     rows.metric = arguments.one_of("metric", metric, arguments.METRICS)
-    rows.omit_nan = arguments.omits_nan(nan)
+    nan = arguments.one_of("nan", nan, ("raise", "omit", "ignore"))
+    rows.omit_nan, rows.ignore_nan = nan == "omit", nan == "ignore"
+    if rows.is_mixed:
+        rows.require_dense(rows.feature)
+    if rows.ignore_nan and rows.metric in arguments.SPHERICAL:
+        raise ValueError(f"nan='ignore' cannot be combined with metric={metric!r}; use nan='omit'")
     rows.weights = read_weights(weights, rows.n, of=X)
     if rows.metric == "correlation":
         rows.require_dense("metric='correlation'")
     if arguments.flag("standardize", standardize):
         rows.require_dense("standardize=True")
-        if rows.metric != "euclidean":
+        if rows.metric in arguments.SPHERICAL:
             raise ValueError(
                 f"standardize=True cannot be combined with metric={metric!r}; "
                 "scale the columns first"
             )
         rows.scale = _core.column_scale(rows, arguments.threads(n_threads))
     return rows
+
+
+def _check_mixed(rows: Rows, init: str, method: str, sizes: Any) -> None:
+    if init in ("farthest", "ward"):
+        raise ValueError(
+            f"init={init!r} cannot be combined with {rows.feature}; use 'k-means++' or 'random'"
+        )
+    if method in ("hartigan", "minibatch"):
+        raise ValueError(
+            f"method={method!r} cannot be combined with {rows.feature}; use 'auto' or 'lloyd'"
+        )
+    if sizes is not None:
+        raise ValueError(
+            f"sizes cannot be combined with {rows.feature}; use numbers, nan='omit' and another metric"
+        )
 
 
 def make_plan(
@@ -95,7 +116,8 @@ def make_plan(
         if k is None:
             raise TypeError("k is required unless init is an array of centres")
     else:
-        given, init = read_centers(init, "init", rows), "k-means++"
+        given = read_centers(init, "init", rows) if rows.schema is None else init
+        init = "k-means++"
     k = len(given) if given is not None and k is None else arguments.count("k", k, high=np.inf)
     if given is not None and len(given) != k:
         raise ValueError(f"init has {len(given)} centres, but k is {k}")
@@ -103,15 +125,17 @@ def make_plan(
         raise ValueError(f"k is {k}, above the number of rows of X ({rows.n})")
     if arguments.one_of("method", method, arguments.METHODS) == "optimal":
         rows.require_dense("method='optimal'")
-        if rows.d != 1 or rows.metric != "euclidean":
+        if rows.width != 1 or rows.metric in arguments.SPHERICAL:
             raise ValueError(
-                "method='optimal' needs one column and the Euclidean metric, "
+                "method='optimal' needs one column and the Euclidean or Manhattan metric, "
                 f"but X has {rows.d} columns and metric={rows.metric!r}"
             )
         if given is not None:
             raise ValueError("method='optimal' needs no start, so init must not be an array")
     else:
         arguments.count("k", k, high=MAX_CLUSTERS)
+    if rows.is_mixed:
+        _check_mixed(rows, init, method, sizes)
     if sizes is not None and method in ("hartigan", "minibatch", "optimal"):
         raise ValueError(f"sizes cannot be combined with method={method!r}; use 'auto' or 'lloyd'")
     plan = Plan(
@@ -157,9 +181,21 @@ def run(rows: Rows, plan: Plan) -> tuple[Clustering, _core.Outcome]:
         outcome.collect(call.kmeans(plan.k, outcome.buffers), rows)
     finally:
         monitor.close()
-    return Clustering._from_outcome(
+    kind = Clustering if rows.schema is None else Prototypes
+    return kind._from_outcome(
         rows, outcome, seed=plan.seed, history=monitor.history(outcome)
     ), outcome
+
+
+def run_and_warn(rows: Rows, plan: Plan) -> Clustering:
+    fit, outcome = run(rows, plan)
+    if fit.k < plan.k:
+        coarse = rows.metric in arguments.SPHERICAL and fit.centers.dtype == np.float32
+        cause = " at the precision of float32, which float64 may improve" if coarse else ""
+        warn_few_distinct(fit.k, plan.k, cause=cause)
+    if not fit.converged and not outcome.stopped:
+        warn_unconverged(plan.max_iter)
+    return fit
 
 
 def draw_start(rows: Rows, plan: Plan) -> NDArray[Any]:
@@ -212,8 +248,9 @@ def kmeans(
         integers. Labels are then the cheapest assignment to the centres that meets them.
     weights : array of shape (n,), optional
         Not negative. A weight of 3 counts as three copies of the row.
-    metric : {"euclidean", "cosine", "correlation"}
-        The last two cluster normalised rows around centres of unit length.
+    metric : {"euclidean", "cosine", "correlation", "manhattan"}
+        Cosine and correlation cluster normalised rows around centres of unit length. Manhattan is
+        k-medians: centres are medians, and the sums are of absolute differences.
     standardize : bool
         Measure each column in its sample standard deviations. Centres stay in the units of X.
     n_init : int
@@ -223,8 +260,9 @@ def kmeans(
         variance, or warn after `max_iter` iterations. ``tol=0`` runs to a fixed point.
     seed : int or numpy.random.Generator, optional
         The result's ``seed`` repeats the run, on any number of threads.
-    nan : {"raise", "omit"}
-        "omit" leaves out rows with NaN and labels them -1.
+    nan : {"raise", "omit", "ignore"}
+        "omit" leaves out rows with NaN and labels them -1. "ignore" sums a row's cost over the cells
+        that it has.
     n_threads : int, optional
         By default, the CPUs that this process may use.
     history : bool
@@ -254,14 +292,7 @@ def kmeans(
         callback=callback,
         progress=progress,
     )
-    fit, outcome = run(rows, plan)
-    if fit.k < plan.k:
-        coarse = rows.metric != "euclidean" and fit.centers.dtype == np.float32
-        cause = " at the precision of float32, which float64 may improve" if coarse else ""
-        warn_few_distinct(fit.k, plan.k, cause=cause)
-    if not fit.converged and not outcome.stopped:
-        warn_unconverged(plan.max_iter)
-    return fit
+    return run_and_warn(rows, plan)
 
 
 def initial_centers(

@@ -5,6 +5,7 @@ No library is imported: whoever has one of its objects has loaded it.
 
 from __future__ import annotations
 
+import enum
 import sys
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -12,9 +13,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ckmeans._cells import as_array, as_numbers, is_masked, marks_missing
+from ckmeans._factors import Factors, factorize
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+
+_TEXT_TYPES = ("str", "large_string", "bool", "binary", "large_binary")
+_CATEGORY_KINDS = (str, bytes, bool, np.bool_, enum.Enum)
 
 
 def is_instance(X: Any, library: str, *classes: str) -> bool:
@@ -54,6 +60,18 @@ class Frame:
                 f"{self.type_name(position)}; drop that column or encode it"
             ) from error
 
+    def holds_categories(self, position: int) -> bool:
+        """Whether a column is of text, truth values or a categorical type."""
+        if self.is_category(position) or self.type_name(position).lower().startswith(_TEXT_TYPES):
+            return True
+        cells = np.asarray(self.cells(position))
+        if cells.dtype.kind != "O":
+            return cells.dtype.kind in "bUST"
+        return any(issubclass(kind, _CATEGORY_KINDS) for kind in set(map(type, cells.flat)))
+
+    def factorize(self, position: int) -> Factors:
+        return factorize(self.cells(position))
+
     def block(self, positions: list[int]) -> NDArray[Any] | None:
         """Several columns of numbers at once, if there is a quick way."""
         return None
@@ -75,8 +93,24 @@ def _spread_vectors(cells: NDArray[Any]) -> NDArray[Any]:
 
 
 class _Pandas(Frame):
+    def __init__(self, labels: Sequence[Any], columns: Any, *, is_series: bool = False) -> None:
+        super().__init__(labels, columns, is_series=is_series)
+        self._taken: dict[int, Any] = {}  # taking a column costs more than reading a small one
+
     def column(self, position: int) -> Any:
-        return self._columns.iloc[:, position]
+        if position not in self._taken:
+            self._taken[position] = self._columns.iloc[:, position]
+        return self._taken[position]
+
+    def factorize(self, position: int) -> Factors:
+        column = self.column(position)
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biu":
+            return factorize(np.asarray(column))
+        numbers, values = column.array.factorize()
+        return numbers, [
+            value.item() if isinstance(value, np.number | np.bool_) else value
+            for value in values.astype(object)
+        ]
 
     def is_category(self, position: int) -> bool:
         name = self.type_name(position)
@@ -125,8 +159,32 @@ class _Polars(Frame):
             column = column.cast(polars.Float64)
         return np.asarray(column.to_numpy())
 
+    def factorize(self, position: int) -> Factors:
+        column, polars = self.column(position), sys.modules["polars"]
+        if column.dtype.is_float():
+            return factorize(self.cells(position))
+        if self.is_category(position) or column.dtype == polars.String:
+            column = column.cast(polars.String)
+            values = column.drop_nulls().unique()
+            numbers = (
+                column.cast(polars.Enum(values)).to_physical().cast(polars.Int64).fill_null(-1)
+            )
+        else:
+            values = column.drop_nulls().unique().sort()
+            numbers = (column.rank("dense").cast(polars.Int64) - 1).fill_null(-1)
+        return numbers.to_numpy(), values.to_list()
+
 
 class _Arrow(Frame):
+    def factorize(self, position: int) -> Factors:
+        column = self.column(position)
+        if hasattr(column, "combine_chunks"):
+            column = column.combine_chunks()
+        encoded = (
+            column.dictionary_decode() if self.is_category(position) else column
+        ).dictionary_encode()
+        return np.asarray(encoded.indices.fill_null(-1)), encoded.dictionary.to_pylist()
+
     def type_name(self, position: int) -> str:
         return str(self.column(position).type)
 

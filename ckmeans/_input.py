@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ckmeans._arguments import SPHERICAL
 from ckmeans._cells import as_array, as_numbers, float_type
 from ckmeans._ckmeans import MAX_ROW_ENTRIES, MAX_ROWS_32
 from ckmeans._frames import Frame, frame_of
@@ -45,12 +46,35 @@ class Rows:
     scale: NDArray[np.float64] | None = None
     metric: str = "euclidean"
     omit_nan: bool = False
+    ignore_nan: bool = False
+    codes: NDArray[Any] | None = None  # n x m categories beside the d numbers, counted from 1
+    gamma: float = 1
+    schema: Any = (
+        None  # of a table with categories: what turns a result back into the caller's values
+    )
     numbered: bool = False  # its columns are labelled 0, 1, ..., which are not shown as names
 
     @property
     def labels(self) -> Names | None:
         """What the columns of other tables are matched to."""
         return numbering(self.d) if self.numbered else self.names
+
+    @property
+    def width(self) -> int:
+        """The length of a centre."""
+        return self.d + (0 if self.codes is None else self.codes.shape[1])
+
+    @property
+    def is_mixed(self) -> bool:
+        """As ckmeans.h defines it."""
+        return self.metric == "manhattan" or self.ignore_nan or self.codes is not None
+
+    @property
+    def feature(self) -> str:
+        """What makes these rows mixed, for an error to name."""
+        if self.schema is not None:
+            return "categories"
+        return "metric='manhattan'" if self.metric == "manhattan" else "nan='ignore'"
 
     @property
     def sparse(self) -> bool:
@@ -70,10 +94,13 @@ class Rows:
 
     def subset(self, picked: NDArray[Any], weights: NDArray[np.float64] | None) -> Rows:
         """A copy of some dense rows, with weights of their own."""
-        return replace(self, values=self.values[picked], n=len(picked), weights=weights)
+        codes = None if self.codes is None else self.codes[picked]
+        return replace(
+            self, values=self.values[picked], codes=codes, n=len(picked), weights=weights
+        )
 
     def require_columns(self, d: int) -> None:
-        if self.d != d:
+        if self.width != d:
             hint = "; pass a single row as [row]" if self.d == 1 and self.n == d else ""
             raise ValueError(f"{self.argument} has {self.d} columns, but the fit has {d}{hint}")
 
@@ -201,7 +228,7 @@ def read_centers(centers: Any, argument: str, rows: Rows) -> NDArray[np.float64]
             f"{argument} must be finite, but has {values[row, column]} "
             f"at row {row}, column {column}"
         )
-    if rows.metric != "euclidean":
+    if rows.metric in SPHERICAL:
         flat = (values == (values[:, :1] if rows.metric == "correlation" else 0)).all(axis=1)
         if flat.any():
             raise ValueError(

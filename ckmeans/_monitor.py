@@ -50,7 +50,7 @@ class Monitor:
     def __init__(
         self, rows: Rows, history: bool, callback: Callable[[Step], object] | None, progress: bool
     ) -> None:
-        self._d, self._dtype = rows.d, rows.dtype
+        self._d, self._dtype = rows.width, rows.dtype
         self._history, self._callback = history, callback
         self._bar = progress_bar(desc="kmeans") if progress else None
         self._runs: dict[int, list[tuple[bytes, bytes, bytes]]] = {}

@@ -30,6 +30,7 @@ def kmeans_1d(
     k: int | tuple[int, int] = (1, 9),
     *,
     weights: Any = None,
+    metric: str = "euclidean",
     nan: str = "raise",
     n_threads: int | None = None,
 ) -> Clustering1D:
@@ -41,6 +42,8 @@ def kmeans_1d(
         Dates and durations give `centers` and `breaks` of their type. NaT is missing.
     k : int or (low, high)
         A pair is an inclusive range, in which the k with the highest BIC is chosen.
+    metric : {"euclidean", "manhattan"}
+        Manhattan gives the least sum of absolute differences from medians, for a single k.
     weights, nan, n_threads
         As for `kmeans`.
 
@@ -52,9 +55,14 @@ def kmeans_1d(
     rows.require_dense("kmeans_1d")
     if rows.d != 1:
         raise ValueError(f"x must be one column, but it has {rows.d}; use kmeans for several")
-    rows.omit_nan = arguments.omits_nan(nan)
+    rows.omit_nan = arguments.one_of("nan", nan, ("raise", "omit", "ignore")) != "raise"
+    rows.metric = arguments.one_of("metric", metric, ("euclidean", "manhattan"))
     rows.weights = read_weights(weights, rows.n, of=x)
     is_range = isinstance(k, tuple | list)
+    if is_range and metric == "manhattan":
+        raise ValueError(
+            "a range of k cannot be combined with metric='manhattan'; pass one k, or use choose_k"
+        )
     low, high = _read_range(k) if is_range else (arguments.count("k", k, high=math.inf),) * 2
     if low > rows.n:
         raise ValueError(f"k is {k}, above the number of values in x ({rows.n})")

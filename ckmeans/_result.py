@@ -12,6 +12,7 @@ import numpy as np
 
 from ckmeans import _core
 from ckmeans._archive import write_archive
+from ckmeans._arguments import SPHERICAL
 from ckmeans._dates import Timeline, read_dates
 from ckmeans._input import Rows, read_rows
 from ckmeans._names import Names, numbering
@@ -90,14 +91,18 @@ class Clustering(Frozen):
     feature_names: tuple[str, ...] | None = None
     history: History | None = None
     _omit_nan: bool = False
+    _ignore_nan: bool = False
     _numbered: bool = False
 
     @classmethod
     def _from_outcome(cls, rows: Rows, outcome: _core.Outcome, **fields: Any) -> Self:
         centers = outcome.centers.astype(rows.dtype)
+        own = {
+            "centers": centers[:, 0] if cls is Clustering1D else centers,
+            "feature_names": rows.names,
+        }
         return cls(
             labels=outcome.labels,
-            centers=centers[:, 0] if cls is Clustering1D else centers,
             sizes=outcome.sizes,
             withinss=outcome.withinss,
             inertia=outcome.inertia,
@@ -107,10 +112,10 @@ class Clustering(Frozen):
             method=outcome.method,
             metric=rows.metric,
             scale=rows.scale,
-            feature_names=rows.names,
             _omit_nan=rows.omit_nan,
+            _ignore_nan=rows.ignore_nan,
             _numbered=rows.numbered,
-            **fields,
+            **own | fields,
         )
 
     @property
@@ -128,6 +133,10 @@ class Clustering(Frozen):
         """Kept, because converting float32 centres would be most of the cost of one row."""
         return np.asarray(self.centers, np.float64).reshape(self.k, -1)
 
+    def _centers_for(self, rows: Rows) -> NDArray[np.float64]:
+        """The centres as the core takes them for the rows that were fitted."""
+        return self._exact_centers
+
     @property
     def _column_labels(self) -> Names | None:
         return numbering(self.centers.size // self.k) if self._numbered else self.feature_names
@@ -141,12 +150,15 @@ class Clustering(Frozen):
         if self.scale is not None or self.metric == "correlation":
             rows.require_dense("a standardized or correlation fit")
         rows.scale, rows.metric, rows.omit_nan = self.scale, self.metric, self._omit_nan
+        rows.ignore_nan = self._ignore_nan
+        if rows.is_mixed:
+            rows.require_dense(rows.feature)
         return rows
 
     def predict(self, X: Any) -> NDArray[np.int32]:
         """Return the nearest centre of each row, measured as in the fit.
 
-        A frame's columns are matched by name. NaN is an error unless the fit had ``nan="omit"``.
+        A frame's columns are matched by name. NaN is an error unless the fit allowed it.
         """
         return _core.label(self._read(X), self._exact_centers, None)
 
@@ -161,7 +173,9 @@ class Clustering(Frozen):
     def _entries(self) -> dict[str, Any]:
         """What a saved model holds, as docs/saved-models.md lists it. None is left out."""
         entries = {name: getattr(self, name) for name in _SAVED}
-        entries["ckmeans_format"] = 1
+        fits_format_1 = self.metric != "manhattan" and not self._ignore_nan
+        entries["ckmeans_format"] = 1 if fits_format_1 else 2
+        entries["ignore_nan"] = self._ignore_nan or None
         entries["omit_nan"] = self._omit_nan
         entries["numbered"] = self._numbered or None
         entries["seed"] = None if self.seed is None else np.uint64(self.seed)
@@ -176,6 +190,10 @@ class Clustering(Frozen):
             for j in shown(self.centers.shape[1], _SHOWN_COLUMNS)
         ]
 
+    @property
+    def _name(self) -> str:
+        return "k-medians" if self.metric == "manhattan" else "k-means"
+
     def _table(self) -> Table:
         positions = shown(self.k, _SHOWN_CLUSTERS)
         kept = [position for position in positions if position != ELLIPSIS]
@@ -187,14 +205,14 @@ class Clustering(Frozen):
             f"{self.n_iter} iteration{'s' * (self.n_iter != 1)}": self.method != "optimal",
             "not converged": not self.converged,
             "standardized": self.scale is not None,
-            self.metric: self.metric != "euclidean",
+            self.metric: self.metric in SPHERICAL,
         }
         how = ", ".join(remark for remark, applies in remarks.items() if applies)
         share = (
             f" ({self.betweenss / self.totss:.1%} of totss {self.totss:.6g})" if self.totss else ""
         )
         return Table(
-            f"k-means: {self.sizes.sum()} rows in {self.k} cluster{'s' * (self.k != 1)} ({how})",
+            f"{self._name}: {self.sizes.sum()} rows in {self.k} cluster{'s' * (self.k != 1)} ({how})",
             [(name, with_gap(cells, positions)) for name, cells in columns],
             [f"inertia {self.inertia:.6g}, betweenss {self.betweenss:.6g}{share}"],
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,11 @@ import numpy as np
 from ckmeans._archive import Archive, path_name
 from ckmeans._arguments import METHODS, METRICS
 from ckmeans._dates import Timeline
+from ckmeans._factors import is_missing
+from ckmeans._many import Clusterings
+from ckmeans._prototypes import Prototypes
 from ckmeans._result import Clustering, Clustering1D, History
+from ckmeans._values import from_text
 
 FORMAT = 2
 _SCALARS = {
@@ -47,17 +52,74 @@ def _check(fields: dict[str, Any]) -> None:
     _require(np.array_equal(counts, sizes), "its labels and sizes disagree")
 
 
-def _restore(archive: Archive) -> Clustering:
+def _with_modes(archive: Archive, numbers: Any) -> Any:
+    categorical = archive.read("categorical", "i", (-1,)).tolist()
+    modes, d = from_text(archive.read("modes", "U", ())), numbers.shape[1] + len(categorical)
+    _require(
+        categorical == sorted(set(categorical) & set(range(d))),
+        "its categorical columns are out of range",
+    )
+    centers = np.empty((len(numbers), d), object)
+    centers[:, [at for at in range(d) if at not in categorical]] = numbers
+    for center, own in zip(centers, modes, strict=True):
+        for at, mode in zip(categorical, own, strict=True):
+            _require(
+                isinstance(mode, Hashable) and not is_missing(mode),
+                "one of its modes is not a category",
+            )
+            center[at] = mode
+    return centers
+
+
+def _restore_many(archive: Archive) -> Clusterings:
+    m, k = (sizes := archive.read("sizes", np.int64, (-1, -1))).shape
+    is_flat = "ranges" in archive
+    fields = {name: archive.read(name, np.float64, (m,)) for name in ("inertia", "totss")}
+    fields |= {
+        "centers": archive.read("centers", "f", (m, k) if is_flat else (m, k, -1)),
+        "labels": archive.read("labels", np.int32, (m, -1)),
+        "k": archive.read("k", np.int64, (m,)),
+        "sizes": sizes,
+        "withinss": archive.read("withinss", np.float64, (m, k)),
+        "seed": archive.read("seed", "u", ()),
+        "_n_iter": archive.read("n_iter", np.int64, (m,)),
+        "_converged": archive.read("converged", np.int32, (m,)),
+        "_method": archive.read("method", np.int32, (m,)),
+        "_ranges": archive.get("ranges", np.float64, (m, k, 2)),
+        "_omit_nan": archive.read("omit_nan", "b", ()),
+    }
+    labels, found = fields["labels"], fields["k"]
+    _require(
+        fields["centers"].size and np.isfinite(fields["centers"]).all(),
+        "its centres are empty or not finite",
+    )
+    _require(np.isin(fields["_method"], range(len(METHODS))).all(), "its method is unknown")
+    _require(((found >= 1) & (found <= k)).all(), "its k is out of range")
+    _require(((labels >= -1) & (labels < found[:, None])).all(), "its labels are out of range")
+    _require(
+        np.array_equal((labels >= 0).sum(axis=1), sizes.sum(axis=1)),
+        "its labels and sizes disagree",
+    )
+    return Clusterings(**fields)
+
+
+def _restore(archive: Archive) -> Clustering | Clusterings:
     for name in archive.read("contents", "U", (-1,)).tolist():
         if name not in archive:
             raise KeyError(name)
+    if "k" in archive:
+        return _restore_many(archive)
     one_column = "ranges" in archive
     k = len(sizes := archive.read("sizes", np.int64, (-1,)))
     kind = archive.read("origin", "Mm", (1,)).dtype.kind if "origin" in archive else "f"
     centers = archive.read("centers", kind, (-1,) if one_column else (-1, -1))
-    _require(centers.size and np.isfinite(centers).all(), "its centres are empty or not finite")
+    _require(k and np.isfinite(centers).all(), "its centres are empty or not finite")
     _require(len(centers) == k, "sizes has the wrong shape")
+    n_numeric = centers.size // k
+    if "modes" in archive:
+        centers = _with_modes(archive, centers)
     d = centers.size // k
+    _require(d, "its centres are empty")
     names = archive.get("feature_names", "U", (d,))
     fields = {name: archive.read(name, kind, ()) for name, kind in _SCALARS.items()}
     fields |= {
@@ -65,10 +127,11 @@ def _restore(archive: Archive) -> Clustering:
         "sizes": sizes,
         "labels": archive.read("labels", np.int32, (-1,)),
         "withinss": archive.read("withinss", np.float64, (k,)),
-        "scale": archive.get("scale", np.float64, (d,)),
+        "scale": archive.get("scale", np.float64, (n_numeric,)),
         "seed": archive.get("seed", "u", ()),
         "feature_names": None if names is None else tuple(names.tolist()),
         "_omit_nan": archive.read("omit_nan", "b", ()),
+        "_ignore_nan": bool(archive.get("ignore_nan", "b", ())),
         "_numbered": bool(archive.get("numbered", "b", ())),
     }
     _check(fields)
@@ -78,6 +141,14 @@ def _restore(archive: Archive) -> Clustering:
             archive.read("history_centers", "f", (steps, k, d)),
             archive.read("history_labels", np.int32, (steps, len(fields["labels"]))),
             archive.read("history_withinss", np.float64, (steps, k)),
+        )
+    if "modes" in archive:
+        gamma = archive.read("gamma", "f", ())
+        _require(0 < gamma < math.inf, "its gamma is not positive")
+        return Prototypes(
+            **fields,
+            gamma=gamma,
+            categorical=tuple(archive.read("categorical", "i", (-1,)).tolist()),
         )
     if not one_column:
         return Clustering(**fields)
@@ -91,7 +162,7 @@ def _restore(archive: Archive) -> Clustering:
     return Clustering1D(**fields, _ranges=ranges)
 
 
-def load(path: str | os.PathLike[str]) -> Clustering:
+def load(path: str | os.PathLike[str]) -> Any:
     """Read a result that its `save` method wrote. Nothing in the file is executed."""
     name = path_name(path)
     with open(name, "rb") as file:

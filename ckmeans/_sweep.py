@@ -6,8 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
+from ckmeans._arguments import SPHERICAL
 from ckmeans._fit import Plan, run
 from ckmeans._input import Rows
 from ckmeans._result import Clustering
@@ -21,19 +20,15 @@ _QUICK_EFFORT, _WIDENING, _LEAST_REACH = 0.15, 1.45, 200
 
 
 def is_exact(rows: Rows, plan: Plan) -> bool:
-    return (
-        rows.d == 1
-        and not rows.sparse
-        and rows.metric == "euclidean"
-        and plan.method in ("auto", "optimal")
-    )
+    is_column = rows.width == rows.d == 1 and not rows.sparse and rows.metric not in SPHERICAL
+    return is_column and plan.method in ("auto", "optimal")
 
 
 def fit_after(rows: Rows, plan: Plan, previous: Clustering | None) -> Clustering:
     """A fit for plan.k that starts from one with fewer clusters, and so does not end above it."""
     if previous is None or is_exact(rows, plan):
         return run(rows, plan)[0]
-    warm = replace(plan, given=previous.centers.astype(np.float64))
+    warm = replace(plan, given=previous._centers_for(rows))
     searches = plan.method in ("auto", "swap", "multilevel") and plan.init == "k-means++"
     share = _WARM_EFFORT if plan.k == previous.k + 1 else 1
     fit = run(rows, replace(warm, effort=plan.effort * share) if searches else plan)[0]

@@ -19,6 +19,7 @@ cdef extern from "ckmeans.h" nogil:
         CKM_ERROR_LIMIT
         CKM_ERROR_ISA
         CKM_ERROR_SIZES
+        CKM_ERROR_EMPTY_COLUMN
 
     enum:
         CKM_VERSION
@@ -36,6 +37,7 @@ cdef extern from "ckmeans.h" nogil:
         CKM_METRIC_EUCLIDEAN
         CKM_METRIC_COSINE
         CKM_METRIC_CORRELATION
+        CKM_METRIC_MANHATTAN
         CKM_INIT_PLUS_PLUS
         CKM_INIT_RANDOM
         CKM_INIT_FARTHEST
@@ -61,6 +63,11 @@ cdef extern from "ckmeans.h" nogil:
         int64_t omit_nan
         int64_t row_stride
         int64_t column_stride
+        int64_t ignore_nan
+        const void *codes
+        int64_t n_codes
+        int64_t code_size
+        double gamma
 
     ctypedef struct ckm_step:
         int32_t start
@@ -110,10 +117,28 @@ cdef extern from "ckmeans.h" nogil:
         int32_t converged
         int32_t stopped
 
+    ctypedef struct ckm_batch:
+        int64_t count
+        int64_t stride
+        int64_t weights_stride
+        double *centers
+        int32_t *labels
+        int64_t *sizes
+        double *withinss
+        double *ranges
+        int64_t *k
+        int64_t *n_iter
+        double *inertia
+        double *totss
+        int32_t *method
+        int32_t *converged
+        int64_t failed
+
     ckm_matrix ckm_doubles(const double *values, int64_t n, int64_t d)
     ckm_matrix ckm_floats(const float *values, int64_t n, int64_t d)
     ckm_options ckm_default_options()
     ckm_result ckm_empty_result()
+    ckm_batch ckm_empty_batch()
 
 
 cdef int ckm_version() noexcept nogil
@@ -154,4 +179,10 @@ cdef ckm_status ckm_minibatch_update(
 ) noexcept nogil
 cdef ckm_status ckm_column_scale(
     const ckm_matrix *X, const ckm_options *options, double *scale
+) noexcept nogil
+cdef ckm_status ckm_kmeans_many(
+    const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_batch *batch
+) noexcept nogil
+cdef ckm_status ckm_assign_many(
+    const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_batch *batch
 ) noexcept nogil

@@ -45,6 +45,12 @@ cdef extern from "ckmeans_capi.h":
         ckm_status column_scale(
             const ckm_matrix *X, const ckm_options *options, double *scale
         ) nogil
+        ckm_status kmeans_many(
+            const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_batch *batch
+        ) nogil
+        ckm_status assign_many(
+            const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_batch *batch
+        ) nogil
 
     const ckm_api *ckm_import_api() except NULL
 
@@ -131,3 +137,15 @@ cdef ckm_status ckm_column_scale(
     const ckm_matrix *X, const ckm_options *options, double *scale
 ) noexcept nogil:
     return api.column_scale(X, options, scale)
+
+
+cdef ckm_status ckm_kmeans_many(
+    const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_batch *batch
+) noexcept nogil:
+    return api.kmeans_many(X, k, options, batch)
+
+
+cdef ckm_status ckm_assign_many(
+    const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_batch *batch
+) noexcept nogil:
+    return api.assign_many(X, k, options, batch)

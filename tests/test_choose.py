@@ -118,3 +118,29 @@ def test_silhouette_weights_are_copies():
     assert_allclose(
         ckmeans.silhouette(X, labels, weights=copies).repeat(copies), repeated, atol=1e-12
     )
+
+
+@pytest.mark.parametrize("side", [2, 4, 7])
+def test_auto_finds_a_grid_of_blobs(side):
+    random = np.random.default_rng(side)
+    X = random.integers(side, size=(3000, 2)) * 8 + random.normal(size=(3000, 2))
+    choice = ckmeans.choose_k(X, "auto", seed=0)
+    assert (choice.k, choice.notes) == (side**2, ())
+    assert (np.diff(choice.inertia) <= 0).all()
+
+
+@pytest.mark.parametrize("shape", ["random", "standard_normal"])
+@pytest.mark.parametrize("d", [1, 2, 10])
+def test_auto_says_when_there_are_no_clusters(shape, d):
+    with pytest.warns(ckmeans.ClusteringWarning, match="no clear choice"):
+        ckmeans.choose_k(getattr(np.random.default_rng(0), shape)((1500, d)), "auto", seed=0)
+
+
+def test_a_fixed_range_that_misses_is_told_so():
+    random = np.random.default_rng(0)
+    X = random.integers(5, size=(3000, 2)) * 8 + random.normal(size=(3000, 2))
+    with pytest.warns(ckmeans.ClusteringWarning, match="past the end of ks"):
+        ckmeans.choose_k(X, range(1, 10), seed=0)
+    with pytest.warns(ckmeans.ClusteringWarning) as caught:
+        assert ckmeans.choose_k(X, (2, 12)).ks.tolist() == [2, 12]
+    assert "range(2, 13)" in str(caught[0].message)

@@ -113,7 +113,7 @@ def test_bad_input():
 def test_a_killed_worker_changes_nothing():
     distributed = pytest.importorskip("distributed")
     rows = da.random.default_rng(0).normal(size=(40_000, 3), chunks=(4000, 3))
-    options = {"k": 5, "seed": 0, "tol": 1e-3}
+    options = {"k": 5, "seed": 0, "tol": 1e-3, "init": rows[:5].compute()}
     expected = ckmeans.dask.kmeans(rows, **options)
     cluster = distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
@@ -132,3 +132,53 @@ def test_a_killed_worker_changes_nothing():
         assert fit.n_iter > 1
         assert_same_fit(fit, expected)
         assert victim not in client.run(os.getpid, on_error="ignore").values()
+
+
+@pytest.fixture(params=["set_index", "shuffle", "merge"])
+def shuffled(request):
+    pandas, frames = pytest.importorskip("pandas"), pytest.importorskip("dask.dataframe")
+    random = np.random.default_rng(0)
+    weights = random.integers(2, size=4000)
+    table = {
+        "key": random.integers(40, size=4000),
+        "a": 10.0 * (1 - weights),
+        "b": 1.0,
+        "w": weights,
+    }
+    lazy = frames.from_pandas(pandas.DataFrame(table), npartitions=8)
+    if request.param == "merge":
+        other = frames.from_pandas(pandas.DataFrame({"key": range(40), "c": 0}), npartitions=4)
+        return lazy.merge(other, on="key", broadcast=False)
+    return getattr(lazy, request.param)("key")
+
+
+def test_rows_weights_and_labels_stay_together_after_a_shuffle(shuffled):
+    assert ckmeans.dask.kmeans(shuffled[["a", "b"]], 1, weights=shuffled.w).centers.tolist() == [
+        [0, 1]
+    ]
+    assert ckmeans.dask.kmeans(shuffled[["w", "a"]], 1, weights="w").centers.tolist() == [[0]]
+    fit = ckmeans.dask.kmeans(shuffled[["a", "b"]], 2)
+    labelled = fit.with_labels(shuffled).compute()
+    assert_array_equal(labelled.label, labelled.a == 10)
+    with pytest.warns(ckmeans.ClusteringWarning, match="with_labels"):
+        assert fit.labels.compute().sum() == fit.sizes[1]
+    with pytest.raises(ValueError, match="cannot be paired by position"):
+        ckmeans.dask.kmeans(shuffled[["a", "b"]], 1, weights=np.ones(4000))
+
+
+def test_weights_from_the_same_parquet_file(tmp_path):
+    pandas, frames = pytest.importorskip("pandas"), pytest.importorskip("dask.dataframe")
+    table = pandas.DataFrame(X**2, columns=list("abcw"))
+    frames.from_pandas(table, npartitions=12).to_parquet(tmp_path)
+    lazy = frames.read_parquet(tmp_path)
+    assert_like_local(
+        X[:, :3] ** 2, lazy[list("abc")], table.w, init=X[:3, :3] ** 2, weights=lazy.w
+    )
+
+
+def test_standardize():
+    rows, weights = X * [1, 1e3, 1e-3, 0] + 1e4, np.arange(3000) % 3
+    fit = assert_like_local(
+        rows, da.from_array(rows, CHUNKS), weights, init=rows[:7], standardize=True, weights=weights
+    )
+    assert_array_equal(fit.predict(rows), fit.labels.compute())

@@ -29,7 +29,7 @@ def spoiled(value, dtype=float):
         (spoiled("3", object), TypeError, "X must hold real numbers, not text"),
         (GOOD + 1j, TypeError, "X must hold real numbers, not complex"),
         (np.arange(3).astype("M8[D]"), TypeError, "X must hold real numbers, not dates"),
-        ({"a": [1, 2]}, TypeError, "X must be an array of real numbers"),
+        ({1, 2}, TypeError, "X must be an array of real numbers"),
         (spoiled(np.nan), ValueError, "X has NaN at row 7, column 2"),
         (spoiled(None, object), ValueError, "X has NaN at row 7, column 2"),
         (spoiled(-np.inf, np.float32), ValueError, "X has infinity at row 7, column 2"),

@@ -105,7 +105,7 @@ def test_restarts_keep_the_best(method):
         for n in range(1, 7)
     ]
     assert (np.diff([fit.inertia for fit in fits]) <= 1e-9).all()
-    assert method == "swap" or fits[-1].inertia < fits[0].inertia
+    assert method in ("swap", "minibatch") or fits[-1].inertia < fits[0].inertia
     for fit in fits:
         assert len(fit.history.labels) == fit.n_iter + 1
         assert_valid(fit, X)

@@ -83,3 +83,45 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
         ckmeans.kmeans(X, 2).save(path)
     assert ckmeans.load(path).k == 4
     assert os.listdir(tmp_path) == ["model.npz"]
+
+
+@pytest.mark.parametrize(
+    ("change", "match"),
+    [
+        ({"scale": np.zeros(2)}, "scale is not positive"),
+        ({"labels": np.zeros(4, np.int32)}, "labels and sizes disagree"),
+    ],
+)
+def test_a_model_that_no_fit_could_give_is_refused(change, match, tmp_path):
+    ckmeans.kmeans([[0, 0], [0, 1], [9, 9], [9, 8]], 2, standardize=True).save(
+        tmp_path / "good.npz"
+    )
+    np.savez(tmp_path / "bad.npz", **dict(np.load(tmp_path / "good.npz")) | change)
+    with pytest.raises(ValueError, match=match):
+        ckmeans.load(tmp_path / "bad.npz")
+
+
+def test_sizes_that_a_file_claims_are_not_trusted(tmp_path):
+    import io
+    import tracemalloc
+    import zipfile
+
+    ckmeans.kmeans(np.eye(4), 2).save(tmp_path / "good.npz")
+    entries = dict(np.load(tmp_path / "good.npz"))
+    np.savez_compressed(tmp_path / "padded.npz", unknown=np.zeros(40_000_000, np.uint8), **entries)
+    tracemalloc.start()
+    assert ckmeans.load(tmp_path / "padded.npz").k == 2
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5e6
+
+    del entries["centers"]
+    np.savez(tmp_path / "huge.npz", **entries)
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        header, {"descr": "<f8", "fortran_order": False, "shape": (10**13, 4)}
+    )
+    with zipfile.ZipFile(tmp_path / "huge.npz", "a") as archive:
+        archive.writestr("centers.npy", header.getvalue())
+    with pytest.raises(ValueError, match="claims more values"):
+        ckmeans.load(tmp_path / "huge.npz")

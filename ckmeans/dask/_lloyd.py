@@ -193,6 +193,8 @@ def kmeans(
     Every pass reads X once, so persist it first if it fits in the workers' memory.
     """
     metric = arguments.one_of("metric", metric, arguments.METRICS)
+    if metric == "manhattan" or (isinstance(nan, str) and nan == "ignore"):
+        raise ValueError("ckmeans.dask cannot be combined with metric='manhattan' or nan='ignore'")
     settings = Settings(
         None, metric, arguments.omits_nan(nan), arguments.count("n_threads", n_threads)
     )

@@ -40,6 +40,8 @@ typedef struct ckm_api {
     ckm_status (*minibatch_update)(const ckm_matrix *, int64_t, const ckm_options *, double *,
                                    double *);
     ckm_status (*column_scale)(const ckm_matrix *, const ckm_options *, double *);
+    ckm_status (*kmeans_many)(const ckm_matrix *, int64_t, const ckm_options *, ckm_batch *);
+    ckm_status (*assign_many)(const ckm_matrix *, int64_t, const ckm_options *, ckm_batch *);
 } ckm_api;
 
 /* NULL, with an exception set, if ckmeans is missing or older than this header. */

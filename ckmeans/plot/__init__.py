@@ -10,6 +10,7 @@ except ImportError as error:
 from ckmeans.plot._animation import animate
 from ckmeans.plot._charts import convergence, elbow, histogram, silhouette
 from ckmeans.plot._maps import clusters, compare, sizes
+from ckmeans.plot._profiles import profiles
 
 __all__ = [
     "animate",
@@ -18,6 +19,7 @@ __all__ = [
     "convergence",
     "elbow",
     "histogram",
+    "profiles",
     "silhouette",
     "sizes",
 ]

@@ -103,7 +103,7 @@ def silhouette(fit: Clustering, X: Any, *, ax: Axes | None = None) -> Axes:
     labels = _core.label(rows, fit.centers, None)
     if np.count_nonzero(np.bincount(labels + 1)[1:]) < 2:
         raise ValueError("a silhouette needs rows of X in at least 2 clusters")
-    labels, values, mean = sampled_silhouettes(rows, labels, fit.k, _SILHOUETTE_ROWS, 0, None)
+    labels, values, mean = sampled_silhouettes(rows, labels, fit, _SILHOUETTE_ROWS, 0, None)
     ax, top, gap, middles = style.panel(ax), 0.0, 0.12 * len(values) / fit.k, []
     for cluster, color in enumerate(style.in_turn(fit.k)):
         own = np.sort(values[labels == cluster])[::-1]

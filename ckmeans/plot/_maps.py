@@ -103,7 +103,7 @@ def _draw(
 
 
 def _headline(fit: Clustering) -> str:
-    return f"k = {fit.k}, sum of squares {style.figure_text(fit.inertia)}"
+    return f"k = {fit.k}, sum of {'distances' if fit.metric == 'manhattan' else 'squares'} {style.figure_text(fit.inertia)}"
 
 
 def clusters(

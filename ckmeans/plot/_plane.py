@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from ckmeans import _arguments as arguments
 from ckmeans._criteria import measured
 from ckmeans._input import Rows
+from ckmeans._prototypes import Prototypes
 from ckmeans._result import Clustering
 from ckmeans.plot._style import literal
 
@@ -26,6 +27,8 @@ def read(fit: Clustering, X: Any) -> Rows:
         raise TypeError(
             "fit is of dates or durations, which the plots do not draw; fit numbers instead"
         )
+    if isinstance(fit, Prototypes):
+        raise TypeError("fit has categories, which only plot.profiles draws")
     rows = fit._read(X)
     rows.require_dense("a plot")
     return rows
@@ -54,7 +57,7 @@ class Plane:
         self._columns = [
             _position(column, names) for column in (range(rows.d) if columns is None else columns)
         ]
-        suffix = "" if rows.metric == "euclidean" else " (rows normalised)"
+        suffix = " (rows normalised)" if rows.metric in arguments.SPHERICAL else ""
         self._titles = [literal(names[j]) + suffix for j in self._columns]
         if rows.scale is not None:
             self._units = rows.scale[self._columns]
@@ -63,8 +66,8 @@ class Plane:
         rows, size = self._rows, max(_COMPONENT_ENTRIES // self._rows.d, 200)
         picked = np.random.default_rng(0).choice(rows.n, min(size, rows.n), replace=False)
         sample = measured(rows, rows.values[picked])
-        sample = sample[~np.isnan(sample).any(axis=1)]
-        self._mean = sample.mean(axis=0)
+        self._mean = np.nanmean(sample, axis=0)
+        sample = np.where(np.isnan(sample), self._mean, sample)
         _, lengths, axes = np.linalg.svd(
             np.pad(sample - self._mean, ((0, 1), (0, 0))), full_matrices=False
         )
@@ -75,9 +78,11 @@ class Plane:
     def project(self, values: NDArray[Any]) -> NDArray[np.float64]:
         values = values.reshape(len(values), -1)
         if self._columns is None:
-            points: NDArray[np.float64] = (measured(self._rows, values) - self._mean) @ self._axes
+            points: NDArray[np.float64] = (
+                np.nan_to_num(measured(self._rows, values) - self._mean) @ self._axes
+            )
             return points
-        if self._rows.metric != "euclidean":
+        if self._rows.metric in arguments.SPHERICAL:
             values = measured(self._rows, values)
         return np.pad(
             values[:, self._columns].astype(np.float64), ((0, 0), (0, 2 - len(self._columns)))
@@ -90,7 +95,7 @@ class Plane:
             ax.set_yticks([])
             return
         ax.set_ylabel(self._titles[1])
-        spans = np.ptp(points, axis=0) / self._units
+        spans = (np.nanmax(points, axis=0) - np.nanmin(points, axis=0)) / self._units
         if spans.max() < _MOST_STRETCH * spans.min():
             shared = len(ax.get_shared_x_axes().get_siblings(ax)) > 1
             ax.set_aspect(self._units[0] / self._units[1], "box" if shared else "datalim")

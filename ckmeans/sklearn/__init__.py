@@ -10,8 +10,17 @@ except ImportError as error:
 from ckmeans.sklearn._constrained import KMeansConstrained
 from ckmeans.sklearn._kmeans import KMeans, k_means, kmeans_plusplus
 from ckmeans.sklearn._minibatch import MiniBatchKMeans
+from ckmeans.sklearn._modes import KModes, KPrototypes
 
-__all__ = ["KMeans", "KMeansConstrained", "MiniBatchKMeans", "k_means", "kmeans_plusplus"]
+__all__ = [
+    "KMeans",
+    "KMeansConstrained",
+    "KModes",
+    "KPrototypes",
+    "MiniBatchKMeans",
+    "k_means",
+    "kmeans_plusplus",
+]
 
 # Pickles then name the public path.
 for _name in __all__:

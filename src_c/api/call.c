@@ -6,6 +6,10 @@ static const size_t FIRST_MATRIX = SIZE_THROUGH(ckm_matrix, omit_nan);
 static const size_t FIRST_OPTIONS = SIZE_THROUGH(ckm_options, user);
 static const size_t FIRST_RESULT = SIZE_THROUGH(ckm_result, stopped);
 
+enum {
+    MIXED_ENTRIES = 100
+}; /* a mixed row takes as long as a plain one of this many more columns */
+
 /* A struct from a later header is refused: its extra fields might ask for something. */
 static bool read_struct(void *own, size_t own_size, const void *theirs, size_t first_size) {
     if (!theirs) return false;
@@ -15,12 +19,21 @@ static bool read_struct(void *own, size_t own_size, const void *theirs, size_t f
     return true;
 }
 
+static bool are_valid_codes(const ckm_matrix *X) {
+    if (X->code_size != 1 && X->code_size != 2 && X->code_size != 4) return false;
+    return X->n_codes > 0 && X->n_codes <= CKM_MAX_ROW_ENTRIES && X->codes &&
+           (uintptr_t)X->codes % (uintptr_t)X->code_size == 0 && X->gamma > 0 &&
+           X->gamma <= DBL_MAX;
+}
+
 static bool is_valid_matrix(const ckm_matrix *X) {
-    if (X->n < 1 || X->d < 1 || X->type < CKM_FLOAT64 || X->type > CKM_BFLOAT16) return false;
+    if (X->n < 1 || X->d < !X->n_codes || X->type < CKM_FLOAT64 || X->type > CKM_BFLOAT16)
+        return false;
     if (X->row_starts && (ckm_is_narrow(X->type) || X->row_stride || X->column_stride))
         return false;
-    if (X->metric < CKM_METRIC_EUCLIDEAN || X->metric > CKM_METRIC_CORRELATION) return false;
-    bool has_entries = !X->row_starts || X->row_starts[X->n] != 0;
+    if (X->metric < CKM_METRIC_EUCLIDEAN || X->metric > CKM_METRIC_MANHATTAN) return false;
+    if (X->n_codes && !are_valid_codes(X)) return false;
+    bool has_entries = X->row_starts ? X->row_starts[X->n] != 0 : X->d > 0;
     if (has_entries && (!X->values || (X->row_starts && !X->columns))) return false;
     if ((uintptr_t)X->values % (uintptr_t)ckm_type_size(X->type)) return false;
     for (int64_t j = 0; X->column_scale && j < X->d; j++)
@@ -49,7 +62,8 @@ bool ckm_call_begin(ckm_call *call, const ckm_matrix *X, const ckm_options *opti
         is_valid_matrix(matrix) &&
         (!options || read_struct(&call->options, sizeof call->options, options, FIRST_OPTIONS)) &&
         are_valid_options(&call->options);
-    double entries = (double)matrix->d;
+    double entries =
+        (double)matrix->d + (double)matrix->n_codes + (ckm_is_mixed(matrix) ? MIXED_ENTRIES : 0);
     if (valid && matrix->row_starts)
         entries = (double)matrix->row_starts[matrix->n] / (double)matrix->n;
     ckm_context_open(
@@ -63,7 +77,12 @@ bool ckm_call_begin(ckm_call *call, const ckm_matrix *X, const ckm_options *opti
                     CKM_ERROR_LIMIT);
     ckm_call_refuse(call, sparse && matrix->metric == CKM_METRIC_CORRELATION,
                     CKM_ERROR_UNSUPPORTED);
-    return !ckm_call_refuse(call, matrix->column_scale && !ckm_is_plain(matrix),
+    bool is_spherical =
+        matrix->metric == CKM_METRIC_COSINE || matrix->metric == CKM_METRIC_CORRELATION;
+    ckm_call_refuse(
+        call, ckm_is_mixed(matrix) && (sparse || is_spherical || ckm_has_limits(&call->options)),
+        CKM_ERROR_UNSUPPORTED);
+    return !ckm_call_refuse(call, matrix->column_scale && (sparse || is_spherical),
                             CKM_ERROR_UNSUPPORTED);
 }
 
@@ -88,6 +107,7 @@ bool ckm_call_open(ckm_call *call, ckm_opening opening) {
     ckm_rows rows, of_centers;
     ckm_space_options options = {
         .purpose = opening.purpose, .divisors = matrix->column_scale, .sample = &rows};
+    if (ckm_call_refuse(call, ckm_is_mixed(matrix), CKM_ERROR_UNSUPPORTED)) return false;
     ckm_rows_open(context, &rows, matrix);
     ckm_rows_make_plain(context, &rows, opening.copy_bytes);
     options.centers_magnitude = survey_centers(call, opening.centers, opening.n_centers);

@@ -3,7 +3,8 @@
 #ifndef CKM_CALL_H
 #define CKM_CALL_H
 
-#include "space/space.h"
+#include "mixed/mixed.h"
+#include "strategies/fit.h"
 
 typedef struct {
     ckm_context context;
@@ -45,7 +46,11 @@ static inline bool ckm_call_refuse(ckm_call *call, bool condition, ckm_status st
 }
 
 static inline bool ckm_is_plain(const ckm_matrix *X) {
-    return !X->row_starts && X->metric == CKM_METRIC_EUCLIDEAN;
+    return !X->row_starts && X->metric == CKM_METRIC_EUCLIDEAN && !ckm_is_mixed(X);
 }
+
+/* ckm_kmeans for a mixed matrix (mixed.c). False, with the matrix made plain, if it proves to be
+ * so. */
+bool ckm_call_fit_mixed(ckm_call *call, int64_t k, ckm_result *result);
 
 #endif

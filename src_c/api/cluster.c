@@ -59,6 +59,7 @@ static void start_from_optimum(ckm_call *call, int64_t k, ckm_result *result) {
 }
 
 static void run_kmeans(ckm_call *call, int64_t k, ckm_result *result) {
+    if (ckm_is_mixed(&call->matrix) && ckm_call_fit_mixed(call, k, result)) return;
     int method = choose_method(call, k), asked = call->options.method;
     bool is_own_start = false;
     if (ckm_has_limits(&call->options)) {
@@ -92,8 +93,13 @@ ckm_status ckm_kmeans_1d(const ckm_matrix *x, int64_t k_low, int64_t k_high,
     ckm_call call;
     ckm_result own;
     if (ckm_call_begin(&call, x, options,
-                       ckm_read_result(result, &own) && k_low >= 1 && k_low <= k_high, 1, 2))
-        run_optimal(&call, k_low, k_high, &own, bic);
+                       ckm_read_result(result, &own) && k_low >= 1 && k_low <= k_high, 1, 2)) {
+        call.options.method = CKM_METHOD_OPTIMAL;
+        if (!ckm_is_mixed(&call.matrix))
+            run_optimal(&call, k_low, k_high, &own, bic);
+        else if (!ckm_call_refuse(&call, k_low < k_high || bic, CKM_ERROR_UNSUPPORTED))
+            run_kmeans(&call, k_low, &own);
+    }
     return ckm_call_finish(&call, &own, result);
 }
 

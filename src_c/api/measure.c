@@ -17,6 +17,12 @@ static double *open_with_centers(ckm_call *call, ckm_opening opening) {
     return call->context.status ? NULL : points;
 }
 
+static bool open_table(ckm_call *call, ckm_table *table, const double *centers, int64_t k) {
+    if (ckm_call_refuse(call, k > CKM_MAX_CLUSTERS, CKM_ERROR_LIMIT)) return false;
+    ckm_table_open(&call->context, table, &call->matrix, centers, k, false);
+    return !call->context.status;
+}
+
 /* The ways to label, quickest first. Each returns whether the call is over. */
 
 static bool label_few_rows(ckm_call *call, const double *centers, int64_t k, int32_t *labels,
@@ -58,6 +64,12 @@ ckm_status ckm_assign(const ckm_matrix *X, const double *centers, int64_t k,
     if (!ckm_call_begin(&call, X, options, centers && labels, k, 1))
         return ckm_context_close(&call.context);
     ckm_opening opening = {.purpose = CKM_FOR_DISTANCES, .centers = centers, .n_centers = k};
+    if (ckm_is_mixed(&call.matrix)) {
+        ckm_table table;
+        if (open_table(&call, &table, centers, k))
+            ckm_assign_mixed(&call.context, &table, centers, k, labels, squared_distances);
+        return ckm_context_close(&call.context);
+    }
     if (ckm_has_limits(&call.options)) {
         label_sized(&call, opening, labels, squared_distances);
         return ckm_context_close(&call.context);
@@ -75,7 +87,13 @@ ckm_status ckm_assign(const ckm_matrix *X, const double *centers, int64_t k,
 ckm_status ckm_transform(const ckm_matrix *X, const double *centers, int64_t k,
                          const ckm_options *options, void *distances) {
     ckm_call call;
-    if (ckm_call_begin(&call, X, options, centers && distances, k, 8)) {
+    ckm_table table;
+    if (!ckm_call_begin(&call, X, options, centers && distances, k, 8))
+        return ckm_context_close(&call.context);
+    if (ckm_is_mixed(&call.matrix)) {
+        if (open_table(&call, &table, centers, k))
+            ckm_transform_mixed(&call.context, &table, centers, k, distances);
+    } else {
         ckm_opening opening = {.purpose = CKM_FOR_DISTANCES, .centers = centers, .n_centers = k};
         const double *points = open_with_centers(&call, opening);
         if (points) ckm_score_distances(&call.context, &call.space, points, k, distances);

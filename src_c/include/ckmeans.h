@@ -60,7 +60,8 @@ typedef enum ckm_status {
     CKM_ERROR_UNSUPPORTED = 10, /* this function or method does not take this kind of matrix */
     CKM_ERROR_LIMIT = 11,       /* a size is above its CKM_MAX_ constant */
     CKM_ERROR_ISA = 12,         /* CKMEANS_ISA names an instruction set that cannot run here */
-    CKM_ERROR_SIZES = 13        /* the rows cannot meet min_sizes and max_sizes */
+    CKM_ERROR_SIZES = 13,       /* the rows cannot meet min_sizes and max_sizes */
+    CKM_ERROR_EMPTY_COLUMN = 14 /* every cell of a column is missing, or has no weight */
 } ckm_status;
 
 /* Results are floats for FLOAT32, FLOAT16 and BFLOAT16, and doubles for the other types. */
@@ -76,8 +77,15 @@ enum {
 };
 
 /* Under cosine each row is scaled to unit length; under correlation its own mean is first taken
- * away. Centres are kept at unit length, and a squared distance is 2 (1 - similarity). */
-enum { CKM_METRIC_EUCLIDEAN = 0, CKM_METRIC_COSINE = 1, CKM_METRIC_CORRELATION = 2 };
+ * away. Centres are kept at unit length, and a squared distance is 2 (1 - similarity). Under
+ * Manhattan centres are medians, and sums of absolute differences take the place of squared
+ * distances. */
+enum {
+    CKM_METRIC_EUCLIDEAN = 0,
+    CKM_METRIC_COSINE = 1,
+    CKM_METRIC_CORRELATION = 2,
+    CKM_METRIC_MANHATTAN = 3
+};
 
 enum {
     CKM_INIT_PLUS_PLUS = 0, /* greedy k-means++ */
@@ -102,7 +110,7 @@ typedef struct ckm_matrix {
     const void *values; /* row 0, column 0, aligned for its type; or the stored entries */
     int64_t n, d;
     const double *weights;      /* NULL, or n weights >= 0; a weight of 3 counts as three copies */
-    const double *column_scale; /* NULL, or d positive divisors; dense and Euclidean only */
+    const double *column_scale; /* NULL, or d positive divisors; dense, Euclidean or Manhattan */
     /* Compressed sparse rows when not NULL: n + 1 ascending offsets from 0, and a column for each
      * stored entry, strictly ascending within a row. Not with the correlation metric. */
     const int64_t *row_starts;
@@ -113,6 +121,22 @@ typedef struct ckm_matrix {
     /* Dense rows: the steps to the next row and the next column, in values and of either sign. Both
      * 0 stands for d and 1. */
     int64_t row_stride, column_stride;
+
+    /* A *mixed* matrix has the Manhattan metric or uses the fields below. It must be dense and is
+     * taken by ckm_kmeans (AUTO, LLOYD, SWAP or MULTILEVEL; PLUS_PLUS or RANDOM; no limits on
+     * sizes), ckm_assign and ckm_transform. One Manhattan column is solved exactly, by
+     * ckm_kmeans_1d too for a single k. */
+    /* Non-zero: a row's cost is summed over its cells that are not NaN. One with no cells is
+     * labelled -1. */
+    int64_t ignore_nan;
+    /* NULL, or n x n_codes unsigned integers, row-major, that number each column's categories
+     * from 1. 0 is missing, and ignored. Each code that is not the centre's costs gamma > 0, and of
+     * equally common ones a centre takes the lowest. d may then be 0. A centre is its d numbers and
+     * then its n_codes codes. */
+    const void *codes;
+    int64_t n_codes;
+    int64_t code_size; /* 1, 2 or 4 bytes */
+    double gamma;
 } ckm_matrix;
 
 /* What on_step is shown. The arrays are valid during the callback only. */
@@ -183,6 +207,25 @@ typedef struct ckm_result {
     int32_t stopped; /* on_step ended the run */
 } ckm_result;
 
+/* Many problems of one shape. Problem i has the matrix X with its values `stride` x i values
+ * further on, and its weights `weights_stride` x i. Either stride may be 0. */
+typedef struct ckm_batch {
+    size_t struct_size;
+    int64_t count, stride, weights_stride;
+    /* Buffers of your own for ckm_kmeans_many, of which centers and labels are required. Each
+     * holds, for one problem after another, what the field of ckm_result does. Where too few
+     * distinct rows give fewer than k clusters, the last centre and range are repeated, with sizes
+     * and withinss of 0. */
+    double *centers;
+    int32_t *labels;
+    int64_t *sizes;
+    double *withinss, *ranges;
+    int64_t *k, *n_iter;
+    double *inertia, *totss;
+    int32_t *method, *converged;
+    int64_t failed; /* set by the call: the first problem that caused its failure, or -1 */
+} ckm_batch;
+
 static inline ckm_matrix ckm_doubles(const double *values, int64_t n, int64_t d) {
     ckm_matrix matrix;
     memset(&matrix, 0, sizeof matrix);
@@ -219,6 +262,13 @@ static inline ckm_result ckm_empty_result(void) {
     return result;
 }
 
+static inline ckm_batch ckm_empty_batch(void) {
+    ckm_batch batch;
+    memset(&batch, 0, sizeof batch);
+    batch.struct_size = sizeof batch;
+    return batch;
+}
+
 /* ---- Clustering ---- */
 
 /* Start, refine and summarise. No returned cluster is empty. */
@@ -231,6 +281,12 @@ CKM_API ckm_status ckm_kmeans(const ckm_matrix *X, int64_t k, const ckm_options 
 CKM_API ckm_status ckm_kmeans_1d(const ckm_matrix *x, int64_t k_low, int64_t k_high,
                                  const ckm_options *options, ckm_result *result, double *bic);
 
+/* ckm_kmeans for each dense problem of a batch, with the seed plus its number. The problems share
+ * the threads. A problem with fewer than k rows is no error. on_step, codes and limits are not
+ * supported. */
+CKM_API ckm_status ckm_kmeans_many(const ckm_matrix *X, int64_t k, const ckm_options *options,
+                                   ckm_batch *batch);
+
 /* Ward's hierarchy of dense rows as SciPy's (n - 1) x 4 linkage matrix: the two nodes joined, the
  * height, and the rows below. omit_nan is not supported. */
 CKM_API ckm_status ckm_ward(const ckm_matrix *X, const ckm_options *options, double *linkage);
@@ -241,6 +297,10 @@ CKM_API ckm_status ckm_ward(const ckm_matrix *X, const ckm_options *options, dou
 CKM_API ckm_status ckm_assign(const ckm_matrix *X, const double *centers, int64_t k,
                               const ckm_options *options, int32_t *labels,
                               double *squared_distances);
+
+/* ckm_assign for each problem of a batch: reads its centers and writes its labels. */
+CKM_API ckm_status ckm_assign_many(const ckm_matrix *X, int64_t k, const ckm_options *options,
+                                   ckm_batch *batch);
 
 /* The n x k distances (not squared) from rows to centres, as floats or doubles by X's type. */
 CKM_API ckm_status ckm_transform(const ckm_matrix *X, const double *centers, int64_t k,

@@ -83,6 +83,16 @@ typedef struct ckm_kernels {
     void (*lower_edges)(const ckm_tile *tile, int64_t count, float error, const float *own,
                         float *edges, int64_t width);
 
+    /* ---- mixed.inc ---- */
+    /* Writes a row's sums of squared or absolute differences from k centres. */
+    void (*sum_losses)(const ckm_cells *cells, const double *centers, int64_t k, int64_t width,
+                       bool absolute, double *costs);
+    /* Adds gamma for each of a row's m codes, of `size` bytes, that is neither 0 nor the centre's.
+     * The modes are bytes if the codes are, and otherwise have 32 bits. */
+    void (*add_mismatches)(const void *codes, int size, int64_t m, const void *modes, int64_t k,
+                           int64_t width, double gamma, double *costs);
+    int32_t (*first_least)(const double *costs, int64_t k);
+
     /* ---- codes.inc. NULL where products of integers are no faster than those of floats. ---- */
     /* Writes the code of `count` floats of this squared length, and returns its unit. */
     float (*encode)(const float *values, int64_t count, float length, int16_t *code);

@@ -42,6 +42,7 @@ CKM_INLINE void store_transposed(vf *block, float *columns) {
 
 #include "kernels/bounds.inc"
 #include "kernels/direct.inc"
+#include "kernels/mixed.inc"
 #include "kernels/pack.inc"
 #include "kernels/prices.inc"
 #include "kernels/scores.inc"
@@ -76,6 +77,9 @@ const ckm_kernels TABLE = {
     .fold_scores = fold_scores,
     .add_prices = add_prices,
     .lower_edges = lower_edges,
+    .sum_losses = sum_losses,
+    .add_mismatches = add_mismatches,
+    .first_least = first_least,
     .loosen = loosen,
     .differences = differences,
     .store_gaps = store_gaps,

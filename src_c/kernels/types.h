@@ -56,4 +56,10 @@ CKM_INLINE double ckm_read_value(const void *values, int type, int64_t at) {
     return type == CKM_FLOAT64 ? ((const double *)values)[at] : ckm_read_float(values, type, at);
 }
 
+/* A category's number, of 1, 2 or 4 bytes. */
+CKM_INLINE uint32_t ckm_read_code(const void *codes, int size, int64_t at) {
+    if (size == 1) return ((const uint8_t *)codes)[at];
+    return size == 2 ? ((const uint16_t *)codes)[at] : ((const uint32_t *)codes)[at];
+}
+
 #endif

@@ -5,6 +5,7 @@
  *   prune.c      the bound behind the screen, repeated on the atoms while it pays
  *   price.c      finds a price per cluster at which k clusters are optimal
  *   penalized.c  the dynamic program for one price
+ *   medians.c    the same for absolute differences, which need no screen
  *   label.c      labels the rows and measures the clusters; bic.c scores them
  *
  * A run of values with no optimal boundary inside is *contracted* to the two doubles on either side
@@ -72,11 +73,21 @@ typedef struct {
     double *best; /* count + 1: the least cost plus prices for the atoms before each position */
     int32_t *previous; /* the cut that achieves it */
     struct ckm_side *sides;
+    struct ckm_medians *medians; /* NULL, or the cost is the sum of absolute differences */
 } ckm_program;
 
 void ckm_program_open(ckm_context *context, ckm_program *program, const ckm_atom *atoms,
                       int64_t count);
 void ckm_program_solve(ckm_program *program, double price);
+
+/* The parts of the program for absolute differences. */
+void ckm_medians_solve(ckm_program *program, double price);
+double ckm_medians_cost(const ckm_program *program, const int32_t *cuts, int64_t k);
+
+/* Writes the medians of the best k clusters of one column under absolute differences. Returns k, or
+ * the number of distinct values if that is less. */
+int64_t ckm_optimal_medians(ckm_context *context, const ckm_space *space, int64_t k,
+                            double *centers);
 
 /* Writes the k + 1 cuts, from 0 to count >= k, of an optimal partition. Returns a price near which
  * k clusters are optimal. */

@@ -39,6 +39,11 @@ double ckm_partition_cost(const ckm_atom *atoms, const int32_t *cuts, int64_t k)
     return total;
 }
 
+static double cost_of(const ckm_program *program, const int32_t *cuts, int64_t k) {
+    return program->medians ? ckm_medians_cost(program, cuts, k)
+                            : ckm_partition_cost(program->atoms, cuts, k);
+}
+
 /* Bennett's formula: the cost is near (integral of density^(1/3))^3 / (12 k^2), and the price is
  * minus its slope in k. */
 static double guess_price(const ckm_atom *atoms, int64_t count, int64_t k) {
@@ -55,8 +60,19 @@ static double guess_price(const ckm_atom *atoms, int64_t count, int64_t k) {
     return integral * integral * integral / 6;
 }
 
+/* The same for absolute differences, with (integral of density^(1/2))^2 / (4 k). */
+static double guess_price_of_medians(const ckm_atom *atoms, int64_t count, int64_t k) {
+    double integral = 0;
+    for (int64_t i = 1; i < count; i++)
+        integral += sqrt(atoms[i].weight * (atoms[i].value - atoms[i - 1].value));
+    return integral * integral / (4 * (double)k * (double)k);
+}
+
 static void solve(ckm_program *program, double price, solution *found) {
-    ckm_program_solve(program, price);
+    if (program->medians)
+        ckm_medians_solve(program, price);
+    else
+        ckm_program_solve(program, price);
     if (program->context->status) return;
     found->price = price;
     found->k = 0;
@@ -67,18 +83,17 @@ static void solve(ckm_program *program, double price, solution *found) {
 
 static double chord_price(const ckm_program *program, solution *few, solution *many) {
     for (int32_t i = 0; many->k == program->count && i <= many->k; i++) many->cuts[i] = i;
-    double fall = ckm_partition_cost(program->atoms, few->cuts, few->k) -
-                  ckm_partition_cost(program->atoms, many->cuts, many->k);
+    double fall = cost_of(program, few->cuts, few->k) - cost_of(program, many->cuts, many->k);
     return CKM_MAX(fall, 0) / (double)(many->k - few->k);
 }
 
-static double model_price(const solution *few, const solution *many, int64_t k) {
+static double model_price(const solution *few, const solution *many, int64_t k, int power) {
     if (few->price > 0 && many->price > 0) {
         double along = log((double)k / (double)few->k) / log((double)many->k / (double)few->k);
         return pow(few->price, 1 - along) * pow(many->price, along);
     }
     const solution *known = few->price > 0 ? few : many;
-    return known->price * pow((double)known->k / (double)k, 3);
+    return known->price * pow((double)known->k / (double)k, power);
 }
 
 /* Where a cluster of `many` lies within one of `few`, crossing from one to the other costs nothing.
@@ -109,7 +124,8 @@ double ckm_partition(ckm_program *program, int64_t k, int32_t *cuts) {
     few.cuts[0] = 0;
     few.cuts[1] = (int32_t)count;
 
-    double price = guess_price(program->atoms, count, k);
+    double price =
+        (program->medians ? guess_price_of_medians : guess_price)(program->atoms, count, k);
     for (int misses = 0, by_chord = false;;) {
         solve(program, price, &found);
         if (context->status) return 0;
@@ -118,7 +134,7 @@ double ckm_partition(ckm_program *program, int64_t k, int32_t *cuts) {
             memcpy(cuts, found.cuts, (size_t)(k + 1) * sizeof *cuts);
             /* One more cluster saves at most the whole cost, so any price above that also gives k.
              */
-            double cost = ckm_partition_cost(program->atoms, cuts, k);
+            double cost = cost_of(program, cuts, k);
             if (price <= SAFE_PRICE * cost || cost == 0) break;
             price = 2 * cost;
             by_chord = false;
@@ -135,7 +151,8 @@ double ckm_partition(ckm_program *program, int64_t k, int32_t *cuts) {
         }
         misses += !narrower;
         by_chord = !narrower || misses > 2;
-        price = by_chord ? chord_price(program, &few, &many) : model_price(&few, &many, k);
+        price = by_chord ? chord_price(program, &few, &many)
+                         : model_price(&few, &many, k, program->medians ? 2 : 3);
     }
     ckm_release(context, mark);
     return price;

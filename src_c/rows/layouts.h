@@ -40,7 +40,4 @@ static inline int64_t ckm_sparse_stride(int64_t d) {
     return ckm_round_up(d, CKM_POINT_PADDING) + CKM_SPARSE_NOTES;
 }
 
-/* Checks the weights and sets weight_unit. */
-void ckm_rows_weigh(ckm_context *context, ckm_rows *rows);
-
 #endif

@@ -138,7 +138,7 @@ ckm_rows ckm_rows_subset(ckm_context *context, const ckm_rows *rows, const int64
                          int64_t count, const double *weights) {
     ckm_rows subset = with_weights(rows, count, weights);
     if (context->status) return subset;
-    rows->layout->gather(context, rows, picks, count, &subset.storage);
+    if (rows->d) rows->layout->gather(context, rows, picks, count, &subset.storage);
     if (rows->layout->is_widened) subset.layout = &ckm_dense_layout;
     subset.storage.offsets = pick(context, rows->storage.offsets, picks, count);
     subset.storage.gains = pick(context, rows->storage.gains, picks, count);

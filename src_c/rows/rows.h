@@ -82,6 +82,9 @@ void ckm_rows_open(ckm_context *context, ckm_rows *rows, const ckm_matrix *matri
 /* Replaces rows that are widened at each reading by a plain copy, if it is no larger than this. */
 void ckm_rows_make_plain(ckm_context *context, ckm_rows *rows, double most_bytes);
 
+/* Checks the weights and sets weight_unit. It is needed again once rows have been omitted. */
+void ckm_rows_weigh(ckm_context *context, ckm_rows *rows);
+
 /* Finishes the opening by reading every value (survey.c). Returns the largest |value| / divisor, or
  * more; under cosine and correlation, 1. */
 double ckm_rows_survey(ckm_context *context, ckm_rows *rows, const ckm_matrix *matrix);
@@ -115,6 +118,12 @@ static inline double ckm_weight(const ckm_rows *rows, int64_t row) {
     CKM_ASSERT(row >= 0 && row < rows->n);
     if (ckm_is_omitted(rows, row)) return 0;
     return rows->weights ? rows->weights[row] * rows->weight_unit : 1;
+}
+
+/* The i-th stored value of a row. */
+static inline double ckm_entry(const ckm_rows *rows, ckm_entries entries, int64_t i) {
+    return ckm_read_value(rows->storage.values, rows->storage.type,
+                          entries.first + i * entries.step);
 }
 
 /* The value of a row of one plain dense column. */

@@ -53,8 +53,7 @@ static void survey_row(survey *self, int64_t row, double *values, finding *found
     double magnitude = 0;
     bool has_nan = false, has_infinity = false;
     for (int64_t j = 0; j < own.count; j++) {
-        values[j] =
-            ckm_read_value(rows->storage.values, rows->storage.type, own.first + j * own.step);
+        values[j] = ckm_entry(rows, own, j);
         double size = fabs(values[j]);
         has_nan |= size != size;
         has_infinity |= size > DBL_MAX;
@@ -145,8 +144,7 @@ double ckm_rows_span(ckm_context *context, const ckm_rows *rows, const double *d
         ckm_entries own = rows->layout->entries(rows, row);
         for (int64_t i = 0; i < own.count; i++) {
             extent *column = &extents[own.columns ? own.columns[i] : i];
-            double value =
-                ckm_read_value(rows->storage.values, rows->storage.type, own.first + i * own.step);
+            double value = ckm_entry(rows, own, i);
             column->low = column->count ? CKM_MIN(column->low, value) : value;
             column->high = column->count ? CKM_MAX(column->high, value) : value;
             column->count++;

@@ -103,20 +103,15 @@ typedef struct {
     ckm_status *statuses;
 } subcalls;
 
-typedef struct {
-    ckm_context *parent;
-    int worker;
-} lineage;
-
-static int is_parent_interrupted(void *user) {
-    lineage *own = user;
+int ckm_is_parent_interrupted(void *user) {
+    ckm_lineage *own = user;
     return ckm_interrupted(own->parent, own->worker);
 }
 
 static void run_subcall(void *job, int64_t task, int worker) {
     subcalls *self = job;
-    lineage line = {self->parent, worker};
-    ckm_options options = {.cancel = self->parent->cancel ? is_parent_interrupted : NULL,
+    ckm_lineage line = {self->parent, worker};
+    ckm_options options = {.cancel = self->parent->cancel ? ckm_is_parent_interrupted : NULL,
                            .user = &line};
     ckm_context own;
     ckm_context_open(&own, &options, 0);

@@ -53,6 +53,13 @@ typedef void ckm_subcall(ckm_context *own, void *job, int64_t task);
 void ckm_parallel_calls(ckm_context *context, int64_t n_tasks, double work, ckm_subcall *run,
                         void *job);
 
+/* For a call made inside a task: its options.cancel, and what options.user then points to. */
+int ckm_is_parent_interrupted(void *user);
+typedef struct {
+    ckm_context *parent;
+    int worker;
+} ckm_lineage;
+
 /* A task count for n items that keeps threads busy and tasks short. It depends on the number of
  * threads, so it suits only work whose result does not depend on where it is cut. */
 int64_t ckm_task_count(const ckm_context *context, int64_t n, double work);

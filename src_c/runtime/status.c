@@ -19,6 +19,7 @@ const char *ckm_status_message(ckm_status status) {
     case CKM_ERROR_LIMIT: return "a size is above the library's limit";
     case CKM_ERROR_ISA: return "CKMEANS_ISA names an instruction set that cannot run here";
     case CKM_ERROR_SIZES: return "the rows cannot meet the limits on sizes";
+    case CKM_ERROR_EMPTY_COLUMN: return "a column has no values";
     }
     return "unknown status";
 }

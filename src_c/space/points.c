@@ -84,15 +84,13 @@ static int compare_sortables(const void *left, const void *right) {
     return order ? order : (a->point > b->point) - (a->point < b->point);
 }
 
-void ckm_order_points(ckm_context *context, const ckm_space *space, const double *points,
-                      int64_t count, int32_t *order) {
+void ckm_order_centers(ckm_context *context, const double *points, int64_t count, int64_t d,
+                       int64_t stride, int32_t *order) {
     ckm_block *mark = ckm_mark(context);
     sortable *items = CKM_NEW(context, sortable, count);
     if (context->status) return;
-    for (int64_t i = 0; i < count; i++)
-        items[i] = (sortable){points + i * space->rows.stride, space->rows.d};
+    for (int64_t i = 0; i < count; i++) items[i] = (sortable){points + i * stride, d};
     qsort(items, (size_t)count, sizeof *items, compare_sortables);
-    for (int64_t i = 0; i < count; i++)
-        order[i] = (int32_t)((items[i].point - points) / space->rows.stride);
+    for (int64_t i = 0; i < count; i++) order[i] = (int32_t)((items[i].point - points) / stride);
     ckm_release(context, mark);
 }

@@ -118,7 +118,7 @@ void ckm_export_points(const ckm_space *space, const double *points, int64_t cou
 int ckm_compare_points(const double *a, const double *b, int64_t d);
 
 /* The positions of `count` points in that order. */
-void ckm_order_points(ckm_context *context, const ckm_space *space, const double *points,
-                      int64_t count, int32_t *order);
+void ckm_order_centers(ckm_context *context, const double *points, int64_t count, int64_t d,
+                       int64_t stride, int32_t *order);
 
 #endif

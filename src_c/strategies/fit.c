@@ -216,7 +216,8 @@ void ckm_fit(ckm_context *context, const ckm_space *space, int64_t k, int method
     if (context->status) return;
 
     for (int32_t c = 0; c < state->k; c++) order[c] = c;
-    if (!keep_order) ckm_order_points(context, space, state->centers, state->k, order);
+    if (!keep_order)
+        ckm_order_centers(context, state->centers, state->k, rows->d, rows->stride, order);
     ckm_describe(state, order, result);
     for (int64_t c = 0; c < state->k && !context->status; c++) {
         ckm_export_points(space, ckm_center(state, order[c]), 1,

@@ -64,9 +64,10 @@ static ckm_near *open_lists(ckm_state *state, int64_t width) {
     return lists;
 }
 
-/* With fewer centres the time that is saved goes to the search, so that nothing jumps at FROM_K. */
+/* With fewer centres some of the time that is saved goes to the search, to ease the step at FROM_K.
+ */
 static double effort_for(int64_t k, double effort) {
-    return effort * CKM_MAX(USUAL_K / (double)k, 1);
+    return effort * sqrt(CKM_MAX(USUAL_K / (double)k, 1));
 }
 
 /* Breathes and polishes a narrowed state. */

@@ -9,7 +9,7 @@
 /* Tuned on pixels, patches, blobs and noise, for sums within 0.1% of a search on all rows. */
 enum { LEAST_SEARCHED = 32768, SEARCHED_PER_CENTER = 256, LEVEL_RATIO = 8 };
 enum { SAMPLE_FROM = 4 }; /* times its size in rows; half of that for many clusters */
-static const double MOST_REFINED_BYTES = 256e6, LEAST_EFFORT = 0.05;
+static const double MOST_REFINED_BYTES = 256e6, LEAST_EFFORT = 0.01;
 /* The larger sample gets this many assignments, or fewer if one gains under this share of `tol`. */
 static const double SETTLING_WORK = 15, SLOW_SHARE = 0.2;
 /* A pass over all rows is worth it while the next would gain this many times `tol` of the sum. */

@@ -1,0 +1,97 @@
+"""The result of `kmodes` and `kprototypes`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from ckmeans import _core
+from ckmeans._categories import Schema
+from ckmeans._input import Rows
+from ckmeans._result import Clustering
+from ckmeans._table import ELLIPSIS, shown
+from ckmeans._values import to_text
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_SHOWN_COLUMNS = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Prototypes(Clustering):
+    """A `Clustering` of a table with categories.
+
+    Attributes
+    ----------
+    centers : object array of shape (k, d)
+        Each cluster's typical row, in the caller's own values.
+    categorical : tuple of int
+        The positions of the columns that are categories.
+    gamma : float
+        What each category that differs adds to the squared distance over the other columns.
+    scale : None, or the standard deviations of those other columns
+    """
+
+    categorical: tuple[int, ...]
+    gamma: float
+
+    @classmethod
+    def _from_outcome(cls, rows: Rows, outcome: _core.Outcome, **fields: Any) -> Self:
+        schema: Schema = rows.schema
+        return super()._from_outcome(
+            rows,
+            outcome,
+            centers=schema.decode(outcome.centers),
+            feature_names=schema.names,
+            categorical=tuple(np.flatnonzero(schema.is_category).tolist()),
+            gamma=rows.gamma,
+            **fields,
+        )
+
+    @cached_property
+    def _schema(self) -> Schema:
+        is_category = tuple(at in self.categorical for at in range(self.centers.shape[1]))
+        return Schema(self.feature_names, self._numbered, is_category, ()).of_centers(self.centers)
+
+    @cached_property
+    def _exact_centers(self) -> NDArray[np.float64]:
+        return self._schema.encode(self.centers)
+
+    def _centers_for(self, rows: Rows) -> NDArray[np.float64]:
+        schema: Schema = rows.schema
+        return schema.encode(self.centers)
+
+    def _read(self, X: Any) -> Rows:
+        rows = self._schema.read(X, "X")
+        rows.scale, rows.gamma = self.scale, self.gamma
+        return rows
+
+    def _entries(self) -> dict[str, Any]:
+        numeric = [at for at in range(self.centers.shape[1]) if at not in self.categorical]
+        return super()._entries() | {
+            "ckmeans_format": 2,
+            "centers": self.centers[:, numeric].astype(np.float64),
+            "modes": to_text(self.centers[:, list(self.categorical)].tolist()),
+            "categorical": np.array(self.categorical, np.int64),
+            "gamma": self.gamma,
+        }
+
+    @property
+    def _name(self) -> str:
+        return "k-modes" if len(self.categorical) == self.centers.shape[1] else "k-prototypes"
+
+    def _center_columns(self) -> list[tuple[str, NDArray[Any] | None]]:
+        names = self.feature_names or [f"x{at}" for at in range(self.centers.shape[1])]
+        return [
+            ("...", None)
+            if at == ELLIPSIS
+            else (
+                names[at],
+                self.centers[:, at].astype(object if at in self.categorical else float),
+            )
+            for at in shown(len(names), _SHOWN_COLUMNS)
+        ]

@@ -1,0 +1,125 @@
+/* Opens a mixed matrix: finds the rows without cells, the categories, and a scale for the costs. */
+#include "mixed/mixed.h"
+
+/* Exponents of two for the largest value: as for a space, in a fit and elsewhere. */
+enum { SUMS_TOP = 440, DISTANCES_TOP = 200, LARGEST_SCALE = 900 };
+
+static double largest_of(const ckm_matrix *X, const double *values, double largest) {
+    for (int64_t j = 0; j < X->d; j++) {
+        double size = fabs(values[j]);
+        if (X->column_scale) size /= X->column_scale[j];
+        largest = size > largest ? size : largest;
+    }
+    return largest;
+}
+
+/* Marks the rows that are left out, and returns the largest |value| / divisor among those with
+ * weight. */
+static double survey_numbers(ckm_context *context, ckm_table *table, const ckm_matrix *X) {
+    ckm_rows *rows = &table->rows;
+    double *values = CKM_NEW(context, double, table->d), largest = 0;
+    uint8_t *omitted = CKM_ZEROS(context, uint8_t, rows->n);
+    for (int64_t row = 0; row < rows->n; row++) {
+        if (row % 1024 == 0 && ckm_interrupted(context, 0)) return 0;
+        int64_t missing = 0, infinite = 0;
+        if (table->d) rows->layout->load(rows, row, values);
+        for (int64_t j = 0; j < table->d; j++) {
+            missing += values[j] != values[j];
+            infinite += fabs(values[j]) > DBL_MAX;
+        }
+        if (infinite || (missing && !X->ignore_nan && !X->omit_nan))
+            ckm_fail(context, CKM_ERROR_NOT_FINITE);
+        bool has_cells = missing < table->d;
+        for (int64_t j = 0; j < table->m && !has_cells; j++)
+            has_cells = ckm_read_code(ckm_codes_of(table, row), table->code_size, j) != 0;
+        omitted[row] = !has_cells || (missing && !X->ignore_nan);
+        rows->n_kept -= omitted[row];
+        if (!omitted[row] && ckm_weight(rows, row) > 0) largest = largest_of(X, values, largest);
+    }
+    if (rows->n_kept < rows->n) rows->omitted = omitted;
+    ckm_rows_weigh(context, rows);
+    return largest;
+}
+
+CKM_INLINE void find_highest(const ckm_table *table, int size, uint32_t *restrict highest) {
+    for (int64_t row = 0, m = table->m; row < table->rows.n; row++)
+        for (int64_t j = 0; j < m; j++) {
+            uint32_t code = ckm_read_code(table->codes, size, row * m + j);
+            highest[j] = CKM_MAX(highest[j], code);
+        }
+}
+
+static void count_categories(ckm_context *context, ckm_table *table) {
+    uint32_t *highest = CKM_ZEROS(context, uint32_t, table->m);
+    table->first_slots = CKM_ZEROS(context, int64_t, table->m + 1);
+    if (context->status) return;
+    if (table->code_size == 1)
+        find_highest(table, 1, highest);
+    else
+        find_highest(table, table->code_size, highest);
+    for (int64_t j = 0; j < table->m; j++)
+        table->first_slots[j + 1] = table->first_slots[j] + highest[j] + 1;
+}
+
+static double survey_centers(ckm_context *context, const ckm_table *table, const ckm_matrix *X,
+                             const double *centers, int64_t count) {
+    double largest = 0, highest_code = ldexp(1, 8 * table->code_size) - 1;
+    for (const double *center = centers; count > 0; count--, center += table->size) {
+        for (int64_t j = 0; j < table->size; j++) {
+            if (!isfinite(center[j])) ckm_fail(context, CKM_ERROR_NOT_FINITE);
+            bool is_code =
+                center[j] >= 1 && center[j] <= highest_code && center[j] == floor(center[j]);
+            if (j >= table->d && !is_code) ckm_fail(context, CKM_ERROR_ARGUMENT);
+        }
+        largest = largest_of(X, center, largest);
+    }
+    return largest;
+}
+
+void ckm_table_open(ckm_context *context, ckm_table *table, const ckm_matrix *X,
+                    const double *centers, int64_t n_centers, bool for_sums) {
+    *table = (ckm_table){.codes = X->codes,
+                         .code_size = (int)X->code_size,
+                         .d = X->d,
+                         .m = X->n_codes,
+                         .size = X->d + X->n_codes,
+                         .absolute = X->metric == CKM_METRIC_MANHATTAN};
+    ckm_rows_open(context, &table->rows, X);
+    double of_rows = survey_numbers(context, table, X),
+           largest = survey_centers(context, table, X, centers, n_centers);
+    if (for_sums) largest = CKM_MAX(of_rows, largest);
+    if (for_sums) count_categories(context, table);
+    if (table->m) largest = CKM_MAX(largest, table->absolute ? X->gamma : sqrt(X->gamma));
+    table->scale = CKM_NEW(context, double, table->d);
+    if (context->status) return;
+    int64_t exponent = (for_sums ? SUMS_TOP : DISTANCES_TOP) -
+                       (largest > 0 ? ilogb(CKM_MIN(largest, DBL_MAX)) : 0);
+    for (int64_t j = 0; X->column_scale && j < table->d; j++)
+        exponent = CKM_MIN(exponent, ilogb(X->column_scale[j]) + LARGEST_SCALE);
+    table->exponent = (int)ckm_clamp(exponent, -LARGEST_SCALE, LARGEST_SCALE);
+    for (int64_t j = 0; j < table->d; j++)
+        table->scale[j] = ldexp(1, table->exponent) / (X->column_scale ? X->column_scale[j] : 1);
+    table->gamma = ldexp(X->gamma, table->exponent * (table->absolute ? 1 : 2));
+}
+
+ckm_table ckm_table_subset(ckm_context *context, const ckm_table *table, ckm_sample sample) {
+    ckm_table subset = *table;
+    size_t bytes = (size_t)(table->m * table->code_size);
+    subset.rows =
+        ckm_rows_subset(context, &table->rows, sample.picks, sample.count, sample.weights);
+    char *codes = ckm_alloc(context, sample.count, bytes);
+    for (int64_t i = 0; codes && bytes && i < sample.count; i++)
+        memcpy(codes + (size_t)i * bytes, ckm_codes_of(table, sample.picks[i]), bytes);
+    subset.codes = codes;
+    return subset;
+}
+
+void ckm_table_load(const ckm_table *table, int64_t row, double *center) {
+    if (table->d) table->rows.layout->load(&table->rows, row, center);
+    for (int64_t j = 0; j < table->d; j++)
+        if (isnan(center[j])) center[j] = table->overall[j];
+    for (int64_t j = 0; j < table->m; j++) {
+        uint32_t code = ckm_read_code(ckm_codes_of(table, row), table->code_size, j);
+        center[table->d + j] = code ? code : table->overall[table->d + j];
+    }
+}

@@ -1,0 +1,171 @@
+/* Each column's best centre for a cluster's rows: their mean, median or mode, from the cells
+ * present. */
+#include "mixed/median.h"
+#include "mixed/mixed.h"
+
+enum { COLUMNS_AT_ONCE = 8, AHEAD = 8 };
+
+typedef struct {
+    ckm_grouping *grouping;
+    int32_t *starts, *roster;
+    double *gathered; /* for medians: room for COLUMNS_AT_ONCE values and weights per row */
+    double *scratch;  /* per worker: four lines of numbers, and a weight for each category, which
+                         stay 0 */
+    int64_t scratch_size, n_tasks;
+} updating;
+
+typedef struct {
+    const ckm_table *table;
+    const int32_t *rows;
+    int64_t count;
+} cluster;
+
+/* NaN for the centre of all rows, which has nothing to fall back on. */
+static double fallback(const ckm_table *table, int64_t column) {
+    return table->overall ? table->overall[column] : NAN;
+}
+
+/* Sums are taken about a member's cell, so that an offset costs no digits. */
+static void find_means(cluster own, double *scratch, double *center) {
+    const ckm_rows *rows = &own.table->rows;
+    int64_t d = own.table->d, unanchored = d;
+    double *restrict values = scratch, *restrict sums = scratch + d,
+                     *restrict weights = scratch + 2 * d, *restrict anchor = scratch + 3 * d;
+    const double *scale = own.table->scale;
+    ckm_clear(sums, 2 * d);
+    for (int64_t j = 0; j < d; j++) anchor[j] = NAN;
+    for (int64_t i = 0; i < own.count; i++) {
+        double weight = ckm_weight(rows, own.rows[i]);
+        if (i + AHEAD < own.count) rows->layout->prefetch(rows, own.rows[i + AHEAD]);
+        if (weight == 0) continue;
+        rows->layout->load(rows, own.rows[i], values);
+        for (int64_t j = 0; unanchored && j < d; j++) {
+            if (!isnan(anchor[j]) || isnan(values[j])) continue;
+            anchor[j] = values[j];
+            unanchored--;
+        }
+        for (int64_t j = 0; j < d; j++) {
+            double term = weight * ((values[j] - anchor[j]) * scale[j]);
+            sums[j] += term == term ? term : 0;
+            weights[j] += term == term ? weight : 0;
+        }
+    }
+    for (int64_t j = 0; j < d; j++)
+        center[j] =
+            weights[j] > 0 ? anchor[j] + sums[j] / weights[j] / scale[j] : fallback(own.table, j);
+}
+
+static void find_medians(cluster own, double *gathered, double *center) {
+    const ckm_rows *rows = &own.table->rows;
+    for (int64_t first = 0; first < own.table->d; first += COLUMNS_AT_ONCE) {
+        int64_t width = CKM_MIN(COLUMNS_AT_ONCE, own.table->d - first),
+                counts[COLUMNS_AT_ONCE] = {0};
+        double *weights = rows->weights ? gathered + width * own.count : NULL;
+        for (int64_t i = 0; i < own.count; i++) {
+            double weight = ckm_weight(rows, own.rows[i]);
+            if (i + AHEAD < own.count) rows->layout->prefetch(rows, own.rows[i + AHEAD]);
+            ckm_entries cells = rows->layout->entries(rows, own.rows[i]);
+            for (int64_t j = 0; weight > 0 && j < width; j++) {
+                double value = ckm_entry(rows, cells, first + j);
+                gathered[j * own.count + counts[j]] = value;
+                if (weights) weights[j * own.count + counts[j]] = weight;
+                counts[j] += value == value;
+            }
+        }
+        for (int64_t j = 0; j < width; j++)
+            center[first + j] = counts[j] ? ckm_median(gathered + j * own.count,
+                                                       weights ? weights + j * own.count : NULL,
+                                                       counts[j], center[first + j])
+                                          : fallback(own.table, first + j);
+    }
+}
+
+CKM_INLINE void weigh_categories(cluster own, int size, double *weights) {
+    const ckm_table *table = own.table;
+    for (int64_t i = 0; i < own.count; i++) {
+        double weight = ckm_weight(&table->rows, own.rows[i]);
+        const void *codes = ckm_codes_of(table, own.rows[i]);
+        if (i + AHEAD < own.count) CKM_PREFETCH(ckm_codes_of(table, own.rows[i + AHEAD]));
+        for (int64_t j = 0, m = table->m; j < m; j++)
+            weights[table->first_slots[j] + ckm_read_code(codes, size, j)] += weight;
+    }
+}
+
+/* The i-th code that may have weight: each of the column's, or each row's if the rows are fewer. */
+static uint32_t code_to_try(cluster own, int64_t column, bool by_row, int64_t i) {
+    return by_row
+               ? ckm_read_code(ckm_codes_of(own.table, own.rows[i]), own.table->code_size, column)
+               : (uint32_t)i;
+}
+
+static void find_modes(cluster own, double *all_weights, double *modes) {
+    const ckm_table *table = own.table;
+    if (table->code_size == 1)
+        weigh_categories(own, 1, all_weights);
+    else
+        weigh_categories(own, table->code_size, all_weights);
+    for (int64_t j = 0; j < table->m; j++) {
+        double *weights = all_weights + table->first_slots[j], most = 0, mode = INFINITY;
+        int64_t n_codes = table->first_slots[j + 1] - table->first_slots[j],
+                count = CKM_MIN(n_codes, own.count);
+        bool by_row = own.count < n_codes;
+        weights[0] = 0;
+        for (int64_t i = 0; i < count; i++)
+            most = CKM_MAX(most, weights[code_to_try(own, j, by_row, i)]);
+        for (int64_t i = 0; i < count; i++) {
+            uint32_t code = code_to_try(own, j, by_row, i);
+            if (weights[code] >= most * (1 - CKM_SAME_WEIGHT) && code < mode) mode = code;
+            weights[code] = 0;
+        }
+        modes[j] = most > 0 ? mode : fallback(table, table->d + j);
+    }
+}
+
+static void update_clusters(void *job, int64_t task, int worker) {
+    updating *self = job;
+    ckm_grouping *grouping = self->grouping;
+    const ckm_table *table = grouping->table;
+    double *scratch = self->scratch + worker * self->scratch_size;
+    int64_t per_row = CKM_MIN(table->d, COLUMNS_AT_ONCE) * (table->rows.weights ? 2 : 1);
+    ckm_range part = ckm_piece(grouping->k, self->n_tasks, task);
+    for (int64_t c = part.begin; c < part.end; c++) {
+        if (!grouping->is_stale[c] || !grouping->members[c]) continue;
+        cluster own = {table, self->roster + self->starts[c],
+                       self->starts[c + 1] - self->starts[c]};
+        double *center = grouping->centers + c * table->size;
+        if (table->absolute)
+            find_medians(own, self->gathered + self->starts[c] * per_row, center);
+        else if (table->d)
+            find_means(own, scratch, center);
+        for (int64_t j = 0; table->rows.single && j < table->d; j++) center[j] = (float)center[j];
+        if (table->m) find_modes(own, scratch + 4 * table->d, center + table->d);
+    }
+}
+
+void ckm_grouping_update(ckm_grouping *grouping) {
+    ckm_context *context = grouping->context;
+    const ckm_table *table = grouping->table;
+    int64_t n = table->rows.n, k = grouping->k;
+    if (context->status) return;
+    ckm_block *mark = ckm_mark(context);
+    updating self = {.grouping = grouping,
+                     .scratch_size = ckm_round_up(4 * table->d + table->first_slots[table->m], 8)};
+    self.starts = CKM_NEW(context, int32_t, k + 1);
+    self.roster = CKM_NEW(context, int32_t, n);
+    self.scratch = CKM_ZEROS(context, double, context->n_threads *self.scratch_size);
+    if (table->absolute)
+        self.gathered = CKM_NEW(
+            context, double, n *CKM_MIN(table->d, COLUMNS_AT_ONCE) * (table->rows.weights ? 2 : 1));
+    if (context->status) return;
+    ckm_sort_by_label(grouping->labels, n, k, self.starts, self.roster);
+    double stale = 0;
+    for (int64_t c = 0; c < k; c++)
+        stale += grouping->is_stale[c] ? (double)grouping->members[c] : 0;
+    double work =
+        stale * (20 + (double)table->d * (table->absolute ? 20 : 3) + 3 * (double)table->m);
+    self.n_tasks = ckm_task_count(context, k, work);
+    ckm_parallel(context, self.n_tasks, work, update_clusters, &self);
+    memset(grouping->is_stale, 0, (size_t)k);
+    grouping->work += work + (double)self.scratch_size;
+    ckm_release(context, mark);
+}
