@@ -5,6 +5,11 @@ import importlib
 import os
 
 SUITES = (
+    "scale",
+    "effort",
+    "sizes",
+    "tables",
+    "quantizing",
     "lloyd",
     "fits",
     "cliffs",
@@ -18,6 +23,10 @@ SUITES = (
 )
 SETTINGS = {
     "sipu": "a folder with a3, s1, s4, d31, r15 and birch1 as NAME.data.gz, which adds those sets",
+    "hard": "a folder with tsplib1060, breast, liver and image likewise",
+    "embeddings": "a .npy file of about 60,000 x 384 float32 text embeddings",
+    "constrained_python": "the Python of an environment that has k-means-constrained",
+    "picture": "where the scale suite draws time against inertia",
     "references": "a file in which to keep the slow, untimed reference inertias between runs",
     "rust_python": "the Python of an environment that has the Rust package named ckmeans",
 }

@@ -54,9 +54,45 @@ def _documents(
     return TfidfTransformer().fit_transform(counts)
 
 
+def _large(kind: str, random: np.random.Generator) -> np.ndarray:
+    if kind == "photograph":
+        from PIL import Image
+
+        return np.asarray(
+            Image.fromarray(_photo().astype(np.uint8)).resize(
+                (4240, 2830), Image.Resampling.BICUBIC
+            )
+        ).reshape(-1, 3)
+    if kind == "gaussians":
+        shares = random.dirichlet(np.ones(200))
+        means = (random.normal(size=(200, 16)) * 3).astype(np.float32)
+        return means[random.choice(200, 4_000_000, p=shares)] + random.standard_normal(
+            (4_000_000, 16), np.float32
+        )
+    if kind == "patches":
+        windows = np.lib.stride_tricks.sliding_window_view(_photo().mean(axis=2), (8, 8))
+        return np.ascontiguousarray(windows.reshape(-1, 64))
+    if kind == "towns":
+        sizes = random.pareto(1.2, 3000) + 1
+        town = random.choice(3000, 10**6, p=sizes / sizes.sum())
+        places = random.uniform(0, 1000, (3000, 2))[town]
+        return (
+            places + random.standard_t(3, (10**6, 2)) * random.lognormal(0, 0.5, 3000)[town, None]
+        )
+    if kind == "vectors":  # 2,000 groups in 24 directions of 128, with noise
+        inner = random.normal(size=(2000, 24))[
+            random.integers(2000, size=10**6)
+        ] + 0.6 * random.normal(size=(10**6, 24))
+        outer = inner.astype(np.float32) @ random.normal(size=(24, 128)).astype(np.float32)
+        return outer + random.standard_normal((10**6, 128), np.float32)
+    return np.load(os.environ["EMBEDDINGS"])
+
+
 def load(name: str) -> Any:
     kind, *details = name.split(":")
     random = np.random.default_rng(0)
+    if kind == "large":
+        return _large(details[0], random)
     if kind == "grid":
         return random.integers(10, size=(100_000, 2)) * 4.0 + random.normal(size=(100_000, 2))
     if kind == "squares":

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ckmeans._cells import as_array
+from ckmeans._cells import as_array, is_masked
 from ckmeans._errors import warn
 from ckmeans._factors import Factors, is_missing
 from ckmeans._frames import Frame, frame_of
@@ -39,6 +39,16 @@ def table_of(X: Any, argument: str, wanted: Names | None = None) -> tuple[Frame,
         raise ValueError(f"{argument} must be rectangular, with rows of equal length")
     if cells.ndim not in (1, 2):
         raise ValueError(f"{argument} must have 1 or 2 dimensions, but its shape is {cells.shape}")
+    if (
+        cells.dtype.kind in "iu" and cells.size and not is_masked(cells)
+    ):  # narrow columns are quicker to take
+        cells = (
+            cells.astype(
+                np.result_type(*map(np.min_scalar_type, (cells.min(), cells.max()))), copy=False
+            )
+            if int(cells.max()) < 2**31
+            else cells
+        )
     columns = cells[None] if cells.ndim == 1 else cells.T
     return Frame(range(len(columns)), columns), False
 

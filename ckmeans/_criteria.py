@@ -214,5 +214,7 @@ def stands_out(rows: Rows, fit: Clustering, cluster: Callable[[Rows], Clustering
     within = shares @ (((sample - centers[fit.labels[picked]]) @ axes) ** 2).sum(axis=1)
     centred = (sample - shares @ sample) @ axes * np.sqrt(shares)[:, None]
     widths = np.sqrt(12) * np.linalg.svd(centred, compute_uv=False)
+    size = len(picked)  # so that both fits gain alike from chance
     drawn = random.random((size, len(widths))) * widths
-    return bool(within < _TIGHTER * cluster(Rows("X", drawn, size, len(widths))).inertia / size)
+    reference = cluster(Rows("X", drawn, size, len(widths))).inertia / size
+    return bool(within < _TIGHTER * (1 - 2 / np.sqrt(size)) * reference)

@@ -32,10 +32,13 @@ def _of_objects(cells: NDArray[Any]) -> Factors:
     ]
 
 
-def _of_integers(cells: NDArray[Any], low: int, high: int) -> Factors:
-    offsets = cells.astype(np.intp, copy=False) - low
-    used = np.zeros(high - low + 1, bool)
-    used[offsets] = True
+def _of_integers(cells: NDArray[Any], low: int) -> Factors:
+    offsets = (
+        cells
+        if low == 0 and cells.dtype.kind != "b" and cells.itemsize < 8
+        else cells.astype(np.intp) - low
+    )
+    used = np.bincount(offsets) > 0
     values = (np.flatnonzero(used) + low).astype(cells.dtype).tolist()
     return offsets if used.all() else (np.cumsum(used) - 1)[offsets], values
 
@@ -65,5 +68,5 @@ def factorize(cells: NDArray[Any]) -> Factors:
     if cells.dtype.kind in "biu":
         low, high = int(cells.min()), int(cells.max())
         if high - low < 4 * len(cells) and high < 2**63:
-            return _of_integers(cells, low, high)
+            return _of_integers(cells, low)
     return _by_search(cells)

@@ -7,13 +7,13 @@ from sklearn.datasets import load_sample_image
 import ckmeans
 
 photo = load_sample_image("china.jpg")
-pixels = photo.reshape(-1, 3)
-fit = ckmeans.kmeans(pixels.astype(np.float32), 16, seed=0)
-reduced = fit.centers.round().astype(np.uint8)[fit.labels].reshape(photo.shape)
-print(fit)
+palette, indices = ckmeans.quantize(photo, 16, seed=0)
+reduced = palette[indices]
+error = np.sqrt(np.mean((reduced.astype(float) - photo) ** 2))
+print(f"{len(palette)} colours, with a root-mean-square error of {error:.1f} in 255")
 
 figure, panels = plt.subplots(1, 2, figsize=(9, 3.3), layout="constrained")
-titles = [f"{len(np.unique(pixels, axis=0)):,} colours", "16 colours"]
+titles = [f"{len(np.unique(photo.reshape(-1, 3), axis=0)):,} colours", "16 colours"]
 for ax, image, title in zip(panels, [photo, reduced], titles, strict=True):
     ax.imshow(image)
     ax.set_title(title)

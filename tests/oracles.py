@@ -4,6 +4,7 @@ import itertools
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -75,6 +76,9 @@ def assert_valid(fit, X, weights=None):
     """Guarantees 1 and 4: nearest labels, the sums that belong to them, and no empty cluster."""
     X = normalized(np.asarray(X).reshape(len(X), -1), fit.metric)
     weights = np.ones(len(X)) if weights is None else np.asarray(weights, float)
+    if (omitted := np.isnan(X).any(axis=1)).any():
+        assert (fit.labels[omitted] == -1).all()
+        X, weights, fit = X[~omitted], weights[~omitted], replace(fit, labels=fit.labels[~omitted])
     squares = squared_distances(X, fit.centers, 1 if fit.scale is None else fit.scale)
     own = squares[np.arange(len(X)), fit.labels]
     assert fit.labels.dtype == np.int32

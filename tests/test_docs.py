@@ -15,7 +15,10 @@ EXAMPLES = {
     "five_blobs": "k = 5, by elbow",
     "two_squares": "The default",
     "natural_breaks": "3000 rows in 5 clusters",
-    "photograph": "273280 rows in 16 clusters",
+    "photograph": "16 colours, with a root-mean-square error of 10.",
+    "four_bits": "kmeans_many: mean squared error 0.0",
+    "delivery_zones": "equal: [150 150 150 150 150 150 150 150]",
+    "customers": "k-prototypes: 900 rows in 3 clusters",
 }
 
 
@@ -24,6 +27,7 @@ def needs_the_extras():
         pytest.importorskip(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_example(name, tmp_path):
     if name != "quickstart":
@@ -38,6 +42,7 @@ def test_example(name, tmp_path):
         assert picture.name in (ROOT / "docs" / "examples.md").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if "```python" in page.read_text("utf-8")],

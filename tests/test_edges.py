@@ -158,7 +158,7 @@ def test_dates_come_back_as_dates(unit, tmp_path):
             assert_array_equal(one.breaks, dates[[0, 1, 4]])
             assert_array_equal(one.round_breaks, np.array(["2021"], "M8[Y]"))
             assert one.predict(
-                [datetime.datetime(2020, 8, 2, 11), datetime.datetime(2020, 8, 2, 13)]
+                [datetime.datetime(2020, 8, 1, 23), datetime.datetime(2020, 8, 2, 1)]
             ).tolist() == [0, 1]
     with pytest.raises(ValueError, match="position 2"):
         ckmeans.kmeans_1d(dates, 2)

@@ -79,7 +79,7 @@ def test_bad_rows(call, X, error, message):
         ),
         ({"method": "elkan"}, ValueError, "method must be one of"),
         ({"method": "optimal"}, ValueError, "method='optimal' needs one column"),
-        ({"metric": "manhattan"}, ValueError, "metric must be one of"),
+        ({"metric": "chebyshev"}, ValueError, "metric must be one of"),
         (
             {"metric": "cosine", "standardize": True},
             ValueError,

@@ -20,6 +20,13 @@ for d, k in [(2, 120), (5, 9), (19, 40), (130, 50)]:
             init = X[:k] if method == "hartigan" else "k-means++"
             fit = ckmeans.kmeans(X, k, init=init, method=method, seed=1)
             digest.update(fit.labels.tobytes() + fit.centers.tobytes() + fit.withinss.tobytes())
+X = blobs(6000, 21, 30).round()
+for k, options in [
+    (300, {"method": "multilevel", "effort": 0.2}), (1100, {"method": "lloyd", "max_iter": 3}), (9, {"effort": 4}),
+    (12, {"sizes": "equal"}), (12, {"metric": "manhattan"}),
+]:
+    digest.update(ckmeans.kmeans(X, k, seed=1, **options).centers.tobytes())
+digest.update(ckmeans.kprototypes(X, 9, categorical=[0, 1], seed=1).labels.tobytes())
 print(digest.hexdigest())
 """
 
@@ -33,6 +40,7 @@ def available():
     return [name for name in NAMES if configuration(name).returncode == 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_kernels(name):
     if name not in available():

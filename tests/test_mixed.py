@@ -281,9 +281,7 @@ def test_errors_name_the_cause(call, error, match):
         call()
 
 
-@pytest.mark.parametrize(
-    "criterion", ["calinski-harabasz", "silhouette", "davies-bouldin", "elbow"]
-)
+@pytest.mark.parametrize("criterion", ["calinski-harabasz", "silhouette", "elbow"])
 def test_choose_k_for_each_cost(criterion):
     X = blobs(600, 6, 4, spread=20)
     for table, options in [

@@ -124,6 +124,14 @@ print(os.wait()[1])
         ),
         *(f"initial_centers(X, 90_000, init={init!r})" for init in ("k-means++", "farthest")),
         "assign(np.tile(X, (5, 1)), X)",
+        "kmeans(X, 3000, effort=1000)",
+        "kmeans(X[:900], 90, effort=1e6)",
+        "kmeans(X, 2000, sizes='equal', method='lloyd', init='random', max_iter=1, n_init=99)",
+        "assign(X, X[:3000] * 0.01 + 9, sizes='equal')",
+        "kmeans(X, 3000, metric='manhattan', effort=99)",
+        "kmodes(X.round(), 3000, effort=99)",
+        "kmeans_many(np.broadcast_to(X[:, :4], (300, 200_000, 4)), 99)",
+        "quantize(X.reshape(400, 500, 20), 3000, effort=999)",
         "ward(X)",
         "silhouette(X, np.arange(len(X)) % 2)",
         "kmeans_1d(X.ravel(), (900, 2000))",
@@ -189,7 +197,7 @@ print(len(ckmeans.ward(X, n_threads=2)))
 print(len(ckmeans.silhouette(X[:40_000], X[:40_000, 0] > 0, n_threads=2)))
 print(ckmeans.kmeans_1d(X.ravel(), 20_000, n_threads=2).k)
 try:
-    ckmeans.kmeans(big, 2, n_threads=2)
+    ckmeans.kmeans(big, 2, method="lloyd", n_threads=2)
 except MemoryError as error:
     print("memory" in str(error), ckmeans.kmeans(X, 2, n_threads=2).k)
 """
@@ -208,7 +216,6 @@ def test_import_loads_no_optional_dependency():
         "matplotlib",
         "dask",
         "tqdm",
-        "threadpoolctl",
     } & set(loaded)
 
 

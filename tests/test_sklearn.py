@@ -94,8 +94,7 @@ def test_centres_can_be_replaced():
     model = MiniBatchKMeans(3).partial_fit(X)
     model.cluster_centers_ = X[:5]
     assert model.predict(X[:5]).tolist() == [0, 1, 2, 3, 4]
-    with pytest.raises(ValueError, match="number of centres"):
-        model.partial_fit(X)
+    assert len(model.partial_fit(X).cluster_centers_) == 5
     model.cluster_centers_ = X[:3, :2]
     with pytest.raises(ValueError, match="the centres have 2"):
         model.predict(X)

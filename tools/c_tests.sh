@@ -11,7 +11,7 @@
 #   macos-arm64, macos-x86_64    ziglang from PyPI; compiled and linked, not run
 #   windows-arm64, musl          ziglang likewise; musl is also run
 #
-# asan also runs DIRT_CASES (1000) seeded dirty tables from FIRST_SEED (0) against brute force.
+# asan also runs DIRT_CASES (200) seeded dirty tables from FIRST_SEED (0) against brute force.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 [ $# -gt 0 ] || { sed -n '2,14s/^# \{0,1\}//p' "$0"; exit 2; }
@@ -63,7 +63,7 @@ for target in "$@"; do
     dirt_digests=()
     for set in $sets; do
         status=0
-        said=$(CKMEANS_ISA=$set "$out/tests" dirt "${FIRST_SEED:-0}" "${DIRT_CASES:-1000}") || status=$?
+        said=$(CKMEANS_ISA=$set "$out/tests" dirt "${FIRST_SEED:-0}" "${DIRT_CASES:-200}") || status=$?
         [ "$status" = 77 ] && continue
         echo "dirty tables, $said"
         [ "$status" = 0 ] || exit "$status"

@@ -8,12 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
-from ckmeans import _core
 from ckmeans._choose import KChoice
 from ckmeans._criteria import sampled_silhouettes
 from ckmeans._result import Clustering, Clustering1D, History
 from ckmeans.plot import _style as style
-from ckmeans.plot._plane import read
+from ckmeans.plot._plane import labels_of, read
 
 _SILHOUETTE_ROWS = 10_000
 
@@ -100,7 +99,7 @@ def elbow(choice: KChoice, *, ax: Axes | None = None) -> Axes:
 def silhouette(fit: Clustering, X: Any, *, ax: Axes | None = None) -> Axes:
     """Draw each cluster's silhouettes, highest first. Above 10,000 rows each cluster is sampled."""
     rows = read(style.checked(fit), X)
-    labels = _core.label(rows, fit.centers, None)
+    labels = labels_of(fit, rows)
     if np.count_nonzero(np.bincount(labels + 1)[1:]) < 2:
         raise ValueError("a silhouette needs rows of X in at least 2 clusters")
     labels, values, mean = sampled_silhouettes(rows, labels, fit, _SILHOUETTE_ROWS, 0, None)
@@ -132,7 +131,7 @@ def histogram(fit: Clustering, x: Any, *, bins: Any = 60, ax: Axes | None = None
     if style.checked(fit).centers.size != fit.k:
         raise ValueError("fit must be of one column for a histogram")
     rows = read(fit, x)
-    labels, ax = _core.label(rows, fit.centers, None), style.panel(ax)
+    labels, ax = labels_of(fit, rows), style.panel(ax)
     values, order = rows.values[labels >= 0, 0].astype(np.float64), np.argsort(fit.centers.ravel())
     edges, ranks = np.histogram_bin_edges(values, bins), np.argsort(order)[labels[labels >= 0]]
     counts = np.histogram2d(ranks, values, (np.arange(fit.k + 1), edges))[0]

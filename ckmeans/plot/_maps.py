@@ -11,12 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
-from ckmeans import _core
 from ckmeans._criteria import sample_clusters
 from ckmeans._input import Rows
 from ckmeans._result import Clustering
 from ckmeans.plot import _style as style
-from ckmeans.plot._plane import Plane, read
+from ckmeans.plot._plane import Plane, labels_of, read
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -94,7 +93,7 @@ def _draw(
     numbered: bool,
     colors: Any = None,
 ) -> NDArray[np.intp]:
-    labels, centers = _core.label(rows, fit.centers, None), plane.project(fit.centers)
+    labels, centers = labels_of(fit, rows), plane.project(fit.centers)
     picked = pick_rows(labels, fit.k, size)
     colors = style.by_place(centers) if colors is None else colors
     draw_rows(ax, plane, rows, picked, colors[labels[picked]])
@@ -158,10 +157,7 @@ def compare(
         4.2 * across, (0.9 + 3.5 * (min(max(height / width, 0.5), 1) if width else 1)) * down
     )
     palettes = style.alike(
-        [
-            _core.label(rows, fit.centers, None)
-            for (_, fit), rows in zip(pairs, tables, strict=True)
-        ],
+        [labels_of(fit, rows) for (_, fit), rows in zip(pairs, tables, strict=True)],
         [plane.project(fit.centers) for _, fit in pairs],
     )
     several_methods = len({fit.method for _, fit in pairs}) > 1

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ckmeans import _arguments as arguments
+from ckmeans import _core
 from ckmeans._criteria import measured
 from ckmeans._input import Rows
 from ckmeans._prototypes import Prototypes
@@ -32,6 +33,25 @@ def read(fit: Clustering, X: Any) -> Rows:
     rows = fit._read(X)
     rows.require_dense("a plot")
     return rows
+
+
+def labels_of(fit: Clustering, rows: Rows) -> NDArray[np.int32]:
+    """Each row's cluster: the fit's own labels if these are its rows, since limits on sizes may apply."""
+    nearest = _core.label(rows, fit._exact_centers, None)
+    own = vars(fit)["labels"]
+    if (
+        not isinstance(own, np.ndarray)
+        or own.shape != nearest.shape
+        or rows.is_mixed
+        or (own == nearest).all()
+    ):
+        return nearest
+    if rows.metric == "euclidean" and ((own < 0) == (nearest < 0)).all():
+        centers = measured(rows, fit._exact_centers)
+        costs = ((measured(rows, rows.values[own >= 0]) - centers[own[own >= 0]]) ** 2).sum(axis=1)
+        if np.allclose(np.bincount(own[own >= 0], costs, fit.k), fit.withinss):
+            return own
+    return nearest
 
 
 def _position(column: Any, names: Sequence[str]) -> int:

@@ -9,12 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from ckmeans import _core
 from ckmeans._input import Rows
 from ckmeans._prototypes import Prototypes
 from ckmeans._result import Clustering
 from ckmeans.plot import _style as style
-from ckmeans.plot._plane import read
+from ckmeans.plot._plane import labels_of, read
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -86,7 +85,7 @@ def profiles(fit: Clustering, X: Any, *, ax: Axes | None = None) -> Axes:
     those that differ most are drawn, and of over 20 clusters the largest.
     """
     rows = fit._read(X) if isinstance(fit, Prototypes) else read(style.checked(fit), X)
-    labels = _core.label(rows, fit._exact_centers, None)
+    labels = labels_of(fit, rows)
     contrasts, texts = _describe(fit, rows, labels)
     sizes = np.bincount(labels + 1, minlength=fit.k + 1)[1:]
     columns = np.sort(np.argsort(-(contrasts**2 @ sizes), kind="stable")[:_MOST_COLUMNS])

@@ -139,7 +139,7 @@ class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
             ]
         if not isinstance(init, str) and n_init > 1:
             warn(
-                f"Explicit initial center position passed: one start runs, not n_init={n_init}",
+                f"init is an array, so one start runs, not n_init={n_init}",
                 RuntimeWarning,
             )
             n_init = 1

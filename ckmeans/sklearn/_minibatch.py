@@ -103,7 +103,7 @@ class MiniBatchKMeans(Estimator):
                 arguments.count(name, getattr(self, name), low, math.inf)
 
     def _watcher(self, rows: Rows, batch_size: int) -> _Watcher | None:
-        least_shift = float(self.tol)
+        least_shift = 4.0 * self.tol  # later batches count for more here, which doubles a step
         if least_shift:
             whole = _core.summarize(rows, np.zeros((1, rows.d)), None)
             least_shift *= whole.totss / whole.weights[0] / rows.d

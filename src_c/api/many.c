@@ -18,6 +18,7 @@ struct many {
     ckm_batch batch;
     int64_t k, n_tasks;
     int threads_each;
+    bool is_large; /* one problem takes long enough to look out for a cancellation itself */
     solver *solve;
     struct failure {
         ckm_status status;
@@ -75,13 +76,14 @@ static void solve_some(void *job, int64_t task, int worker) {
     ckm_lineage line = {&self->call.context, worker};
     ckm_range part = ckm_piece(self->batch.count, self->n_tasks, task);
     for (int64_t number = part.begin; number < part.end; number++) {
+        if (number % 8 == 0 && ckm_interrupted(&self->call.context, worker)) return;
         ckm_matrix X = self->call.matrix;
         ckm_options options = self->call.options;
         X.values = (const char *)X.values + number * self->batch.stride * ckm_type_size(X.type);
         if (X.weights) X.weights += number * self->batch.weights_stride;
         options.seed += (uint64_t)number;
         options.n_threads = self->threads_each;
-        options.cancel = options.cancel ? ckm_is_parent_interrupted : NULL;
+        options.cancel = options.cancel && self->is_large ? ckm_is_parent_interrupted : NULL;
         options.user = &line;
         ckm_status status = self->solve(self, &X, &options, number);
         if (!status) continue;
@@ -108,6 +110,7 @@ static ckm_status solve_all(const ckm_matrix *X, int64_t k, const ckm_options *o
     self.batch = *batch;
     double each = passes * ckm_work(matrix->n, (double)matrix->d, k) + CYCLES_PER_PROBLEM,
            work = each * (double)batch->count;
+    self.is_large = each >= LARGE_PROBLEM / 10;
     bool in_turn = batch->count < PROBLEMS_PER_THREAD * context->n_threads && each >= LARGE_PROBLEM;
     if (in_turn) self.threads_each = context->n_threads;
     self.n_tasks = in_turn ? 1 : ckm_task_count(context, batch->count, work);

@@ -143,6 +143,15 @@ CKM_INLINE double octet_sum(const vd *parts) {
     return _mm_cvtsd_f64(_mm_add_sd(two, _mm_unpackhi_pd(two, two)));
 }
 
+#define OWN_BYTES
+typedef __m128i vb;
+#define vb_zero _mm_setzero_si128
+#define vb_store(to, a) _mm_storeu_si128((void *)(to), a)
+CKM_INLINE vb vb_count_equal(vb counts, const uint8_t *from, uint8_t value) {
+    return _mm_sub_epi8(
+        counts, _mm_cmpeq_epi8(_mm_loadu_si128((const void *)from), _mm_set1_epi8((char)value)));
+}
+
 #include "kernels/table.inc"
 
 #if defined(__clang__)

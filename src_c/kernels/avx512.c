@@ -122,6 +122,15 @@ CKM_INLINE double octet_sum(const vd *parts) {
     return _mm_cvtsd_f64(_mm_add_sd(two, _mm_unpackhi_pd(two, two)));
 }
 
+#define OWN_BYTES
+typedef __m256i vb;
+#define vb_zero _mm256_setzero_si256
+#define vb_store(to, a) _mm256_storeu_si256((void *)(to), a)
+CKM_INLINE vb vb_count_equal(vb counts, const uint8_t *from, uint8_t value) {
+    return _mm256_sub_epi8(counts, _mm256_cmpeq_epi8(_mm256_loadu_si256((const void *)from),
+                                                     _mm256_set1_epi8((char)value)));
+}
+
 #include "kernels/table.inc"
 
 #if defined(__clang__)

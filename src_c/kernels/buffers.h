@@ -12,7 +12,6 @@ enum {
     CKM_MAX_TILE_ROWS = 32,
     CKM_MAX_LANES = 16, /* arrays that kernels walk in vectors are padded to this */
     CKM_DIRECT_ROWS = 32,
-    CKM_MIXED_PADDING = 32,
     CKM_STAGING_COLUMNS = 256,
     CKM_SHORT_ROW_BYTES = 256
 };
@@ -161,14 +160,6 @@ typedef struct {
     double weight;
     double squares; /* filled in: the squared distance to the anchor */
 } ckm_transfer;
-
-/* The numbers that one row has, without its missing cells. */
-typedef struct {
-    int64_t count;
-    double *values;
-    int64_t *columns;
-    const double *scale; /* by column */
-} ckm_cells;
 
 /* How the centres moved, as seen from one cluster. Arrays of these are valid at index -1. */
 typedef struct {

@@ -84,14 +84,16 @@ typedef struct ckm_kernels {
                         float *edges, int64_t width);
 
     /* ---- mixed.inc ---- */
-    /* Writes a row's sums of squared or absolute differences from k centres. */
-    void (*sum_losses)(const ckm_cells *cells, const double *centers, int64_t k, int64_t width,
-                       bool absolute, double *costs);
-    /* Adds gamma for each of a row's m codes, of `size` bytes, that is neither 0 nor the centre's.
-     * The modes are bytes if the codes are, and otherwise have 32 bits. */
-    void (*add_mismatches)(const void *codes, int size, int64_t m, const void *modes, int64_t k,
-                           int64_t width, double gamma, double *costs);
-    int32_t (*first_least)(const double *costs, int64_t k);
+    /* Writes the sums of squared or absolute differences from d columns of rows to k centres,
+     * `size` doubles apart. `values` has NaN where a cell is missing, and is overwritten. `scales`
+     * is room of its size. */
+    void (*sum_losses)(double *values, double *scales, const double *scale, int64_t d,
+                       const double *centers, int64_t k, int64_t size, bool absolute,
+                       double *costs);
+    /* Adds gamma for each code in m columns of rows, of 8 or 32 bits, that is neither 0 nor the
+     * centre's. */
+    void (*add_mismatches)(const void *columns, bool are_bytes, int64_t m, const uint32_t *modes,
+                           int64_t k, double gamma, double *costs);
 
     /* ---- codes.inc. NULL where products of integers are no faster than those of floats. ---- */
     /* Writes the code of `count` floats of this squared length, and returns its unit. */

@@ -8,9 +8,10 @@
  *   differing (a bit per lane of two int32 arrays), and TILE_CENTERS, the centres scored at once
  *
  * The _first loads take any count, even below zero, and read only that many elements. A layer with
- * a quicker way defines OWN_LIST_BITS with list_bits, or OWN_OCTET_SUM with octet_sum. One that
- * multiplies pairs of 16-bit integers as fast as floats defines HAS_CODES, with CODE_CENTERS,
- * store_code (of 16 floats) and vi, LANES integers: zero, add_products, to_floats. */
+ * a quicker way defines OWN_LIST_BITS with list_bits, OWN_OCTET_SUM with octet_sum, or OWN_BYTES
+ * with vb (see mixed.inc). One that multiplies pairs of 16-bit integers as fast as floats defines
+ * HAS_CODES, with CODE_CENTERS, store_code (of 16 floats) and vi, LANES integers: zero,
+ * add_products, to_floats. */
 
 enum { TILE_ROWS = 2 * LANES };
 #define ALL_LANES ((1u << LANES) - 1)
@@ -79,7 +80,6 @@ const ckm_kernels TABLE = {
     .lower_edges = lower_edges,
     .sum_losses = sum_losses,
     .add_mismatches = add_mismatches,
-    .first_least = first_least,
     .loosen = loosen,
     .differences = differences,
     .store_gaps = store_gaps,

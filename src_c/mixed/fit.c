@@ -12,11 +12,14 @@ enum {
 };
 /* The search's budget is this many assignments of its rows, and some cycles that only tiny inputs
  * notice. It is spent in parts, each of which is a step. */
-static const double SEARCH_WORK = 150, FREE_CYCLES = 2e6;
+static const double SEARCH_WORK = 90, FREE_CYCLES = 4e6;
 enum { SEARCH_PARTS = 4 };
 /* `tol` ends the last descent only once it has cost this much, so small fits reach a fixed point.
  */
-static const double PATIENT_CYCLES = 5e7;
+static const double PATIENT_CYCLES = 2e7;
+/* After a search it ends, too, once it has cost this much at the usual effort and taken two steps.
+ */
+static const double MOST_CYCLES = 6e8;
 
 typedef struct {
     ckm_grouping whole;
@@ -81,7 +84,9 @@ static void search(fitting *self, ckm_grouping *level, double effort, ckm_random
     start(self, level, random);
     if (report(self, level, true)) return;
     ckm_grouping_descend(level, self->options->max_iter, 1e-3);
-    double part = effort * (SEARCH_WORK * ckm_table_work(level->table, self->k) + FREE_CYCLES) /
+    double passes = SEARCH_WORK * CKM_MAX(1 - (double)level->table->d / 100,
+                                          0.35); /* wide rows have no filter to help them */
+    double part = effort * (passes * ckm_table_work(level->table, self->k) + FREE_CYCLES) /
                   SEARCH_PARTS,
            limit = level->work;
     for (int i = 0; i < SEARCH_PARTS; i++) {
@@ -158,10 +163,13 @@ static bool run_start(fitting *self, int method) {
     }
     double patience = whole->work + PATIENT_CYCLES,
            slow = method == CKM_METHOD_LLOYD ? options->tol / 10 : options->tol;
-    for (int level_steps = 0;
+    for (int level_steps = 0, steps = 0;
          self->step.iteration < options->max_iter && !self->stopped && !whole->context->status;) {
         double before = whole->cost;
         bool converged = ckm_grouping_descend(whole, 1, whole->work > patience ? slow : 0);
+        steps++;
+        converged |= method != CKM_METHOD_LLOYD && options->tol > 0 && steps >= 2 &&
+                     whole->work > patience + MOST_CYCLES * options->effort;
         level_steps = whole->cost < before ? 0 : level_steps + 1;
         if (!report(self, whole, false) && (converged || level_steps == LEVEL_STEPS)) return true;
     }

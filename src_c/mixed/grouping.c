@@ -17,11 +17,14 @@ typedef struct {
     int32_t *labels;
 } labelling;
 
-static void take_least(void *job, int64_t row, double *costs, int64_t segment) {
+static void take_least(void *job, ckm_tile *tile, int64_t segment) {
     const labelling *self = job;
-    int32_t label = self->grouping->table->rows.kernels->first_least(costs, self->grouping->k);
-    self->labels[row] = label;
-    self->grouping->costs[row] = costs[label];
+    ckm_cheapest cheapest;
+    ckm_find_cheapest(self->grouping->table, tile, self->grouping->k, &cheapest);
+    for (int lane = 0; lane < tile->count; lane++) {
+        self->labels[tile->rows[lane]] = (int32_t)cheapest.labels[lane];
+        self->grouping->costs[tile->rows[lane]] = cheapest.best[lane];
+    }
     (void)segment;
 }
 

@@ -14,13 +14,17 @@ static void check_range(ckm_context *context, const measuring *self) {
         if (self->overflowed[segment]) ckm_fail(context, CKM_ERROR_OVERFLOW);
 }
 
-static void label_row(void *job, int64_t row, double *costs, int64_t segment) {
+static void label_tile(void *job, ckm_tile *tile, int64_t segment) {
     measuring *self = job;
-    self->labels[row] = self->table->rows.kernels->first_least(costs, self->k);
-    if (!self->out) return;
-    double cost = ckm_table_unscale(self->table, costs[self->labels[row]]);
-    ((double *)self->out)[row] = cost;
-    if (!isfinite(cost)) self->overflowed[segment] = true;
+    ckm_cheapest cheapest;
+    ckm_find_cheapest(self->table, tile, self->k, &cheapest);
+    for (int lane = 0; lane < tile->count; lane++) {
+        self->labels[tile->rows[lane]] = (int32_t)cheapest.labels[lane];
+        if (!self->out) continue;
+        double cost = ckm_table_unscale(self->table, cheapest.best[lane]);
+        ((double *)self->out)[tile->rows[lane]] = cost;
+        if (!isfinite(cost)) self->overflowed[segment] = true;
+    }
 }
 
 void ckm_assign_mixed(ckm_context *context, const ckm_table *table, const double *centers,
@@ -30,7 +34,7 @@ void ckm_assign_mixed(ckm_context *context, const ckm_table *table, const double
         labels[row] = -1;
         if (costs) costs[row] = NAN;
     }
-    ckm_visit_costs(context, table, centers, k, label_row, &self);
+    ckm_visit_costs(context, table, centers, k, label_tile, &self);
     check_range(context, &self);
 }
 
@@ -41,15 +45,17 @@ static void store(const measuring *self, int64_t at, double distance) {
         ((double *)self->out)[at] = distance;
 }
 
-static void measure_row(void *job, int64_t row, double *costs, int64_t segment) {
+static void measure_tile(void *job, ckm_tile *tile, int64_t segment) {
     measuring *self = job;
     const ckm_table *table = self->table;
     double unit = ldexp(1, -table->exponent), largest = table->rows.single ? FLT_MAX : DBL_MAX;
-    for (int64_t c = 0; c < self->k; c++) {
-        double distance = (table->absolute ? costs[c] : sqrt(costs[c])) * unit;
-        if (distance > largest) self->overflowed[segment] = true;
-        store(self, row * self->k + c, CKM_MIN(distance, largest));
-    }
+    for (int lane = 0; lane < tile->count; lane++)
+        for (int64_t c = 0; c < self->k; c++) {
+            double cost = tile->exact[c * table->rows.kernels->tile_rows + lane];
+            double distance = (table->absolute ? cost : sqrt(cost)) * unit;
+            if (distance > largest) self->overflowed[segment] = true;
+            store(self, tile->rows[lane] * self->k + c, CKM_MIN(distance, largest));
+        }
 }
 
 void ckm_transform_mixed(ckm_context *context, const ckm_table *table, const double *centers,
@@ -58,6 +64,6 @@ void ckm_transform_mixed(ckm_context *context, const ckm_table *table, const dou
     for (int64_t row = 0; row < table->rows.n; row++)
         for (int64_t c = 0; ckm_is_omitted(&table->rows, row) && c < k; c++)
             store(&self, row * k + c, NAN);
-    ckm_visit_costs(context, table, centers, k, measure_row, &self);
+    ckm_visit_costs(context, table, centers, k, measure_tile, &self);
     check_range(context, &self);
 }

@@ -50,14 +50,27 @@ static inline double ckm_table_unscale(const ckm_table *table, double cost) {
 
 /* Cycles to measure every row against k centres. */
 static inline double ckm_table_work(const ckm_table *table, int64_t k) {
-    return (double)table->rows.n * (60 + 3 * (double)table->size +
-                                    (double)k * (1 + (double)table->d / 3 + (double)table->m / 16));
+    return (double)table->rows.n *
+           (40 + 3 * (double)table->size +
+            (double)k * (0.5 + (double)table->d / 3 + (double)table->m / 16));
 }
 
 /* ---- Costs (costs.c) ---- */
 
-/* Shown each row that is not omitted, with its k costs, which it may overwrite. */
-typedef void ckm_costs_visit(void *job, int64_t row, double *costs, int64_t segment);
+/* Shown the rows that are not omitted, a tile at a time. Only its rows, count and exact are set,
+ * the last to their k costs, which may be overwritten. */
+typedef void ckm_costs_visit(void *job, ckm_tile *tile, int64_t segment);
+
+/* Each lane's least cost, the first centre that has it, and the next least. */
+typedef struct {
+    double best[CKM_MAX_TILE_ROWS], second[CKM_MAX_TILE_ROWS], labels[CKM_MAX_TILE_ROWS];
+} ckm_cheapest;
+
+static inline void ckm_find_cheapest(const ckm_table *table, const ckm_tile *tile, int64_t k,
+                                     ckm_cheapest *out) {
+    table->rows.kernels->exact_best_two(tile, k, out->best, out->second, out->labels);
+}
+
 enum { CKM_MOST_SEGMENTS = 256 };
 
 /* Rows are visited in order within segments that depend on their number alone. Returns how many

@@ -15,13 +15,17 @@ typedef struct {
     double *gains; /* per segment and candidate */
 } trying;
 
-static void add_gains(void *job, int64_t row, double *costs, int64_t segment) {
+static void add_gains(void *job, ckm_tile *tile, int64_t segment) {
     const trying *self = job;
-    double weight = ckm_weight(&self->grouping->table->rows, row), now = self->grouping->costs[row];
+    const ckm_rows *rows = &self->grouping->table->rows;
     double *gains = self->gains + segment * self->stride;
-    for (int64_t i = 0; i < self->count; i++) {
-        double gain = now - costs[i];
-        gains[i] += weight * (gain > 0 ? gain : 0);
+    for (int lane = 0, lanes = rows->kernels->tile_rows; lane < tile->count; lane++) {
+        double weight = ckm_weight(rows, tile->rows[lane]),
+               now = self->grouping->costs[tile->rows[lane]];
+        for (int64_t i = 0, count = self->count; i < count; i++) {
+            double cost = tile->exact[i * lanes + lane];
+            gains[i] += weight * (now - CKM_MIN(cost, now));
+        }
     }
 }
 
@@ -95,12 +99,19 @@ typedef struct {
     int32_t *seconds; /* that choice */
 } weighing;
 
-static void note_second(void *job, int64_t row, double *costs, int64_t segment) {
+static void note_second(void *job, ckm_tile *tile, int64_t segment) {
     const weighing *self = job;
     const ckm_grouping *grouping = self->grouping;
-    costs[grouping->labels[row]] = INFINITY;
-    self->seconds[row] = grouping->table->rows.kernels->first_least(costs, grouping->k);
-    self->losses[row] = costs[self->seconds[row]] - grouping->costs[row];
+    int64_t lanes = grouping->table->rows.kernels->tile_rows;
+    ckm_cheapest others;
+    for (int lane = 0; lane < tile->count; lane++)
+        tile->exact[grouping->labels[tile->rows[lane]] * lanes + lane] = INFINITY;
+    ckm_find_cheapest(grouping->table, tile, grouping->k, &others);
+    for (int lane = 0; lane < tile->count; lane++) {
+        int64_t row = tile->rows[lane];
+        self->seconds[row] = (int32_t)others.labels[lane];
+        self->losses[row] = others.best[lane] - grouping->costs[row];
+    }
     (void)segment;
 }
 

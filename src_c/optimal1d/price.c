@@ -47,7 +47,7 @@ static double cost_of(const ckm_program *program, const int32_t *cuts, int64_t k
 /* Bennett's formula: the cost is near (integral of density^(1/3))^3 / (12 k^2), and the price is
  * minus its slope in k. */
 static double guess_price(const ckm_atom *atoms, int64_t count, int64_t k) {
-    int64_t group = ckm_clamp(count / (4 * k), 1, 64);
+    int64_t group = ckm_clamp(CKM_MAX(count / (4 * k), CKM_MIN(count / (2 * k), 4)), 1, 64);
     double integral = 0;
     for (int64_t first = 0; first < count - 1; first += group) {
         int64_t last = CKM_MIN(first + group, count - 1);

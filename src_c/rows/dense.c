@@ -116,6 +116,26 @@ static float filter_row(const ckm_rows *rows, const ckm_frame *frame, int64_t ro
     return rows->kernels->filter_row(&rows->storage, frame, row, out);
 }
 
+CKM_INLINE void transpose_as(int type, const ckm_rows *rows, const ckm_tile *tile,
+                             double *columns) {
+    const ckm_storage dense = rows->storage;
+    int64_t lanes = rows->kernels->tile_rows, d = rows->d;
+    for (int lane = 0, count = tile->count; lane < count; lane++)
+        for (int64_t j = 0, first = tile->rows[lane] * dense.row_step; j < d; j++)
+            columns[j * lanes + lane] =
+                ckm_read_value(dense.values, type, first + j * dense.column_step);
+}
+
+void ckm_rows_transpose(const ckm_rows *rows, const ckm_tile *tile, double *columns) {
+    CKM_ASSERT(!rows->storage.starts && !rows->storage.gains);
+    if (rows->storage.type == CKM_FLOAT64)
+        transpose_as(CKM_FLOAT64, rows, tile, columns);
+    else if (rows->storage.type == CKM_FLOAT32)
+        transpose_as(CKM_FLOAT32, rows, tile, columns);
+    else
+        transpose_as(rows->storage.type, rows, tile, columns);
+}
+
 const ckm_layout ckm_dense_layout = {
     .entries = ckm_dense_entries,
     .magnitude = magnitude,

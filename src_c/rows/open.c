@@ -78,9 +78,12 @@ void ckm_rows_open(ckm_context *context, ckm_rows *rows, const ckm_matrix *matri
 void ckm_rows_make_plain(ckm_context *context, ckm_rows *rows, double most_bytes) {
     CKM_ASSERT(!rows->storage.gains);
     double bytes = (double)rows->n * (double)rows->d * (rows->storage.single ? 4 : 8);
-    if (!rows->layout->is_widened || bytes > most_bytes || context->status) return;
+    bool is_scattered = rows->layout == &ckm_dense_layout && rows->storage.row_step > 2 * rows->d &&
+                        isfinite(most_bytes);
+    if (!(rows->layout->is_widened || is_scattered) || bytes > most_bytes || context->status)
+        return;
     ckm_storage copy = rows->storage;
-    rows->layout->gather(context, rows, NULL, rows->n, &copy);
+    ckm_widened_layout.gather(context, rows, NULL, rows->n, &copy);
     rows->storage = copy;
     rows->layout = &ckm_dense_layout;
 }

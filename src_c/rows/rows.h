@@ -79,7 +79,8 @@ struct ckm_rows {
 /* Describes the matrix and checks its indices and weights. Its values are not read. */
 void ckm_rows_open(ckm_context *context, ckm_rows *rows, const ckm_matrix *matrix);
 
-/* Replaces rows that are widened at each reading by a plain copy, if it is no larger than this. */
+/* Replaces rows that are widened at each reading, or lie far apart, by a plain copy, if it is no
+ * larger than this. */
 void ckm_rows_make_plain(ckm_context *context, ckm_rows *rows, double most_bytes);
 
 /* Checks the weights and sets weight_unit. It is needed again once rows have been omitted. */
@@ -119,6 +120,9 @@ static inline double ckm_weight(const ckm_rows *rows, int64_t row) {
     if (ckm_is_omitted(rows, row)) return 0;
     return rows->weights ? rows->weights[row] * rows->weight_unit : 1;
 }
+
+/* Writes the values of a tile's dense rows to columns[j * tile_rows + lane] (dense.c). */
+void ckm_rows_transpose(const ckm_rows *rows, const ckm_tile *tile, double *columns);
 
 /* The i-th stored value of a row. */
 static inline double ckm_entry(const ckm_rows *rows, ckm_entries entries, int64_t i) {

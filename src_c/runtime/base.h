@@ -71,13 +71,6 @@ static inline int ckm_lowest_bit(uint32_t bits) { return __builtin_ctz(bits); }
 #define CKM_ASSERT(condition) ((void)sizeof(!(condition)))
 #endif
 
-#include <stdio.h> /* KNOB */
-#define KNOB(n, v)                                                                                 \
-    ({                                                                                             \
-        static double x_ = -1e9;                                                                   \
-        if (x_ == -1e9) x_ = getenv(#n) ? atof(getenv(#n)) : (v);                                  \
-        x_;                                                                                        \
-    })
 #define CKM_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define CKM_MAX(a, b) ((a) > (b) ? (a) : (b))
 

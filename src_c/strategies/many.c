@@ -66,8 +66,10 @@ static ckm_near *open_lists(ckm_state *state, int64_t width) {
 
 /* With fewer centres some of the time that is saved goes to the search, to ease the step at FROM_K.
  */
-static double effort_for(int64_t k, double effort) {
-    return effort * sqrt(CKM_MAX(USUAL_K / (double)k, 1));
+static double effort_for(const ckm_rows *rows, int64_t k, double effort) {
+    double saved =
+        CKM_MIN((double)rows->d / 32, 1); /* in few columns an exact pass is hardly slower */
+    return effort * (1 + saved * (sqrt(CKM_MAX(USUAL_K / (double)k, 1)) - 1));
 }
 
 /* Breathes and polishes a narrowed state. */
@@ -84,7 +86,7 @@ static void improve(ckm_state *state, double effort, int64_t max_steps, ckm_rand
 
 void ckm_improve_many(ckm_state *state, ckm_swap_options options, ckm_random *random,
                       ckm_observer *observer) {
-    double effort = effort_for(state->k, options.effort);
+    double effort = effort_for(state->rows, state->k, options.effort);
     int64_t width = list_width(state->rows, state->k, effort);
     ckm_near *lists = open_lists(state, width);
     if (state->context->status) return;
@@ -95,7 +97,7 @@ void ckm_improve_many(ckm_state *state, ckm_swap_options options, ckm_random *ra
 void ckm_search_many(ckm_state *state, int64_t k, ckm_start_options start, ckm_swap_options options,
                      ckm_random *random, ckm_observer *observer) {
     ckm_context *context = state->context;
-    double effort = effort_for(k, options.effort);
+    double effort = effort_for(state->rows, k, options.effort);
     bool grows = start.init == CKM_INIT_PLUS_PLUS && !start.n_given;
     int64_t first = grows ? FIRST_CENTERS : k, width = list_width(state->rows, k, effort);
     ckm_near *lists = open_lists(state, width);

@@ -149,6 +149,10 @@ dirt make_dirt(uint64_t seed, int64_t scale) {
     dirt self = {.state = seed * 0x9e3779b97f4a7c15u + 1};
     uniform(&self);
     const int64_t *shape = shapes[pick(&self, sizeof shapes / sizeof *shapes)];
+    /* And now and then the near lists, the groups and cells, and each level of samples. */
+    static const int64_t large[][3] = {
+        {1400, 3, 270}, {1300, 20, 256}, {4400, 2, 1030}, {14000, 2, 5}, {60000, 3, 4}};
+    if (seed % 32 == 7) shape = large[pick(&self, sizeof large / sizeof *large)];
     self.n = (shape[0] + pick(&self, 9)) * scale;
     self.d = shape[1];
     self.k = pick(&self, 4) ? shape[2] : 1 + pick(&self, shape[2]);

@@ -15,7 +15,7 @@ typedef struct {
     ckm_matrix X;
     double *values; /* n x d: what X holds, whatever its type and layout */
     truth *points;  /* the same, normalised if the metric asks */
-    void *owned[32];
+    void *owned[64];
 } dirt;
 
 /* `scale` multiplies the number of rows. */
@@ -32,5 +32,15 @@ double weight_of(const dirt *self, int64_t row); /* 0 for a row with NaN */
 /* Squared distances. */
 truth true_distance(const dirt *self, int64_t row, const double *center);
 truth true_gap(const dirt *self, int64_t a, int64_t b);
+
+/* ---- Shared by the checks (fuzz.c) ---- */
+
+bool succeeded(const dirt *table, ckm_status status);
+ckm_result make_result(dirt *table);
+double *some_rows(dirt *table);
+ckm_options any_options(dirt *table);
+
+/* Narrow types, limits on sizes, mixed costs or a batch (variants.c). */
+void try_variant(dirt *table);
 
 #endif

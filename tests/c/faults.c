@@ -44,10 +44,25 @@ enum {
     SUMMARIZE,
     UPDATE,
     SCALE,
+    BATCH,
     N_FUNCTIONS
 };
 
 static int go_on(void *user, const ckm_step *step) { return user == step; }
+
+/* The same problem twice. On more threads, others than the caller would allocate. */
+static ckm_status run_batch(problem *p, const ckm_matrix *X, const ckm_options *options) {
+    ckm_matrix half = *X;
+    ckm_options serial = *options;
+    ckm_batch batch = ckm_empty_batch();
+    half.n /= 8;
+    serial.n_threads = 1;
+    serial.on_step = NULL;
+    batch.count = 2;
+    batch.centers = p->result.centers;
+    batch.labels = p->result.labels;
+    return ckm_kmeans_many(&half, 2, &serial, &batch);
+}
 
 static ckm_status run(int function, problem *p, const ckm_matrix *X, const ckm_options *options) {
     ckm_result *out = &p->result;
@@ -57,6 +72,7 @@ static ckm_status run(int function, problem *p, const ckm_matrix *X, const ckm_o
     memcpy(out->centers, p->start, (size_t)(p->k * p->d) * sizeof(double));
     memset(p->spare, 0, (size_t)p->k * sizeof(double));
     switch (function) {
+    case BATCH: return run_batch(p, X, options);
     case FIT: return ckm_kmeans(X, p->k, options, out);
     case ONE_COLUMN: return ckm_kmeans_1d(X, p->k - 2, p->k, options, out, p->spare);
     case WARD: return ckm_ward(X, options, p->spare);
@@ -90,7 +106,55 @@ static void fail_in_turn(int function, problem *p, const ckm_matrix *X,
     countdown = 0;
 }
 
+static void fail_in_searches(void) {
+    problem wide = make_problem(1700, 3, 650), tall = make_problem(56000, 2, 3),
+            small = make_problem(600, 2, 3);
+    ckm_options options = ckm_default_options();
+    options.n_threads = 1;
+    options.effort = 0.01;
+    options.on_step = go_on;
+    options.method = CKM_METHOD_MULTILEVEL;
+    fail_in_turn(FIT, &tall, &tall.floats, &options);
+    fail_in_turn(ASSIGN, &wide, &wide.doubles, &options);
+    options.effort = 0.15;
+    wide.k = 256;
+    fail_in_turn(FIT, &wide, &wide.doubles, &options);
+
+    options.method = CKM_METHOD_AUTO;
+    options.effort = 3;
+    small.doubles.n = 12;
+    fail_in_turn(FIT, &small, &small.doubles, &options);
+    options.effort = 0.01;
+    const int64_t most[] = {200, 200, 200};
+    options.max_sizes = most;
+    fail_in_turn(FIT, &small, &small.floats, &options);
+    fail_in_turn(ASSIGN, &small, &small.floats, &options);
+    options.max_sizes = NULL;
+
+    tall.doubles.n = 5000;
+    tall.doubles.metric = CKM_METRIC_MANHATTAN;
+    fail_in_turn(FIT, &tall, &tall.doubles, &options);
+    fail_in_turn(TRANSFORM, &tall, &tall.doubles, &options);
+    tall.doubles.d = 1;
+    fail_in_turn(FIT, &tall, &tall.doubles, &options);
+    uint8_t codes[600];
+    for (int i = 0; i < 600; i++) codes[i] = (uint8_t)(i % 5);
+    small.floats.d = small.floats.n_codes = small.floats.code_size = 1;
+    small.floats.codes = codes;
+    small.floats.gamma = 1;
+    fail_in_turn(FIT, &small, &small.floats, &options);
+    ckm_matrix bytes = ckm_doubles(NULL, 300, 2);
+    bytes.values = codes;
+    bytes.type = CKM_UINT8;
+    fail_in_turn(FIT, &small, &bytes, &options);
+    fail_in_turn(ASSIGN, &small, &bytes, &options);
+    free_problem(&wide);
+    free_problem(&tall);
+    free_problem(&small);
+}
+
 void test_faults(void) {
+    fail_in_searches();
     problem few = make_problem(1200, 2, 30), many = make_problem(1024, 96, 64),
             column = make_problem(70000, 1, 4);
     problem tall = make_problem(30000, 2, 3);

@@ -16,7 +16,7 @@ static truth leeway(const dirt *table, int64_t row, truth distance) {
 }
 
 /* Whether the call went through. If not, its error must have a cause in the table. */
-static bool succeeded(const dirt *table, ckm_status status) {
+bool succeeded(const dirt *table, ckm_status status) {
     truth widest = 0, total = 0;
     int64_t usable = 0, first = -1;
     for (int64_t row = 0; status && row < table->n; row++) {
@@ -69,7 +69,7 @@ static void check_sums(dirt *table, const ckm_result *fit) {
     CHECK(fabsl(fit->inertia - inertia) <= allowed + ldexpl(fit->totss, -1700));
 }
 
-static ckm_result make_result(dirt *table) {
+ckm_result make_result(dirt *table) {
     ckm_result fit = ckm_empty_result();
     fit.centers = dirt_memory(table, table->k * table->d, sizeof(double));
     fit.labels = dirt_memory(table, table->n, sizeof(int32_t));
@@ -77,7 +77,7 @@ static ckm_result make_result(dirt *table) {
 }
 
 /* Rows as centres, some of them equal. NaN becomes 1. */
-static double *some_rows(dirt *table) {
+double *some_rows(dirt *table) {
     double *centers = dirt_memory(table, table->k * table->d, sizeof(double));
     for (int64_t c = 0; c < table->k; c++) {
         const truth *point = table->points + pick(table, table->n) * table->d;
@@ -87,14 +87,19 @@ static double *some_rows(dirt *table) {
     return centers;
 }
 
-static ckm_options any_options(dirt *table) {
+ckm_options any_options(dirt *table) {
     ckm_options options = ckm_default_options();
     options.method = (int32_t)pick(table, CKM_METHOD_MINIBATCH + 1);
+    if (pick(table, 4) == 0 || table->n > 1200)
+        options.method = pick(table, 4) ? CKM_METHOD_MULTILEVEL : CKM_METHOD_LLOYD;
     options.init = (int32_t)pick(table, table->X.row_starts ? 3 : 4);
     options.seed = (uint64_t)pick(table, 1000);
     options.n_init = pick(table, 8) ? 1 : 2;
     options.max_iter = pick(table, 2) ? 30 : 3;
-    options.effort = 0.1;
+    options.effort = table->n > 10000                        ? 0.01
+                     : table->n < 100 && pick(table, 4) == 0 ? 3
+                     : pick(table, 2)                        ? 0.1
+                                                             : 0.2;
     options.max_bound_bytes = pick(table, 8) ? 0 : 1000;
     options.n_threads = 1;
     if (pick(table, 4) == 0) {
@@ -186,6 +191,7 @@ void test_dirt(uint64_t first_seed, int64_t count) {
         try_fit(&table);
         try_centers(&table);
         try_ward(&table);
+        try_variant(&table);
         if (count_failures() > before)
             printf("seed %lu: %ld x %ld, k %ld, type %d, metric %d%s%s%s\n", (unsigned long)seed,
                    (long)table.n, (long)table.d, (long)table.k, table.X.type, table.X.metric,

@@ -1,0 +1,103 @@
+"""Clusters of equal size, beside one start of k-means-constrained."""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import data
+from benchmarks.harness import (
+    duration,
+    excess,
+    geometric_mean,
+    heading,
+    isolated,
+    ratio,
+    row,
+    timed,
+)
+
+SEEDS = 3
+
+
+def measure(name: str, path: str, k: int) -> list[float]:
+    X = np.load(path)
+    low, high = len(X) // k, -(-len(X) // k)
+
+    def fit(seed: int) -> np.ndarray:
+        if name == "ckmeans":
+            import ckmeans
+
+            return ckmeans.kmeans(X, k, sizes="equal", seed=seed).labels
+        from k_means_constrained import KMeansConstrained
+
+        return KMeansConstrained(k, low, high, n_init=1, random_state=seed).fit(X).labels_
+
+    runs = []
+    for seed in range(SEEDS):
+        seconds, labels = timed(lambda seed=seed: fit(seed))
+        assert low <= np.bincount(labels).min() <= np.bincount(labels).max() <= high
+        runs.append(
+            (
+                seconds,
+                sum(
+                    X[labels == c].var(axis=0, dtype=float).sum() * (labels == c).sum()
+                    for c in range(k)
+                ),
+            )
+        )
+    return np.mean(runs, axis=0).tolist()
+
+
+def at_scale() -> list[float]:
+    import ckmeans
+
+    X = data.load("large:vectors")
+    return [
+        timed(lambda sizes=sizes: ckmeans.kmeans(X, 1000, sizes=sizes, seed=0))[0]
+        for sizes in (None, "equal")
+    ]
+
+
+def main() -> None:
+    sets = {"blobs 5,000 x 4": (data.load("blobs:5000:4:float64"), 20)}
+    if data.sipu_sets():
+        sets |= {
+            "s1": (data.load("sipu:s1"), 20),
+            "a3": (data.load("sipu:a3"), 40),
+            "A quarter of birch1": (data.load("sipu:birch1")[::4], 50),
+        }
+    if "EMBEDDINGS" in os.environ:
+        sets["20,000 x 50 of the embeddings"] = (data.load("large:embeddings")[:20_000, :50], 10)
+    heading(
+        "Equal sizes",
+        "Data",
+        "k",
+        "ckmeans",
+        "k-means-constrained",
+        "Speed-up",
+        "Inertia against it",
+    )
+    python, ratios = os.environ.get("CONSTRAINED_PYTHON", sys.executable), []
+    with tempfile.TemporaryDirectory() as folder:
+        for title, (X, k) in sets.items():
+            np.save(path := str(Path(folder, "X.npy")), X)
+            ours, theirs = (
+                isolated(measure, "ckmeans", path, k),
+                isolated(measure, "peer", path, k, python=python),
+            )
+            if theirs:
+                ratios.append(theirs[0] / ours[0])
+                row(
+                    title,
+                    k,
+                    duration(ours[0]),
+                    duration(theirs[0]),
+                    ratio(ratios[-1]),
+                    excess(ours[1], theirs[1]),
+                )
+    free, equal = isolated(at_scale)
+    print(f"\nGeometric mean: {geometric_mean(ratios) if ratios else '-'}")
+    print(f"1,000,000 x 128, k = 1,000: {duration(equal)}, {ratio(equal / free)} the free fit.")

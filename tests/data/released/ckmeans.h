@@ -1,0 +1,268 @@
+/* ckmeans: k-means clustering. This header is the manual of the C library. It is valid C99 and C++.
+ *
+ *     ckm_matrix X = ckm_doubles(values, n, d);     (or ckm_floats)
+ *     ckm_options options = ckm_default_options();
+ *     ckm_result result = ckm_empty_result();
+ *     result.centers = centers;                     (k x d doubles)
+ *     result.labels = labels;                       (n integers)
+ *     ckm_status status = ckm_kmeans(&X, k, &options, &result);
+ *     if (status != CKM_OK) puts(ckm_status_message(status));
+ *
+ * Ownership. The caller owns every buffer. Inputs are never written to, outputs must not overlap
+ * them, and no pointer is kept after a call returns. After a failure the outputs hold nothing of
+ * use. The library never prints, exits or aborts.
+ *
+ * Threads. Any number of threads may call at once, also from a callback and after fork(). A call
+ * starts its own workers if the work is worth it and joins them before it returns. Callbacks run on
+ * the calling thread. Results do not depend on the number of threads.
+ *
+ * Compatibility. Numbers in this header are pinned. Structs only grow at their ends, and carry
+ * their size: always make them with the inline functions below. A program built against this header
+ * runs with any later library.
+ *
+ * Centres are row-major doubles for every input type. For float input they hold float values. */
+#ifndef CKMEANS_H
+#define CKMEANS_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define CKM_VERSION_MAJOR 0
+#define CKM_VERSION_MINOR 1
+#define CKM_VERSION_PATCH 0
+#define CKM_VERSION (CKM_VERSION_MAJOR * 10000 + CKM_VERSION_MINOR * 100 + CKM_VERSION_PATCH)
+
+/* Define this to export the functions from a shared library of your own. */
+#ifndef CKM_API
+#define CKM_API
+#endif
+
+#define CKM_MAX_CLUSTERS 16777216   /* k; the exact 1-D method has no limit of its own */
+#define CKM_MAX_ROW_ENTRIES 1048576 /* dense columns; stored entries of a sparse row */
+#define CKM_MAX_ROWS_32 2147483646  /* rows for ckm_kmeans_1d and ckm_ward; sparse columns */
+
+typedef enum ckm_status {
+    CKM_OK = 0,
+    CKM_ERROR_ARGUMENT = 1,     /* a null pointer, or a size or option out of range */
+    CKM_ERROR_MEMORY = 2,       /* an allocation failed */
+    CKM_ERROR_CANCELLED = 3,    /* options.cancel returned non-zero */
+    CKM_ERROR_NOT_FINITE = 4,   /* infinity in X or the centres, or NaN without omit_nan */
+    CKM_ERROR_WEIGHTS = 5,      /* a weight is negative or not finite, or none is positive */
+    CKM_ERROR_TOO_FEW_ROWS = 6, /* k is above the number of rows that are not omitted */
+    CKM_ERROR_OVERFLOW = 7,     /* a result does not fit in its type */
+    CKM_ERROR_NO_DIRECTION = 8, /* a zero row under cosine, or a constant one under correlation */
+    CKM_ERROR_SPARSE_INDEX = 9, /* row_starts or columns break the rules of ckm_matrix */
+    CKM_ERROR_UNSUPPORTED = 10, /* this function or method does not take this kind of matrix */
+    CKM_ERROR_LIMIT = 11,       /* a size is above its CKM_MAX_ constant */
+    CKM_ERROR_ISA = 12          /* CKMEANS_ISA names an instruction set that cannot run here */
+} ckm_status;
+
+enum { CKM_FLOAT64 = 0, CKM_FLOAT32 = 1 };
+
+/* Under cosine each row is scaled to unit length; under correlation its own mean is first taken
+ * away. Centres are kept at unit length, and a squared distance is 2 (1 - similarity). */
+enum { CKM_METRIC_EUCLIDEAN = 0, CKM_METRIC_COSINE = 1, CKM_METRIC_CORRELATION = 2 };
+
+enum {
+    CKM_INIT_PLUS_PLUS = 0, /* greedy k-means++ */
+    CKM_INIT_RANDOM = 1,    /* distinct rows, drawn in proportion to weight */
+    CKM_INIT_FARTHEST = 2,  /* a random row, then each time the row farthest from all so far */
+    CKM_INIT_WARD = 3       /* the centroids of Ward's k clusters; dense rows only */
+};
+
+enum {
+    CKM_METHOD_AUTO = 0,      /* Lloyd if all centres are given, optimal for one column, or swap */
+    CKM_METHOD_LLOYD = 1,     /* assign and average, in turn */
+    CKM_METHOD_HARTIGAN = 2,  /* move single rows until no move lowers the sum; ignores tol */
+    CKM_METHOD_SWAP = 3,      /* Lloyd, then a search that relocates centres, then a polish */
+    CKM_METHOD_MINIBATCH = 4, /* running means over random batches; an iteration is one batch */
+    CKM_METHOD_OPTIMAL = 5    /* the exact optimum; one dense column only */
+};
+
+/* The rows to cluster, and how distance between them is measured. */
+typedef struct ckm_matrix {
+    size_t struct_size;
+    const void *values; /* n x d, row-major and aligned for its type; or the stored entries */
+    int64_t n, d;
+    const double *weights;      /* NULL, or n weights >= 0; a weight of 3 counts as three copies */
+    const double *column_scale; /* NULL, or d positive divisors; dense and Euclidean only */
+    /* Compressed sparse rows when not NULL: n + 1 ascending offsets from 0, and a column for each
+     * stored entry, strictly ascending within a row. Not with the correlation metric. */
+    const int64_t *row_starts;
+    const int32_t *columns;
+    int32_t type;     /* CKM_FLOAT64 or CKM_FLOAT32 */
+    int32_t metric;   /* a CKM_METRIC_ constant */
+    int64_t omit_nan; /* non-zero: rows with NaN are left out and labelled -1 */
+} ckm_matrix;
+
+/* What on_step is shown. The arrays are valid during the callback only. */
+typedef struct ckm_step {
+    int32_t start;      /* which of the n_init starts this is, from 0 */
+    int32_t best_start; /* the best finished start, or -1 */
+    int64_t iteration;  /* 0 is the start with its assignment */
+    int64_t k;
+    double inertia;
+    const double *centers;  /* k x d; result.order maps these to the final numbering */
+    const double *withinss; /* k */
+    const int32_t *labels;  /* n; NULL for mini-batches unless options.step_labels is set */
+} ckm_step;
+
+/* Every function reads n_threads, cancel and user. NULL stands for the defaults. */
+typedef struct ckm_options {
+    size_t struct_size;
+    int32_t init;     /* a CKM_INIT_ constant */
+    int32_t method;   /* a CKM_METHOD_ constant */
+    int32_t n_init;   /* starts to run; the lowest inertia wins */
+    int32_t max_iter; /* >= 1 */
+    double tol;       /* stop when the summed squared shift <= tol x the mean column variance */
+    uint64_t seed;
+    /* The first n_given <= k starting centres. k-means++ draws any others. When all k are given
+     * they keep their order; otherwise clusters are numbered in the order of their centres. */
+    const double *given_centers;
+    int64_t n_given;
+    double effort;           /* scales the work that the swap search may spend; default 1 */
+    int64_t batch_size;      /* rows in a mini-batch; 0 chooses */
+    int64_t max_bound_bytes; /* a cap on pruning bounds; 0 is max(size of X, 64 MB) */
+    int32_t n_threads;       /* 0 is ckm_default_threads() */
+    int32_t step_labels;     /* non-zero: label all rows for on_step after every mini-batch */
+    /* Asked every few hundredths of a second. Non-zero ends the call with CKM_ERROR_CANCELLED. */
+    int (*cancel)(void *user);
+    /* Called after each iteration. Non-zero ends the run with a valid result. */
+    int (*on_step)(void *user, const ckm_step *step);
+    void *user;
+} ckm_options;
+
+/* Set the pointers to buffers of your own. centers and labels are required, the rest may be NULL.
+ */
+typedef struct ckm_result {
+    size_t struct_size;
+    double *centers;  /* k x d */
+    int32_t *labels;  /* n: the nearest centre, the lower index on a tie */
+    int64_t *sizes;   /* k row counts */
+    double *weights;  /* k total weights */
+    double *withinss; /* k weighted sums of squared distances */
+    int32_t *order;   /* k: the number that each cluster had in on_step */
+    double *ranges;   /* optimal method only, k x 2: each cluster's lowest and highest value */
+    /* Filled in by the call: */
+    int64_t k; /* below the k asked for only if there are too few distinct rows */
+    int64_t n_iter;
+    double inertia; /* the sum of withinss */
+    double totss;   /* the inertia of a single cluster */
+    int32_t method; /* the method that ran */
+    int32_t start;  /* the start that won */
+    int32_t converged;
+    int32_t stopped; /* on_step ended the run */
+} ckm_result;
+
+static inline ckm_matrix ckm_doubles(const double *values, int64_t n, int64_t d) {
+    ckm_matrix matrix;
+    memset(&matrix, 0, sizeof matrix);
+    matrix.struct_size = sizeof matrix;
+    matrix.values = values;
+    matrix.n = n;
+    matrix.d = d;
+    return matrix;
+}
+
+static inline ckm_matrix ckm_floats(const float *values, int64_t n, int64_t d) {
+    ckm_matrix matrix = ckm_doubles(NULL, n, d);
+    matrix.values = values;
+    matrix.type = CKM_FLOAT32;
+    return matrix;
+}
+
+static inline ckm_options ckm_default_options(void) {
+    ckm_options options;
+    memset(&options, 0, sizeof options);
+    options.struct_size = sizeof options;
+    options.n_init = 1;
+    options.max_iter = 300;
+    options.tol = 1e-4;
+    options.effort = 1;
+    return options;
+}
+
+static inline ckm_result ckm_empty_result(void) {
+    ckm_result result;
+    memset(&result, 0, sizeof result);
+    result.struct_size = sizeof result;
+    return result;
+}
+
+/* ---- Clustering ---- */
+
+/* Start, refine and summarise. No returned cluster is empty. */
+CKM_API ckm_status ckm_kmeans(const ckm_matrix *X, int64_t k, const ckm_options *options,
+                              ckm_result *result);
+
+/* The exact optimum for one dense column, clusters ascending. If k_low < k_high, the k of the
+ * highest BIC is returned, and bic (NULL, or k_high - k_low + 1 values) gets every score, with NaN
+ * past the number of distinct values. Size the result's buffers for k_high. */
+CKM_API ckm_status ckm_kmeans_1d(const ckm_matrix *x, int64_t k_low, int64_t k_high,
+                                 const ckm_options *options, ckm_result *result, double *bic);
+
+/* Ward's hierarchy of dense rows as SciPy's (n - 1) x 4 linkage matrix: the two nodes joined, the
+ * height, and the rows below. omit_nan is not supported. */
+CKM_API ckm_status ckm_ward(const ckm_matrix *X, const ckm_options *options, double *linkage);
+
+/* ---- Using centres ---- */
+
+/* The nearest of k centres for each row. squared_distances may be NULL. */
+CKM_API ckm_status ckm_assign(const ckm_matrix *X, const double *centers, int64_t k,
+                              const ckm_options *options, int32_t *labels,
+                              double *squared_distances);
+
+/* The n x k distances (not squared) from rows to centres, of the same type as X. */
+CKM_API ckm_status ckm_transform(const ckm_matrix *X, const double *centers, int64_t k,
+                                 const ckm_options *options, void *distances);
+
+/* The silhouette of each dense row, for labels below k. A negative label gets NaN. At least two
+ * clusters must have weight. */
+CKM_API ckm_status ckm_silhouette(const ckm_matrix *X, const int32_t *labels, int64_t k,
+                                  const ckm_options *options, double *silhouettes);
+
+/* ---- Building blocks ---- */
+
+/* The k x d centres that ckm_kmeans would start from. *k_found is below k only if there are too few
+ * distinct rows. */
+CKM_API ckm_status ckm_initial_centers(const ckm_matrix *X, int64_t k, const ckm_options *options,
+                                       double *centers, int64_t *k_found);
+
+/* One block's share of a Lloyd iteration. Fills labels, sizes, weights, withinss and inertia for
+ * the given centres, and result->centers with each cluster's exact mean (its given centre if it is
+ * empty). The weights may all be zero. */
+CKM_API ckm_status ckm_summarize(const ckm_matrix *X, const double *centers, int64_t k,
+                                 const ckm_options *options, ckm_result *result);
+
+/* One mini-batch step on all of X, for streams. Updates the k x d centres and the k weights that
+ * they have gathered, which start at zero. Starved centres move to costly rows. Vary the seed. */
+CKM_API ckm_status ckm_minibatch_update(const ckm_matrix *X, int64_t k, const ckm_options *options,
+                                        double *centers, double *gathered);
+
+/* The d sample standard deviations of dense columns, 1 for a constant one: a column_scale. */
+CKM_API ckm_status ckm_column_scale(const ckm_matrix *X, const ckm_options *options, double *scale);
+
+/* ---- The library ---- */
+
+/* CKM_VERSION of the library that is running. */
+CKM_API int ckm_version(void);
+
+/* A static English description. */
+CKM_API const char *ckm_status_message(ckm_status status);
+
+/* The instruction set in use: "portable", "avx2", "avx512" or "neon". It is the best that the CPU
+ * has, unless the environment variable CKMEANS_ISA names one. NULL if that one cannot run. */
+CKM_API const char *ckm_isa(void);
+
+/* The CPUs that this process may use (affinity, container quota), capped by OMP_NUM_THREADS. */
+CKM_API int ckm_default_threads(void);
+
+#ifdef __cplusplus
+}
+#endif
+#endif
