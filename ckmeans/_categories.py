@@ -69,7 +69,8 @@ def _factorize(frame: Frame, position: int, argument: str) -> Factors:
         return frame.factorize(position)
     except (TypeError, NotImplementedError) as error:
         raise TypeError(
-            f"column {frame.labels[position]!r} of {argument} has type {frame.type_name(position)}, "
+            f"column {frame.labels[position]!r} of {argument} has type "
+            f"{frame.type_name(position)}, "
             f"whose values cannot be categories: {error}"
         ) from error
 
@@ -77,7 +78,8 @@ def _factorize(frame: Frame, position: int, argument: str) -> Factors:
 def _warn_of_doubts(label: Any, n_cells: int, values: list[Any]) -> None:
     if n_cells >= _ID_ROWS and len(values) >= _ID_SHARE * n_cells:
         warn(
-            f"column {label!r} has {len(values)} distinct values in {n_cells} rows, as an id would, "
+            f"column {label!r} has {len(values)} distinct values in {n_cells} rows, "
+            "as an id would, "
             "so it says little about which rows are alike; drop it"
         )
     spellings: dict[str, str] = {}
@@ -151,7 +153,8 @@ class Schema:
         if len(positions) != len(self.is_category):
             hint = "; pass a single row as [row]" * (len(positions) == 1)
             raise ValueError(
-                f"{argument} has {len(positions)} columns, but the fit has {len(self.is_category)}{hint}"
+                f"{argument} has {len(positions)} columns, "
+                f"but the fit has {len(self.is_category)}{hint}"
             )
         return self.rows(frame, positions, argument)
 
@@ -199,12 +202,10 @@ def _pick_categories(frame: Frame, categorical: Any) -> tuple[bool, ...]:
         return tuple(map(frame.holds_categories, range(count)))
     if isinstance(categorical, str) and categorical == "all":
         return (True,) * count
+    is_one = isinstance(categorical, str) or not isinstance(categorical, Iterable)
+    columns: Iterable[Any] = [categorical] if is_one else categorical
     picked = set()
-    for column in (
-        [categorical]
-        if isinstance(categorical, str) or not isinstance(categorical, Iterable)
-        else categorical
-    ):
+    for column in columns:
         is_integer = isinstance(column, int | np.integer) and not isinstance(column, bool)
         if not isinstance(column, bool | np.bool_) and column in frame.labels:
             picked |= {at for at, label in enumerate(frame.labels) if label == column}

@@ -37,7 +37,7 @@ def type_number(dtype: np.dtype[Any]) -> int:
     return TYPES.index(dtype.name) if dtype.name in TYPES and dtype.isnative else -1
 
 
-def float_type(argument: str, dtype: np.dtype[Any]) -> type:
+def float_type(argument: str, dtype: np.dtype[Any]) -> type[np.floating[Any]]:
     """The type of the results for values of this one."""
     if dtype.type.__module__ == "ml_dtypes" and "complex" not in dtype.name:
         return np.float32

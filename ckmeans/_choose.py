@@ -254,7 +254,8 @@ def choose_k(
             )
         ):
             notes[n_notes:] = [
-                f"there is no clear choice: the rows show no distinct clusters, and k={k} only scored best"
+                "there is no clear choice: the rows show no distinct clusters, "
+                f"and k={k} only scored best"
             ]
     elif len(notes) == n_notes and found[-1] == wanted[-1]:
         _check_past_the_end(rows, plan, fits, notes)

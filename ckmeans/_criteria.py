@@ -91,7 +91,8 @@ def _mixed_silhouettes(
         within, means = sums[own] / others, np.where(totals > 0, sums / totals, np.inf)
         means[own] = np.inf
         nearest = means.min(axis=1)
-        return np.nan_to_num((nearest - within) / np.maximum(nearest, within))
+        scores: NDArray[np.float64] = (nearest - within) / np.maximum(nearest, within)
+    return np.nan_to_num(scores)
 
 
 def elbow(ks: NDArray[Any], inertia: NDArray[np.float64]) -> NDArray[np.float64]:

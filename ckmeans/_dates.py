@@ -70,7 +70,7 @@ def read_dates(
 
 @dataclass(frozen=True)
 class Timeline:
-    """Counts ticks of one unit from an origin among the values, so that doubles keep their digits."""
+    """Counts ticks from an origin among the values, so that doubles keep their digits."""
 
     origin: NDArray[Any]  # of no dimensions; its type is that of the values
 

@@ -129,7 +129,9 @@ def check(status: int, rows: Rows) -> None:
         check_columns(rows)
     usable = "some value" if rows.ignore_nan else "no NaN"
     messages = {
-        _ckmeans.ERROR_WEIGHTS: f"weights are zero for every row of {rows.argument} that has {usable}",
+        _ckmeans.ERROR_WEIGHTS: (
+            f"weights are zero for every row of {rows.argument} that has {usable}"
+        ),
         _ckmeans.ERROR_TOO_FEW_ROWS: f"k is above the number of rows of {rows.argument} "
         f"that have {usable}",
     }

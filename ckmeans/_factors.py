@@ -13,7 +13,8 @@ from ckmeans._cells import is_masked, marks_missing
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-# Each cell's place in a list of the distinct values, or -1. The list may hold marks of missing values.
+# Each cell's place in a list of the distinct values, or -1. The list may hold marks of missing
+# values.
 Factors = tuple["NDArray[np.integer[Any]]", list[Any]]
 
 _GLANCE = 4096  # cells that show most of a column's values

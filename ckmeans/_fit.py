@@ -88,7 +88,8 @@ def _check_mixed(rows: Rows, init: str, method: str, sizes: Any) -> None:
         )
     if sizes is not None:
         raise ValueError(
-            f"sizes cannot be combined with {rows.feature}; use numbers, nan='omit' and another metric"
+            f"sizes cannot be combined with {rows.feature}; use numbers, "
+            "nan='omit' and another metric"
         )
 
 
@@ -261,7 +262,8 @@ def kmeans(
     seed : int or numpy.random.Generator, optional
         The result's ``seed`` repeats the run, on any number of threads.
     nan : {"raise", "omit", "ignore"}
-        "omit" leaves out rows with NaN and labels them -1. "ignore" sums a row's cost over the cells
+        "omit" leaves out rows with NaN and labels them -1. "
+        ""ignore" sums a row's cost over the cells
         that it has.
     n_threads : int, optional
         By default, the CPUs that this process may use.

@@ -81,7 +81,7 @@ class Rows:
         return self.row_starts is not None
 
     @property
-    def dtype(self) -> type:
+    def dtype(self) -> type[np.floating[Any]]:
         """The type of centres and distances."""
         return float_type(self.argument, self.values.dtype)
 

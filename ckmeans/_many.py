@@ -140,7 +140,8 @@ class Clusterings(Frozen):
         if (stack.m, stack.d) != (len(self), centers.shape[2]):
             wanted = ", ".join(map(str, (len(self), "n", *self.centers.shape[2:])))
             raise ValueError(
-                f"X must have shape ({wanted}), as in the fit, not {stack.values.shape[: 3 - stack.is_flat]}"
+                f"X must have shape ({wanted}), as in the fit, "
+                f"not {stack.values.shape[: 3 - stack.is_flat]}"
             )
         labels = np.empty((stack.m, stack.n), np.int32)
         batch = stack.batch(centers, labels)
@@ -169,7 +170,8 @@ class Clusterings(Frozen):
 
     def __repr__(self) -> str:
         (m, n), k = self.labels.shape, self.centers.shape[1]
-        return f"k-means: {m} problems of {n} rows in {k} clusters each\ninertia {self.inertia.sum():.6g} in all"
+        title = f"k-means: {m} problems of {n} rows in {k} clusters each"
+        return f"{title}\ninertia {self.inertia.sum():.6g} in all"
 
 
 def _allocate(m: int, k: int, is_flat: bool) -> dict[str, Any]:
@@ -231,7 +233,8 @@ def kmeans_many(
         stack.check(call.kmeans_many(k, batch), first, batch)
     if short := np.count_nonzero(found["k"] < k):
         warn(
-            f"{short} of the {stack.m} problems have fewer than {k} distinct rows; each repeats its last centre"
+            f"{short} of the {stack.m} problems have fewer than {k} distinct rows; "
+            "each repeats its last centre"
         )
     hidden = ("ranges", "n_iter", "method", "converged")
     return Clusterings(

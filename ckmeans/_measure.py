@@ -23,8 +23,8 @@ def assign(
 ) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
     """Return the index of each row's nearest centre, and its squared distance to it.
 
-    `X` has shape (n, d) and `centers` (k, d). An exact tie goes to the lower index. With `sizes`, as
-    for `kmeans`, the labels are instead those with the least sum that meet the limits. `weights`
+    `X` has shape (n, d) and `centers` (k, d). An exact tie goes to the lower index. With `sizes`,
+    as for `kmeans`, the labels are instead those with the least sum that meet the limits. `weights`
     scale each row's part in that sum.
     """
     rows = read_rows(X)

@@ -113,8 +113,8 @@ def kmodes(
 ) -> Prototypes:
     """Cluster a table whose columns are all categories, by the number that differ.
 
-    Missing cells are ignored. Of equally common categories, a centre takes the one that sorts first.
-    The arguments are those of `kprototypes`.
+    Missing cells are ignored. Of equally common categories, a centre takes the one that sorts
+    first. The arguments are those of `kprototypes`.
     """
     return kprototypes(
         X,

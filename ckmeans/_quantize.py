@@ -17,8 +17,8 @@ from ckmeans._input import Rows
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-# The palette is fitted to a sample of this many pixels, or this many per colour if that is more. The error
-# is then within about 0.2% of that of a fit to all.
+# The palette is fitted to a sample of this many pixels, or this many per colour if that is more.
+# The error is then within about 0.2% of that of a fit to all.
 _SAMPLE, _SAMPLE_PER_COLOR = 131_072, 1024
 
 
@@ -38,7 +38,8 @@ def _read_picture(image: Any) -> tuple[NDArray[Any], bool]:
 
 
 def _rows_of(pixels: NDArray[Any], weights: NDArray[np.float64] | None = None) -> Rows:
-    return Rows("image", as_numbers(pixels, "image"), *pixels.shape, weights=weights)
+    n, d = pixels.shape
+    return Rows("image", as_numbers(pixels, "image"), n, d, weights=weights)
 
 
 def _few_colors(rows: Rows, plan: Plan) -> NDArray[Any] | None:
@@ -73,8 +74,9 @@ def quantize(
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """Return a palette of at most k colours, and each pixel's nearest one in it.
 
-    `image` is a Pillow image, or an array of shape (..., channels) or (height, width). The palette has
-    its type, the indices have the smallest unsigned type, and ``palette[indices]`` is the picture.
+    `image` is a Pillow image, or an array of shape (..., channels) or (height, width). The palette
+    has its type, the indices have the smallest unsigned type, and ``palette[indices]`` is the
+    picture.
 
     The last of four channels is opacity. If there are over k colours, all fully transparent pixels
     share one entry, of zeros. `effort`, `seed` and `n_threads` are as for `kmeans`.
@@ -82,7 +84,8 @@ def quantize(
     array, has_opacity = _read_picture(image)
     if array.ndim < 2 or not array.size:
         raise ValueError(
-            f"image must have shape (..., channels) or (height, width), and some pixels, not {array.shape}"
+            "image must have shape (..., channels) or (height, width), and some pixels, "
+            f"not {array.shape}"
         )
     shape = array.shape if array.ndim == 2 else array.shape[:-1]
     pixels = array.reshape(-1, 1 if array.ndim == 2 else array.shape[-1])

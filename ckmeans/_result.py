@@ -97,7 +97,7 @@ class Clustering(Frozen):
     @classmethod
     def _from_outcome(cls, rows: Rows, outcome: _core.Outcome, **fields: Any) -> Self:
         centers = outcome.centers.astype(rows.dtype)
-        own = {
+        own: dict[str, Any] = {
             "centers": centers[:, 0] if cls is Clustering1D else centers,
             "feature_names": rows.names,
         }
@@ -212,7 +212,8 @@ class Clustering(Frozen):
             f" ({self.betweenss / self.totss:.1%} of totss {self.totss:.6g})" if self.totss else ""
         )
         return Table(
-            f"{self._name}: {self.sizes.sum()} rows in {self.k} cluster{'s' * (self.k != 1)} ({how})",
+            f"{self._name}: {self.sizes.sum()} rows in {self.k} cluster{'s' * (self.k != 1)} "
+            f"({how})",
             [(name, with_gap(cells, positions)) for name, cells in columns],
             [f"inertia {self.inertia:.6g}, betweenss {self.betweenss:.6g}{share}"],
         )
@@ -257,7 +258,7 @@ class Clustering1D(Clustering):
     def _on_timeline(
         self, timeline: Timeline, dates: NDArray[Any], labels: NDArray[np.int32]
     ) -> Self:
-        """This fit of ticks as one of dates. Doubles may have rounded the ticks, but not the limits."""
+        """This fit of ticks as one of dates. The limits are exact, though ticks may be rounded."""
         limits = np.iinfo(np.int64)
         ranges = np.tile([limits.max, limits.min], (self.k, 1))
         np.minimum.at(ranges[:, 0], labels, dates.astype(np.int64))

@@ -51,7 +51,8 @@ def read_sizes(sizes: Any, rows: Rows, k: int, *, may_be_empty: bool) -> Limits 
         sizes = (n // k, -(-n // k))
     if not isinstance(sizes, tuple | list) or len(sizes) != 2:
         raise TypeError(
-            f"sizes must be 'equal' or a pair (low, high), not {sizes!r}; for exact sizes, pass them as both"
+            f"sizes must be 'equal' or a pair (low, high), not {sizes!r}; for exact sizes, "
+            "pass them as both"
         )
     low, high = (
         _read_side(sizes[0], "the low of sizes", k, 0),
@@ -68,6 +69,7 @@ def read_sizes(sizes: Any, rows: Rows, k: int, *, may_be_empty: bool) -> Limits 
     for cluster, (least, most) in enumerate(zip(low, high, strict=True)):
         if least > most:
             raise ValueError(
-                f"sizes cannot be met: cluster {cluster} needs at least {least} rows, and may have at most {most}"
+                f"sizes cannot be met: cluster {cluster} needs at least {least} rows, "
+                f"and may have at most {most}"
             )
     return Limits(np.array(low, np.int64), np.array([min(one, n) for one in high], np.int64))

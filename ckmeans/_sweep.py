@@ -15,7 +15,8 @@ Score = Callable[[Clustering], float]  # higher is better; NaN where it is not d
 
 # The search for one more cluster starts near its goal, and so gets this share of the usual effort.
 _WARM_EFFORT = 0.3
-# A quick look gets this share. Looks are this factor apart, and go at least this far if the rows allow.
+# A quick look gets this share. Looks are this factor apart, and go at least this far if the rows
+# allow.
 _QUICK_EFFORT, _WIDENING, _LEAST_REACH = 0.15, 1.45, 200
 
 

@@ -1,4 +1,4 @@
-"""Categories as JSON text, for saved models. Nothing is pickled, so only plain types can be saved."""
+"""Categories as JSON text, for saved models. Nothing is pickled, so types must be plain."""
 
 from __future__ import annotations
 

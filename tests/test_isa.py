@@ -22,7 +22,8 @@ for d, k in [(2, 120), (5, 9), (19, 40), (130, 50)]:
             digest.update(fit.labels.tobytes() + fit.centers.tobytes() + fit.withinss.tobytes())
 X = blobs(6000, 21, 30).round()
 for k, options in [
-    (300, {"method": "multilevel", "effort": 0.2}), (1100, {"method": "lloyd", "max_iter": 3}), (9, {"effort": 4}),
+    (300, {"method": "multilevel", "effort": 0.2}), (1100, {"method": "lloyd", "max_iter": 3}),
+    (9, {"effort": 4}),
     (12, {"sizes": "equal"}), (12, {"metric": "manhattan"}),
 ]:
     digest.update(ckmeans.kmeans(X, k, seed=1, **options).centers.tobytes())

@@ -122,6 +122,20 @@ def test_plain_program(way: str) -> None:
     assert list(map(int, labels)) == fit.labels.tolist()
 
 
+def test_a_program_built_with_the_first_released_header_runs() -> None:
+    source = EXAMPLES.parent.parent / "tests" / "data" / "released" / "program.c"
+    run(
+        "cc",
+        "-std=c99",
+        f"-I{source.parent}",
+        source,
+        *shlex.split(settings("--libs")),
+        "-o",
+        "old",
+    )
+    assert run("./old") == "1 0011 1 0.25 1 2.5"
+
+
 def test_the_library_keeps_to_its_prefix_and_fits_in_a_shared_one() -> None:
     library = PACKAGE / "lib" / "libckmeans.a"
     names = [

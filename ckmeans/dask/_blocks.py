@@ -110,11 +110,11 @@ class Blocks:
             joined, meta = pairing.join(X, weights), X._meta
         self._read_shape(meta)
         self.values = (X if joined is None else joined).to_delayed()
-        if joined is not None and len(found := pairing.shuffles(self.values)):
-            if len(found) > len(pairing.shuffles(X.to_delayed())):
-                raise ValueError(
-                    "weights and X are shuffled apart; make the weights a column of X and pass its name"
-                )
+        shuffles = 0 if joined is None else len(pairing.shuffles(self.values))
+        if shuffles and shuffles > len(pairing.shuffles(X.to_delayed())):
+            raise ValueError(
+                "weights and X are shuffled apart; make the weights a column of X and pass its name"
+            )
         self.settings = replace(self.settings, has_weights=joined is not None)
         self.lengths = (np.nan,) * len(self.values)
 

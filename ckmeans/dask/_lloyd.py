@@ -185,8 +185,8 @@ def kmeans(
 ) -> LazyClustering:
     """Cluster the rows of a Dask array or data frame without gathering them.
 
-    The arguments are those of `ckmeans.kmeans`. Unless `init` holds centres, the default search runs
-    on a weighted sample, and a few passes over all rows finish. From given centres, Lloyd's
+    The arguments are those of `ckmeans.kmeans`. Unless `init` holds centres, the default search
+    runs on a weighted sample, and a few passes over all rows finish. From given centres, Lloyd's
     algorithm runs on all rows. `weights` may be a Dask array or series, or the name of a column of
     X, which is then not clustered. `n_threads` is per task.
 

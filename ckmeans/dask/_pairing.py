@@ -59,7 +59,8 @@ def by_position(values: list[Any], lengths: tuple[Any, ...], weights: Any) -> li
     is_lazy = dask.is_dask_collection(weights)
     if shuffles(values) or (is_lazy and shuffles(list(np.ravel(_delayed(weights))))):
         raise ValueError(
-            f"weights cannot be paired by position with rows that a shuffle or a merge orders anew in every run. {_ADVICE}"
+            "weights cannot be paired by position with rows that a shuffle or a merge orders "
+            f"anew in every run. {_ADVICE}"
         )
     if np.isnan(lengths).any():
         lengths = dask.compute(*(block.shape[0] for block in values))

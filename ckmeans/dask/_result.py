@@ -66,6 +66,7 @@ class LazyClustering(Clustering):
         """
         if not is_frame(X) or X.ndim != 2:
             raise TypeError(f"X must be a Dask data frame, not {type(X).__name__}")
-        own = {field.name: vars(self)[field.name] for field in fields(Clustering)}
-        model = Clustering(**own | {"labels": np.empty(0, np.int32)})
+        own: dict[str, Any] = {field.name: vars(self)[field.name] for field in fields(Clustering)}
+        own["labels"] = np.empty(0, np.int32)
+        model = Clustering(**own)
         return X.map_partitions(_add_labels, model, name, meta=_add_labels(X._meta, model, name))

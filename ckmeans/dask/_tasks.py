@@ -39,7 +39,7 @@ class Sums:
 
 
 class Costly(NamedTuple):
-    """A row that could refill an empty cluster. It is known by its values, since its place may change."""
+    """A row that could refill an empty cluster, known by its values since its place may change."""
 
     block: int
     values: NDArray[Any]

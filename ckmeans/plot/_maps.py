@@ -102,7 +102,8 @@ def _draw(
 
 
 def _headline(fit: Clustering) -> str:
-    return f"k = {fit.k}, sum of {'distances' if fit.metric == 'manhattan' else 'squares'} {style.figure_text(fit.inertia)}"
+    summed = "distances" if fit.metric == "manhattan" else "squares"
+    return f"k = {fit.k}, sum of {summed} {style.figure_text(fit.inertia)}"
 
 
 def clusters(

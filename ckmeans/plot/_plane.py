@@ -36,7 +36,7 @@ def read(fit: Clustering, X: Any) -> Rows:
 
 
 def labels_of(fit: Clustering, rows: Rows) -> NDArray[np.int32]:
-    """Each row's cluster: the fit's own labels if these are its rows, since limits on sizes may apply."""
+    """Each row's cluster: the fit's own label if these are its rows, as sizes may be limited."""
     nearest = _core.label(rows, fit._exact_centers, None)
     own = vars(fit)["labels"]
     if (

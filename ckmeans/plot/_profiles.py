@@ -94,10 +94,11 @@ def profiles(fit: Clustering, X: Any, *, ax: Axes | None = None) -> Axes:
         ax = style.new_figure(
             max(3.4 + 0.95 * len(clusters), 5.5), max(1.2 + 0.42 * len(columns), 2.8)
         ).add_subplot()
-    ax, shades = style.panel(ax), ScalarMappable(Normalize(-_DEEPEST, _DEEPEST), "RdBu_r")
+    ax, norm = style.panel(ax), Normalize(-_DEEPEST, _DEEPEST)
+    shades = ScalarMappable(norm, "RdBu_r")
     ax.pcolormesh(
         contrasts[np.ix_(columns, clusters)],
-        norm=shades.norm,
+        norm=norm,
         cmap=shades.cmap,
         edgecolors="white",
         linewidth=1,

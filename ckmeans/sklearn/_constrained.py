@@ -20,7 +20,8 @@ class KMeansConstrained(Estimator):
     """The estimator of the k-means-constrained package, with its parameters, on the ckmeans core.
 
     `n_init` is "auto" by default: one search, which relocates centres, takes the place of restarts.
-    `copy_x` and `n_jobs` change nothing. `size_min` and `size_max` may also have one entry per cluster.
+    `copy_x` and `n_jobs` change nothing. `size_min` and `size_max` may also have one entry per
+    cluster.
     """
 
     _AUTO_STARTS = 10
@@ -70,7 +71,7 @@ class KMeansConstrained(Estimator):
         return self
 
     def predict(self, X: Any, size_min: Any = "init", size_max: Any = "init") -> NDArray[np.int32]:
-        """Return the cheapest assignment of these rows that meets the limits, by default those of the fit."""
+        """Return the cheapest assignment of these rows within the limits, by default the fit's."""
         check_is_fitted(self)
         rows = self._read(X, reset=False)[1]
         low = self.size_min if isinstance(size_min, str) and size_min == "init" else size_min

@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 class KMeans(Estimator):
     """scikit-learn's `KMeans`, with its parameters and attributes, on the ckmeans core.
 
-    `effort` and `method` are those of `ckmeans.kmeans`: the default search unless centres are given, or "lloyd"
-    for scikit-learn's own algorithm. `algorithm` and `copy_x` change nothing: bounds are always
-    used where they pay, and X is never written to.
+    `effort` and `method` are those of `ckmeans.kmeans`: the default search unless centres are
+    given, or "lloyd" for scikit-learn's own algorithm. `algorithm` and `copy_x` change nothing:
+    bounds are always used where they pay, and X is never written to.
     """
 
     _AUTO_STARTS = 10
@@ -77,7 +77,7 @@ def k_means(
     return_n_iter: bool = False,
     **parameters: Any,
 ) -> tuple[Any, ...]:
-    """Return the centres, labels and inertia of `KMeans(n_clusters, **parameters)`, and `n_iter_` if asked."""
+    """Return the centres, labels and inertia of a `KMeans` fit, and `n_iter_` if asked."""
     model = KMeans(n_clusters, **parameters).fit(X, sample_weight=sample_weight)
     found = (model.cluster_centers_, model.labels_, model.inertia_)
     return (*found, model.n_iter_) if return_n_iter else found
@@ -103,7 +103,8 @@ def kmeans_plusplus(
         raise ValueError(f"n_samples={rows.n} should be >= n_clusters={k}.")
     if x_squared_norms is not None and len(x_squared_norms) != rows.n:
         raise ValueError(
-            f"The length of x_squared_norms {len(x_squared_norms)} should be equal to the length of n_samples {rows.n}."
+            f"The length of x_squared_norms {len(x_squared_norms)} should be equal to the length "
+            f"of n_samples {rows.n}."
         )
     if n_local_trials is not None:
         arguments.count("n_local_trials", n_local_trials)

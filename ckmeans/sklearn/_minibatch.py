@@ -126,7 +126,8 @@ class MiniBatchKMeans(Estimator):
             return plan
         if self.init_size < plan.k:
             warn(
-                f"init_size={self.init_size} should be larger than n_clusters={plan.k}; 3 times that is used",
+                f"init_size={self.init_size} should be larger than n_clusters={plan.k}; "
+                "3 times that is used",
                 RuntimeWarning,
             )
         chances = None if rows.weights is None else rows.weights / rows.weights.sum()
@@ -189,6 +190,6 @@ class MiniBatchKMeans(Estimator):
         if self.compute_labels:
             self.labels_, self.inertia_ = self._measure(rows)
         else:  # those of an earlier fit belong to other centres
-            vars(self).pop("labels_", None)
-            vars(self).pop("inertia_", None)
+            self.__dict__.pop("labels_", None)
+            self.__dict__.pop("inertia_", None)
         return self

@@ -128,8 +128,8 @@ def _typed(centers: NDArray[np.object_]) -> NDArray[Any]:
 class KPrototypes(_Modes):
     """The kmodes package's `KPrototypes` on the ckmeans core, with the differences of `KModes`.
 
-    As there, `cluster_centroids_` has the numeric columns first, and `gamma` is by default half of their
-    mean standard deviation. The one that was used is `gamma_`.
+    As there, `cluster_centroids_` has the numeric columns first, and `gamma` is by default half of
+    their mean standard deviation. The one that was used is `gamma_`.
     """
 
     def __init__(
@@ -181,5 +181,5 @@ class KPrototypes(_Modes):
         return self
 
     def predict(self, X: Any, categorical: Any = None) -> NDArray[np.int32]:
-        """Return the index of each row's nearest centre. The categorical columns are those of the fit."""
+        """Return the index of each row's nearest centre. The fit's categorical columns apply."""
         return self._predict(X)
