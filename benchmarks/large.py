@@ -12,6 +12,7 @@ from benchmarks import data
 from benchmarks.harness import duration, excess, heading, isolated, ratio, row, timed
 
 BLOBS = "blobs:10000000:16:float64"
+SPREAD = "blobs:20000000:16:float64"
 PATIENCE = 60  # seconds that dask-ml gets; it needs many minutes
 
 
@@ -79,6 +80,14 @@ def on_cluster(name: str, source: str, k: int) -> dict[str, float]:
         return {"time": seconds, "inertia": data.inertia(X, model.cluster_centers_)}
 
 
+def in_memory(source: str, k: int) -> dict[str, float]:
+    import ckmeans
+
+    X = data.load(source)
+    seconds, fit = timed(lambda: ckmeans.kmeans(X, k, seed=0), most=2)
+    return {"time": seconds, "inertia": fit.inertia}
+
+
 def birch_excess() -> list[float]:
     import dask.array
 
@@ -112,21 +121,19 @@ def main() -> None:
 
 
 def show_dask() -> None:
+    heading("Dask, 20,000,000 x 16, k = 100", "Dask", "One pass", "In memory", "dask-ml")
     ours, peer = (
-        isolated(on_cluster, name, BLOBS, 100, threads=1) for name in ("ckmeans", "dask-ml")
+        isolated(on_cluster, name, SPREAD, 100, threads=1) for name in ("ckmeans", "dask-ml")
     )
-    if ours and peer:
-        over = "" if peer["inertia"] else "over "
+    if ours:
+        local = isolated(in_memory, SPREAD, 100)
+        over = "over " if peer and not peer["inertia"] else ""
         row(
-            "Dask, 10,000,000 x 16, k = 100",
-            duration(ours["time"]),
-            f"dask-ml, {over}{duration(peer['time'])}",
-            over + ratio(peer["time"] / ours["time"]),
-            excess(ours["inertia"], peer["inertia"] or None),
+            f"{duration(ours['time'])}, {excess(ours['inertia'], local['inertia'])}",
+            duration(ours["step"]),
+            duration(local["time"]),
+            over + duration(peer["time"]) if peer else "-",
         )
-        print(f"\nOne pass on that cluster takes {duration(ours['step'])}.")
-        gap = excess(ours["inertia"], 10**7 * 16)
-        print(f"The Dask fit's inertia is {gap} from n x d, the mean for the true centres.")
     if data.sipu_sets():
         worst = excess(max(isolated(birch_excess)), 1)
-        print(f"On birch1 it is at most {worst} from the local default, over 5 seeds.")
+        print(f"\nOn birch1 it is at most {worst} from the local default, over 5 seeds.")

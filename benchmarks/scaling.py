@@ -55,6 +55,31 @@ def mapped(n: int, d: int, cap: int) -> tuple[float, float]:
     return seconds, max(private)
 
 
+def mapped_bytes(n: int, d: int) -> tuple[float, float]:
+    """The default fit of a uint8 file of 100 blobs, and the most private memory that it added."""
+    import ckmeans
+
+    random, step = np.random.default_rng(0), 100_000
+    piece = random.integers(0, 32, (step, d), np.uint8)
+    piece += np.tile(random.integers(0, 224, (100, d), np.uint8), (step // 100, 1))
+    with tempfile.NamedTemporaryFile() as file:
+        for _ in range(n // step):
+            piece.tofile(file)
+        file.flush()
+        X, private = np.memmap(file.name, np.uint8, "r", shape=(n, d)), [memory("RssAnon")]
+        done = threading.Event()
+
+        def watch() -> None:
+            while not done.wait(0.05):
+                private.append(memory("RssAnon"))
+
+        threading.Thread(target=watch, daemon=True).start()
+        seconds, fit = timed(lambda: ckmeans.kmeans(X, 100, seed=0), most=1)
+        done.set()
+    assert (fit.sizes == n // 100).all()
+    return seconds, max(private) - private[0]
+
+
 def interruption() -> dict[str, float]:
     """The longest wait for KeyboardInterrupt, over several moments of each call."""
     import ckmeans
@@ -62,7 +87,7 @@ def interruption() -> dict[str, float]:
     X, x = data.load("noise:500000:64:float32"), data.load("column:normal:20000000")
     labels = np.arange(len(X)) % 5
     calls = {
-        "kmeans": lambda: ckmeans.kmeans(X, 1000),
+        "kmeans": lambda: ckmeans.kmeans(X, 1000, effort=10),
         "Hartigan-Wong": lambda: ckmeans.kmeans(X, init=X[:100], method="hartigan"),
         "kmeans_1d": lambda: ckmeans.kmeans_1d(x, 1000),
         "ward": lambda: ckmeans.ward(X),
@@ -110,6 +135,11 @@ def main() -> None:
                 duration(found[0]),
                 f"{found[1] / 1e6:.0f} MB",
             )
+    if found := isolated(mapped_bytes, 62_500_000, 128):
+        print(
+            f"\nThe default on an 8 GB uint8 map, 62,500,000 x 128 with k = 100: "
+            f"{duration(found[0])}, and {found[1] / 1e6:.0f} MB."
+        )
     waits = isolated(interruption)
     heading("The longest wait after Ctrl-C", *waits)
     row(*map(duration, waits.values()))

@@ -11,19 +11,19 @@ except ModuleNotFoundError as error:
         "`python -m pip install -e .`; to use an installed copy, run Python from another folder."
     ) from error
 
-from ckmeans._choose import KChoice, choose_k
+from ckmeans._base.errors import ClusteringWarning
+from ckmeans._calls.choose import KChoice, choose_k
+from ckmeans._calls.fit import initial_centers, kmeans
+from ckmeans._calls.many import Clusterings, kmeans_many
+from ckmeans._calls.measure import assign, silhouette, ward
+from ckmeans._calls.mixed import kmodes, kprototypes
+from ckmeans._calls.one_column import kmeans_1d
+from ckmeans._calls.quantize import quantize
+from ckmeans._calls.storage import load
 from ckmeans._config import get_include, show_config
 from ckmeans._config import version as _version
-from ckmeans._errors import ClusteringWarning
-from ckmeans._fit import initial_centers, kmeans
-from ckmeans._many import Clusterings, kmeans_many
-from ckmeans._measure import assign, silhouette, ward
-from ckmeans._mixed import kmodes, kprototypes
-from ckmeans._one_column import kmeans_1d
 from ckmeans._prototypes import Prototypes
-from ckmeans._quantize import quantize
 from ckmeans._result import Clustering, Clustering1D
-from ckmeans._storage import load
 
 __version__ = _version()
 __all__ = [

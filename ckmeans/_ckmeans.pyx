@@ -69,6 +69,10 @@ cdef extern from "ckmeans_private.h" nogil:
         const ckm_matrix *X, const double *centers, int64_t k, const int64_t *members,
         const ckm_options *options, int64_t *picks, int64_t *count
     )
+    ckm_status ckm_assign_packed(
+        const ckm_matrix *X, const double *centers, const float *packed, int64_t k,
+        const ckm_options *options, int32_t *labels, double *squared_distances
+    )
     int64_t ckm_watch_fallbacks(bint watch)
 
 
@@ -333,13 +337,17 @@ cdef class Call:
         return self.outcome(status)
 
     def assign(
-        self, const double[:, ::1] centers not None, int32_t[::1] labels not None,
-        double[::1] distances,
+        self, const double[:, ::1] centers not None, const float[:, ::1] packed,
+        int32_t[::1] labels not None, double[::1] distances,
     ):
+        cdef const float *floats = NULL
         cdef double *out = NULL if distances is None else &distances[0]
+        if packed is not None:
+            floats = &packed[0, 0]
         with nogil:
-            status = ckm_assign(
-                &self.matrix, &centers[0, 0], centers.shape[0], &self.options, &labels[0], out
+            status = ckm_assign_packed(
+                &self.matrix, &centers[0, 0], floats, centers.shape[0], &self.options, &labels[0],
+                out
             )
         return self.outcome(status)
 

@@ -6,8 +6,8 @@ import sys
 import numpy as np
 
 from ckmeans import _ckmeans
-from ckmeans._errors import unusable_isa
-from ckmeans._threads import default_threads
+from ckmeans._base.errors import unusable_isa
+from ckmeans._base.threads import default_threads
 
 
 def version() -> str:

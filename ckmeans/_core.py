@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ckmeans import _ckmeans
-from ckmeans._arguments import METHODS, METRICS
-from ckmeans._cells import type_number
+from ckmeans._base.arguments import METHODS, METRICS
+from ckmeans._base.threads import threads_for_core
 from ckmeans._diagnose import check, check_columns
-from ckmeans._input import Rows
-from ckmeans._threads import threads_for_core
+from ckmeans._gate.cells import type_number
+from ckmeans._gate.input import Rows
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -114,13 +114,17 @@ def label(
     n_threads: int | None,
     distances: NDArray[np.float64] | None = None,
     limits: tuple[NDArray[np.int64], NDArray[np.int64]] | None = None,
+    packed: NDArray[np.float32] | None = None,
 ) -> NDArray[np.int32]:
-    """Return each row's nearest centre, and fill `distances` with the squared ones if given."""
+    """Return each row's nearest centre, and fill `distances` with the squared ones if given.
+
+    `packed` is the same k x d centres as float32, if that holds them exactly.
+    """
     labels = np.empty(rows.n, np.int32)
     call = prepare(rows, n_threads)
     if limits is not None:
         call.limit(*limits)
-    check(call.assign(_doubles(centers, rows), labels, distances), rows)
+    check(call.assign(_doubles(centers, rows), packed, labels, distances), rows)
     return labels
 
 

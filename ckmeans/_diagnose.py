@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ckmeans import _ckmeans
-from ckmeans._errors import unusable_isa
-from ckmeans._input import Rows
+from ckmeans._base.errors import unusable_isa
+from ckmeans._gate.input import Rows
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

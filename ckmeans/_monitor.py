@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ckmeans._base.errors import missing_extra
 from ckmeans._core import Outcome
-from ckmeans._errors import missing_extra
-from ckmeans._input import Rows
+from ckmeans._gate.input import Rows
 from ckmeans._result import History
 
 if TYPE_CHECKING:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ckmeans import _core
-from ckmeans._categories import Schema
-from ckmeans._input import Rows
+from ckmeans._base.table import ELLIPSIS, shown
+from ckmeans._base.values import to_text
+from ckmeans._gate.categories import Schema
+from ckmeans._gate.input import Rows
 from ckmeans._result import Clustering
-from ckmeans._table import ELLIPSIS, shown
-from ckmeans._values import to_text
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from ckmeans import _core
-from ckmeans._archive import write_archive
-from ckmeans._arguments import SPHERICAL
-from ckmeans._dates import Timeline, read_dates
-from ckmeans._input import Rows, read_rows
-from ckmeans._names import Names, numbering
-from ckmeans._table import ELLIPSIS, Table, shown, texts, with_gap
+from ckmeans._base.archive import write_archive
+from ckmeans._base.arguments import SPHERICAL
+from ckmeans._base.table import ELLIPSIS, Table, shown, texts, with_gap
+from ckmeans._gate.dates import Timeline, read_dates
+from ckmeans._gate.input import Rows, read_rows
+from ckmeans._gate.names import Names, numbering
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -133,6 +133,12 @@ class Clustering(Frozen):
         """Kept, because converting float32 centres would be most of the cost of one row."""
         return np.asarray(self.centers, np.float64).reshape(self.k, -1)
 
+    @cached_property
+    def _packed_centers(self) -> NDArray[np.float32] | None:
+        if self.centers.dtype != np.float32:
+            return None
+        return np.ascontiguousarray(self.centers).reshape(self.k, -1)
+
     def _centers_for(self, rows: Rows) -> NDArray[np.float64]:
         """The centres as the core takes them for the rows that were fitted."""
         return self._exact_centers
@@ -160,7 +166,7 @@ class Clustering(Frozen):
 
         A frame's columns are matched by name. NaN is an error unless the fit allowed it.
         """
-        return _core.label(self._read(X), self._exact_centers, None)
+        return _core.label(self._read(X), self._exact_centers, None, packed=self._packed_centers)
 
     def transform(self, X: Any) -> NDArray[Any]:
         """Return the (n, k) distances, not squared, from rows to centres, as in the fit."""
@@ -198,7 +204,8 @@ class Clustering(Frozen):
         positions = shown(self.k, _SHOWN_CLUSTERS)
         kept = [position for position in positions if position != ELLIPSIS]
         columns = [("cluster", list(map(str, kept))), ("size", list(map(str, self.sizes[kept])))]
-        for name, values in [("withinss", self.withinss), *self._center_columns()]:
+        columns.append(("withinss", [f"{own:.6g}" for own in self.withinss[kept]]))
+        for name, values in self._center_columns():
             columns.append((name, ["..."] * len(kept) if values is None else texts(values[kept])))
         remarks = {
             self.method: True,

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ckmeans import _arguments as arguments
 from ckmeans import _core
-from ckmeans._input import Rows
+from ckmeans._base import arguments
+from ckmeans._gate.input import Rows
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -1,6 +1,6 @@
 """k-means on a Dask array or data frame, on whichever scheduler is active."""
 
-from ckmeans._errors import missing_extra as _missing_extra
+from ckmeans._base.errors import missing_extra as _missing_extra
 
 try:
     import dask.array as _array  # noqa: F401

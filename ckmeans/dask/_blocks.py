@@ -10,10 +10,10 @@ import dask
 import dask.array
 import numpy as np
 
-from ckmeans._cells import float_type
-from ckmeans._frames import is_instance
-from ckmeans._input import Rows, read_dense, read_rows, read_weights
-from ckmeans._names import Names
+from ckmeans._gate.cells import float_type
+from ckmeans._gate.frames import is_instance
+from ckmeans._gate.input import Rows, read_dense, read_rows, read_weights
+from ckmeans._gate.names import Names
 from ckmeans.dask import _pairing as pairing
 
 _FAN_IN = 8

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import dask
 import numpy as np
 
-from ckmeans import _arguments as arguments
-from ckmeans._criteria import measured
-from ckmeans._errors import warn_few_distinct, warn_unconverged
-from ckmeans._fit import Plan, make_plan
+from ckmeans._base import arguments
+from ckmeans._base.errors import warn_few_distinct, warn_unconverged
+from ckmeans._calls.criteria import measured
+from ckmeans._calls.fit import Plan, make_plan
 from ckmeans._monitor import Step
 from ckmeans.dask import _pairing as pairing
 from ckmeans.dask import _tasks as tasks

@@ -9,7 +9,7 @@ import dask
 import dask.array
 import numpy as np
 
-from ckmeans._input import read_weights
+from ckmeans._gate.input import read_weights
 
 # Tasks with these names gather their rows in whatever order they arrive.
 _UNORDERED = ("zpartd", "diskshuffle", "shuffle-transfer", "p2pshuffle", "hash-join-transfer")

@@ -8,7 +8,7 @@ from typing import Any
 import dask
 import numpy as np
 
-from ckmeans._errors import warn
+from ckmeans._base.errors import warn
 from ckmeans._result import Clustering
 from ckmeans.dask import _pairing as pairing
 from ckmeans.dask import _tasks as tasks

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ckmeans import _core
-from ckmeans._fit import Plan, run
-from ckmeans._input import Rows
+from ckmeans._calls.fit import Plan, run
+from ckmeans._gate.input import Rows
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -1,6 +1,6 @@
 """Pictures of a result, on matplotlib. None of these calls `show()` or changes a setting."""
 
-from ckmeans._errors import missing_extra as _missing_extra
+from ckmeans._base.errors import missing_extra as _missing_extra
 
 try:
     import matplotlib as _matplotlib  # noqa: F401

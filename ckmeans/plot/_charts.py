@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
-from ckmeans._choose import KChoice
-from ckmeans._criteria import sampled_silhouettes
+from ckmeans._calls.choose import KChoice
+from ckmeans._calls.criteria import sampled_silhouettes
 from ckmeans._result import Clustering, Clustering1D, History
 from ckmeans.plot import _style as style
 from ckmeans.plot._plane import labels_of, read

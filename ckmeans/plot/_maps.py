@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
-from ckmeans._criteria import sample_clusters
-from ckmeans._input import Rows
+from ckmeans._calls.criteria import sample_clusters
+from ckmeans._gate.input import Rows
 from ckmeans._result import Clustering
 from ckmeans.plot import _style as style
 from ckmeans.plot._plane import Plane, labels_of, read

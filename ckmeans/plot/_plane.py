@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ckmeans import _arguments as arguments
 from ckmeans import _core
-from ckmeans._criteria import measured
-from ckmeans._input import Rows
+from ckmeans._base import arguments
+from ckmeans._calls.criteria import measured
+from ckmeans._gate.input import Rows
 from ckmeans._prototypes import Prototypes
 from ckmeans._result import Clustering
 from ckmeans.plot._style import literal

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from ckmeans._input import Rows
+from ckmeans._gate.input import Rows
 from ckmeans._prototypes import Prototypes
 from ckmeans._result import Clustering
 from ckmeans.plot import _style as style

@@ -1,6 +1,6 @@
 """Drop-in replacements for scikit-learn's k-means. docs/ecosystem.md lists the differences."""
 
-from ckmeans._errors import missing_extra as _missing_extra
+from ckmeans._base.errors import missing_extra as _missing_extra
 
 try:
     from sklearn.utils.validation import validate_data as _validate_data  # noqa: F401

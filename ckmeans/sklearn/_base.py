@@ -15,17 +15,17 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ckmeans import _arguments as arguments
 from ckmeans import _core
-from ckmeans._cells import is_masked
-from ckmeans._errors import warn
-from ckmeans._fit import Plan, make_plan, run
-from ckmeans._frames import frame_of
-from ckmeans._input import Rows, read_dense, read_rows, read_weights
+from ckmeans._base import arguments
+from ckmeans._base.errors import warn
+from ckmeans._calls.fit import Plan, make_plan, run
+from ckmeans._gate.cells import is_masked
+from ckmeans._gate.frames import frame_of
+from ckmeans._gate.input import Rows, read_dense, read_rows, read_weights
+from ckmeans._gate.names import Names
+from ckmeans._gate.sparse import is_sparse
 from ckmeans._monitor import Step
-from ckmeans._names import Names
 from ckmeans._result import Clustering
-from ckmeans._sparse import is_sparse
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

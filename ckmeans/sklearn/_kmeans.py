@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from sklearn.utils import check_random_state
 
-from ckmeans import _arguments as arguments
 from ckmeans import _core
-from ckmeans._fit import draw_start, make_plan
+from ckmeans._base import arguments
+from ckmeans._calls.fit import draw_start, make_plan
 from ckmeans.sklearn._base import MOST_STEPS, Estimator, draw_seed, read_input
 
 if TYPE_CHECKING:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from sklearn.utils import check_random_state
 
-from ckmeans import _arguments as arguments
 from ckmeans import _core
-from ckmeans._errors import warn
-from ckmeans._fit import Plan, run
-from ckmeans._input import Rows, read_rows
+from ckmeans._base import arguments
+from ckmeans._base.errors import warn
+from ckmeans._calls.fit import Plan, run
+from ckmeans._gate.input import Rows, read_rows
 from ckmeans._monitor import Step
 from ckmeans.sklearn._base import MOST_STEPS, Estimator, draw_seed, print_step
 

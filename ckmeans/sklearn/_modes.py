@@ -11,10 +11,10 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from ckmeans import _arguments as arguments
-from ckmeans._errors import ClusteringWarning
-from ckmeans._fit import make_plan, run_and_warn
-from ckmeans._mixed import read_mixed_problem
+from ckmeans._base import arguments
+from ckmeans._base.errors import ClusteringWarning
+from ckmeans._calls.fit import make_plan, run_and_warn
+from ckmeans._calls.mixed import read_mixed_problem
 from ckmeans._monitor import Step
 from ckmeans.sklearn._base import draw_seed, print_step
 

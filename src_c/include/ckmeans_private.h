@@ -17,6 +17,12 @@ ckm_status ckm_find_refills(const ckm_matrix *X, const double *centers, int64_t 
                             const int64_t *members, const ckm_options *options, int64_t *picks,
                             int64_t *count);
 
+/* ckm_assign, where `packed` is NULL or the same centres as floats. Reading the centres is most of
+ * the cost of a few rows. */
+ckm_status ckm_assign_packed(const ckm_matrix *X, const double *centers, const float *packed,
+                             int64_t k, const ckm_options *options, int32_t *labels,
+                             double *squared_distances);
+
 /* For benchmarks: how many exact distances the process has spent on doubts that filters left. They
  * are counted only between a call with `true` and one with `false`, which returns the count. */
 int64_t ckm_watch_fallbacks(bool watch);

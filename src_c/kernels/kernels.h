@@ -63,7 +63,8 @@ typedef struct ckm_kernels {
                       int64_t count, float *scores);
 
     /* ---- select.inc ---- */
-    /* Sets labels (as positions), upper and lower. Returns the lanes that these leave in doubt. */
+    /* Sets labels (as positions), upper and lower. Returns the lanes that these leave in doubt,
+     * whose labels may be any position. */
     uint32_t (*best_two)(ckm_tile *tile, int64_t count, float error);
     /* Lists in tile->hits the `lanes` whose score is not above limit[lane], plus slope[lane] *
      * terms[position] if there are terms. Returns the number of hits. */

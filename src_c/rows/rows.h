@@ -99,6 +99,9 @@ void ckm_rows_drop_unused(ckm_context *context, ckm_rows *rows, const double *ce
 ckm_rows ckm_rows_subset(ckm_context *context, const ckm_rows *rows, const int64_t *picks,
                          int64_t count, const double *weights);
 
+/* Row-major floats or doubles of the same width as rows, all of weight 1. */
+ckm_rows ckm_rows_of_values(const ckm_rows *rows, const void *values, bool single, int64_t count);
+
 /* Points that lie `step` doubles apart as rows, with these weights or all of weight 1. */
 ckm_rows ckm_rows_of_points(const ckm_rows *rows, const double *points, int64_t count, int64_t step,
                             const double *weights);

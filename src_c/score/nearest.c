@@ -55,17 +55,17 @@ void ckm_score_labelled(ckm_context *context, const ckm_space *space, const doub
     unscale(context, space, centers, labels, distances);
 }
 
-bool ckm_score_few_rows(ckm_context *context, const ckm_space *space, const double *centers,
-                        int64_t k, int32_t *labels, double *distances) {
+bool ckm_score_few_rows(ckm_context *context, const ckm_space *space, const ckm_rows *centers,
+                        int32_t *labels, double *distances) {
     const ckm_rows *rows = &space->rows;
     double *point = CKM_NEW(context, double, rows->stride);
     if (space->exponent < HARMLESS_UNDERFLOW_FROM) return false;
-    ckm_space of_centers = ckm_space_of(space, ckm_rows_of_points(rows, centers, k, rows->d, NULL));
+    ckm_space of_centers = ckm_space_of(space, *centers);
     for (int64_t row = 0; row < rows->n && !ckm_interrupted(context, 0); row++) {
         if (ckm_is_omitted(rows, row)) return false;
         ckm_nearest nearest = ckm_no_nearest();
         ckm_load_row(space, row, point);
-        for (int32_t c = 0; c < k; c++) {
+        for (int32_t c = 0; c < centers->n; c++) {
             double distance = ckm_distance(&of_centers, c, point);
             if (!(distance <= DBL_MAX)) return false;
             nearest.second = CKM_MIN(nearest.second, CKM_MAX(distance, nearest.best));

@@ -13,10 +13,10 @@ bool ckm_score_nearest(ckm_context *context, const ckm_space *space, const doubl
 void ckm_score_labelled(ckm_context *context, const ckm_space *space, const double *centers,
                         const int32_t *labels, double *distances);
 
-/* The same as the first by exact distances alone, for a few dense Euclidean rows and k x d centres
+/* The same as the first by exact distances alone, for a few dense Euclidean rows and centres
  * that were not checked. False if a distance leaves the range of the space. */
-bool ckm_score_few_rows(ckm_context *context, const ckm_space *space, const double *centers,
-                        int64_t k, int32_t *labels, double *distances);
+bool ckm_score_few_rows(ckm_context *context, const ckm_space *space, const ckm_rows *centers,
+                        int32_t *labels, double *distances);
 
 void ckm_score_silhouettes(ckm_context *context, const ckm_space *space, const int32_t *labels,
                            int64_t k, double *silhouettes);

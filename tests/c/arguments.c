@@ -14,8 +14,10 @@ static void numbers_are_pinned(void) {
                                    CKM_ERROR_SPARSE_INDEX,
                                    CKM_ERROR_UNSUPPORTED,
                                    CKM_ERROR_LIMIT,
-                                   CKM_ERROR_ISA};
-    for (int i = 0; i <= 12; i++) {
+                                   CKM_ERROR_ISA,
+                                   CKM_ERROR_SIZES,
+                                   CKM_ERROR_EMPTY_COLUMN};
+    for (int i = 0; i <= 14; i++) {
         CHECK((int)in_order[i] == i);
         CHECK(strcmp(ckm_status_message(in_order[i]), ckm_status_message((ckm_status)15)) != 0);
     }

@@ -76,6 +76,7 @@ int main(int argc, char **argv) {
         test_dirt(strtoull(argv[2], NULL, 10), strtoll(argv[3], NULL, 10));
     } else {
         test_arguments();
+        test_quotas();
         test_results();
         test_bounds();
     }

@@ -96,7 +96,7 @@ def test_centres_can_be_replaced():
     assert model.predict(X[:5]).tolist() == [0, 1, 2, 3, 4]
     assert len(model.partial_fit(X).cluster_centers_) == 5
     model.cluster_centers_ = X[:3, :2]
-    with pytest.raises(ValueError, match="the centres have 2"):
+    with pytest.raises(ValueError, match="X has 4 columns, but the fit has 2"):
         model.predict(X)
 
 
@@ -108,9 +108,10 @@ def test_frames_in_and_out():
     assert model.feature_names_in_.tolist() == list("abcd")
 
 
+@pytest.mark.slow
 def test_grid_search_workers_share_the_cores():
     def threads(estimator, rows):
-        from ckmeans._threads import default_threads
+        from ckmeans._base.threads import default_threads
 
         return default_threads()
 

@@ -96,6 +96,29 @@ def test_curves_and_circles_carry_the_figures():
     assert titles[1] == f"lloyd\nk = 5, sum of squares {FIT.inertia:.5g}"
 
 
+def test_a_cluster_keeps_its_colour_across_panels():
+    centers = ckmeans.kmeans(X, 5, seed=0).centers
+    fits = [ckmeans.kmeans(X, init=centers), ckmeans.kmeans(X, init=centers[::-1])]
+    assert (fits[0].labels != fits[1].labels).any()
+
+    def colours(ax):
+        rows = ax.collections[0]
+        return rows.get_facecolors()[np.lexsort(rows.get_offsets().T)]
+
+    first, second = map(colours, plot.compare(fits, X).axes)
+    assert len(np.unique(first, axis=0)) == 5
+    assert_array_equal(first, second)
+
+
+def test_profiles_show_means_and_the_shares_of_modes():
+    rows = [["cat", 1.0], ["cat", 3.0], ["dog", 2.0], ["eel", 50.0], ["eel", None], ["eel", 54.0]]
+    fit = ckmeans.kprototypes(rows, 2, gamma=1, seed=0)
+    ax = plot.profiles(fit, rows)
+    assert [text.get_text() for text in ax.texts] == ["cat\n67%", "eel\n100%", "2", "52"]
+    means = ax.collections[0].get_array().reshape(2, 2)[1]
+    assert means[0] < 0 < means[1]
+
+
 def test_histogram_bars_add_up_to_the_sizes():
     fit = ckmeans.kmeans_1d(X[:, 0], 4)
     ax = plot.histogram(fit, X[:, 0])
@@ -104,6 +127,7 @@ def test_histogram_bars_add_up_to_the_sizes():
     assert_array_equal([line[0, 0] for line in ax.collections[0].get_segments()], fit.round_breaks)
 
 
+@pytest.mark.slow
 def test_the_animation_saves_and_plays(tmp_path):
     from PIL import Image
 

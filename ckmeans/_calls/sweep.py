@@ -6,9 +6,9 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from ckmeans._arguments import SPHERICAL
-from ckmeans._fit import Plan, run
-from ckmeans._input import Rows
+from ckmeans._base.arguments import SPHERICAL
+from ckmeans._calls.fit import Plan, run
+from ckmeans._gate.input import Rows
 from ckmeans._result import Clustering
 
 Score = Callable[[Clustering], float]  # higher is better; NaN where it is not defined

@@ -259,7 +259,7 @@ def test_the_adapter_takes_and_refuses_what_scikit_learn_does():
 
 def test_overlapping_limits_of_two_threads_are_restored():
     threadpoolctl = pytest.importorskip("threadpoolctl")
-    from ckmeans._threads import default_threads
+    from ckmeans._base.threads import default_threads
 
     usual, entered, left, after = default_threads(), threading.Event(), threading.Event(), []
 
@@ -282,8 +282,8 @@ def test_nothing_hooks_imports():
     code = """
 import importlib, sys
 before = list(sys.meta_path)
-import ckmeans._threads
-importlib.reload(ckmeans._threads)
+import ckmeans._base.threads
+importlib.reload(ckmeans._base.threads)
 assert sys.meta_path == before
 """
     done = run_python("-c", code)

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ckmeans import _arguments as arguments
-from ckmeans import _criteria
-from ckmeans._errors import warn
-from ckmeans._fit import Plan, make_plan, read_problem
-from ckmeans._input import Rows
-from ckmeans._mixed import read_mixed_problem
+from ckmeans._base import arguments
+from ckmeans._base.errors import warn
+from ckmeans._base.table import Table, numbers
+from ckmeans._calls import criteria
+from ckmeans._calls.fit import Plan, make_plan, read_problem
+from ckmeans._calls.mixed import read_mixed_problem
+from ckmeans._calls.sweep import Hunt, Score, look_past, sweep
+from ckmeans._gate.input import Rows
 from ckmeans._monitor import progress_bar
 from ckmeans._result import Clustering, Frozen
-from ckmeans._sweep import Hunt, Score, look_past, sweep
-from ckmeans._table import Table, numbers
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -90,7 +90,7 @@ class KChoice(Frozen):
 def _pick(criterion: str, scores: dict[str, NDArray[np.float64]], gap_se: Any) -> int | None:
     """The position of the chosen k, or None if the criterion has no answer."""
     values = scores[criterion]
-    if np.isnan(values).all() or (criterion == "elbow" and values.max() < _criteria.LEAST_BEND):
+    if np.isnan(values).all() or (criterion == "elbow" and values.max() < criteria.LEAST_BEND):
         return None
     if criterion == "gap":  # the first k that the next does not beat by a standard error
         return int(np.append(values[:-1] >= values[1:] - gap_se[1:], True).argmax())
@@ -139,10 +139,10 @@ def _read_ks(ks: Any, n: int) -> tuple[list[int], list[str]]:
 def _scorer(criterion: str, rows: Rows, plan: Plan) -> Score:
     """The criterion as a score of one fit. Those that need a whole curve are stood in for."""
     if criterion == "silhouette":
-        return lambda fit: _criteria.mean_silhouette(rows, fit, plan.n_threads)
+        return lambda fit: criteria.mean_silhouette(rows, fit, plan.n_threads)
     if criterion == "davies-bouldin":
-        return lambda fit: -_criteria.davies_bouldin(rows, fit, plan.n_threads)
-    return lambda fit: _criteria.calinski_harabasz(rows, fit)
+        return lambda fit: -criteria.davies_bouldin(rows, fit, plan.n_threads)
+    return lambda fit: criteria.calinski_harabasz(rows, fit)
 
 
 def _shown(fits: Iterable[Clustering], plan: Plan, total: int | None) -> list[Clustering]:
@@ -154,9 +154,9 @@ def _shown(fits: Iterable[Clustering], plan: Plan, total: int | None) -> list[Cl
 
 
 def _check_past_the_end(rows: Rows, plan: Plan, fits: list[Clustering], notes: list[str]) -> None:
-    within = np.nanmax([0, *(_criteria.calinski_harabasz(rows, fit) for fit in fits)])
+    within = np.nanmax([0, *(criteria.calinski_harabasz(rows, fit) for fit in fits)])
     for fit in look_past(rows, plan, fits[-1]):
-        if _criteria.calinski_harabasz(rows, fit) > _CLEARLY_BETTER * within:
+        if criteria.calinski_harabasz(rows, fit) > _CLEARLY_BETTER * within:
             notes.append(f"k={fit.k}, past the end of ks, scores clearly better; try ks='auto'")
             return
 
@@ -227,19 +227,19 @@ def choose_k(
     if plan.callback is None and (late := [fit.k for fit in fits if not fit.converged]):
         notes.append(f"the fits for k in {late} did not converge within max_iter={plan.max_iter}")
     scores = {
-        "calinski-harabasz": np.array([_criteria.calinski_harabasz(rows, fit) for fit in fits]),
-        "elbow": _criteria.elbow(found, inertia),
+        "calinski-harabasz": np.array([criteria.calinski_harabasz(rows, fit) for fit in fits]),
+        "elbow": criteria.elbow(found, inertia),
         "davies-bouldin": np.array(
-            [_criteria.davies_bouldin(rows, fit, plan.n_threads) for fit in fits]
+            [criteria.davies_bouldin(rows, fit, plan.n_threads) for fit in fits]
         ),
     }
     if "silhouette" in asked:
-        means = [_criteria.mean_silhouette(rows, fit, plan.n_threads) for fit in fits]
+        means = [criteria.mean_silhouette(rows, fit, plan.n_threads) for fit in fits]
         scores["silhouette"] = np.array(means)
     gap_se = None
     if "gap" in asked:
         quiet = replace(plan, history=False, callback=None, progress=False)
-        scores["gap"], gap_se = _criteria.gap(
+        scores["gap"], gap_se = criteria.gap(
             rows, fits, lambda drawn: list(sweep(drawn, found.tolist(), quiet)), plan.seed
         )
     n_notes = len(notes)
@@ -249,7 +249,7 @@ def choose_k(
         at_edge = best is fits[-1] and best.inertia > 0
         if at_edge or (
             k > 1
-            and not _criteria.stands_out(
+            and not criteria.stands_out(
                 rows, best, lambda drawn: next(sweep(drawn, [k], Plan(k=k, seed=plan.seed)))
             )
         ):

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ckmeans._cells import as_array, is_masked
-from ckmeans._errors import warn
-from ckmeans._factors import Factors, is_missing
-from ckmeans._frames import Frame, frame_of
-from ckmeans._input import Rows, read_columns
-from ckmeans._names import Names, as_one_row, is_numbered, names_of, numbering, positions_in
-from ckmeans._sparse import is_sparse
+from ckmeans._base.errors import warn
+from ckmeans._gate.cells import as_array, is_masked
+from ckmeans._gate.factors import Factors, is_missing
+from ckmeans._gate.frames import Frame, frame_of
+from ckmeans._gate.input import Rows, read_columns
+from ckmeans._gate.names import Names, as_one_row, is_numbered, names_of, numbering, positions_in
+from ckmeans._gate.sparse import is_sparse
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

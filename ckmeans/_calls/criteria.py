@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ckmeans import _core
-from ckmeans._arguments import SPHERICAL
-from ckmeans._input import Rows
+from ckmeans._base.arguments import SPHERICAL
+from ckmeans._gate.input import Rows
 from ckmeans._result import Clustering
 
 if TYPE_CHECKING:

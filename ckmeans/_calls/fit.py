@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ckmeans import _arguments as arguments
 from ckmeans import _core
+from ckmeans._base import arguments
+from ckmeans._base.errors import warn_few_distinct, warn_unconverged
 from ckmeans._ckmeans import MAX_CLUSTERS
 from ckmeans._diagnose import check
-from ckmeans._errors import warn_few_distinct, warn_unconverged
-from ckmeans._input import Rows, read_centers, read_rows, read_weights
+from ckmeans._gate.input import Rows, read_centers, read_rows, read_weights
 from ckmeans._monitor import Monitor, Step, check_history_size
 from ckmeans._prototypes import Prototypes
 from ckmeans._result import Clustering
@@ -262,9 +262,8 @@ def kmeans(
     seed : int or numpy.random.Generator, optional
         The result's ``seed`` repeats the run, on any number of threads.
     nan : {"raise", "omit", "ignore"}
-        "omit" leaves out rows with NaN and labels them -1. "
-        ""ignore" sums a row's cost over the cells
-        that it has.
+        "omit" leaves out rows with NaN and labels them -1. "ignore" sums a row's cost over the
+        cells that it has.
     n_threads : int, optional
         By default, the CPUs that this process may use.
     history : bool

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ckmeans import _arguments as arguments
 from ckmeans import _core
-from ckmeans._dates import Timeline, read_dates
-from ckmeans._errors import warn, warn_few_distinct
-from ckmeans._input import read_rows, read_weights
+from ckmeans._base import arguments
+from ckmeans._base.errors import warn, warn_few_distinct
+from ckmeans._gate.dates import Timeline, read_dates
+from ckmeans._gate.input import read_rows, read_weights
+from ckmeans._gate.sparse import is_sparse
 from ckmeans._result import Clustering1D
-from ckmeans._sparse import is_sparse
 
 
 def _read_range(k: Any) -> tuple[int, int]:

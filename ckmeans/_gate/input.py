@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ckmeans._arguments import SPHERICAL
-from ckmeans._cells import as_array, as_numbers, float_type
+from ckmeans._base.arguments import SPHERICAL
 from ckmeans._ckmeans import MAX_ROW_ENTRIES, MAX_ROWS_32
-from ckmeans._frames import Frame, frame_of
-from ckmeans._names import (
+from ckmeans._gate.cells import as_array, as_numbers, float_type
+from ckmeans._gate.frames import Frame, frame_of
+from ckmeans._gate.names import (
     Names,
     as_one_row,
     check_row_order,
@@ -25,7 +25,7 @@ from ckmeans._names import (
     numbering,
     positions_in,
 )
-from ckmeans._sparse import is_sparse, read_sparse
+from ckmeans._gate.sparse import is_sparse, read_sparse
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ckmeans._cells import is_masked, marks_missing
+from ckmeans._gate.cells import is_masked, marks_missing
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ckmeans._arguments import TYPES
+from ckmeans._base.arguments import TYPES
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ckmeans._archive import Archive, path_name
-from ckmeans._arguments import METHODS, METRICS
-from ckmeans._dates import Timeline
-from ckmeans._factors import is_missing
-from ckmeans._many import Clusterings
+from ckmeans._base.archive import Archive, path_name
+from ckmeans._base.arguments import METHODS, METRICS
+from ckmeans._base.values import from_text
+from ckmeans._calls.many import Clusterings
+from ckmeans._gate.dates import Timeline
+from ckmeans._gate.factors import is_missing
 from ckmeans._prototypes import Prototypes
 from ckmeans._result import Clustering, Clustering1D, History
-from ckmeans._values import from_text
 
 FORMAT = 2
 _SCALARS = {

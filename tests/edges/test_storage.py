@@ -1,6 +1,7 @@
 """Saved models. The files in data/ were written as format 1, and must open for ever."""
 
 import os
+import pickle
 
 import numpy as np
 import pytest
@@ -125,3 +126,21 @@ def test_sizes_that_a_file_claims_are_not_trusted(tmp_path):
         archive.writestr("centers.npy", header.getvalue())
     with pytest.raises(ValueError, match="claims more values"):
         ckmeans.load(tmp_path / "huge.npz")
+
+
+def test_pickles_of_the_first_release_open():
+    with open(ROOT / "tests" / "data" / "released" / "results.pickle", "rb") as file:
+        fit, classes, choice = pickle.load(file).values()
+    assert fit.predict([[8, 8]]).tolist() == [1]
+    assert_array_equal(fit.history.labels[-1], [0, 0, 0, 1, 1, 1])
+    assert classes.breaks.tolist() == [0, 1, 10]
+    assert choice.best.k == 2
+
+
+def test_pickled_estimators_of_the_first_release_predict_and_refit():
+    pytest.importorskip("sklearn")
+    with open(ROOT / "tests" / "data" / "released" / "estimators.pickle", "rb") as file:
+        models = pickle.load(file)
+    for model in models:
+        assert model.predict([[8, 8]]).tolist() == [1]
+        assert len(model.fit(X).cluster_centers_) == 2

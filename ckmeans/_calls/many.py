@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ckmeans import _arguments as arguments
 from ckmeans import _ckmeans, _core
-from ckmeans._archive import write_archive
+from ckmeans._base import arguments
+from ckmeans._base.archive import write_archive
+from ckmeans._base.errors import warn
 from ckmeans._diagnose import check
-from ckmeans._errors import warn
-from ckmeans._input import Rows, read_dense, read_weights
+from ckmeans._gate.input import Rows, read_dense, read_weights
 from ckmeans._monitor import progress_bar
 from ckmeans._result import Clustering, Clustering1D, Frozen
 

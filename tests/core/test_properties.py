@@ -36,7 +36,7 @@ KINDS = [
     "lattice",
     "outlier",
     "offset",
-    "denormal",
+    pytest.param("denormal", marks=pytest.mark.slow),
 ]
 
 

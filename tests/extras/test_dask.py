@@ -110,6 +110,7 @@ def test_bad_input():
             ckmeans.dask.kmeans(lazy, 2, **options)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_nothing():
     distributed = pytest.importorskip("distributed")
     rows = da.random.default_rng(0).normal(size=(40_000, 3), chunks=(4000, 3))

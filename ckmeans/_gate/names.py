@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from ckmeans._errors import warn
-from ckmeans._frames import Frame, is_instance
+from ckmeans._base.errors import warn
+from ckmeans._gate.frames import Frame, is_instance
 
 Names = tuple[str, ...]
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ckmeans import _arguments as arguments
 from ckmeans import _core
-from ckmeans._cells import is_masked
+from ckmeans._base import arguments
 from ckmeans._diagnose import check
-from ckmeans._input import read_centers, read_rows, read_weights
-from ckmeans._names import check_row_order
+from ckmeans._gate.cells import is_masked
+from ckmeans._gate.input import read_centers, read_rows, read_weights
+from ckmeans._gate.names import check_row_order
 from ckmeans._sizes import read_sizes
 
 if TYPE_CHECKING:

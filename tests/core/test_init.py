@@ -51,6 +51,7 @@ def greedy_probabilities(weights, k):
 
 @pytest.mark.parametrize("k", [1, 2, 3])
 @pytest.mark.parametrize("weights", [None, WEIGHTS])
+@pytest.mark.slow
 def test_plus_plus_draws_with_the_right_probabilities(weights, k):
     masses = np.ones(5) if weights is None else weights
 

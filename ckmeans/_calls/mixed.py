@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from ckmeans import _arguments as arguments
 from ckmeans import _core
-from ckmeans._categories import read_table
-from ckmeans._fit import make_plan, run_and_warn
-from ckmeans._input import Rows, read_weights
+from ckmeans._base import arguments
+from ckmeans._calls.fit import make_plan, run_and_warn
+from ckmeans._gate.categories import read_table
+from ckmeans._gate.input import Rows, read_weights
 from ckmeans._prototypes import Prototypes
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ckmeans._cells import as_array, as_numbers, is_masked, marks_missing
-from ckmeans._factors import Factors, factorize
+from ckmeans._gate.cells import as_array, as_numbers, is_masked, marks_missing
+from ckmeans._gate.factors import Factors, factorize
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

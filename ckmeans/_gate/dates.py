@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ckmeans._cells import as_array, is_masked, marks_missing
-from ckmeans._frames import frame_of
-from ckmeans._input import Rows
-from ckmeans._names import Names, names_of, positions_in
+from ckmeans._gate.cells import as_array, is_masked, marks_missing
+from ckmeans._gate.frames import frame_of
+from ckmeans._gate.input import Rows
+from ckmeans._gate.names import Names, names_of, positions_in
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -55,12 +55,13 @@ def test_kernels(name):
         "-q",
         "-p",
         "no:cacheprovider",
-        ROOT / "tests" / "test_kernels.py",
+        ROOT / "tests" / "core" / "test_kernels.py",
         CKMEANS_ISA=name,
     )
     assert done.returncode == 0, done.stdout
 
 
+@pytest.mark.slow
 def test_all_give_the_same_bits_from_one_seed():
     assert "portable" in available()
     assert len({output_of(FINGERPRINT, CKMEANS_ISA=name) for name in available()}) == 1

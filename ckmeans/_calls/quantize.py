@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ckmeans import _arguments as arguments
 from ckmeans import _core
-from ckmeans._cells import as_array, as_numbers
-from ckmeans._fit import Plan, draw_start, run
-from ckmeans._frames import is_instance
-from ckmeans._input import Rows
+from ckmeans._base import arguments
+from ckmeans._calls.fit import Plan, draw_start, run
+from ckmeans._gate.cells import as_array, as_numbers
+from ckmeans._gate.frames import is_instance
+from ckmeans._gate.input import Rows
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

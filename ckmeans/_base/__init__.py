@@ -1,0 +1,1 @@
+"""Warnings, scalar checks, printing, files and thread limits."""

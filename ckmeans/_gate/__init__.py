@@ -1,0 +1,1 @@
+"""The gate from a caller's object to buffers that the core can read."""
