@@ -129,6 +129,8 @@ def test_partitions_and_chosen_k_agree_with_ckmeans_1d_dp():
             fit = ckmeans.kmeans_1d(x)
         assert fit.sizes.tolist() == case["chosen_sizes"]
         assert ckmeans.kmeans_1d(x, 3).sizes.tolist() == case["sizes_for_3"]
+        medians = ckmeans.kmeans_1d(x, 3, metric="manhattan")
+        assert medians.inertia == pytest.approx(case["median_cost_for_3"], rel=1e-12, abs=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -36,12 +36,12 @@ KINDS = [
     "lattice",
     "outlier",
     "offset",
-    pytest.param("denormal", marks=pytest.mark.slow),
+    "denormal",
 ]
 
 
 @pytest.mark.parametrize("method", [*METHODS, "auto"])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [*KINDS[:-1], pytest.param(KINDS[-1], marks=pytest.mark.slow)])
 @pytest.mark.parametrize("seed", range(12))
 def test_guarantees(seed, kind, method):
     random = np.random.default_rng([seed, KINDS.index(kind), len(method)])

@@ -26,6 +26,8 @@ if __name__ == "__main__":
     for x in problems():
         fit = ckmeans(x, (1, min(9, len(set(x)))))
         sizes = [np.bincount(labels).tolist() for labels in (fit.cluster, ckmeans(x, 3).cluster)]
-        cases.append({"chosen_sizes": sizes[0], "sizes_for_3": sizes[1]})
+        labels = ckmeans(x, 3, dissimilarity="L1").cluster
+        cost = sum(np.abs(x[labels == c] - np.median(x[labels == c])).sum() for c in range(3))
+        cases.append({"chosen_sizes": sizes[0], "sizes_for_3": sizes[1], "median_cost_for_3": cost})
     text = json.dumps({"made_by": f"ckmeans-1d-dp {version('ckmeans-1d-dp')}", "cases": cases})
     Path(__file__).with_suffix(".json").write_text(text + "\n")
