@@ -19,7 +19,7 @@ from benchmarks.harness import (
     timed,
 )
 
-SEEDS = 3
+SEEDS, PATIENCE = 3, 45  # no further seed starts after this many seconds
 
 
 def measure(name: str, path: str, k: int) -> list[float]:
@@ -39,15 +39,12 @@ def measure(name: str, path: str, k: int) -> list[float]:
     for seed in range(SEEDS):
         seconds, labels = timed(lambda seed=seed: fit(seed))
         assert low <= np.bincount(labels).min() <= np.bincount(labels).max() <= high
+        clusters = (X[labels == c] for c in range(k))
         runs.append(
-            (
-                seconds,
-                sum(
-                    X[labels == c].var(axis=0, dtype=float).sum() * (labels == c).sum()
-                    for c in range(k)
-                ),
-            )
+            (seconds, sum(own.var(axis=0, dtype=float).sum() * len(own) for own in clusters))
         )
+        if sum(seconds for seconds, _ in runs) > PATIENCE:
+            break
     return np.mean(runs, axis=0).tolist()
 
 

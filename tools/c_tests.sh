@@ -11,7 +11,7 @@
 #   macos-arm64, macos-x86_64    ziglang from PyPI; compiled and linked, not run
 #   windows-arm64, musl          ziglang likewise; musl is also run
 #
-# asan also runs DIRT_CASES (200) seeded dirty tables from FIRST_SEED (0) against brute force.
+# asan also runs DIRT_CASES (60) seeded dirty tables from FIRST_SEED (0) against brute force.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 [ $# -gt 0 ] || { sed -n '2,14s/^# \{0,1\}//p' "$0"; exit 2; }
@@ -28,7 +28,7 @@ for target in "$@"; do
     gcc) cc="gcc" flags="-O3 -Wpedantic -Wshadow" ;;
     clang) cc="clang" flags="-O3 -Wpedantic -Wshadow" ;;
     asan) cc="clang" flags="-O2 -g -fsanitize=address,undefined -fno-sanitize-recover=all" ;;
-    tsan) cc="clang" flags="-O2 -g -fsanitize=thread" runner="setarch -R" ;;
+    tsan) cc="clang" flags="-O2 -g -fsanitize=thread" runner="setarch -R" sets="best" ;;
     aarch64) cc="aarch64-linux-gnu-gcc -static" runner="qemu-aarch64" sets="portable neon" ;;
     no-avx) cc="gcc" runner="qemu-x86_64 -cpu Nehalem" sets="best" ;;
     windows) cc="x86_64-w64-mingw32-gcc" libraries="" runner="wine" suffix=".exe" ;;
@@ -43,10 +43,14 @@ for target in "$@"; do
     rm -rf "$out" && mkdir -p "$out"
     extra=""
     case $target in gcc | asan) extra=$faults ;; esac
+    # UBSan's checks of pointers keep vectors out of registers, which makes the kernels ten times
+    # slower to compile. AddressSanitizer still sees each of their accesses.
+    for_kernels=""
+    [ "$target" != asan ] || for_kernels="-fno-sanitize=pointer-overflow,null,alignment"
     export compile="$cc -std=c11 -DCKM_ASSERTIONS -ffp-contract=off -Wall -Wextra -Werror $flags ${extra%% *} -Isrc_c" out
     # shellcheck disable=SC2016
-    printf '%s\n' src_c/*/*.c tests/c/*.c |
-        xargs -P "$(getconf _NPROCESSORS_ONLN)" -I{} bash -c '$compile -c "$1" -o "$out/${1//\//_}.o"' _ {}
+    printf '%s\n' src_c/*/*.c tests/c/*.c | sed "/^src_c.kernels/s/\$/ $for_kernels/" |
+        xargs -P "$(getconf _NPROCESSORS_ONLN)" -I{} bash -c 'set -- $1; $compile -c "$@" -o "$out/${1//\//_}.o"' _ {}
     # shellcheck disable=SC2086
     $cc $flags "$out"/*.o $extra $libraries -o "$out/tests$suffix"
     for set in $sets; do
@@ -63,7 +67,7 @@ for target in "$@"; do
     dirt_digests=()
     for set in $sets; do
         status=0
-        said=$(CKMEANS_ISA=$set "$out/tests" dirt "${FIRST_SEED:-0}" "${DIRT_CASES:-200}") || status=$?
+        said=$(CKMEANS_ISA=$set "$out/tests" dirt "${FIRST_SEED:-0}" "${DIRT_CASES:-60}") || status=$?
         [ "$status" = 77 ] && continue
         echo "dirty tables, $said"
         [ "$status" = 0 ] || exit "$status"

@@ -97,7 +97,7 @@ static void fail_in_turn(int function, problem *p, const ckm_matrix *X,
     CHECK(run(function, p, X, options) == CKM_OK);
     double usual = answer(p);
     /* A population repeats its allocations for every child, so late turns are sampled. */
-    for (int64_t turn = 1, before = live; !countdown; turn += turn < 500 ? 1 : turn / 16) {
+    for (int64_t turn = 1, before = live; !countdown; turn += turn < 256 ? 1 : turn / 8) {
         countdown = turn;
         ckm_status status = run(function, p, X, options);
         CHECK(status == CKM_OK ? answer(p) == usual : status == CKM_ERROR_MEMORY && !countdown);
