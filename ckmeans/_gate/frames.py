@@ -57,7 +57,7 @@ class Frame:
         except (TypeError, ValueError) as error:
             raise TypeError(
                 f"{argument} must hold numbers, but its column {self.labels[position]!r} has type "
-                f"{self.type_name(position)}; drop that column or encode it"
+                f"{self.type_name(position)}; drop that column, or use kprototypes for categories"
             ) from error
 
     def holds_categories(self, position: int) -> bool:

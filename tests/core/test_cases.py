@@ -104,6 +104,7 @@ def test_an_outlier_ends_alone(method):
 
 
 @every_method
+@pytest.mark.slow
 def test_many_clusters_and_none_empty(method):
     X = np.random.default_rng(0).random((10_000, 2))
     fit = ckmeans.kmeans(X, 2000, method=method, seed=0)

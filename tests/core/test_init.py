@@ -65,6 +65,7 @@ def test_plus_plus_draws_with_the_right_probabilities(weights, k):
     assert_distribution(list(map(outcome, drawn_rows(POINTS, k, 12_000, weights=weights))), truth)
 
 
+@pytest.mark.slow
 def test_plus_plus_treats_copies_as_weights_across_many_blocks():
     copies = np.array([600, 100, 200, 0, 40])
     assert_distribution(
@@ -97,6 +98,7 @@ def test_plus_plus_is_no_worse_than_scikit_learn():
     assert np.mean(ours) < np.mean(theirs) * 1.005
 
 
+@pytest.mark.slow
 def test_random_draws_by_weight_without_replacement():
     p = WEIGHTS / WEIGHTS.sum()
     truth = {(a, b): p[a] * p[b] / (1 - p[a]) for a, b in itertools.permutations(range(5), 2)}

@@ -55,6 +55,7 @@ def test_kernels(name):
         "-q",
         "-p",
         "no:cacheprovider",
+        *("-m", "slow or not slow"),
         ROOT / "tests" / "core" / "test_kernels.py",
         CKMEANS_ISA=name,
     )

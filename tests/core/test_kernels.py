@@ -45,8 +45,8 @@ def test_lloyd_on_either_side_of_every_tile_edge(d, dtype):
 @pytest.mark.parametrize(
     ("n", "d", "k", "spread"),
     [
-        (70_001, 2, 7, 3),
-        (9000, 2, 130, 30),
+        pytest.param(70_001, 2, 7, 3, marks=pytest.mark.slow),
+        pytest.param(9000, 2, 130, 30, marks=pytest.mark.slow),
         (5000, 3, 97, 9),
         (4000, 12, 65, 2),
         (3000, 20, 40, 0),

@@ -62,7 +62,15 @@ def test_against_brute_force_in_rationals(column, weighting):
 
 @pytest.mark.parametrize("weighting", ["none", "uneven"])
 @pytest.mark.parametrize("column", COLUMNS)
-@pytest.mark.parametrize(("n", "k"), [(150_000, 2), (5000, 6), (400, 33), (150, 140)])
+@pytest.mark.parametrize(
+    ("n", "k"),
+    [
+        pytest.param(150_000, 2, marks=pytest.mark.slow),
+        pytest.param(5000, 6, marks=pytest.mark.slow),
+        (400, 33),
+        (150, 140),
+    ],
+)
 def test_against_the_plain_program(n, k, column, weighting):
     random = np.random.default_rng(n)
     x, weights = COLUMNS[column](random, n), WEIGHTS[weighting](random, n)
@@ -75,7 +83,7 @@ def test_against_the_plain_program(n, k, column, weighting):
 
 
 @pytest.mark.parametrize("column", ["normal", "even", "rounded", "cauchy"])
-@pytest.mark.parametrize("k", [3, 12])
+@pytest.mark.parametrize("k", [3, pytest.param(12, marks=pytest.mark.slow)])
 def test_pruning_keeps_the_optimum(k, column):
     """At this size the histogram and the pruning both run."""
     x = np.sort(COLUMNS[column](np.random.default_rng(k), 400_000))

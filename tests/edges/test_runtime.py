@@ -137,6 +137,7 @@ print(os.wait()[1])
         "kmeans_1d(X.ravel(), (900, 2000))",
     ],
 )
+@pytest.mark.slow
 def test_ctrl_c_stops_a_long_call_and_the_next_works(call):
     """Each call would take a minute or more, so the generous limit is not a test of speed."""
     code = f"""
@@ -172,6 +173,7 @@ def cap(extra):
 
 
 @linux_only
+@pytest.mark.slow
 def test_a_memory_map_is_clustered_in_place(tmp_path):
     X = blobs(400_000, 64, 5, dtype=np.float32)
     X[7, 3] = np.nan
@@ -188,6 +190,7 @@ for options in {{"standardize": True}}, {{"method": "minibatch"}}, cosine:
 
 
 @linux_only
+@pytest.mark.slow
 def test_no_n_by_n_matrix_and_a_memory_error_when_memory_runs_out():
     code = """
 X, big = blobs(100_000, 2, 5), np.ones((30_000_000, 2), np.float32)

@@ -153,6 +153,7 @@ def shuffled(request):
     return getattr(lazy, request.param)("key")
 
 
+@pytest.mark.slow
 def test_rows_weights_and_labels_stay_together_after_a_shuffle(shuffled):
     assert ckmeans.dask.kmeans(shuffled[["a", "b"]], 1, weights=shuffled.w).centers.tolist() == [
         [0, 1]

@@ -70,6 +70,7 @@ def test_names_on_axes_and_rows():
     assert_allclose(ax.collections[1].get_offsets(), fit.centers[:, [3, 1]])
 
 
+@pytest.mark.slow
 def test_a_million_rows_are_sampled_with_every_cluster():
     rows = blobs(10**6, 3, 200, dtype="f4")
     rows[0] = 99
