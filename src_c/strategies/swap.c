@@ -28,6 +28,9 @@ static const double SLOW_WHEN_SMALL = 4e-2, WORTH_POLISHING = 0.05;
 static const double PROGRESS = 1e-3, LEAST_GAIN = 1e-10;
 static const double LEAST_NOISE = 0.6, NOISE_PER_FAILURE = 0.17, SHRINK_PER_FAILURE = 0.05;
 enum { CLUSTERS_PER_SPLIT = 5, DEEPEST_RETRY = 5, MOST_FAILURES = 120 };
+/* Where clusters are plain, even deep breaths lead back to the best sum. This many of those without
+ * progress, per unit of effort, end the search. */
+static const double RETURNS = 6;
 
 typedef struct {
     ckm_state *state;
@@ -101,17 +104,19 @@ static bool is_last_step(const breathing *self) {
     return self->n_kept + 1 >= self->options.max_iter;
 }
 
-static void search(breathing *self, double work_limit) {
+static void search(breathing *self, double work_limit, double most_returns) {
     ckm_state *state = self->state;
-    int64_t depth = self->deepest, failures = 0;
+    int64_t depth = self->deepest, failures = 0, returns = 0;
     while (state->work < work_limit && may_go_on(self) && !is_last_step(self) &&
-           failures < MOST_FAILURES) {
+           failures < MOST_FAILURES && (double)returns < most_returns) {
         double noise = (state->nearby ? 0 : LEAST_NOISE) + NOISE_PER_FAILURE * (double)failures,
                before = self->best;
         double inertia = breathe(self, depth, noise);
         accept(self, inertia);
-        if (inertia < before * (1 - PROGRESS / (double)self->k)) {
-            failures = 0;
+        double progress = before * PROGRESS / (double)self->k;
+        returns += depth > 2 && fabs(inertia - before) <= progress;
+        if (inertia < before - progress) {
+            failures = returns = 0;
         } else if (depth > 1) {
             double share = state->nearby ? 0.25 : SHRINK_PER_FAILURE;
             depth -= (int64_t)(share * (double)depth + ckm_uniform(self->random));
@@ -165,7 +170,7 @@ void ckm_breathe(ckm_state *state, ckm_breaths breaths, ckm_random *random,
         open_breathing(state, (ckm_swap_options){.max_iter = breaths.max_steps}, random, observer);
     self.settling = breaths.settling;
     self.deepest = breaths.depth;
-    if (accept(&self, ckm_state_inertia(state))) search(&self, breaths.work_limit);
+    if (accept(&self, ckm_state_inertia(state))) search(&self, breaths.work_limit, INFINITY);
     ckm_release(state->context, mark);
 }
 
@@ -189,7 +194,8 @@ bool ckm_swap(ckm_state *state, ckm_swap_options options, ckm_random *random,
     accept(&self, ckm_state_inertia(state));
     double budget = options.effort * (BASE_WORK + SHARE_OF_FIRST * state->work +
                                       FREE_CYCLES / (ckm_pass_work(rows, k) + CYCLES_PER_PASS));
-    if (k > 1 && may_go_on(&self)) search(&self, state->work + budget);
+    if (k > 1 && may_go_on(&self))
+        search(&self, state->work + budget, RETURNS * CKM_MAX(options.effort, 1));
     bool kept_a_breath = self.n_kept > 1; /* and it is not yet polished */
     converged = converged && !kept_a_breath;
     if (k > 1 && may_go_on(&self)) converged = polish(&self, budget, tolerance, converged);
