@@ -110,7 +110,8 @@ def draw(results: dict[str, dict[Any, dict[str, float]]], path: str) -> None:
             color="#0072b2",
             label="ckmeans, by effort",
         )
-        for effort in (0.1, 1, 3):
+        are_apart = places[1][0] > 2 * places[0.1][0]
+        for effort in (0.1, 1, 3) if are_apart else ():
             ax.annotate(
                 f"{effort:g}",
                 places[effort],
