@@ -31,6 +31,8 @@ enum { CLUSTERS_PER_SPLIT = 5, DEEPEST_RETRY = 5, MOST_FAILURES = 120 };
 /* Where clusters are plain, even deep breaths lead back to the best sum. This many of those without
  * progress, per unit of effort, end the search. */
 static const double RETURNS = 6;
+/* On fewer rows, such as the 50 of USArrests, breaths are cheap and a late one may still gain. */
+enum { ROWS_TO_END_EARLY = 256 };
 
 typedef struct {
     ckm_state *state;
@@ -194,8 +196,8 @@ bool ckm_swap(ckm_state *state, ckm_swap_options options, ckm_random *random,
     accept(&self, ckm_state_inertia(state));
     double budget = options.effort * (BASE_WORK + SHARE_OF_FIRST * state->work +
                                       FREE_CYCLES / (ckm_pass_work(rows, k) + CYCLES_PER_PASS));
-    if (k > 1 && may_go_on(&self))
-        search(&self, state->work + budget, RETURNS * CKM_MAX(options.effort, 1));
+    double returns = rows->n < ROWS_TO_END_EARLY ? INFINITY : RETURNS * CKM_MAX(options.effort, 1);
+    if (k > 1 && may_go_on(&self)) search(&self, state->work + budget, returns);
     bool kept_a_breath = self.n_kept > 1; /* and it is not yet polished */
     converged = converged && !kept_a_breath;
     if (k > 1 && may_go_on(&self)) converged = polish(&self, budget, tolerance, converged);
