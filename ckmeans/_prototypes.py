@@ -10,7 +10,7 @@ import numpy as np
 
 from ckmeans import _core
 from ckmeans._base.table import ELLIPSIS, shown
-from ckmeans._base.values import to_text
+from ckmeans._base.values import format_for, to_text
 from ckmeans._gate.categories import Schema
 from ckmeans._gate.input import Rows
 from ckmeans._result import Clustering
@@ -72,10 +72,11 @@ class Prototypes(Clustering):
 
     def _entries(self) -> dict[str, Any]:
         numeric = [at for at in range(self.centers.shape[1]) if at not in self.categorical]
+        modes = to_text(self.centers[:, list(self.categorical)].tolist())
         return super()._entries() | {
-            "ckmeans_format": 2,
+            "ckmeans_format": format_for(modes),
             "centers": self.centers[:, numeric].astype(np.float64),
-            "modes": to_text(self.centers[:, list(self.categorical)].tolist()),
+            "modes": modes,
             "categorical": np.array(self.categorical, np.int64),
             "gamma": self.gamma,
         }

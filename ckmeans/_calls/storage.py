@@ -18,7 +18,7 @@ from ckmeans._gate.factors import is_missing
 from ckmeans._prototypes import Prototypes
 from ckmeans._result import Clustering, Clustering1D, History
 
-FORMAT = 2
+FORMAT = 3
 _SCALARS = {
     "inertia": "f",
     "totss": "f",
@@ -143,7 +143,7 @@ def _restore(archive: Archive) -> Clustering | Clusterings:
             archive.read("history_withinss", np.float64, (steps, k)),
         )
     if "modes" in archive:
-        gamma = archive.read("gamma", "f", ())
+        gamma = float(archive.read("gamma", "fi", ()))  # released k-modes models have an integer
         _require(0 < gamma < math.inf, "its gamma is not positive")
         return Prototypes(
             **fields,
@@ -173,7 +173,7 @@ def load(path: str | os.PathLike[str]) -> Any:
             version = archive.get("ckmeans_format", "iu", ()) or 0
             if 1 <= version <= FORMAT:
                 return _restore(archive)
-        except MemoryError:
+        except (MemoryError, ImportError):
             raise
         except Exception as error:  # zipfile and NumPy have many ways to report damage
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error

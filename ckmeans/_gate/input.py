@@ -48,7 +48,7 @@ class Rows:
     omit_nan: bool = False
     ignore_nan: bool = False
     codes: NDArray[Any] | None = None  # n x m categories beside the d numbers, counted from 1
-    gamma: float = 1
+    gamma: float = 1.0
     schema: Any = (
         None  # of a table with categories: what turns a result back into the caller's values
     )

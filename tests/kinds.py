@@ -1,0 +1,100 @@
+"""Every kind of fit, on seeded data. Tests put each through everything that takes a fit.
+
+`python tests/kinds.py FOLDER` saves one model of each kind. The files in data/format2/ were written
+like that by the release that introduced format 2.
+"""
+
+import datetime
+import sys
+from pathlib import Path
+
+import numpy as np
+from oracles import blobs
+
+import ckmeans
+
+
+def numbers(seed):
+    return blobs(40, 3, 3, seed)
+
+
+def gappy(seed):
+    X = numbers(seed)
+    X[::7, 1] = np.nan
+    return X
+
+
+def words(seed):
+    return np.array(list("abcd"))[np.random.default_rng(seed).integers(4, size=(40, 3))]
+
+
+def table(seed):
+    X, days = gappy(seed), np.random.default_rng(seed).integers(1, 4, 40).tolist()
+    return {
+        "height": X[:, 0],
+        "colour": words(seed)[:, 0],
+        "weight": X[:, 1],
+        "member": X[:, 2] > 0,
+        "day": np.array([datetime.date(2020, 1, day) for day in days]),
+    }
+
+
+def dates(seed):
+    return np.datetime64("2020-01-01") + np.random.default_rng(seed).integers(900, size=40)
+
+
+def call(function, **options):
+    seeded = function is not ckmeans.kmeans_1d
+    return lambda X, seed: function(X, **{"k": 3} | options | ({"seed": seed} if seeded else {}))
+
+
+CATEGORIES = ["colour", "member", "day"]
+# Name -> what makes the data from a seed, and what fits it.
+KINDS = {
+    "plain": (numbers, call(ckmeans.kmeans)),
+    "float32": (lambda seed: numbers(seed).astype("f4"), call(ckmeans.kmeans, history=True)),
+    "named": (
+        lambda seed: dict(zip("abc", numbers(seed).T, strict=True)),
+        call(ckmeans.kmeans, standardize=True),
+    ),
+    "weighted": (numbers, call(ckmeans.kmeans, weights=np.arange(40) % 3)),
+    "cosine": (numbers, call(ckmeans.kmeans, metric="cosine")),
+    "correlation": (numbers, call(ckmeans.kmeans, metric="correlation")),
+    "manhattan": (numbers, call(ckmeans.kmeans, metric="manhattan", history=True)),
+    "omit": (gappy, call(ckmeans.kmeans, nan="omit")),
+    "ignore": (gappy, call(ckmeans.kmeans, nan="ignore", standardize=True)),
+    "sizes": (numbers, call(ckmeans.kmeans, sizes="equal")),
+    "hartigan": (numbers, call(ckmeans.kmeans, method="hartigan")),
+    "minibatch": (numbers, call(ckmeans.kmeans, method="minibatch")),
+    "multilevel": (numbers, call(ckmeans.kmeans, method="multilevel")),
+    "column": (lambda seed: numbers(seed)[:, 0], call(ckmeans.kmeans_1d)),
+    "column_bic": (lambda seed: numbers(seed)[:, 0], call(ckmeans.kmeans_1d, k=(1, 40))),
+    "column_medians": (
+        lambda seed: numbers(seed)[:, 0],
+        call(ckmeans.kmeans_1d, metric="manhattan"),
+    ),
+    "dates": (dates, call(ckmeans.kmeans_1d)),
+    "durations": (lambda seed: dates(seed) - dates(0)[0], call(ckmeans.kmeans_1d)),
+    "kmodes": (words, call(ckmeans.kmodes)),
+    "kprototypes": (table, call(ckmeans.kprototypes, categorical=CATEGORIES)),
+    "kprototypes_scaled": (
+        table,
+        call(ckmeans.kprototypes, categorical=CATEGORIES, standardize=True, gamma=2),
+    ),
+    "kprototypes_of_words": (words, call(ckmeans.kprototypes)),
+    "kprototypes_of_numbers": (numbers, call(ckmeans.kprototypes)),
+    "many_columns": (lambda seed: numbers(seed).T, call(ckmeans.kmeans_many)),
+    "many_matrices": (lambda seed: numbers(seed).reshape(2, 20, 3), call(ckmeans.kmeans_many)),
+}
+
+
+def make(kind, seed=0):
+    """The data and its fit."""
+    data, fit = KINDS[kind]
+    X = data(seed)
+    return X, fit(X, seed)
+
+
+if __name__ == "__main__":
+    for name in KINDS:
+        make(name)[1].save(Path(sys.argv[1], f"{name}.npz"))
