@@ -129,7 +129,7 @@ ckm_status ckm_minibatch_update(const ckm_matrix *X, int64_t k, const ckm_option
     if (ckm_call_begin(&call, X, options, valid, k, 1) && ckm_call_open(&call, opening)) {
         ckm_random random = ckm_random_stream(call.options.seed, 0);
         ckm_state state;
-        ckm_state_open(context, &state, &call.space, NULL, (ckm_search_options){.capacity = k});
+        ckm_state_open(context, &state, &call.space, NULL, (ckm_tracker_options){.capacity = k});
         state.k = k;
         ckm_import_points(context, &call.space, centers, k, state.centers);
         ckm_minibatch_absorb(&state, gathered, call.options.reassignment_ratio, &random);

@@ -106,7 +106,7 @@ static void summarize(ckm_call *call, const double *points, int64_t k, ckm_resul
     ckm_context *context = &call->context;
     const ckm_space *space = &call->space;
     ckm_state state;
-    ckm_state_open(context, &state, space, result->labels, (ckm_search_options){.capacity = k});
+    ckm_state_open(context, &state, space, result->labels, (ckm_tracker_options){.capacity = k});
     int32_t *order = CKM_NEW(context, int32_t, k);
     if (context->status) return;
     for (int32_t c = 0; c < k; c++) order[c] = c;
@@ -142,7 +142,7 @@ ckm_status ckm_find_refills(const ckm_matrix *X, const double *centers, int64_t 
         if (!points) return ckm_context_close(context);
         ckm_state state;
         int32_t *labels = CKM_NEW(context, int32_t, call.space.rows.n);
-        ckm_state_open(context, &state, &call.space, labels, (ckm_search_options){.capacity = k});
+        ckm_state_open(context, &state, &call.space, labels, (ckm_tracker_options){.capacity = k});
         ckm_state_restart_from(&state, points, k);
         *count = ckm_list_refills(&state, members, picks);
     }

@@ -1,6 +1,6 @@
 /* Packed centres. They are the rows of a call that stays open, and its memory holds their panel. */
 #include "api/call.h"
-#include "search/finder.h"
+#include "nearest/finder.h"
 
 struct ckm_packed {
     ckm_call call;

@@ -6,8 +6,8 @@
  * pass: a gain is scaled by that same ratio instead of being measured again, and extra candidates
  * make up for it. The first 2 x STEP_SHARE centres get a pass each. */
 #include "init/init.h"
+#include "nearest/finder.h"
 #include "rows/sampler.h"
-#include "search/finder.h"
 
 /* A pass serves one step for every STEP_SHARE centres chosen, so that few of its steps interact. */
 enum {

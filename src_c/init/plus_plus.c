@@ -6,8 +6,8 @@
  * which it was drawn. One pass over all rows then brings D up to date. Every figure that steers a
  * choice is exact, so the start is the same on every instruction set. */
 #include "init/init.h"
+#include "nearest/finder.h"
 #include "rows/sample.h"
-#include "search/finder.h"
 
 /* With 32 rows to a centre, starts on the SIPU sets and on blobs in 2 to 128 columns were as good
  * as those chosen on all rows. */

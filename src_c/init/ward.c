@@ -53,7 +53,7 @@ void ckm_start_ward(ckm_context *context, const ckm_space *space, int64_t k, ckm
     double *weights = CKM_NEW(context, double, cells);
     int32_t *labels = CKM_NEW(context, int32_t, space->rows.n);
     ckm_state_open(context, &state, space, labels,
-                   (ckm_search_options){.capacity = CKM_MAX(cells, 1)});
+                   (ckm_tracker_options){.capacity = CKM_MAX(cells, 1)});
     ckm_start_random(context, space, cells, random, state.centers);
     ckm_state_restart(&state, cells);
     ckm_state_update(&state, false);

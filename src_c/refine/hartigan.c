@@ -70,7 +70,7 @@ static void follow_mean(passes *self, int32_t cluster) {
 /* Looks at the centres on a list that starts with the rows' own, or at all if it is NULL. */
 static void choose_targets(passes *self, ckm_tile *tile, const int32_t *list) {
     ckm_state *state = self->state;
-    const ckm_finder *finder = &state->search.finder;
+    const ckm_finder *finder = &state->tracker.finder;
     const ckm_rows *rows = state->rows;
     const int32_t *counted = state->tally.counted;
     int64_t count = list ? state->nearby->width : state->k;
@@ -109,22 +109,22 @@ static void choose_targets(passes *self, ckm_tile *tile, const int32_t *list) {
 static void screen_rows(void *job, int64_t task, int worker) {
     passes *self = job;
     ckm_state *state = self->state;
-    const ckm_search *search = &state->search;
-    ckm_tile *tile = &search->finder.tiles[worker];
+    const ckm_tracker *tracker = &state->tracker;
+    ckm_tile *tile = &tracker->finder.tiles[worker];
     ckm_range part = ckm_piece(state->rows->n, self->n_tasks, task);
     tile->count = 0;
     for (int64_t row = part.begin; row < part.end; row++) {
         double weight = ckm_weight(state->rows, row);
-        if (weight == 0) state->tally.counted[row] = search->labels[row];
+        if (weight == 0) state->tally.counted[row] = tracker->labels[row];
         int32_t own = state->tally.counted[row];
         self->targets[row] = own;
         if (weight == 0) continue;
-        double lead = search->labels[row] == own ? ckm_search_lead(search, row) : 0;
+        double lead = tracker->labels[row] == own ? ckm_tracker_lead(tracker, row) : 0;
         double mass = self->masses[own], least = self->least_mass;
         if (lead * lead * (mass - weight) * least > mass * (least + weight) * self->watch) continue;
         if (ckm_members(state, own) < 2) continue;
         tile->rows[tile->count++] = row;
-        if (tile->count == search->finder.kernels->tile_rows) choose_targets(self, tile, NULL);
+        if (tile->count == tracker->finder.kernels->tile_rows) choose_targets(self, tile, NULL);
     }
     if (tile->count) choose_targets(self, tile, NULL);
 }
@@ -157,8 +157,8 @@ static void screen(passes *self) {
         state->work += LISTED_SCREEN_WORK;
         return;
     }
-    ckm_search_update(&state->search, state->tally.spread);
-    ckm_search_measure_leads(&state->search);
+    ckm_tracker_update(&state->tracker, state->tally.spread);
+    ckm_tracker_measure_leads(&state->tracker);
     self->n_tasks = ckm_task_count(context, ckm_divide_up(rows->n, 8 * CKM_MAX_TILE_ROWS), work);
     ckm_parallel(context, self->n_tasks, work, screen_rows, self);
     state->work += SCREEN_WORK;
@@ -169,8 +169,8 @@ static bool try_move(passes *self, int64_t row) {
     ckm_tally *tally = &state->tally;
     int32_t from = tally->counted[row], to = self->targets[row];
     double weight = ckm_weight(state->rows, row);
-    double here = ckm_exact_distance(&state->search.finder, row, from);
-    double there = ckm_exact_distance(&state->search.finder, row, to);
+    double here = ckm_exact_distance(&state->tracker.finder, row, from);
+    double there = ckm_exact_distance(&state->tracker.finder, row, to);
     double allowance = self->n_gains > 0 ? CKM_MIN(DARING * self->gained / self->n_gains,
                                                    MOST_LOST * self->gained - self->lost)
                                          : 0;

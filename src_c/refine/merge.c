@@ -43,7 +43,7 @@ static void find_partners(void *job, int64_t task, int worker) {
         return;
     }
     ckm_space of_centers = ckm_space_of_points(state->space, state->centers, state->k, NULL);
-    ckm_finder finder = ckm_finder_over(&state->search.finder, &of_centers);
+    ckm_finder finder = ckm_finder_over(&state->tracker.finder, &of_centers);
     ckm_tile *tile = &finder.tiles[worker];
     int lanes = finder.kernels->tile_rows;
     while (ckm_tile_fill(&finder, tile, &part.begin, part.end, NULL)) {
@@ -74,7 +74,7 @@ static void merge_pairs(merging *self, int64_t surplus) {
 /* Moves the last centres to the gaps, so that most keep their number. Returns how many are left. */
 static int32_t renumber(merging *self) {
     ckm_state *state = self->state;
-    int32_t kept = 0, *labels = state->search.labels;
+    int32_t kept = 0, *labels = state->tracker.labels;
     for (int32_t c = 0; c < state->k; c++) kept += self->fates[c] != GONE;
     for (int32_t c = 0, gap = 0; c < state->k; c++) {
         if (self->fates[c] == GONE) continue;

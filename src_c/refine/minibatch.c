@@ -33,7 +33,7 @@ static double weight_in(const batch *self, int64_t i) {
 
 static void label_rows(void *job, int64_t task, int worker) {
     batch *self = job;
-    const ckm_finder *finder = &self->state->search.finder;
+    const ckm_finder *finder = &self->state->tracker.finder;
     ckm_tile *tile = &finder->tiles[worker];
     ckm_range part = ckm_piece(ckm_divide_up(self->size, CKM_MAX_TILE_ROWS), self->n_tasks, task);
     int64_t end = CKM_MIN(part.end * CKM_MAX_TILE_ROWS, self->size);
@@ -154,7 +154,7 @@ static void assign_and_move(batch *self) {
     ckm_context *context = state->context;
     double share = (double)self->size / (double)state->rows->n;
     double work = share * ckm_pass_work(state->rows, state->k);
-    ckm_finder_load(&state->search.finder, state->k, NULL);
+    ckm_finder_load(&state->tracker.finder, state->k, NULL);
     self->n_tasks = ckm_task_count(context, ckm_divide_up(self->size, CKM_MAX_TILE_ROWS), work);
     ckm_parallel(context, self->n_tasks, work, label_rows, self);
     state->tally.k = state->k;

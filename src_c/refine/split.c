@@ -44,8 +44,8 @@ int64_t ckm_split(ckm_state *state, ckm_snapshot from, int64_t count, double noi
     for (int64_t row = 0; row < n && added < n_wanted; row++)
         added += try_split(state, from.labels, wanted, row, k + added);
     ckm_release(context, mark);
-    if (state->nearby && from.labels != state->search.labels)
-        memcpy(state->search.labels, from.labels, (size_t)n * sizeof *from.labels);
+    if (state->nearby && from.labels != state->tracker.labels)
+        memcpy(state->tracker.labels, from.labels, (size_t)n * sizeof *from.labels);
     ckm_state_resize(state, k + added);
     return added;
 }

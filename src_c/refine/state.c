@@ -8,7 +8,7 @@ static const double TALLY_WORK = 0.5;
 enum { RELIST_EVERY = 6 }; /* assignments */
 
 static void open_state(ckm_context *context, ckm_state *state, const ckm_space *space,
-                       int32_t *labels, ckm_search_options options, bool is_lean) {
+                       int32_t *labels, ckm_tracker_options options, bool is_lean) {
     int64_t capacity = options.capacity, stride = space->rows.stride;
     *state =
         (ckm_state){.context = context, .space = space, .rows = &space->rows, .capacity = capacity};
@@ -16,18 +16,18 @@ static void open_state(ckm_context *context, ckm_state *state, const ckm_space *
     state->withinss = CKM_NEW(context, double, capacity);
     state->shifts = CKM_NEW(context, double, capacity);
     state->spare = CKM_ZEROS(context, double, context->n_threads *(stride + CKM_POINT_PADDING));
-    ckm_search_open(context, &state->search, space, state->centers, labels, options);
+    ckm_tracker_open(context, &state->tracker, space, state->centers, labels, options);
     ckm_tally_open(context, &state->tally, space, capacity, is_lean ? labels : NULL);
     state->is_lean = is_lean;
 }
 
 void ckm_state_open(ckm_context *context, ckm_state *state, const ckm_space *space, int32_t *labels,
-                    ckm_search_options options) {
+                    ckm_tracker_options options) {
     open_state(context, state, space, labels, options, false);
 }
 
 void ckm_state_open_lean(ckm_context *context, ckm_state *state, const ckm_space *space,
-                         int32_t *labels, ckm_search_options options) {
+                         int32_t *labels, ckm_tracker_options options) {
     options.keep_bounds = options.copies_rows = false;
     open_state(context, state, space, labels, options, true);
 }
@@ -40,14 +40,14 @@ static void relist(ckm_state *state) {
 }
 
 static void label_nearby(ckm_state *state, const int32_t *hints) {
-    int64_t searched = ckm_near_label(state->nearby, hints, state->search.labels);
+    int64_t searched = ckm_near_label(state->nearby, hints, state->tracker.labels);
     state->work += UPDATE_WORK + (double)searched / (double)state->rows->n;
 }
 
 static void label_sized(ckm_state *state) {
     CKM_ASSERT(state->k == state->sizer->k);
     state->sizer->work = 0;
-    ckm_assign_sized(state->sizer, state->search.labels);
+    ckm_assign_sized(state->sizer, state->tracker.labels);
     state->work += state->sizer->work;
 }
 
@@ -60,8 +60,8 @@ void ckm_state_narrow(ckm_state *state, ckm_near *nearby, int64_t width) {
 
 void ckm_state_widen(ckm_state *state) {
     state->nearby = NULL;
-    ckm_search_restart(&state->search, state->k, false);
-    ckm_tally_sync(&state->tally, state->search.labels);
+    ckm_tracker_restart(&state->tracker, state->k, false);
+    ckm_tally_sync(&state->tally, state->tracker.labels);
 }
 
 void ckm_state_age_lists(ckm_state *state) {
@@ -77,13 +77,13 @@ static void restart(ckm_state *state, int64_t k, bool may_repeat) {
         label_sized(state);
     } else if (state->nearby) {
         relist(state);
-        label_nearby(state, state->search.labels);
+        label_nearby(state, state->tracker.labels);
     } else {
-        ckm_search_restart(&state->search, k, may_repeat);
+        ckm_tracker_restart(&state->tracker, k, may_repeat);
         state->work += 1;
     }
     ckm_tally_reset(&state->tally, state->centers, k);
-    ckm_tally_sync(&state->tally, state->search.labels);
+    ckm_tally_sync(&state->tally, state->tracker.labels);
     state->work += TALLY_WORK;
 }
 
@@ -97,8 +97,8 @@ void ckm_state_resize(ckm_state *state, int64_t k) {
     }
     CKM_ASSERT(k >= 1 && k <= state->capacity);
     state->k = k;
-    ckm_search_restart(&state->search, k, false);
-    ckm_tally_resize(&state->tally, state->centers, k, state->search.labels);
+    ckm_tracker_restart(&state->tracker, k, false);
+    ckm_tally_resize(&state->tally, state->centers, k, state->tracker.labels);
     state->work += 1 + TALLY_WORK;
 }
 
@@ -115,15 +115,15 @@ int64_t ckm_state_assign(ckm_state *state) {
     }
     if (state->sizer) {
         label_sized(state);
-        return ckm_tally_sync(&state->tally, state->search.labels);
+        return ckm_tally_sync(&state->tally, state->tracker.labels);
     }
     if (state->nearby) {
         ckm_state_age_lists(state);
         label_nearby(state, state->tally.counted);
-        return ckm_tally_sync(&state->tally, state->search.labels);
+        return ckm_tally_sync(&state->tally, state->tracker.labels);
     }
-    ckm_search_update(&state->search, state->tally.spread);
-    int64_t changes = ckm_tally_sync(&state->tally, state->search.labels);
+    ckm_tracker_update(&state->tracker, state->tally.spread);
+    int64_t changes = ckm_tally_sync(&state->tally, state->tracker.labels);
     state->work +=
         CKM_MIN(UPDATE_WORK + WORK_PER_CHANGE * (double)changes / (double)state->rows->n, 1);
     return changes;

@@ -2,9 +2,9 @@
 #ifndef CKM_STATE_H
 #define CKM_STATE_H
 
+#include "nearest/near.h"
+#include "nearest/tracker.h"
 #include "refine/tally.h"
-#include "search/near.h"
-#include "search/search.h"
 #include "sizes/sizes.h"
 
 typedef struct {
@@ -16,7 +16,7 @@ typedef struct {
     double *withinss; /* as of the last ckm_state_inertia */
     double *shifts;   /* squared, in the last update */
     double *spare;    /* a point per worker */
-    ckm_search search;
+    ckm_tracker tracker;
     ckm_tally tally;
     bool is_lean; /* it keeps nothing per row but the labels, so every assignment starts afresh */
     /* NULL, or rows look only at the centres near their own. Work is then counted in such passes.
@@ -29,10 +29,10 @@ typedef struct {
 } ckm_state;
 
 void ckm_state_open(ckm_context *context, ckm_state *state, const ckm_space *space, int32_t *labels,
-                    ckm_search_options options);
+                    ckm_tracker_options options);
 
 void ckm_state_open_lean(ckm_context *context, ckm_state *state, const ckm_space *space,
-                         int32_t *labels, ckm_search_options options);
+                         int32_t *labels, ckm_tracker_options options);
 
 /* Makes an assigned state's search approximate, with lists of this width, or changes the width. */
 void ckm_state_narrow(ckm_state *state, ckm_near *nearby, int64_t width);
@@ -55,7 +55,7 @@ static inline double *ckm_center(const ckm_state *state, int64_t cluster) {
 static inline double *ckm_spare_point(const ckm_state *state, int worker) {
     return state->spare + worker * (state->rows->stride + CKM_POINT_PADDING);
 }
-static inline const int32_t *ckm_labels(const ckm_state *state) { return state->search.labels; }
+static inline const int32_t *ckm_labels(const ckm_state *state) { return state->tracker.labels; }
 static inline int64_t ckm_members(const ckm_state *state, int64_t cluster) {
     return (int64_t)ckm_totals(&state->tally, cluster)[CKM_MEMBERS];
 }

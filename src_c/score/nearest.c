@@ -1,6 +1,6 @@
 /* Each row's nearest centre, and its squared distance to it. */
+#include "nearest/finder.h"
 #include "score/score.h"
-#include "search/finder.h"
 
 /* From here up, what underflows in exact space would be 0 in the caller's units too. */
 enum { HARMLESS_UNDERFLOW_FROM = 100 };

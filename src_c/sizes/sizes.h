@@ -10,7 +10,7 @@
 #ifndef CKM_SIZES_H
 #define CKM_SIZES_H
 
-#include "search/finder.h"
+#include "nearest/finder.h"
 
 typedef struct {
     const int64_t *low, *high; /* rows per cluster */

@@ -26,8 +26,8 @@ static bool search_sample(ckm_state *state, ckm_start_options start, const ckm_o
     ckm_block *mark = ckm_mark(context);
     ckm_space sample = *state->space;
     if (size < n) {
-        ckm_measure_costs(context, state->space, CKM_MIN(k, 16), random, state->search.labels);
-        ckm_costs costs = {.brief = state->search.labels};
+        ckm_measure_costs(context, state->space, CKM_MIN(k, 16), random, state->tracker.labels);
+        ckm_costs costs = {.brief = state->tracker.labels};
         sample = ckm_space_of_sample(context, state->space,
                                      ckm_draw_sample(context, state->rows, costs, size, random));
     }
@@ -36,7 +36,7 @@ static bool search_sample(ckm_state *state, ckm_start_options start, const ckm_o
     ckm_state small;
     int32_t *labels = CKM_NEW(context, int32_t, sample.rows.n);
     ckm_state_open(context, &small, &sample, labels,
-                   (ckm_search_options){.capacity = ckm_swap_capacity(k), .keep_bounds = true});
+                   (ckm_tracker_options){.capacity = ckm_swap_capacity(k), .keep_bounds = true});
     ckm_start(context, suffices ? &sample : state->space, k, start, random, small.centers);
     ckm_state_restart(&small, k);
     double share = CKM_MAX(CKM_MIN((double)n / (double)(FULL_EFFORT_FROM * size), 1), 0.1);

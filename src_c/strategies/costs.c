@@ -29,7 +29,7 @@ void ckm_measure_costs(ckm_context *context, const ckm_space *space, int64_t k, 
     ckm_state rough;
     int32_t *labels = CKM_NEW(context, int32_t, few.rows.n);
     ckm_state_open(context, &rough, &few, labels,
-                   (ckm_search_options){.capacity = k, .keep_bounds = true});
+                   (ckm_tracker_options){.capacity = k, .keep_bounds = true});
     ckm_start(context, &few, k, (ckm_start_options){.init = CKM_INIT_PLUS_PLUS}, random,
               rough.centers);
     ckm_state_restart(&rough, k);

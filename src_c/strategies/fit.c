@@ -150,7 +150,7 @@ static void open_state(ckm_context *context, fitting *self, const ckm_space *spa
     ckm_levels levels = ckm_plan_levels(&space->rows, self->k, options->effort);
     int64_t capacity = self->method == CKM_METHOD_SWAP ? ckm_swap_capacity(self->k) : self->k;
     if (is_multilevel && levels.refined == n) capacity = ckm_search_capacity(&space->rows, self->k);
-    ckm_search_options search = {
+    ckm_tracker_options search = {
         .capacity = CKM_MAX(capacity, least_capacity),
         .keep_bounds = revisits_rows &&
                        !(is_multilevel && options->tol > 0 && ckm_is_many(&space->rows, self->k)),
@@ -204,7 +204,7 @@ void ckm_fit(ckm_context *context, const ckm_space *space, int64_t k, int method
     open_state(context, &self, space, result->labels, keep_order, k);
     ckm_sizer sizer;
     if (is_sized) {
-        ckm_sizer_open(&sizer, &state->search.finder, k,
+        ckm_sizer_open(&sizer, &state->tracker.finder, k,
                        ckm_read_limits(context, options, k, rows->n_kept, 1));
         self.sizer = &sizer;
     }

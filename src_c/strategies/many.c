@@ -60,7 +60,7 @@ static void polish(ckm_state *state, double effort) {
 
 static ckm_near *open_lists(ckm_state *state, int64_t width) {
     ckm_near *lists = CKM_NEW(state->context, ckm_near, 1);
-    if (lists) ckm_near_open(lists, &state->search.finder, state->capacity, polish_width(width));
+    if (lists) ckm_near_open(lists, &state->tracker.finder, state->capacity, polish_width(width));
     return lists;
 }
 

@@ -43,7 +43,7 @@ static void open_level(ckm_context *context, ckm_state *level, const ckm_space *
     int32_t *labels = CKM_NEW(context, int32_t, space->rows.n);
     ckm_state_open(
         context, level, space, labels,
-        (ckm_search_options){.capacity = capacity, .keep_bounds = true, .copies_rows = true});
+        (ckm_tracker_options){.capacity = capacity, .keep_bounds = true, .copies_rows = true});
 }
 
 /* Starts and searches on one level's rows. */
@@ -111,15 +111,15 @@ static bool run_samples(ckm_state *whole, ckm_levels levels, ckm_start_options s
     ckm_context *context = whole->context;
     int64_t k = whole->k, size = k * whole->rows->stride;
     ckm_space larger = *whole->space;
-    ckm_measure_costs(context, whole->space, k, random, whole->search.labels);
-    ckm_costs costs = {.brief = whole->search.labels};
+    ckm_measure_costs(context, whole->space, k, random, whole->tracker.labels);
+    ckm_costs costs = {.brief = whole->tracker.labels};
     bool has_middle = levels.searched < levels.refined && levels.refined < whole->rows->n;
     if (has_middle) {
         ckm_sample sample = ckm_draw_sample(context, whole->rows, costs, levels.refined, random);
         larger = ckm_space_of_sample(context, whole->space, sample);
         if (context->status) return false;
         for (int64_t i = 0; i < sample.count; i++)
-            whole->search.labels[i] = costs.brief[sample.picks[i]];
+            whole->tracker.labels[i] = costs.brief[sample.picks[i]];
     }
     ckm_block *mark = ckm_mark(context);
     ckm_space smaller = ckm_space_of_sample(

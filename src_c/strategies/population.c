@@ -95,9 +95,9 @@ static void make_child_apart(ckm_context *own, void *job, int64_t number) {
     ckm_state state;
     int32_t *labels = CKM_NEW(own, int32_t, space->rows.n);
     ckm_state_open(own, &state, space, labels,
-                   (ckm_search_options){.capacity = ckm_swap_capacity(self->k),
-                                        .keep_bounds = true,
-                                        .copies_rows = true});
+                   (ckm_tracker_options){.capacity = ckm_swap_capacity(self->k),
+                                         .keep_bounds = true,
+                                         .copies_rows = true});
     make_child(self, &state, number);
 }
 

@@ -172,8 +172,8 @@ static void descend(ckm_state *state, ckm_swap_options options, ckm_random *rand
     ckm_sizer sizer;
     int32_t *labels = CKM_NEW(context, int32_t, space.rows.n);
     ckm_state_open(context, &level, &space, labels,
-                   (ckm_search_options){.capacity = k, .copies_rows = true});
-    ckm_sizer_open(&sizer, &level.search.finder, k, limits);
+                   (ckm_tracker_options){.capacity = k, .copies_rows = true});
+    ckm_sizer_open(&sizer, &level.tracker.finder, k, limits);
     if (context->status) return;
     sizer.prices = state->sizer->prices;
     level.sizer = &sizer;

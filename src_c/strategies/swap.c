@@ -99,7 +99,7 @@ static void return_to_best(breathing *self) {
     ckm_state *state = self->state;
     if (self->at_best || state->context->status) return;
     if (state->nearby)
-        memcpy(state->search.labels, self->best_labels, (size_t)state->rows->n * sizeof(int32_t));
+        memcpy(state->tracker.labels, self->best_labels, (size_t)state->rows->n * sizeof(int32_t));
     ckm_state_restart_from(state, self->best_centers, self->k);
 }
 

@@ -1,8 +1,8 @@
 /* The first clusters: one for each distinct row of positive weight. */
 #include "ward/forest.h"
 
+#include "nearest/finder.h"
 #include "rows/distinct.h"
-#include "search/finder.h"
 
 static void record_join(ckm_forest *forest, int64_t cluster, int32_t row) {
     forest->merges[forest->n_merges++] = (ckm_merge){(int32_t)forest->rows[cluster], row, 0};

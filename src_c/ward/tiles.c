@@ -1,6 +1,6 @@
 /* Ward neighbours with many columns: a tile of queries is scored against every cluster, and only
  * those that could beat a query's best so far are measured exactly. */
-#include "search/finder.h"
+#include "nearest/finder.h"
 #include "ward/forest.h"
 
 /* Blocks start small, while the limits are loose, and grow to what stays in the first-level cache.

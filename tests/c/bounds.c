@@ -3,7 +3,7 @@
 #include "dirt.h"
 
 #include "api/call.h"
-#include "search/finder.h"
+#include "nearest/finder.h"
 
 enum { BY_PRODUCTS, BY_DIFFERENCES, BY_CODES, N_FILTERS };
 

@@ -1,5 +1,5 @@
 /* The finder's buffers and its panel. */
-#include "search/finder.h"
+#include "nearest/finder.h"
 
 #include "runtime/random.h"
 

@@ -214,8 +214,8 @@ typedef struct {
     const int32_t *hints;     /* NULL, or a centre near each row of the matrix */
 } ckm_listing;
 
-void ckm_groups_search(const ckm_finder *finder, ckm_listing rows, int worker, ckm_visit *visit,
-                       void *job);
+void ckm_groups_scan(const ckm_finder *finder, ckm_listing rows, int worker, ckm_visit *visit,
+                     void *job);
 
 /* ---- Codes (codes.c) ---- */
 

@@ -1,6 +1,6 @@
 /* From scores to labels. Doubt passes from the filter to exact distances, and from those, if they
  * leave the range of doubles, to wide ones. */
-#include "search/finder.h"
+#include "nearest/finder.h"
 
 static inline int32_t id_at(const int32_t *ids, int64_t position) {
     return ids ? ids[position] : (int32_t)position;

@@ -1,5 +1,5 @@
 /* A pass down the boxes. */
-#include "search/boxes.h"
+#include "nearest/boxes.h"
 
 /* Leads are measured up to this. More would rule out little else in a pass of Hartigan-Wong. */
 static const float LONGEST_LEAD = 1.5f;

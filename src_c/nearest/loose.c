@@ -1,6 +1,6 @@
 /* Labels rows that are too few to fill a tile. As in a tile, scores filter and exact distances
  * settle any doubt. */
-#include "search/finder.h"
+#include "nearest/finder.h"
 
 /* Lists the centres that the row's scores cannot tell from the best, and returns how many. */
 static int64_t list_closest(const ckm_finder *finder, int64_t row, float *scores, int32_t *ids) {

@@ -1,5 +1,5 @@
 /* Packs the sorted rows, and measures their boxes. */
-#include "search/boxes.h"
+#include "nearest/boxes.h"
 
 /* Measured on pixels, blobs and noise with AVX2. Outside these, bounds are as quick. */
 enum { FROM_K = 8, FROM_ROWS = 1000, ROWS_PER_CENTER = 16 };

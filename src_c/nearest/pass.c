@@ -1,5 +1,5 @@
 /* Full passes over the rows. */
-#include "search/finder.h"
+#include "nearest/finder.h"
 
 typedef struct {
     const ckm_finder *finder;
@@ -9,7 +9,7 @@ typedef struct {
     int64_t n_tasks;
 } pass;
 
-static void search_part(void *job, int64_t task, int worker) {
+static void scan_part(void *job, int64_t task, int worker) {
     pass *self = job;
     const ckm_finder *finder = self->finder;
     const ckm_rows *rows = &finder->space->rows;
@@ -25,7 +25,7 @@ static void search_part(void *job, int64_t task, int worker) {
     for (int64_t row = part.begin; self->labels && rows->omitted && row < part.end; row++)
         if (rows->omitted[row]) self->labels[row] = -1;
     ckm_listing block = {.first_row = part.begin, .count = part.end - part.begin};
-    ckm_groups_search(finder, block, worker, self->visit, self->job);
+    ckm_groups_scan(finder, block, worker, self->visit, self->job);
 }
 
 void ckm_finder_pass(const ckm_finder *finder, int32_t *labels, ckm_visit *visit, void *job) {
@@ -35,7 +35,7 @@ void ckm_finder_pass(const ckm_finder *finder, int32_t *labels, ckm_visit *visit
     pass self = {finder, labels, visit, job,
                  finder->groups ? ckm_groups_tasks(finder)
                                 : ckm_task_count(finder->context, n_tiles, work)};
-    ckm_parallel(finder->context, self.n_tasks, work, search_part, &self);
+    ckm_parallel(finder->context, self.n_tasks, work, scan_part, &self);
 }
 
 typedef struct {

@@ -1,10 +1,10 @@
-/* An approximate search for many centres: each row looks only at those nearest to its own. A row's
+/* An approximate scan for many centres: each row looks only at those nearest to its own. A row's
  * label never gets worse, and the labels are the same on every machine, because the lists and the
  * choice within them are exact. */
 #ifndef CKM_NEAR_H
 #define CKM_NEAR_H
 
-#include "search/finder.h"
+#include "nearest/finder.h"
 
 enum { CKM_LONGEST_LIST = 256 };
 
@@ -31,7 +31,7 @@ static inline const int32_t *ckm_near_list(const ckm_near *nearby, int64_t cente
 }
 
 /* Labels each row with the nearest centre on the list of its hint. The hints may be the labels.
- * Returns how many rows were searched: those with a centre on their list that has moved. */
+ * Returns how many rows were scanned: those with a centre on their list that has moved. */
 int64_t ckm_near_label(ckm_near *nearby, const int32_t *hints, int32_t *labels);
 
 /* The steps of that, for others who visit the rows cluster by cluster. This one loads the centres

@@ -1,7 +1,7 @@
 /* Pruning by the gaps between centres. A row within u of centre a is at least gap(a, b) - u from
  * centre b. So only the motion of nearby centres loosens its lower bound, and only centres within
  * 2u of a can be nearer. */
-#include "search/search.h"
+#include "nearest/tracker.h"
 
 /* In root-mean-square radii of a cluster: past its first ring of neighbours in two dimensions. */
 static const double NEIGHBORHOOD = 4;
@@ -9,19 +9,19 @@ static const double NEIGHBORHOOD = 4;
 static const float CANDIDATE_REACH = 2.1f;
 
 typedef struct {
-    ckm_search *search;
+    ckm_tracker *tracker;
     const double *spread;
 } measuring;
 
-void ckm_gaps_open(ckm_search *search, int64_t capacity, int64_t width) {
-    const ckm_finder *finder = &search->finder;
-    search->gaps = CKM_NEW(finder->context, float, width *width);
-    search->of_centers = ckm_space_of_points(finder->space, finder->centers, capacity, NULL);
+void ckm_gaps_open(ckm_tracker *tracker, int64_t capacity, int64_t width) {
+    const ckm_finder *finder = &tracker->finder;
+    tracker->gaps = CKM_NEW(finder->context, float, width *width);
+    tracker->of_centers = ckm_space_of_points(finder->space, finder->centers, capacity, NULL);
 }
 
-bool ckm_gaps_look_wide(const ckm_search *search) {
+bool ckm_gaps_look_wide(const ckm_tracker *tracker) {
     enum { PROBES = 8, ONE_CANDIDATE_IN = 8 };
-    const ckm_finder *finder = &search->finder;
+    const ckm_finder *finder = &tracker->finder;
     const ckm_rows *rows = &finder->space->rows;
     ckm_tile *tile = finder->tiles;
     int lanes = finder->kernels->tile_rows, n_clear = 0;
@@ -46,8 +46,8 @@ bool ckm_gaps_look_wide(const ckm_search *search) {
 
 static void measure_tile(void *job, int64_t task, int worker) {
     const measuring *self = job;
-    ckm_search *search = self->search;
-    const ckm_finder finder = ckm_finder_over(&search->finder, &search->of_centers);
+    ckm_tracker *tracker = self->tracker;
+    const ckm_finder finder = ckm_finder_over(&tracker->finder, &tracker->of_centers);
     const ckm_kernels *kernels = finder.kernels;
     ckm_tile *tile = &finder.tiles[worker];
     int64_t first = task * kernels->tile_rows;
@@ -66,8 +66,8 @@ static void measure_tile(void *job, int64_t task, int worker) {
         ckm_tile_measure(&finder, tile, NULL, finder.k);
         ckm_count_fallbacks(finder.k * tile->count);
     }
-    kernels->store_gaps(tile, finder.k, finder.panel.error.relative, search->gaps + first,
-                        search->width);
+    kernels->store_gaps(tile, finder.k, finder.panel.error.relative, tracker->gaps + first,
+                        tracker->width);
 }
 
 /* A lower bound on a distance from one on its square, which may stand for no centre at all. */
@@ -77,29 +77,29 @@ static float root_of_gap(float gap) {
 
 static void measure_motion(void *job, int64_t task, int worker) {
     measuring *self = job;
-    ckm_search *search = self->search;
-    const ckm_finder *finder = &search->finder;
-    ckm_range part = ckm_piece(finder->k, search->n_tasks, task);
+    ckm_tracker *tracker = self->tracker;
+    const ckm_finder *finder = &tracker->finder;
+    ckm_range part = ckm_piece(finder->k, tracker->n_tasks, task);
     (void)worker;
     for (int64_t c = part.begin; c < part.end; c++) {
-        float *gaps = search->gaps + c * search->width, clear;
-        for (int64_t other = finder->k; other < search->width; other++) gaps[other] = CKM_NO_SCORE;
+        float *gaps = tracker->gaps + c * tracker->width, clear;
+        for (int64_t other = finder->k; other < tracker->width; other++) gaps[other] = CKM_NO_SCORE;
         gaps[c] = CKM_NO_SCORE;
         float reach = ckm_to_filter(finder->space, NEIGHBORHOOD * NEIGHBORHOOD * self->spread[c]);
-        finder->kernels->local_motion(gaps, search->drifts, search->width, reach,
-                                      &search->motion[c].rival, &clear);
-        search->motion[c].clear = root_of_gap(clear);
+        finder->kernels->local_motion(gaps, tracker->drifts, tracker->width, reach,
+                                      &tracker->motion[c].rival, &clear);
+        tracker->motion[c].clear = root_of_gap(clear);
     }
 }
 
-void ckm_gaps_measure(ckm_search *search, const double *spread) {
-    const ckm_finder *finder = &search->finder;
-    measuring job = {search, spread};
+void ckm_gaps_measure(ckm_tracker *tracker, const double *spread) {
+    const ckm_finder *finder = &tracker->finder;
+    measuring job = {tracker, spread};
     double pairs = (double)finder->k * (double)finder->k;
     ckm_parallel(finder->context, ckm_divide_up(finder->k, finder->kernels->tile_rows),
                  pairs * (double)(finder->space->rows.d + 6) / 24, measure_tile, &job);
-    search->n_tasks = ckm_task_count(finder->context, finder->k, pairs / 4);
-    ckm_parallel(finder->context, search->n_tasks, pairs / 4, measure_motion, &job);
+    tracker->n_tasks = ckm_task_count(finder->context, finder->k, pairs / 4);
+    ckm_parallel(finder->context, tracker->n_tasks, pairs / 4, measure_motion, &job);
 }
 
 /* Afterwards the rows of cluster c end at starts[c]. */
@@ -114,26 +114,26 @@ static void sort_by_label(const int32_t *labels, int64_t k, int64_t count, ckm_s
 
 /* Marks the centres that may be nearer than their own to some rows of one cluster, which have these
  * upper bounds. Each bound becomes a lower one on the distance to the centres left out. */
-static void mark_candidates(const ckm_search *search, int32_t label, float *bounds, int count,
+static void mark_candidates(const ckm_tracker *tracker, int32_t label, float *bounds, int count,
                             uint32_t *marks) {
-    const ckm_kernels *kernels = search->finder.kernels;
+    const ckm_kernels *kernels = tracker->finder.kernels;
     uint32_t largest = 0; /* as integers the bounds keep their order, and the loop is vectorised */
     for (int i = 0; i < count; i++) largest = CKM_MAX(largest, ckm_bits_of_float(bounds[i]));
     float reach = CANDIDATE_REACH * ckm_float_of_bits(largest);
     reach = CKM_MIN(reach * reach, CKM_NO_SCORE / 2); /* short of the padding */
     float gap = root_of_gap(
-        kernels->mark_near(search->gaps + label * search->width, search->width, reach, marks));
+        kernels->mark_near(tracker->gaps + label * tracker->width, tracker->width, reach, marks));
     for (int i = 0; i < count; i++) bounds[i] = (gap - bounds[i]) * CKM_ROUND_DOWN;
     marks[label / 32] |= 1u << label % 32;
 }
 
-void ckm_gaps_search(ckm_search *search, int64_t first_row, int64_t count, int worker) {
-    const ckm_finder *finder = &search->finder;
+void ckm_gaps_scan(ckm_tracker *tracker, int64_t first_row, int64_t count, int worker) {
+    const ckm_finder *finder = &tracker->finder;
     const ckm_kernels *kernels = finder->kernels;
-    ckm_scratch *scratch = &search->scratch[worker];
+    ckm_scratch *scratch = &tracker->scratch[worker];
     ckm_tile *tile = &finder->tiles[worker];
-    const int32_t *labels = search->labels + first_row;
-    const float *upper = search->upper + first_row;
+    const int32_t *labels = tracker->labels + first_row;
+    const float *upper = tracker->upper + first_row;
     sort_by_label(labels, finder->k, count, scratch);
 
     for (int64_t i = 0; i < count; i += tile->count) {
@@ -146,15 +146,15 @@ void ckm_gaps_search(ckm_search *search, int64_t first_row, int64_t count, int w
         for (int begin = 0, end; begin < filled; begin = end) {
             int32_t label = labels[listed[begin]];
             end = (int)CKM_MIN(scratch->starts[label] - i, filled);
-            mark_candidates(search, label, bounds + begin, end - begin, scratch->marks);
+            mark_candidates(tracker, label, bounds + begin, end - begin, scratch->marks);
         }
         ckm_prefetch_tile(finder, first_row, scratch->sorted, i, count);
-        int64_t n_ids = kernels->list_marks(scratch->marks, search->width, scratch->ids);
+        int64_t n_ids = kernels->list_marks(scratch->marks, tracker->width, scratch->ids);
         ckm_tile_nearest(finder, tile, scratch->ids, n_ids);
         for (int lane = 0; lane < filled; lane++)
             tile->lower[lane] = CKM_MIN(tile->lower[lane], bounds[lane]);
-        ckm_search_store(search, tile);
-        scratch->rows_searched += filled;
+        ckm_tracker_store(tracker, tile);
+        scratch->rows_scanned += filled;
         scratch->pairs_scored += (double)(filled * n_ids);
     }
 }

@@ -1,4 +1,4 @@
-#include "search/near.h"
+#include "nearest/near.h"
 
 enum { MOVED_SINCE = 1, RELISTED = 2 }; /* values of nearby->moved */
 
@@ -161,8 +161,8 @@ int64_t ckm_near_label(ckm_near *nearby, const int32_t *hints, int32_t *labels) 
     if (labels != hints) memcpy(labels, hints, (size_t)rows->n * sizeof *labels);
     ckm_parallel(finder->context, nearby->n_tasks, ckm_pass_work(rows, nearby->width),
                  label_clusters, &(labelling){nearby, labels});
-    int64_t searched = 0;
+    int64_t scanned = 0;
     for (int64_t c = 0; c < finder->k; c++)
-        if (ckm_near_is_active(nearby, c)) searched += nearby->starts[c + 1] - nearby->starts[c];
-    return searched;
+        if (ckm_near_is_active(nearby, c)) scanned += nearby->starts[c + 1] - nearby->starts[c];
+    return scanned;
 }

@@ -1,14 +1,14 @@
-/* Exact search among thousands of centres. They are put in about 2 sqrt(k) groups, each inside a
+/* Exact scan among thousands of centres. They are put in about 2 sqrt(k) groups, each inside a
  * ball around its *head*. Rows are sorted by their nearest head, so that those of a tile lie
  * together. Their own groups give each an upper bound, and only the balls within it are opened.
  *
  * How the groups are made changes no label. */
-#include "search/finder.h"
+#include "nearest/finder.h"
 
 /* Measured on map points and on blobs in 2 to 64 columns: below these, groups cost what they save.
  */
 enum { FROM_K = 640, ROWS_PER_GROUP = 32, GROUPING_ROUNDS = 3 };
-/* If the first tiles of a block open most of the centres, the rest are searched in full. */
+/* If the first tiles of a block open most of the centres, the rest are scanned in full. */
 enum { TRIAL_TILES = 16 };
 static const double MOST_OPENED = 0.8;
 
@@ -142,9 +142,9 @@ static int64_t list_members(const ckm_groups *self, const int32_t *groups, int64
     return count;
 }
 
-/* Searches a packed tile whose rows lie near the first `n_own` of own->opened. Returns how many
+/* Scans a packed tile whose rows lie near the first `n_own` of own->opened. Returns how many
  * centres were opened. */
-static int64_t search_tile(const ckm_finder *finder, ckm_tile *tile, scratch *own, int64_t n_own) {
+static int64_t scan_tile(const ckm_finder *finder, ckm_tile *tile, scratch *own, int64_t n_own) {
     const ckm_groups *self = finder->groups;
     const ckm_kernels *kernels = finder->kernels;
     float reach[CKM_MAX_TILE_ROWS], beyond[CKM_MAX_TILE_ROWS], error = finder->panel.error.relative;
@@ -164,8 +164,8 @@ static int64_t search_tile(const ckm_finder *finder, ckm_tile *tile, scratch *ow
     return count;
 }
 
-void ckm_groups_search(const ckm_finder *finder, ckm_listing rows, int worker, ckm_visit *visit,
-                       void *job) {
+void ckm_groups_scan(const ckm_finder *finder, ckm_listing rows, int worker, ckm_visit *visit,
+                     void *job) {
     const ckm_groups *self = finder->groups;
     scratch *own = &self->scratch[worker];
     ckm_tile *tile = &finder->tiles[worker];
@@ -187,7 +187,7 @@ void ckm_groups_search(const ckm_finder *finder, ckm_listing rows, int worker, c
         }
         ckm_tile_pack(finder, tile);
         if (tiles < TRIAL_TILES || opened <= MOST_OPENED * tiles * (double)finder->k) {
-            opened += (double)search_tile(finder, tile, own, n_own);
+            opened += (double)scan_tile(finder, tile, own, n_own);
             tiles += 1;
         } else {
             ckm_tile_choose(finder, tile, NULL, finder->k);

@@ -1,25 +1,25 @@
 /* Keeps every row labelled with its nearest centre while the centres move, and skips most of the
- * work with bounds. The labels are exactly those of a full search, so nothing here (strategy, block
- * size, number of threads) can change a result.
+ * work with bounds. The labels are exactly those of a full scan, so nothing here (strategy,
+ * block size, number of threads) can change a result.
  *
  * Each row has an upper bound on the distance to its centre and a lower bound on that to any other
- * (Hamerly). A row whose bounds cross is searched again, against fewer than k centres where
+ * (Hamerly). A row whose bounds cross is scanned again, against fewer than k centres where
  * possible. In gaps.c, rows of one cluster share a tile, and the triangle inequality picks its
  * candidates. In elkan.c, for many columns, a bound per row and centre picks them row by row. With
  * thousands of centres, groups.c rules them out a group at a time.
  *
- * Rows of few columns keep no bounds, but are searched in boxes (boxes.h). */
-#ifndef CKM_SEARCH_H
-#define CKM_SEARCH_H
+ * Rows of few columns keep no bounds, but are scanned in boxes (boxes.h). */
+#ifndef CKM_TRACKER_H
+#define CKM_TRACKER_H
 
-#include "search/boxes.h"
+#include "nearest/boxes.h"
 
 typedef struct {
     int32_t *doubtful, *sorted; /* positions within a block */
     int32_t *ids, *starts;
     uint32_t *marks;
     float *scores;
-    double rows_searched, pairs_scored;
+    double rows_scanned, pairs_scored;
     char separation[64];
 } ckm_scratch;
 
@@ -30,7 +30,7 @@ typedef struct {
     float *upper, *lower; /* in filter space; NULL with boxes, or if there is no room for them */
     double *seen;         /* the centres at the last update */
     float *drifts;        /* how far each has moved since */
-    bool bounds_are_void; /* until the next full search */
+    bool bounds_are_void; /* until the next full scan */
     ckm_motion *motion;
     ckm_scratch *scratch;   /* one per worker */
     int64_t n_tasks, width; /* width is k, padded to whole tiles */
@@ -44,57 +44,57 @@ typedef struct {
     ckm_ruler *rulers; /* per row */
     float *paths;      /* for each recent epoch, how far each centre has travelled since */
     uint32_t epoch;    /* updates since the last restart */
-} ckm_search;
+} ckm_tracker;
 
 typedef struct {
     int64_t capacity;      /* of centres */
-    bool keep_bounds;      /* without them, every update is a full search */
+    bool keep_bounds;      /* without them, every update is a full scan */
     bool copies_rows;      /* as codes or in boxes, if either suits them: passes will be many */
     bool ties_by_position; /* as for a finder */
     int64_t max_bytes;     /* for bounds and codes; 0 is the size of the rows, or 64 MB */
-} ckm_search_options;
+} ckm_tracker_options;
 
-void ckm_search_open(ckm_context *context, ckm_search *search, const ckm_space *space,
-                     const double *centers, int32_t *labels, ckm_search_options options);
+void ckm_tracker_open(ckm_context *context, ckm_tracker *tracker, const ckm_space *space,
+                      const double *centers, int32_t *labels, ckm_tracker_options options);
 
 /* Labels every row afresh, for the first k centres. `may_repeat` if many of them may be equal. */
-void ckm_search_restart(ckm_search *search, int64_t k, bool may_repeat);
+void ckm_tracker_restart(ckm_tracker *tracker, int64_t k, bool may_repeat);
 
 /* Catches up with the centres. `spread` is each cluster's mean exact squared distance, as a hint.
  */
-void ckm_search_update(ckm_search *search, const double *spread);
+void ckm_tracker_update(ckm_tracker *tracker, const double *spread);
 
-/* Makes ckm_search_lead valid until the centres next move. */
-void ckm_search_measure_leads(ckm_search *search);
+/* Makes ckm_tracker_lead valid until the centres next move. */
+void ckm_tracker_measure_leads(ckm_tracker *tracker);
 
 /* A lower bound on a row's distance to any other centre, over that to its own. */
-static inline double ckm_search_lead(const ckm_search *search, int64_t row) {
-    if (search->boxes) return search->boxes->leads[row];
-    if (!search->upper || !(search->lower[row] > search->upper[row])) return 0;
-    return (double)search->lower[row] / search->upper[row];
+static inline double ckm_tracker_lead(const ckm_tracker *tracker, int64_t row) {
+    if (tracker->boxes) return tracker->boxes->leads[row];
+    if (!tracker->upper || !(tracker->lower[row] > tracker->upper[row])) return 0;
+    return (double)tracker->lower[row] / tracker->upper[row];
 }
 
 /* ---- Between the strategies ---- */
 
 /* A ckm_visit: stores the outcome for a tile's rows. */
-void ckm_search_store(void *search, const ckm_tile *tile);
+void ckm_tracker_store(void *tracker, const ckm_tile *tile);
 
-/* Searches a filled tile among all centres, and stores the outcome. */
-static inline void ckm_search_tile(ckm_search *search, ckm_tile *tile) {
-    ckm_tile_nearest(&search->finder, tile, NULL, search->finder.k);
-    ckm_search_store(search, tile);
+/* Scans a filled tile among all centres, and stores the outcome. */
+static inline void ckm_tracker_tile(ckm_tracker *tracker, ckm_tile *tile) {
+    ckm_tile_nearest(&tracker->finder, tile, NULL, tracker->finder.k);
+    ckm_tracker_store(tracker, tile);
 }
 
-void ckm_gaps_open(ckm_search *search, int64_t capacity, int64_t width);
+void ckm_gaps_open(ckm_tracker *tracker, int64_t capacity, int64_t width);
 /* Whether the gaps would leave most of a few sample rows with few candidates. */
-bool ckm_gaps_look_wide(const ckm_search *search);
-void ckm_gaps_measure(ckm_search *search, const double *spread);
-void ckm_gaps_search(ckm_search *search, int64_t first_row, int64_t count, int worker);
+bool ckm_gaps_look_wide(const ckm_tracker *tracker);
+void ckm_gaps_measure(ckm_tracker *tracker, const double *spread);
+void ckm_gaps_scan(ckm_tracker *tracker, int64_t first_row, int64_t count, int worker);
 
 /* Opens the ticks if they fit in this many bytes. */
-void ckm_elkan_open(ckm_search *search, int64_t width, double budget);
-void ckm_elkan_advance(ckm_search *search, bool restart);
-void ckm_elkan_store(ckm_search *search, const ckm_tile *tile);
-void ckm_elkan_search(ckm_search *search, int64_t first_row, int64_t count, int worker);
+void ckm_elkan_open(ckm_tracker *tracker, int64_t width, double budget);
+void ckm_elkan_advance(ckm_tracker *tracker, bool restart);
+void ckm_elkan_store(ckm_tracker *tracker, const ckm_tile *tile);
+void ckm_elkan_scan(ckm_tracker *tracker, int64_t first_row, int64_t count, int worker);
 
 #endif

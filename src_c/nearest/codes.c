@@ -3,7 +3,7 @@
  * Codes halve the arithmetic and the memory traffic of a score, but leave more centres in doubt.
  * They lose when rows lie far from the origin beside the gaps between their rivals, so a sample is
  * tried first. */
-#include "search/finder.h"
+#include "nearest/finder.h"
 
 /* On AVX2, codes measured no faster below FROM_D. Those made tile by tile, and not kept, need more
  * centres to repay the making. */

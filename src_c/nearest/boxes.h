@@ -1,4 +1,4 @@
-/* Exact search for rows of few columns, after the filtering algorithm of Kanungo and others.
+/* Exact scan for rows of few columns, after the filtering algorithm of Kanungo and others.
  *
  * The rows are sorted so that neighbours lie together, and kept packed as tiles. Each tile has a
  * box, and so has each tile's worth of boxes, up to one root. Going down, a box drops the centres
@@ -8,7 +8,7 @@
 #ifndef CKM_BOXES_H
 #define CKM_BOXES_H
 
-#include "search/finder.h"
+#include "nearest/finder.h"
 
 enum { CKM_MOST_BOX_LEVELS = 12, CKM_REMEMBERED_CENTERS = 15 };
 
@@ -62,7 +62,7 @@ void ckm_boxes_build(ckm_boxes *self);
 /* Fills self->order (neighbors.c). The other tables per row serve as its scratch. */
 void ckm_sort_neighbors(ckm_boxes *self);
 
-/* ---- Searching them (sift.c) ---- */
+/* ---- Scanning them (sift.c) ---- */
 
 /* Labels every row. With `drifts`, `labels` must be as the last pass left them, and the centres
  * whose drift is 0 must not have moved since. */

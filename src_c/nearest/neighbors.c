@@ -1,7 +1,7 @@
 /* Sorts rows so that neighbours lie together. A grid is laid over the box of some rows, and they
  * are dealt to its cells in Z order. A crowded cell gets a grid of its own, so outliers and far
  * groups cost another round and no more. */
-#include "search/boxes.h"
+#include "nearest/boxes.h"
 
 enum { ROWS_PER_CELL = 4, TOP_BITS = CKM_MOST_HALVINGS, INNER_BITS = 9, MOST_ROUNDS = 8 };
 enum { CROWDED_TILES = 3, CYCLES_PER_ROW = 24, POLL_EVERY = 1 << 16 };

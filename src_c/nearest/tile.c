@@ -1,6 +1,6 @@
 /* Filling, scoring and screening one tile. Where a filter leaves many pairs in doubt, as it does
  * for rows far from its origin, the whole tile is measured exactly instead, a vector at a time. */
-#include "search/finder.h"
+#include "nearest/finder.h"
 
 /* A slack above this share of a limit lets in many pairs that lie beyond it. */
 static const float COARSE = 1.0f / 16;
