@@ -20,12 +20,15 @@ SUITES = (
     "large",
     "scaling",
     "sweep",
+    "released",
 )
 SETTINGS = {
     "sipu": "a folder with a3, s1, s4, d31, r15 and birch1 as NAME.data.gz, which adds those sets",
     "hard": "a folder with tsplib1060, breast, liver and image likewise",
     "embeddings": "a .npy file of about 60,000 x 384 float32 text embeddings",
     "constrained_python": "the Python of an environment that has k-means-constrained",
+    "released": "a checkout of an earlier release, built in place, for the suite of that name",
+    "only": "a regular expression: the released suite runs only the rows that match it",
     "picture": "where the scale suite draws time against inertia",
     "references": "a file in which to keep the slow, untimed reference inertias between runs",
     "rust_python": "the Python of an environment that has the Rust package named ckmeans",
@@ -40,6 +43,6 @@ if unknown := set(asked.suites) - set(SUITES):
     parser.error(f"there is no suite {min(unknown)!r}")
 for name in SETTINGS:
     if path := getattr(asked, name):
-        os.environ[name.upper()] = os.path.abspath(path)
+        os.environ[name.upper()] = path if name == "only" else os.path.abspath(path)
 for suite in asked.suites or SUITES:
     importlib.import_module(f"benchmarks.{suite}").main()

@@ -14,6 +14,13 @@ TABLES = {
     "k-modes, penguins, k = 5": ("penguin categories", 5),
     "k-prototypes, penguins, k = 5": ("penguins", 5),
 }
+OTHER_COSTS = [
+    ("blobs:5000:10:float64", 15),
+    ("digits", 20),
+    ("blobs:100000:16:float32", 100),
+    ("pixels", 64),
+    ("noise:1000000:10:float64", 10),
+]
 
 
 def planted(n: int, m: int, d: int, k: int) -> tuple[np.ndarray, np.ndarray]:
@@ -124,12 +131,6 @@ def main() -> None:
         '`nan="ignore"`, a fifth missing',
         "Manhattan",
     )
-    for source, k in [
-        ("blobs:5000:10:float64", 15),
-        ("digits", 20),
-        ("blobs:100000:16:float32", 100),
-        ("pixels", 64),
-        ("noise:1000000:10:float64", 10),
-    ]:
+    for source, k in OTHER_COSTS:
         plain, gappy, medians = isolated(other_costs, source, k)
         row(source, k, duration(plain), ratio(gappy / plain), ratio(medians / plain))

@@ -175,7 +175,7 @@ cdef class Result:
         cdef ckm_result *out = &self.result
         return (
             out.k, out.n_iter, out.inertia, out.totss, out.method, out.start, bool(out.converged),
-            bool(out.stopped),
+            bool(out.stopped), out.stop_reason,
         )
 
 
@@ -201,9 +201,10 @@ cdef class Batch:
         self, *, int64_t[:, ::1] sizes not None, double[:, ::1] withinss not None,
         double[:, :, ::1] ranges, int64_t[::1] k not None, int64_t[::1] n_iter not None,
         double[::1] inertia not None, double[::1] totss not None, int32_t[::1] method not None,
-        int32_t[::1] converged not None,
+        int32_t[::1] converged not None, int32_t[::1] stop_reason not None,
     ):
-        self.held += [sizes, withinss, ranges, k, n_iter, inertia, totss, method, converged]
+        self.held += [sizes, withinss, ranges, k, n_iter, inertia, totss]
+        self.held += [method, converged, stop_reason]
         self.batch.sizes = &sizes[0, 0]
         self.batch.withinss = &withinss[0, 0]
         self.batch.ranges = NULL if ranges is None else &ranges[0, 0, 0]
@@ -213,6 +214,7 @@ cdef class Batch:
         self.batch.totss = &totss[0]
         self.batch.method = &method[0]
         self.batch.converged = &converged[0]
+        self.batch.stop_reason = &stop_reason[0]
 
     def failed(self):
         return self.batch.failed

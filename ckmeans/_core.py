@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ckmeans import _ckmeans
-from ckmeans._base.arguments import METHODS, METRICS
+from ckmeans._base.arguments import METHODS, METRICS, STOP_REASONS
 from ckmeans._base.threads import threads_for_core
 from ckmeans._diagnose import check, check_columns
 from ckmeans._gate.cells import type_number
@@ -72,6 +72,7 @@ class Outcome:
     start: int = 0
     converged: bool = False
     stopped: bool = False
+    stop_reason: str | None = None
 
     @classmethod
     def allocate(cls, rows: Rows, k: int) -> Outcome:
@@ -97,8 +98,9 @@ class Outcome:
             self.start,
             self.converged,
             self.stopped,
+            stop_reason,
         ) = self.buffers.scalars()
-        self.method = METHODS[method]
+        self.method, self.stop_reason = METHODS[method], STOP_REASONS[stop_reason]
         if self.k < len(self.centers):
             for name in ("centers", "sizes", "weights", "withinss", "order", "ranges"):
                 setattr(self, name, getattr(self, name)[: self.k].copy())
@@ -201,12 +203,17 @@ def minibatch_update(
     return centers, gathered
 
 
-def sample(rows: Rows, k: int, size: int, seed: int, n_threads: int | None) -> Rows | None:
-    """About `size` weighted dense rows that stand in for all, or None if none has weight."""
+def sample(
+    rows: Rows, k: int, size: int, seed: int, n_threads: int | None, centers: NDArray[Any] | None = None
+) -> Rows | None:
+    """About `size` weighted dense rows that stand in for all, or None if none has weight.
+
+    They are drawn by their costs at `centers`, or at rough centres if there are none yet.
+    """
     room = min(size, rows.n) + 1
     picks, weights, count = np.empty(room, np.int64), np.empty(room), np.zeros(1, np.int64)
     call = prepare(rows, n_threads)
-    call.start(0, None, seed)
+    call.start(0, centers, seed)
     check(call.sample_rows(k, picks, weights, count), rows)
     return rows.subset(picks[: count[0]], weights[: count[0]].copy()) if count[0] else None
 

@@ -51,6 +51,7 @@ class Monitor:
         self, rows: Rows, history: bool, callback: Callable[[Step], object] | None, progress: bool
     ) -> None:
         self._d, self._dtype = rows.width, rows.dtype
+        self._schema = rows.schema
         self._history, self._callback = history, callback
         self._bar = progress_bar(desc="kmeans") if progress else None
         self._runs: dict[int, list[tuple[bytes, bytes, bytes]]] = {}
@@ -73,11 +74,10 @@ class Monitor:
             self._bar.update()
         if not iteration or self._callback is None:
             return False
-        return self._callback(
-            Step(
-                iteration, np.frombuffer(centers).reshape(-1, self._d).astype(self._dtype), inertia
-            )
-        )
+        shown = np.frombuffer(centers).reshape(-1, self._d).astype(self._dtype)
+        if self._schema is not None:
+            shown = self._schema.decode(shown)
+        return self._callback(Step(iteration, shown, inertia))
 
     def close(self) -> None:
         if self._bar is not None:

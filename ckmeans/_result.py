@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _SHOWN_CLUSTERS, _SHOWN_COLUMNS = 20, 6
 _SAVED = (
     *("centers", "labels", "sizes", "withinss", "inertia", "totss", "n_iter", "converged"),
-    *("method", "metric", "scale", "feature_names"),
+    *("stop_reason", "method", "metric", "scale", "feature_names"),
 )
 
 
@@ -72,6 +72,9 @@ class Clustering(Frozen):
         The sum of `withinss`, the same for a single cluster, and their difference.
     n_iter, converged, seed, method
         How the run went. `method` is the one that ran.
+    stop_reason : {"tolerance", "effort", "max_iter", "callback"} or None
+        Why the run ended. `converged` is true for the first two. It is None for a model that was
+        saved without one.
     metric, scale
         How distance is measured. `scale` holds the standard deviations, if standardized.
     feature_names : tuple of str or None
@@ -87,6 +90,7 @@ class Clustering(Frozen):
     n_iter: int
     converged: bool
     method: str
+    stop_reason: str | None = None
     seed: int | None = None
     metric: str = "euclidean"
     scale: NDArray[np.float64] | None = None
@@ -112,6 +116,7 @@ class Clustering(Frozen):
             n_iter=outcome.n_iter,
             converged=outcome.converged,
             method=outcome.method,
+            stop_reason=outcome.stop_reason,
             metric=rows.metric,
             scale=rows.scale,
             _omit_nan=rows.omit_nan,
@@ -217,6 +222,7 @@ class Clustering(Frozen):
             self.method: True,
             f"{self.n_iter} iteration{'s' * (self.n_iter != 1)}": self.method != "optimal",
             "not converged": not self.converged,
+            f"stopped by {self.stop_reason}": bool(self.stop_reason) and self.method != "optimal",
             "standardized": self.scale is not None,
             self.metric: self.metric in SPHERICAL,
         }

@@ -43,8 +43,8 @@ def read_sizes(sizes: Any, rows: Rows, k: int, *, may_be_empty: bool) -> Limits 
     if sizes is None:
         return None
     n = rows.n
-    if rows.omit_nan:
-        anywhere = np.arange(1.0, rows.d + 1)[None]
+    if rows.omit_nan or rows.ignore_nan:
+        anywhere = np.append(np.arange(1.0, rows.d + 1), np.ones(rows.width - rows.d))[None]
         n = int(np.count_nonzero(_core.label(rows, anywhere, None) >= 0))
     if isinstance(sizes, str):
         arguments.one_of("sizes", sizes, ["equal"])

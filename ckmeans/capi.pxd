@@ -50,6 +50,13 @@ cdef extern from "ckmeans.h" nogil:
         CKM_METHOD_OPTIMAL
         CKM_METHOD_MULTILEVEL
 
+    ctypedef enum ckm_stop:
+        CKM_STOP_NONE
+        CKM_STOP_TOLERANCE
+        CKM_STOP_EFFORT
+        CKM_STOP_MAX_ITER
+        CKM_STOP_CALLBACK
+
     ctypedef struct ckm_matrix:
         const void *values
         int64_t n
@@ -116,6 +123,7 @@ cdef extern from "ckmeans.h" nogil:
         int32_t start
         int32_t converged
         int32_t stopped
+        int64_t stop_reason
 
     ctypedef struct ckm_batch:
         int64_t count
@@ -133,6 +141,7 @@ cdef extern from "ckmeans.h" nogil:
         int32_t *method
         int32_t *converged
         int64_t failed
+        int32_t *stop_reason
 
     ckm_matrix ckm_doubles(const double *values, int64_t n, int64_t d)
     ckm_matrix ckm_floats(const float *values, int64_t n, int64_t d)

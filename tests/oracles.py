@@ -12,7 +12,7 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 ROOT = Path(__file__).parent.parent
-METHODS = ["lloyd", "hartigan", "swap", "minibatch"]
+METHODS = ["lloyd", "hartigan", "swap", "minibatch", "multilevel"]
 INITS = ["k-means++", "random", "farthest", "ward"]
 
 

@@ -15,6 +15,7 @@ import numpy as np
 INITS = ("k-means++", "random", "farthest", "ward")
 METHODS = ("auto", "lloyd", "hartigan", "swap", "minibatch", "optimal", "multilevel")
 METRICS = ("euclidean", "cosine", "correlation", "manhattan")
+STOP_REASONS = (None, "tolerance", "effort", "max_iter", "callback")
 SPHERICAL = ("cosine", "correlation")
 TYPES = ("float64", "float32", "uint8", "int8", "uint16", "int16", "float16", "bfloat16")
 

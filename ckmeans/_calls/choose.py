@@ -123,6 +123,9 @@ def _decide(
 def _read_ks(ks: Any, n: int) -> tuple[list[int], list[str]]:
     if isinstance(ks, str) or not isinstance(ks, Iterable):
         raise TypeError(f"ks must be a sequence such as range(1, 11), or 'auto', not {ks!r}")
+    if isinstance(ks, range) and ks:  # it may be far too long to list
+        arguments.count("each of ks", max(ks[0], ks[-1]))
+        ks = (ks if ks.step > 0 else ks[::-1])[: n + 1]
     asked = sorted({arguments.count("each of ks", k) for k in ks})
     if not asked:
         raise ValueError("ks is empty")

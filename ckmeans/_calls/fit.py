@@ -13,7 +13,7 @@ from ckmeans._base import arguments
 from ckmeans._base.errors import warn_few_distinct, warn_unconverged
 from ckmeans._ckmeans import MAX_CLUSTERS
 from ckmeans._diagnose import check
-from ckmeans._gate.input import Rows, read_centers, read_rows, read_weights
+from ckmeans._gate.input import Rows, check_row_limit, read_centers, read_rows, read_weights
 from ckmeans._monitor import Monitor, Step, check_history_size
 from ckmeans._prototypes import Prototypes
 from ckmeans._result import Clustering
@@ -77,19 +77,14 @@ def read_problem(
     return rows
 
 
-def _check_mixed(rows: Rows, init: str, method: str, sizes: Any) -> None:
-    if init in ("farthest", "ward"):
+def _check_mixed(rows: Rows, init: str, method: str) -> None:
+    if init == "ward":
         raise ValueError(
             f"init={init!r} cannot be combined with {rows.feature}; use 'k-means++' or 'random'"
         )
     if method in ("hartigan", "minibatch"):
         raise ValueError(
             f"method={method!r} cannot be combined with {rows.feature}; use 'auto' or 'lloyd'"
-        )
-    if sizes is not None:
-        raise ValueError(
-            f"sizes cannot be combined with {rows.feature}; use numbers, "
-            "nan='omit' and another metric"
         )
 
 
@@ -136,7 +131,12 @@ def make_plan(
     else:
         arguments.count("k", k, high=MAX_CLUSTERS)
     if rows.is_mixed:
-        _check_mixed(rows, init, method, sizes)
+        _check_mixed(rows, init, method)
+    is_column = rows.width == 1 and given is None and method in ("auto", "optimal")
+    if sizes is not None or rows.is_mixed:
+        check_row_limit("X", rows.n, rows.feature if sizes is None else "sizes")
+    elif is_column and rows.metric == "euclidean" and not rows.sparse:
+        check_row_limit("X", rows.n, "the exact 1-D method; pass method='multilevel'")
     if sizes is not None and method in ("hartigan", "minibatch", "optimal"):
         raise ValueError(f"sizes cannot be combined with method={method!r}; use 'auto' or 'lloyd'")
     plan = Plan(
@@ -274,6 +274,8 @@ def kmeans(
     progress : bool
         Show a tqdm progress bar.
     """
+    if sizes is not None:
+        check_row_limit("X", X, "sizes")
     rows = read_problem(
         X, weights=weights, metric=metric, standardize=standardize, nan=nan, n_threads=n_threads
     )
@@ -305,7 +307,11 @@ def initial_centers(
     seed: int | np.random.Generator | None = None,
     n_threads: int | None = None,
 ) -> NDArray[Any]:
-    """Return the (k, d) centres that `kmeans` starts from with these arguments, as drawn."""
+    """Return the (k, d) centres that Lloyd's algorithm starts from with these arguments, as drawn.
+
+    So do the methods "hartigan" and "swap". "multilevel" and "minibatch", which the default becomes
+    on many rows or many clusters, draw their start from a sample instead.
+    """
     rows = read_problem(X, weights=weights)
     plan = make_plan(rows, k, init, seed=seed, n_threads=n_threads)
     centers = draw_start(rows, plan)

@@ -106,6 +106,7 @@ class Clusterings(Frozen):
     _method: NDArray[np.int32]
     _ranges: NDArray[np.float64] | None
     _omit_nan: bool
+    _stop_reason: NDArray[np.int32] | None = None
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -127,6 +128,8 @@ class Clusterings(Frozen):
             "method": arguments.METHODS[self._method[number]],
             "_omit_nan": self._omit_nan,
         }
+        if self._stop_reason is not None:
+            own["stop_reason"] = arguments.STOP_REASONS[self._stop_reason[number]]
         if self._ranges is None:
             return Clustering(**own, seed=(self.seed + number) % 2**64)
         return Clustering1D(**own, _ranges=self._ranges[number, :k])
@@ -181,7 +184,7 @@ def _allocate(m: int, k: int, is_flat: bool) -> dict[str, Any]:
         "ranges": np.empty((m, k, 2)) if is_flat else None,
         **{name: np.empty(m, np.int64) for name in ("k", "n_iter")},
         **{name: np.empty(m) for name in ("inertia", "totss")},
-        **{name: np.empty(m, np.int32) for name in ("method", "converged")},
+        **{name: np.empty(m, np.int32) for name in ("method", "converged", "stop_reason")},
     }
 
 
@@ -236,7 +239,7 @@ def kmeans_many(
             f"{short} of the {stack.m} problems have fewer than {k} distinct rows; "
             "each repeats its last centre"
         )
-    hidden = ("ranges", "n_iter", "method", "converged")
+    hidden = ("ranges", "n_iter", "method", "converged", "stop_reason")
     return Clusterings(
         centers=(centers[..., 0] if stack.is_flat else centers).astype(
             stack.problem(0).dtype, copy=False

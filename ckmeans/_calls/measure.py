@@ -10,7 +10,7 @@ from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._diagnose import check
 from ckmeans._gate.cells import is_masked
-from ckmeans._gate.input import read_centers, read_rows, read_weights
+from ckmeans._gate.input import check_row_limit, read_centers, read_rows, read_weights
 from ckmeans._gate.names import check_row_order
 from ckmeans._sizes import read_sizes
 
@@ -27,6 +27,8 @@ def assign(
     as for `kmeans`, the labels are instead those with the least sum that meet the limits. `weights`
     scale each row's part in that sum.
     """
+    if sizes is not None:
+        check_row_limit("X", X, "sizes")
     rows = read_rows(X)
     rows.weights = read_weights(weights, rows.n, of=X)
     centers, distances = read_centers(centers, "centers", rows), np.empty(rows.n)
@@ -82,6 +84,7 @@ def ward(X: Any, *, weights: Any = None, n_threads: int | None = None) -> NDArra
     Memory is O(n d). The last column counts rows, not weights. A row of weight 0 joins its nearest
     weighted row at height 0.
     """
+    check_row_limit("X", X, "ward")
     rows = read_rows(X)
     rows.require_dense("ward")
     rows.weights = read_weights(weights, rows.n, of=X)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
@@ -12,6 +13,7 @@ from ckmeans._base import arguments
 from ckmeans._calls.fit import make_plan, run_and_warn
 from ckmeans._gate.categories import read_table
 from ckmeans._gate.input import Rows, read_weights
+from ckmeans._monitor import Step
 from ckmeans._prototypes import Prototypes
 
 if TYPE_CHECKING:
@@ -63,8 +65,12 @@ def kprototypes(
     init: Any = "k-means++",
     weights: Any = None,
     effort: float = 1.0,
+    sizes: Any = None,
+    n_init: int = 1,
+    max_iter: int = 300,
     seed: int | np.random.Generator | None = None,
     n_threads: int | None = None,
+    callback: Callable[[Step], object] | None = None,
     progress: bool = False,
 ) -> Prototypes:
     """Cluster a table of numbers and categories.
@@ -81,9 +87,9 @@ def kprototypes(
         By default the mean variance of the numeric columns, after any standardizing.
     standardize : bool
         Measure each numeric column in its sample standard deviations.
-    init : "k-means++", "random", or a table of k centres
-    weights, effort, seed, n_threads, progress
-        As for `kmeans`.
+    init : "k-means++", "random", "farthest", or a table of k centres
+    weights, effort, sizes, n_init, max_iter, seed, n_threads, callback, progress
+        As for `kmeans`. A callback's centres are in the caller's own values.
     """
     rows, init = read_mixed_problem(
         X,
@@ -95,7 +101,17 @@ def kprototypes(
         n_threads=n_threads,
     )
     plan = make_plan(
-        rows, k, init, effort=effort, seed=seed, n_threads=n_threads, progress=progress
+        rows,
+        k,
+        init,
+        effort=effort,
+        sizes=sizes,
+        n_init=n_init,
+        max_iter=max_iter,
+        seed=seed,
+        n_threads=n_threads,
+        callback=callback,
+        progress=progress,
     )
     return cast(Prototypes, run_and_warn(rows, plan))
 
@@ -107,8 +123,12 @@ def kmodes(
     init: Any = "k-means++",
     weights: Any = None,
     effort: float = 1.0,
+    sizes: Any = None,
+    n_init: int = 1,
+    max_iter: int = 300,
     seed: int | np.random.Generator | None = None,
     n_threads: int | None = None,
+    callback: Callable[[Step], object] | None = None,
     progress: bool = False,
 ) -> Prototypes:
     """Cluster a table whose columns are all categories, by the number that differ.
@@ -123,7 +143,11 @@ def kmodes(
         init=init,
         weights=weights,
         effort=effort,
+        sizes=sizes,
+        n_init=n_init,
+        max_iter=max_iter,
         seed=seed,
         n_threads=n_threads,
+        callback=callback,
         progress=progress,
     )

@@ -11,7 +11,7 @@ from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._base.errors import warn, warn_few_distinct
 from ckmeans._gate.dates import Timeline, read_dates
-from ckmeans._gate.input import read_rows, read_weights
+from ckmeans._gate.input import check_row_limit, read_rows, read_weights
 from ckmeans._gate.sparse import is_sparse
 from ckmeans._result import Clustering1D
 
@@ -49,6 +49,7 @@ def kmeans_1d(
 
     Clusters are numbered in ascending order, and equal values are never split.
     """
+    check_row_limit("x", x, "the exact 1-D method")
     dated = None if is_sparse(x) else read_dates(x, "x")
     timeline = None if dated is None else Timeline.of(dated[0])
     rows = read_rows(x, "x") if dated is None or timeline is None else timeline.rows(*dated, "x")

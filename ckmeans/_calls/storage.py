@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ckmeans._base.archive import Archive, path_name
-from ckmeans._base.arguments import METHODS, METRICS
+from ckmeans._base.arguments import METHODS, METRICS, STOP_REASONS
 from ckmeans._base.values import from_text
 from ckmeans._calls.many import Clusterings
 from ckmeans._gate.dates import Timeline
@@ -39,6 +39,7 @@ def _check(fields: dict[str, Any]) -> None:
     labels, sizes, scale = fields["labels"], fields["sizes"], fields["scale"]
     _require(fields["metric"] in METRICS, "its metric is unknown")
     _require(fields["method"] in METHODS, "its method is unknown")
+    _require(fields["stop_reason"] in STOP_REASONS, "its stop_reason is unknown")
     _require(fields["n_iter"] >= 0, "its n_iter is negative")
     _require(scale is None or (np.isfinite(scale) & (scale > 0)).all(), "its scale is not positive")
     sums = np.append(fields["withinss"], [fields["inertia"], fields["totss"]])
@@ -84,6 +85,7 @@ def _restore_many(archive: Archive) -> Clusterings:
         "seed": archive.read("seed", "u", ()),
         "_n_iter": archive.read("n_iter", np.int64, (m,)),
         "_converged": archive.read("converged", np.int32, (m,)),
+        "_stop_reason": archive.get("stop_reason", np.int32, (m,)),
         "_method": archive.read("method", np.int32, (m,)),
         "_ranges": archive.get("ranges", np.float64, (m, k, 2)),
         "_omit_nan": archive.read("omit_nan", "b", ()),
@@ -94,6 +96,11 @@ def _restore_many(archive: Archive) -> Clusterings:
         "its centres are empty or not finite",
     )
     _require(np.isin(fields["_method"], range(len(METHODS))).all(), "its method is unknown")
+    reasons = fields["_stop_reason"]
+    _require(
+        reasons is None or np.isin(reasons, range(len(STOP_REASONS))).all(),
+        "its stop_reason is unknown",
+    )
     _require(((found >= 1) & (found <= k)).all(), "its k is out of range")
     _require(((labels >= -1) & (labels < found[:, None])).all(), "its labels are out of range")
     _require(
@@ -129,6 +136,7 @@ def _restore(archive: Archive) -> Clustering | Clusterings:
         "withinss": archive.read("withinss", np.float64, (k,)),
         "scale": archive.get("scale", np.float64, (n_numeric,)),
         "seed": archive.get("seed", "u", ()),
+        "stop_reason": archive.get("stop_reason", "U", ()),
         "feature_names": None if names is None else tuple(names.tolist()),
         "_omit_nan": archive.read("omit_nan", "b", ()),
         "_ignore_nan": bool(archive.get("ignore_nan", "b", ())),

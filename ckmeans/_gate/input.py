@@ -174,6 +174,13 @@ def _check_shape(argument: str, shape: tuple[int, ...], most_columns: int) -> No
         raise ValueError(f"{argument} has {shape[1]} columns, above the limit of {most_columns}")
 
 
+def check_row_limit(argument: str, X: Any, feature: str) -> None:
+    """Refuses more rows than 32 bits can number. X is their number, or an array not yet copied."""
+    n = X if isinstance(X, int) else (getattr(X, "shape", None) or (0,))[0]
+    if isinstance(n, int) and n > MAX_ROWS_32:
+        raise ValueError(f"{argument} has {n} rows, above the limit of {MAX_ROWS_32} for {feature}")
+
+
 def read_rows(X: Any, argument: str = "X", wanted: tuple[str, ...] | None = None) -> Rows:
     """Read a matrix; a 1-D one is a column. A frame's columns are picked by `wanted`, if given."""
     if type(X) is np.ndarray and X.ndim == 2 and is_read_in_place(X):  # nothing below applies

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 # As in the core's multilevel search: the sample's size, and what makes another pass worth its time.
 _SAMPLE_ROWS, _SAMPLE_ROWS_PER_CENTER, _SAMPLE_ENTRIES = 131_072, (32, 2048), 2**24
 _WORTH_A_PASS, _PASSES_PER_EFFORT = 2, 2
+# Likewise, the share of the cost by which a sample has missed something, and how often to look again.
+_MISSED_SHARE, _MOST_REPAIRS = 0.015, 8
 _NO_ROWS = "X has no row to cluster: it is empty, or its weights are all zero"
 
 
@@ -140,8 +142,8 @@ def _column_scale(blocks: Blocks) -> NDArray[np.float64]:
     )
 
 
-def _start(blocks: Blocks, plan: Plan) -> NDArray[np.float64]:
-    """Searches a weighted sample of the rows, on a worker."""
+def _search(blocks: Blocks, plan: Plan, centers: NDArray[np.float64] | None) -> tasks.Draft:
+    """Searches a weighted sample on a worker. Any centres are those to draw by and start from."""
     least, most = (plan.k * count for count in _SAMPLE_ROWS_PER_CENTER)
     wanted = max(_SAMPLE_ROWS, most) * np.sqrt(max(plan.effort, 0.05))
     size = int(max(least, min(wanted, _SAMPLE_ENTRIES // blocks.d)))
@@ -153,17 +155,59 @@ def _start(blocks: Blocks, plan: Plan) -> NDArray[np.float64]:
         k=plan.k,
         seed=plan.seed,
         init=plan.init,
+        given=centers,
+        method="auto" if centers is None else "multilevel",
         n_init=plan.n_init,
         effort=plan.effort,
         n_threads=plan.n_threads,
     )
     merge = partial(tasks.merge_samples, threads=blocks.settings.n_threads, plan=search, size=size)
     sample = blocks.reduce(tasks.sample, merge, search, sizes)
-    centers = dask.delayed(partial(tasks.search_sample, plan=search))(sample).compute()
-    if centers is None:
+    draft: tasks.Draft | None = dask.delayed(partial(tasks.search_sample, plan=search))(
+        sample
+    ).compute()
+    if draft is None:
         raise ValueError(_NO_ROWS)
-    # Repeated centres start as empty clusters, which take any distinct rows that the sample missed.
-    return np.pad(centers, ((0, plan.k - len(centers)), (0, 0)), "edge")
+    return draft
+
+
+def _start(blocks: Blocks, plan: Plan) -> _Run:
+    """No sample is safe, so the pass over all rows checks it, and its costs draw the next."""
+    if plan.given is not None:
+        return _Run(blocks, plan.given, keep_order=True)
+    draft = _search(blocks, plan, None)
+    run = _Run(blocks, draft.centers, keep_order=False)
+    for repair in range(1, _MOST_REPAIRS + 1):
+        inertia = run.sums.withinss.sum()
+        if np.maximum(run.sums.withinss - draft.withinss, 0).sum() <= _MISSED_SHARE * inertia:
+            break
+        draft = _search(blocks, replace(plan, seed=(plan.seed - repair) % 2**64), run.centers)
+        repaired = _Run(blocks, draft.centers, keep_order=False)
+        if repaired.sums.withinss.sum() < inertia:
+            run = repaired
+        if run.sums.withinss.sum() >= (1 - _MISSED_SHARE) * inertia:
+            break
+    return run
+
+
+def _descend(run: _Run, plan: Plan) -> tuple[int, str]:
+    """Returns the number of iterations, and why they ended."""
+    tolerance = plan.tol * run.totss / run.sums.weights.sum() / run.blocks.d
+    is_budgeted = plan.given is None and plan.tol > 0
+    for n_iter in range(1, plan.max_iter + 1):
+        shift, inertia = run.iterate(), float(run.sums.withinss.sum())
+        step = Step(n_iter, run.centers.astype(run.blocks.dtype), inertia)
+        must_end = plan.callback is not None and plan.callback(step)
+        if shift <= tolerance or (is_budgeted and run.sums.digest == run.averaged):
+            return n_iter, "tolerance"
+        if must_end:
+            return n_iter, "callback"
+        if is_budgeted and (
+            n_iter >= _PASSES_PER_EFFORT * plan.effort
+            or run.pending_share() <= _WORTH_A_PASS * plan.tol
+        ):
+            return n_iter, "effort"
+    return plan.max_iter, "max_iter"
 
 
 def kmeans(
@@ -219,30 +263,17 @@ def kmeans(
             raise ValueError(f"standardize=True cannot be combined with metric={metric!r}")
         blocks.settings = replace(blocks.settings, scale=_column_scale(blocks))
 
-    run = _Run(
-        blocks, _start(blocks, plan) if plan.given is None else plan.given, plan.given is not None
-    )
+    run = _start(blocks, plan)
     if plan.k > run.sums.sizes.sum():
         raise ValueError(f"k is {plan.k}, above the number of rows of X ({run.sums.sizes.sum()})")
     if not run.sums.members.any():
         raise ValueError("weights must not be all zero")
-    tolerance = plan.tol * run.totss / run.sums.weights.sum() / blocks.d
-    n_iter, converged, stopped = 0, False, False
-    while n_iter < plan.max_iter and not converged and not stopped:
-        n_iter, converged = n_iter + 1, bool(run.iterate() <= tolerance)
-        if plan.given is None and plan.tol:
-            converged |= (
-                n_iter >= _PASSES_PER_EFFORT * plan.effort
-                or run.pending_share() <= _WORTH_A_PASS * plan.tol
-            )
-        if plan.callback is not None:
-            step = Step(n_iter, run.centers.astype(blocks.dtype), float(run.sums.withinss.sum()))
-            stopped = bool(plan.callback(step))
+    n_iter, stop_reason = _descend(run, plan)
     run.settle()
 
     if len(run.centers) < plan.k:
         warn_few_distinct(len(run.centers), plan.k)
-    if not converged and not stopped:
+    if stop_reason == "max_iter":
         warn_unconverged(plan.max_iter)
     return LazyClustering(
         labels=blocks.stack(tasks.label, np.empty(0, np.int32), run.centers),
@@ -252,7 +283,8 @@ def kmeans(
         inertia=float(run.sums.withinss.sum()),
         totss=run.totss,
         n_iter=n_iter,
-        converged=converged,
+        converged=stop_reason in ("tolerance", "effort"),
+        stop_reason=stop_reason,
         method="multilevel" if plan.given is None else "lloyd",
         seed=plan.seed,
         metric=metric,

@@ -162,17 +162,35 @@ def merge_moments(parts: list[Moments]) -> Moments:
 
 
 def sample(rows: Rows, block: int, threads: int, plan: Plan, sizes: list[int]) -> Rows | None:
-    return _core.sample(rows, plan.k, sizes[block], (plan.seed + block + 1) % 2**64, threads)
+    seed = (plan.seed + block + 1) % 2**64
+    return _core.sample(rows, plan.k, sizes[block], seed, threads, plan.given)
 
 
 def merge_samples(parts: list[Rows], threads: int, plan: Plan, size: int) -> Rows | None:
     values = np.concatenate([part.values for part in parts])
     weights = np.concatenate([_weights(part) for part in parts])
     rows = replace(parts[0], argument="X", values=values, n=len(values), weights=weights)
-    return rows if rows.n <= 2 * size else _core.sample(rows, plan.k, size, plan.seed, threads)
+    if rows.n <= 2 * size:
+        return rows
+    return _core.sample(rows, plan.k, size, plan.seed, threads, plan.given)
 
 
-def search_sample(rows: Rows | None, plan: Plan) -> NDArray[np.float64] | None:
+class Draft(NamedTuple):
+    """The centres that a sample gave, and what it estimates each cluster to cost."""
+
+    centers: NDArray[np.float64]
+    withinss: NDArray[np.float64]
+
+
+def search_sample(rows: Rows | None, plan: Plan) -> Draft | None:
     if rows is None:
         return None
-    return run(rows, replace(plan, k=min(plan.k, rows.n)))[0].centers.astype(np.float64)
+    k = min(plan.k, rows.n)
+    fit = run(rows, replace(plan, k=k, given=None if plan.given is None else plan.given[:k]))[0]
+    order = np.lexsort(fit.centers.T[::-1])
+    # Repeated centres start as empty clusters, which take any distinct rows that the sample missed.
+    missing = (0, plan.k - fit.k)
+    return Draft(
+        np.pad(fit.centers[order].astype(np.float64), (missing, (0, 0)), "edge"),
+        np.pad(fit.withinss[order], missing),
+    )

@@ -14,7 +14,7 @@
 #include "ckmeans.h"
 
 /* Goes up by one whenever slots, or fields of the structs in ckmeans.h, are added. */
-#define CKM_API_VERSION 2
+#define CKM_API_VERSION 3
 #define CKM_CAPSULE_NAME "ckmeans._ckmeans._C_API"
 
 typedef struct ckm_api {

@@ -5,6 +5,7 @@
 static const size_t FIRST_MATRIX = SIZE_THROUGH(ckm_matrix, omit_nan);
 static const size_t FIRST_OPTIONS = SIZE_THROUGH(ckm_options, user);
 static const size_t FIRST_RESULT = SIZE_THROUGH(ckm_result, stopped);
+static const size_t FIRST_BATCH = SIZE_THROUGH(ckm_batch, failed);
 
 /* A mixed row takes as long as a plain one of this many more columns. */
 enum { MIXED_ENTRIES = 100 };
@@ -78,9 +79,7 @@ bool ckm_call_begin(ckm_call *call, const ckm_matrix *X, const ckm_options *opti
                     CKM_ERROR_UNSUPPORTED);
     bool is_spherical =
         matrix->metric == CKM_METRIC_COSINE || matrix->metric == CKM_METRIC_CORRELATION;
-    ckm_call_refuse(
-        call, ckm_is_mixed(matrix) && (sparse || is_spherical || ckm_has_limits(&call->options)),
-        CKM_ERROR_UNSUPPORTED);
+    ckm_call_refuse(call, ckm_is_mixed(matrix) && (sparse || is_spherical), CKM_ERROR_UNSUPPORTED);
     return !ckm_call_refuse(call, matrix->column_scale && (sparse || is_spherical),
                             CKM_ERROR_UNSUPPORTED);
 }
@@ -106,7 +105,13 @@ bool ckm_call_open(ckm_call *call, ckm_opening opening) {
     ckm_rows rows, of_centers;
     ckm_space_options options = {
         .purpose = opening.purpose, .divisors = matrix->column_scale, .sample = &rows};
-    if (ckm_call_refuse(call, ckm_is_mixed(matrix), CKM_ERROR_UNSUPPORTED)) return false;
+    call->loss = ckm_is_mixed(matrix) ? &ckm_table_loss : &ckm_squares_loss;
+    if (ckm_is_mixed(matrix)) {
+        if (!ckm_call_refuse(call, !opening.takes_tables, CKM_ERROR_UNSUPPORTED))
+            ckm_table_open(context, &call->space, matrix, opening.centers, opening.n_centers,
+                           opening.purpose == CKM_FOR_SUMS);
+        return !context->status;
+    }
     ckm_rows_open(context, &rows, matrix);
     ckm_rows_make_plain(context, &rows, opening.copy_bytes);
     options.centers_magnitude = survey_centers(call, opening.centers, opening.n_centers);
@@ -127,8 +132,14 @@ bool ckm_read_result(const ckm_result *result, ckm_result *own) {
     *own = ckm_empty_result();
     if (!read_struct(own, sizeof *own, result, FIRST_RESULT)) return false;
     own->start = own->converged = own->stopped = own->method = 0;
-    own->n_iter = 0;
+    own->n_iter = own->stop_reason = 0;
     return own->centers && own->labels;
+}
+
+bool ckm_read_batch(const ckm_batch *batch, ckm_batch *own) {
+    *own = ckm_empty_batch();
+    return read_struct(own, sizeof *own, batch, FIRST_BATCH) && own->count >= 1 && own->centers &&
+           own->labels;
 }
 
 ckm_status ckm_call_finish(ckm_call *call, const ckm_result *own, ckm_result *result) {

@@ -4,13 +4,15 @@
 #define CKM_CALL_H
 
 #include "mixed/mixed.h"
-#include "strategies/fit.h"
+#include "search/limits.h"
+#include "squares/squares.h"
 
 typedef struct {
     ckm_context context;
     ckm_matrix matrix;
     ckm_options options;
-    ckm_space space; /* once it is opened */
+    ckm_space space;      /* once it is opened */
+    const ckm_loss *loss; /* likewise */
 } ckm_call;
 
 /* `valid` is the caller's verdict on its other arguments. The work is about `passes` assignments to
@@ -25,6 +27,7 @@ typedef struct {
     /* Fits the space to the centres, and reads no row. One that is not finite must then show itself
      * in the search. For dense Euclidean rows. */
     bool trust_rows;
+    bool takes_tables; /* otherwise a mixed matrix is refused */
     bool drop_unused;  /* columns */
     double copy_bytes; /* that may go to a plain copy of narrow or strided rows */
 } ckm_opening;
@@ -49,8 +52,10 @@ static inline bool ckm_is_plain(const ckm_matrix *X) {
     return !X->row_starts && X->metric == CKM_METRIC_EUCLIDEAN && !ckm_is_mixed(X);
 }
 
-/* ckm_kmeans for a mixed matrix (mixed.c). False, with the matrix made plain, if it proves to be
- * so. */
-bool ckm_call_fit_mixed(ckm_call *call, int64_t k, ckm_result *result);
+/* The exact optimum for one Manhattan column (medians.c). */
+void ckm_call_fit_medians(ckm_call *call, int64_t k, ckm_result *result);
+
+/* Reads a batch into `own`, and tells whether it is valid. */
+bool ckm_read_batch(const ckm_batch *batch, ckm_batch *own);
 
 #endif

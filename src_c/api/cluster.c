@@ -1,21 +1,43 @@
 /* The public functions that make clusters. */
 #include "api/call.h"
 #include "optimal1d/optimal1d.h"
-#include "refine/refine.h"
-#include "strategies/fit.h"
+#include "search/fit.h"
 #include "ward/ward.h"
 
 enum { PASSES_PER_FIT = 10 };
 /* In bytes. Up to here a plain copy stays in cache, and the many passes of a fit repay it. */
 static const double SMALL_COPY = 16e6;
 
-static bool is_plain_column(const ckm_matrix *X) { return X->d == 1 && ckm_is_plain(X); }
+/* Whether the exact method applies. */
+static bool is_one_column(const ckm_matrix *X) {
+    return X->d == 1 && !X->n_codes && (ckm_is_plain(X) || X->metric == CKM_METRIC_MANHATTAN);
+}
+
+/* Ignoring missing cells is the same as omitting their rows if there is one column, or if none is
+ * missing. Such a matrix then has the sum of squares as its loss, with its filters. */
+static void make_plain_if_possible(ckm_call *call) {
+    ckm_matrix *X = &call->matrix;
+    if (!X->ignore_nan || X->n_codes || X->metric != CKM_METRIC_EUCLIDEAN) return;
+    if (X->d > 1) {
+        ckm_rows rows;
+        ckm_rows_open(&call->context, &rows, X);
+        if (call->context.status) return;
+        if (!isfinite(rows.layout->magnitude(&rows, (ckm_range){0, rows.n}))) return;
+    }
+    X->omit_nan = 1;
+    X->ignore_nan = 0;
+}
 
 static void run_optimal(ckm_call *call, int64_t k_low, int64_t k_high, ckm_result *result,
                         double *bic) {
-    ckm_call_refuse(call, !is_plain_column(&call->matrix) || ckm_has_limits(&call->options),
+    ckm_call_refuse(call, !is_one_column(&call->matrix) || ckm_has_limits(&call->options),
                     CKM_ERROR_UNSUPPORTED);
     if (ckm_call_refuse(call, call->matrix.n > CKM_MAX_ROWS_32, CKM_ERROR_LIMIT)) return;
+    if (ckm_is_mixed(&call->matrix)) {
+        if (!ckm_call_refuse(call, k_low < k_high || bic, CKM_ERROR_UNSUPPORTED))
+            ckm_call_fit_medians(call, k_low, result);
+        return;
+    }
     double divisor = call->matrix.column_scale ? *call->matrix.column_scale : 1;
     call->matrix.column_scale = NULL;
     result->method = CKM_METHOD_OPTIMAL;
@@ -28,12 +50,13 @@ static bool open_for_start(ckm_call *call, int64_t k) {
     const ckm_options *options = &call->options;
     ckm_call_refuse(call, options->n_given > k, CKM_ERROR_ARGUMENT);
     ckm_call_refuse(call, k > CKM_MAX_CLUSTERS, CKM_ERROR_LIMIT);
-    if (ckm_call_refuse(call, call->matrix.row_starts && options->init == CKM_INIT_WARD,
-                        CKM_ERROR_UNSUPPORTED))
+    bool takes_ward = !call->matrix.row_starts && !ckm_is_mixed(&call->matrix);
+    if (ckm_call_refuse(call, options->init == CKM_INIT_WARD && !takes_ward, CKM_ERROR_UNSUPPORTED))
         return false;
     return ckm_call_open(call, (ckm_opening){.purpose = CKM_FOR_SUMS,
                                              .centers = options->given_centers,
                                              .n_centers = options->n_given,
+                                             .takes_tables = true,
                                              .drop_unused = true,
                                              .copy_bytes = SMALL_COPY});
 }
@@ -41,7 +64,7 @@ static bool open_for_start(ckm_call *call, int64_t k) {
 static int choose_method(const ckm_call *call, int64_t k) {
     if (call->options.method != CKM_METHOD_AUTO) return call->options.method;
     if (call->options.n_given == k) return CKM_METHOD_LLOYD;
-    return is_plain_column(&call->matrix) ? CKM_METHOD_OPTIMAL : CKM_METHOD_AUTO;
+    return is_one_column(&call->matrix) ? CKM_METHOD_OPTIMAL : CKM_METHOD_AUTO;
 }
 
 /* Under limits, one column starts from its free optimum. */
@@ -59,16 +82,16 @@ static void start_from_optimum(ckm_call *call, int64_t k, ckm_result *result) {
 }
 
 static void run_kmeans(ckm_call *call, int64_t k, ckm_result *result) {
-    if (ckm_is_mixed(&call->matrix) && ckm_call_fit_mixed(call, k, result)) return;
+    make_plain_if_possible(call);
     int method = choose_method(call, k), asked = call->options.method;
-    bool is_own_start = false;
-    if (ckm_has_limits(&call->options)) {
-        bool takes_limits = asked != CKM_METHOD_HARTIGAN && asked != CKM_METHOD_MINIBATCH &&
-                            asked != CKM_METHOD_OPTIMAL;
-        ckm_call_refuse(call, !takes_limits, CKM_ERROR_UNSUPPORTED);
+    bool has_limits = ckm_has_limits(&call->options);
+    if (has_limits || ckm_is_mixed(&call->matrix)) {
+        bool needs_free_squares = asked == CKM_METHOD_HARTIGAN || asked == CKM_METHOD_MINIBATCH;
+        ckm_call_refuse(call, needs_free_squares || (has_limits && asked == CKM_METHOD_OPTIMAL),
+                        CKM_ERROR_UNSUPPORTED);
         if (ckm_call_refuse(call, call->matrix.n > CKM_MAX_ROWS_32, CKM_ERROR_LIMIT)) return;
-        is_own_start = method == CKM_METHOD_OPTIMAL;
     }
+    bool is_own_start = has_limits && method == CKM_METHOD_OPTIMAL;
     if (is_own_start) {
         start_from_optimum(call, k, result);
         method = CKM_METHOD_AUTO;
@@ -76,7 +99,8 @@ static void run_kmeans(ckm_call *call, int64_t k, ckm_result *result) {
     if (method == CKM_METHOD_OPTIMAL)
         run_optimal(call, k, k, result, NULL);
     else if (open_for_start(call, k))
-        ckm_fit(&call->context, &call->space, k, method, &call->options, is_own_start, result);
+        ckm_fit(&call->context, &call->space, call->loss, k, method, &call->options, is_own_start,
+                result);
 }
 
 ckm_status ckm_kmeans(const ckm_matrix *X, int64_t k, const ckm_options *options,
@@ -94,11 +118,8 @@ ckm_status ckm_kmeans_1d(const ckm_matrix *x, int64_t k_low, int64_t k_high,
     ckm_result own;
     if (ckm_call_begin(&call, x, options,
                        ckm_read_result(result, &own) && k_low >= 1 && k_low <= k_high, 1, 2)) {
-        call.options.method = CKM_METHOD_OPTIMAL;
-        if (!ckm_is_mixed(&call.matrix))
-            run_optimal(&call, k_low, k_high, &own, bic);
-        else if (!ckm_call_refuse(&call, k_low < k_high || bic, CKM_ERROR_UNSUPPORTED))
-            run_kmeans(&call, k_low, &own);
+        make_plain_if_possible(&call);
+        run_optimal(&call, k_low, k_high, &own, bic);
     }
     return ckm_call_finish(&call, &own, result);
 }
@@ -110,9 +131,9 @@ ckm_status ckm_initial_centers(const ckm_matrix *X, int64_t k, const ckm_options
     if (ckm_call_begin(&call, X, options, centers && k_found, k, PASSES_PER_FIT) &&
         open_for_start(&call, k)) {
         ckm_random random = ckm_random_stream(call.options.seed, 0);
-        ckm_start_options start = ckm_plan_start(context, &call.space, &k, &call.options);
+        ckm_start start = ckm_plan_start(context, &call.space, &k, &call.options);
         double *points = CKM_ZEROS(context, double, k *call.space.rows.stride);
-        ckm_start(context, &call.space, k, start, &random, points);
+        ckm_seed(context, &call.space, k, start, &random, points);
         if (!context->status) ckm_export_points(&call.space, points, k, centers);
         *k_found = k;
     }
@@ -129,7 +150,8 @@ ckm_status ckm_minibatch_update(const ckm_matrix *X, int64_t k, const ckm_option
     if (ckm_call_begin(&call, X, options, valid, k, 1) && ckm_call_open(&call, opening)) {
         ckm_random random = ckm_random_stream(call.options.seed, 0);
         ckm_state state;
-        ckm_state_open(context, &state, &call.space, NULL, (ckm_tracker_options){.capacity = k});
+        ckm_state_open(context, &state, &call.space, call.loss, NULL,
+                       (ckm_tracker_options){.capacity = k}, false);
         state.k = k;
         ckm_import_points(context, &call.space, centers, k, state.centers);
         ckm_minibatch_absorb(&state, gathered, call.options.reassignment_ratio, &random);

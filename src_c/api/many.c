@@ -68,6 +68,7 @@ static ckm_status fit_one(const many *self, const ckm_matrix *X, const ckm_optio
     if (batch->totss) batch->totss[number] = result.totss;
     if (batch->method) batch->method[number] = result.method;
     if (batch->converged) batch->converged[number] = result.converged;
+    if (batch->stop_reason) batch->stop_reason[number] = (int32_t)result.stop_reason;
     return CKM_OK;
 }
 
@@ -96,8 +97,7 @@ static ckm_status solve_all(const ckm_matrix *X, int64_t k, const ckm_options *o
                             ckm_batch *batch, solver *solve, double passes) {
     many self = {.k = k, .solve = solve, .threads_each = 1};
     ckm_context *context = &self.call.context;
-    bool valid = batch && batch->struct_size == sizeof *batch && batch->count >= 1 &&
-                 batch->centers && batch->labels;
+    bool valid = ckm_read_batch(batch, &self.batch);
     if (valid) batch->failed = -1;
     if (!ckm_call_begin(&self.call, X, options, valid, k,
                         valid ? passes * (double)batch->count : 0))
@@ -107,7 +107,6 @@ static ckm_status solve_all(const ckm_matrix *X, int64_t k, const ckm_options *o
     ckm_call_refuse(&self.call,
                     matrix->row_starts || matrix->n_codes || own->on_step || ckm_has_limits(own),
                     CKM_ERROR_UNSUPPORTED);
-    self.batch = *batch;
     double each = passes * ckm_work(matrix->n, (double)matrix->d, k) + CYCLES_PER_PROBLEM,
            work = each * (double)batch->count;
     self.is_large = each >= LARGE_PROBLEM / 10;

@@ -2,8 +2,9 @@
 #include "api/call.h"
 #include "rows/distinct.h"
 #include "score/score.h"
-#include "strategies/costs.h"
-#include "strategies/fit.h"
+#include "search/describe.h"
+#include "search/sample.h"
+#include "state/refill.h"
 
 /* Up to here, preparing the centres for a tile costs more than measuring each row exactly. */
 enum { FEW_ROWS = 6 };
@@ -15,12 +16,6 @@ static double *open_with_centers(ckm_call *call, ckm_opening opening) {
     double *points = CKM_NEW(&call->context, double, opening.n_centers * call->space.rows.stride);
     ckm_import_points(&call->context, &call->space, opening.centers, opening.n_centers, points);
     return call->context.status ? NULL : points;
-}
-
-static bool open_table(ckm_call *call, ckm_table *table, const double *centers, int64_t k) {
-    if (ckm_call_refuse(call, k > CKM_MAX_CLUSTERS, CKM_ERROR_LIMIT)) return false;
-    ckm_table_open(&call->context, table, &call->matrix, centers, k, false);
-    return !call->context.status;
 }
 
 /* The ways to label, quickest first. Each returns whether the call is over. */
@@ -54,7 +49,7 @@ static void label_sized(ckm_call *call, ckm_opening opening, int32_t *labels, do
         ckm_read_limits(context, &call->options, k, call->space.rows.n_kept, 0);
     ckm_finder_open(context, &finder, &call->space, points,
                     (ckm_finder_options){.capacity = k, .at_once = k});
-    ckm_sizer_open(&sizer, &finder, k, limits);
+    ckm_sizer_open(&sizer, &finder, k, limits, CKM_ZEROS(context, double, k));
     ckm_assign_sized(&sizer, labels);
     if (distances) ckm_score_labelled(context, &call->space, points, labels, distances);
 }
@@ -64,13 +59,8 @@ ckm_status ckm_assign(const ckm_matrix *X, const double *centers, int64_t k,
     ckm_call call;
     if (!ckm_call_begin(&call, X, options, centers && labels, k, 1))
         return ckm_context_close(&call.context);
-    ckm_opening opening = {.purpose = CKM_FOR_DISTANCES, .centers = centers, .n_centers = k};
-    if (ckm_is_mixed(&call.matrix)) {
-        ckm_table table;
-        if (open_table(&call, &table, centers, k))
-            ckm_assign_mixed(&call.context, &table, centers, k, labels, squared_distances);
-        return ckm_context_close(&call.context);
-    }
+    ckm_opening opening = {
+        .purpose = CKM_FOR_DISTANCES, .centers = centers, .n_centers = k, .takes_tables = true};
     if (ckm_has_limits(&call.options)) {
         label_sized(&call, opening, labels, squared_distances);
         return ckm_context_close(&call.context);
@@ -88,35 +78,40 @@ ckm_status ckm_assign(const ckm_matrix *X, const double *centers, int64_t k,
 ckm_status ckm_transform(const ckm_matrix *X, const double *centers, int64_t k,
                          const ckm_options *options, void *distances) {
     ckm_call call;
-    ckm_table table;
     if (!ckm_call_begin(&call, X, options, centers && distances, k, 8))
         return ckm_context_close(&call.context);
-    if (ckm_is_mixed(&call.matrix)) {
-        if (open_table(&call, &table, centers, k))
-            ckm_transform_mixed(&call.context, &table, centers, k, distances);
-    } else {
-        ckm_opening opening = {.purpose = CKM_FOR_DISTANCES, .centers = centers, .n_centers = k};
-        const double *points = open_with_centers(&call, opening);
-        if (points) ckm_score_distances(&call.context, &call.space, points, k, distances);
-    }
+    ckm_opening opening = {
+        .purpose = CKM_FOR_DISTANCES, .centers = centers, .n_centers = k, .takes_tables = true};
+    const double *points = open_with_centers(&call, opening);
+    if (points && ckm_is_mixed(&call.matrix))
+        ckm_table_transform(&call.context, &call.space, points, k, distances);
+    else if (points)
+        ckm_score_distances(&call.context, &call.space, points, k, distances);
     return ckm_context_close(&call.context);
+}
+
+/* Opens a state whose rows are assigned to the caller's centres. */
+static void open_assigned(ckm_call *call, ckm_state *state, const double *points, int64_t k,
+                          int32_t *labels) {
+    ckm_state_open(&call->context, state, &call->space, call->loss, labels,
+                   (ckm_tracker_options){.capacity = k}, false);
+    state->tracker.expects_twins = true;
+    ckm_state_restart_from(state, points, k);
 }
 
 static void summarize(ckm_call *call, const double *points, int64_t k, ckm_result *result) {
     ckm_context *context = &call->context;
     const ckm_space *space = &call->space;
     ckm_state state;
-    ckm_state_open(context, &state, space, result->labels, (ckm_tracker_options){.capacity = k});
+    open_assigned(call, &state, points, k, result->labels);
     int32_t *order = CKM_NEW(context, int32_t, k);
     if (context->status) return;
     for (int32_t c = 0; c < k; c++) order[c] = c;
-    ckm_copy(state.centers, points, k * space->rows.stride);
-    ckm_state_restart_given(&state, k);
     ckm_describe(&state, order, result);
     ckm_export_points(space, points, k, result->centers);
     for (int64_t c = 0; c < k && !context->status; c++)
         if (!ckm_is_empty(&state, c))
-            ckm_tally_mean(&state.tally, c, result->centers + c * space->rows.d);
+            ckm_tally_mean(ckm_tally_of(&state), c, result->centers + c * space->rows.d);
 }
 
 ckm_status ckm_summarize(const ckm_matrix *X, const double *centers, int64_t k,
@@ -141,23 +136,42 @@ ckm_status ckm_find_refills(const ckm_matrix *X, const double *centers, int64_t 
         const double *points = open_with_centers(&call, opening);
         if (!points) return ckm_context_close(context);
         ckm_state state;
-        int32_t *labels = CKM_NEW(context, int32_t, call.space.rows.n);
-        ckm_state_open(context, &state, &call.space, labels, (ckm_tracker_options){.capacity = k});
-        ckm_state_restart_from(&state, points, k);
+        open_assigned(&call, &state, points, k, CKM_NEW(context, int32_t, call.space.rows.n));
         *count = ckm_list_refills(&state, members, picks);
     }
     return ckm_context_close(context);
+}
+
+static ckm_sample draw_sample(ckm_call *call, const double *points, int64_t k, int64_t size) {
+    ckm_context *context = &call->context;
+    ckm_random random = ckm_random_stream(call->options.seed, 0);
+    int32_t *sketches = CKM_NEW(context, int32_t, call->space.rows.n);
+    if (call->options.n_given) {
+        ckm_state state;
+        k = call->options.n_given;
+        open_assigned(call, &state, points, k, sketches);
+        ckm_sketch_labelled(&state, NULL, sketches);
+    } else {
+        ckm_tuning tuning = ckm_tuning_with_filters(k);
+        k = ckm_sketch_roughly(context, &call->space, call->loss, k, &tuning, &random, sketches);
+    }
+    return ckm_draw_sample(context, &call->space.rows,
+                           (ckm_chances){.size = size, .sketches = sketches, .n_clusters = k},
+                           &random);
 }
 
 ckm_status ckm_sample_rows(const ckm_matrix *X, int64_t k, int64_t size, const ckm_options *options,
                            int64_t *picks, double *weights, int64_t *count) {
     ckm_call call;
     ckm_context *context = &call.context;
-    if (!ckm_call_begin(&call, X, options, size >= 1 && picks && weights && count, k, 2) ||
-        !ckm_call_open(&call, (ckm_opening){.purpose = CKM_FOR_SUMS}))
+    if (!ckm_call_begin(&call, X, options, size >= 1 && picks && weights && count, k, 2))
         return ckm_context_close(context);
+    ckm_opening opening = {.purpose = CKM_FOR_SUMS,
+                           .centers = call.options.given_centers,
+                           .n_centers = call.options.n_given};
+    const double *points = open_with_centers(&call, opening);
+    if (!points) return ckm_context_close(context);
     const ckm_rows *rows = &call.space.rows;
-    ckm_random random = ckm_random_stream(call.options.seed, 0);
     *count = 0;
     if (rows->n <= size) {
         for (int64_t row = 0; row < rows->n; row++) {
@@ -166,10 +180,7 @@ ckm_status ckm_sample_rows(const ckm_matrix *X, int64_t k, int64_t size, const c
             *count += weights[*count] > 0;
         }
     } else if (ckm_count_distinct(context, rows, 1)) {
-        int32_t *costs = CKM_NEW(context, int32_t, rows->n);
-        ckm_measure_costs(context, &call.space, k, &random, costs);
-        ckm_sample sample =
-            ckm_draw_sample(context, rows, (ckm_costs){.brief = costs}, size, &random);
+        ckm_sample sample = draw_sample(&call, points, k, size);
         for (; *count < sample.count; ++*count) {
             picks[*count] = sample.picks[*count];
             weights[*count] = sample.weights[*count] / rows->weight_unit;

@@ -104,6 +104,15 @@ enum {
     CKM_METHOD_MULTILEVEL = 6 /* swap on a sample and among near centres, refined on all rows */
 };
 
+/* Why a run ended. */
+typedef enum ckm_stop {
+    CKM_STOP_NONE = 0,      /* no run has ended */
+    CKM_STOP_TOLERANCE = 1, /* the last step over all rows met tol or changed no label; or exact */
+    CKM_STOP_EFFORT = 2,    /* the work that effort allows ran out first, which is no failure */
+    CKM_STOP_MAX_ITER = 3,
+    CKM_STOP_CALLBACK = 4 /* on_step returned non-zero */
+} ckm_stop;
+
 /* The rows to cluster, and how distance between them is measured. */
 typedef struct ckm_matrix {
     size_t struct_size;
@@ -123,9 +132,9 @@ typedef struct ckm_matrix {
     int64_t row_stride, column_stride;
 
     /* A *mixed* matrix has the Manhattan metric or uses the fields below. It must be dense and is
-     * taken by ckm_kmeans (AUTO, LLOYD, SWAP or MULTILEVEL; PLUS_PLUS or RANDOM; no limits on
-     * sizes), ckm_assign and ckm_transform. One Manhattan column is solved exactly, by
-     * ckm_kmeans_1d too for a single k. */
+     * taken by ckm_kmeans (AUTO, LLOYD, SWAP or MULTILEVEL; any start but WARD), ckm_assign and
+     * ckm_transform. One Manhattan column is solved exactly, by ckm_kmeans_1d too for a single k.
+     */
     /* Non-zero: a row's cost is summed over its cells that are not NaN. One with no cells is
      * labelled -1. */
     int64_t ignore_nan;
@@ -199,12 +208,13 @@ typedef struct ckm_result {
     /* Filled in by the call: */
     int64_t k; /* below the k asked for only if there are too few distinct rows */
     int64_t n_iter;
-    double inertia; /* the sum of withinss */
-    double totss;   /* the inertia of a single cluster */
-    int32_t method; /* the method that ran */
-    int32_t start;  /* the start that won */
-    int32_t converged;
-    int32_t stopped; /* on_step ended the run */
+    double inertia;      /* the sum of withinss */
+    double totss;        /* the inertia of a single cluster */
+    int32_t method;      /* the method that ran */
+    int32_t start;       /* the start that won */
+    int32_t converged;   /* the run ended by CKM_STOP_TOLERANCE or CKM_STOP_EFFORT */
+    int32_t stopped;     /* on_step ended the run */
+    int64_t stop_reason; /* a CKM_STOP_ constant */
 } ckm_result;
 
 /* Many problems of one shape. Problem i has the matrix X with its values `stride` x i values
@@ -223,7 +233,8 @@ typedef struct ckm_batch {
     int64_t *k, *n_iter;
     double *inertia, *totss;
     int32_t *method, *converged;
-    int64_t failed; /* set by the call: the first problem that caused its failure, or -1 */
+    int64_t failed;       /* set by the call: the first problem that caused its failure, or -1 */
+    int32_t *stop_reason; /* one more buffer of your own, or NULL */
 } ckm_batch;
 
 static inline ckm_matrix ckm_doubles(const double *values, int64_t n, int64_t d) {

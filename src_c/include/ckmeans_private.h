@@ -7,7 +7,8 @@
 #include "ckmeans.h"
 
 /* Draws up to size + 1 rows whose weighted sums of squares, for any k centres, stand in for those
- * of all. Small, far clusters are kept. The weights may all be zero. */
+ * of all. Small, far clusters are kept. The weights may all be zero. Rows are drawn by their
+ * costs at the options' given centres, or without any, at rough ones. */
 ckm_status ckm_sample_rows(const ckm_matrix *X, int64_t k, int64_t size, const ckm_options *options,
                            int64_t *picks, double *weights, int64_t *count);
 

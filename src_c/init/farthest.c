@@ -1,5 +1,6 @@
-/* Farthest-first traversal (Gonzalez), on exact distances. A row is skipped when the new centre is
- * more than twice as far from the row's centre as the row is. Ties go to the first row. */
+/* Farthest-first traversal (Gonzalez), on exact distances. A row that has a filter, and so obeys
+ * the triangle inequality, is skipped when the new centre is more than twice as far from the row's
+ * centre as the row is. Ties go to the first row. */
 #include "init/init.h"
 
 typedef struct {
@@ -20,7 +21,8 @@ static void add_center(void *job, int64_t task, int worker) {
     (void)worker;
     for (int64_t row = part.begin; row < part.end; row++) {
         if (ckm_weight(&self->space->rows, row) == 0) continue;
-        if (!self->label || self->gaps[self->labels[row]] < 4.000001 * self->nearest[row]) {
+        if (!self->label || !ckm_has_filter(&self->space->rows) ||
+            self->gaps[self->labels[row]] < 4.000001 * self->nearest[row]) {
             double distance = ckm_distance(self->space, row, self->newest);
             if (!self->label || distance < self->nearest[row]) {
                 self->nearest[row] = distance;

@@ -2,8 +2,8 @@
  * around random rows, each weighted by what its cell holds. */
 #include "ward/ward.h"
 #include "init/init.h"
-#include "refine/state.h"
 #include "rows/distinct.h"
+#include "squares/squares.h"
 
 enum { EXACT_UP_TO_ROWS = 20000, SUMMARY_ROWS = 5000, SUMMARY_ROWS_PER_CENTER = 10 };
 
@@ -52,11 +52,11 @@ void ckm_start_ward(ckm_context *context, const ckm_space *space, int64_t k, ckm
     cells = distinct.count;
     double *weights = CKM_NEW(context, double, cells);
     int32_t *labels = CKM_NEW(context, int32_t, space->rows.n);
-    ckm_state_open(context, &state, space, labels,
-                   (ckm_tracker_options){.capacity = CKM_MAX(cells, 1)});
+    ckm_state_open(context, &state, space, &ckm_squares_loss, labels,
+                   (ckm_tracker_options){.capacity = CKM_MAX(cells, 1)}, false);
     ckm_start_random(context, space, cells, random, state.centers);
     ckm_state_restart(&state, cells);
-    ckm_state_update(&state, false);
+    ckm_state_update(&state);
     if (context->status) return;
     for (int64_t c = 0; c < cells; c++) weights[c] = ckm_cluster_weight(&state, c);
     ckm_space summary = ckm_space_of_points(space, state.centers, cells, weights);

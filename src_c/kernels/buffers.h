@@ -86,12 +86,13 @@ typedef struct {
 typedef struct {
     bool by_differences;
     int64_t d, stride;
-    int64_t width;  /* the capacity, padded to CKM_MAX_LANES */
-    float *values;  /* dense: `stride` per centre; sparse: `width` per column */
-    float *lengths; /* squared */
-    int16_t *codes; /* NULL, or `stride` per centre */
-    float *units;   /* what one step of each code stands for */
-    float longest;  /* with codes: the largest length, not squared */
+    int64_t width;   /* the capacity, padded to CKM_MAX_LANES */
+    float *values;   /* dense: `stride` per centre; sparse: `width` per column */
+    float *lengths;  /* squared */
+    int16_t *codes;  /* NULL, or `stride` per centre */
+    float *units;    /* what one step of each code stands for */
+    uint32_t *modes; /* for rows without a filter: room for d integers per centre */
+    float longest;   /* with codes: the largest length, not squared */
     ckm_score_error error;
 } ckm_panel;
 
@@ -186,6 +187,14 @@ typedef struct {
     double weight;
     double squares; /* filled in: the squared distance to the anchor */
 } ckm_transfer;
+
+/* For exact costs under limits on sizes. `weights` and `positions` have an entry for each lane. */
+typedef struct {
+    const double *weights, *prices;
+    double farthest; /* distances count as no more than this */
+    double filter_unit;
+    double *positions;
+} ckm_exact_prices;
 
 /* For the exact 1-D method: the values between a pivot and each position. The arrays have room for
  * CKM_CUTS_AT_ONCE entries past their end. */

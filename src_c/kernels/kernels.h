@@ -99,6 +99,9 @@ typedef struct ckm_kernels {
     /* Lowers edges[label * width + position] to the least that the score allows, less own[lane]. */
     void (*lower_edges)(const ckm_tile *tile, int64_t count, float error, const float *own,
                         float *edges, int64_t width);
+    /* From tile->exact: writes each lane's cheapest position, and makes each score what its position
+     * costs more. Of equal costs the nearer centre wins, and then the first. */
+    void (*price_exactly)(ckm_tile *tile, int64_t count, const ckm_exact_prices *prices);
 
     /* ---- mixed.inc ---- */
     /* Writes the sums of squared or absolute differences from d columns of rows to k centres,

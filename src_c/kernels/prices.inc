@@ -30,3 +30,41 @@ static void lower_edges(const ckm_tile *tile, int64_t count, float error, const 
         }
     }
 }
+
+static void price_exactly(ckm_tile *tile, int64_t count, const ckm_exact_prices *shared) {
+    const ckm_exact_prices own = *shared;
+    vd zero = vd_set(0), farthest = vd_set(own.farthest), unit = vd_set(own.filter_unit);
+    for (int lane = 0; lane < TILE_ROWS; lane += BLOCK_LANES) {
+        const double *exact = tile->exact + lane;
+        vd weight[ROW_VECTORS], least[ROW_VECTORS], paid[ROW_VECTORS], where[ROW_VECTORS];
+        EACH_VECTOR (v) {
+            weight[v] = vd_load(own.weights + lane + v * DOUBLE_LANES);
+            least[v] = vd_min(vd_load(exact + v * DOUBLE_LANES), farthest);
+            paid[v] = vd_set(own.prices[0]);
+            where[v] = zero;
+        }
+        for (int64_t c = 1; c < count; c++) {
+            vd price = vd_set(own.prices[c]), position = vd_set((double)c);
+            EACH_VECTOR (v) {
+                vd distance = vd_min(vd_load(exact + c * TILE_ROWS + v * DOUBLE_LANES), farthest);
+                vd further = vd_sub(distance, least[v]);
+                vd extra = vd_add(vd_mul(weight[v], further), vd_sub(price, paid[v]));
+                vd decisive = vd_if_less(zero, vd_abs(extra), extra, further);
+                least[v] = vd_if_less(decisive, zero, distance, least[v]);
+                paid[v] = vd_if_less(decisive, zero, price, paid[v]);
+                where[v] = vd_if_less(decisive, zero, position, where[v]);
+            }
+        }
+        for (int64_t c = 0; c < count; c++) {
+            vd price = vd_set(own.prices[c]);
+            EACH_VECTOR (v) {
+                int64_t at = c * TILE_ROWS + v * DOUBLE_LANES;
+                vd further = vd_sub(vd_min(vd_load(exact + at), farthest), least[v]);
+                vd extra = vd_add(vd_mul(weight[v], further), vd_sub(price, paid[v]));
+                vd score = vd_mul(vd_mul(vd_max(extra, zero), unit), unit);
+                vd_narrow(tile->scores + lane + at, vd_min(score, vd_set(CKM_PARKED)));
+            }
+        }
+        EACH_VECTOR (v) vd_store(own.positions + lane + v * DOUBLE_LANES, where[v]);
+    }
+}

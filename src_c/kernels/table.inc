@@ -90,6 +90,7 @@ const ckm_kernels TABLE = {
     .relabel = relabel,
     .add_prices = add_prices,
     .lower_edges = lower_edges,
+    .price_exactly = price_exactly,
     .sum_losses = sum_losses,
     .add_present = add_present,
     .add_mismatches = add_mismatches,

@@ -2,7 +2,7 @@
 #include "mixed/mixed.h"
 
 /* Exponents of two for the largest value: as for a space, in a fit and elsewhere. */
-enum { SUMS_TOP = 440, DISTANCES_TOP = 200, LARGEST_SCALE = 900 };
+enum { SUMS_TOP = 440, DISTANCES_TOP = 200, FILTER_TOP = 30, LARGEST_SCALE = 900 };
 
 static double largest_of(const ckm_matrix *X, const double *values, double largest) {
     for (int64_t j = 0; j < X->d; j++) {
@@ -16,7 +16,7 @@ static double largest_of(const ckm_matrix *X, const double *values, double large
 /* Marks the rows that are left out, and returns the largest |value| / divisor among those with
  * weight. */
 static double survey_numbers(ckm_context *context, ckm_table *table, const ckm_matrix *X) {
-    ckm_rows *rows = &table->rows;
+    ckm_rows *rows = &table->numbers;
     double *values = CKM_NEW(context, double, table->d), largest = 0;
     uint8_t *omitted = CKM_ZEROS(context, uint8_t, rows->n);
     for (int64_t row = 0; row < rows->n; row++) {
@@ -42,7 +42,7 @@ static double survey_numbers(ckm_context *context, ckm_table *table, const ckm_m
 }
 
 CKM_INLINE void find_highest(const ckm_table *table, int size, uint32_t *restrict highest) {
-    for (int64_t row = 0, m = table->m; row < table->rows.n; row++)
+    for (int64_t row = 0, m = table->m; row < table->numbers.n; row++)
         for (int64_t j = 0; j < m; j++) {
             uint32_t code = ckm_read_code(table->codes, size, row * m + j);
             highest[j] = CKM_MAX(highest[j], code);
@@ -64,8 +64,8 @@ static void count_categories(ckm_context *context, ckm_table *table) {
 static double survey_centers(ckm_context *context, const ckm_table *table, const ckm_matrix *X,
                              const double *centers, int64_t count) {
     double largest = 0, highest_code = ldexp(1, 8 * table->code_size) - 1;
-    for (const double *center = centers; count > 0; count--, center += table->size) {
-        for (int64_t j = 0; j < table->size; j++) {
+    for (const double *center = centers; count > 0; count--, center += table->d + table->m) {
+        for (int64_t j = 0; j < table->d + table->m; j++) {
             if (!isfinite(center[j])) ckm_fail(context, CKM_ERROR_NOT_FINITE);
             bool is_code =
                 center[j] >= 1 && center[j] <= highest_code && center[j] == floor(center[j]);
@@ -76,15 +76,52 @@ static double survey_centers(ckm_context *context, const ckm_table *table, const
     return largest;
 }
 
-void ckm_table_open(ckm_context *context, ckm_table *table, const ckm_matrix *X,
+/* Scales the numbers by a power of two that brings the largest to 2^top. As in any space, a cost is
+ * then 4^exponent times the caller's. */
+static void set_scale(ckm_space *space, ckm_table *table, const ckm_matrix *X, double largest,
+                      int top) {
+    int64_t wanted = top - (largest > 0 ? ilogb(CKM_MIN(largest, DBL_MAX)) : 0);
+    for (int64_t j = 0; X->column_scale && j < table->d; j++)
+        wanted = CKM_MIN(wanted, ilogb(X->column_scale[j]) + LARGEST_SCALE);
+    int power = table->absolute ? 2 : 1;
+    space->exponent = (int)ckm_clamp(wanted, -LARGEST_SCALE, LARGEST_SCALE) / power;
+    for (int64_t j = 0; j < table->d; j++)
+        table->scale[j] =
+            ldexp(1, power * space->exponent) / (X->column_scale ? X->column_scale[j] : 1);
+    table->gamma = ldexp(X->gamma, 2 * space->exponent);
+    space->frame.filter_unit = ldexp(1, FILTER_TOP - top / power);
+}
+
+static void find_overall(ckm_context *context, ckm_table *table, const ckm_rows *rows) {
+    double *overall = CKM_ZEROS(context, double, rows->d);
+    ckm_block *mark = ckm_mark(context);
+    int32_t *labels = CKM_NEW(context, int32_t, rows->n);
+    bool has_weight = false;
+    if (context->status) return;
+    for (int64_t row = 0; row < rows->n; row++) {
+        labels[row] = ckm_is_omitted(rows, row) ? -1 : 0;
+        has_weight |= ckm_weight(rows, row) > 0;
+    }
+    if (!has_weight) ckm_fail(context, rows->n_kept ? CKM_ERROR_WEIGHTS : CKM_ERROR_TOO_FEW_ROWS);
+    ckm_find_centers(context, rows, labels, &(uint8_t){1}, 1, overall);
+    for (int64_t j = 0; j < rows->d; j++) {
+        if (isnan(overall[j])) ckm_fail(context, CKM_ERROR_EMPTY_COLUMN);
+        if (isinf(overall[j])) ckm_fail(context, CKM_ERROR_OVERFLOW);
+    }
+    table->overall = overall;
+    ckm_release(context, mark);
+}
+
+void ckm_table_open(ckm_context *context, ckm_space *space, const ckm_matrix *X,
                     const double *centers, int64_t n_centers, bool for_sums) {
+    ckm_table *table = CKM_NEW(context, ckm_table, 1);
+    if (!table) return;
     *table = (ckm_table){.codes = X->codes,
                          .code_size = (int)X->code_size,
                          .d = X->d,
                          .m = X->n_codes,
-                         .size = X->d + X->n_codes,
                          .absolute = X->metric == CKM_METRIC_MANHATTAN};
-    ckm_rows_open(context, &table->rows, X);
+    ckm_rows_open(context, &table->numbers, X);
     double of_rows = survey_numbers(context, table, X),
            largest = survey_centers(context, table, X, centers, n_centers);
     if (for_sums) largest = CKM_MAX(of_rows, largest);
@@ -92,34 +129,8 @@ void ckm_table_open(ckm_context *context, ckm_table *table, const ckm_matrix *X,
     if (table->m) largest = CKM_MAX(largest, table->absolute ? X->gamma : sqrt(X->gamma));
     table->scale = CKM_NEW(context, double, table->d);
     if (context->status) return;
-    int64_t exponent = (for_sums ? SUMS_TOP : DISTANCES_TOP) -
-                       (largest > 0 ? ilogb(CKM_MIN(largest, DBL_MAX)) : 0);
-    for (int64_t j = 0; X->column_scale && j < table->d; j++)
-        exponent = CKM_MIN(exponent, ilogb(X->column_scale[j]) + LARGEST_SCALE);
-    table->exponent = (int)ckm_clamp(exponent, -LARGEST_SCALE, LARGEST_SCALE);
-    for (int64_t j = 0; j < table->d; j++)
-        table->scale[j] = ldexp(1, table->exponent) / (X->column_scale ? X->column_scale[j] : 1);
-    table->gamma = ldexp(X->gamma, table->exponent * (table->absolute ? 1 : 2));
-}
-
-ckm_table ckm_table_subset(ckm_context *context, const ckm_table *table, ckm_sample sample) {
-    ckm_table subset = *table;
-    size_t bytes = (size_t)(table->m * table->code_size);
-    subset.rows =
-        ckm_rows_subset(context, &table->rows, sample.picks, sample.count, sample.weights);
-    char *codes = ckm_alloc(context, sample.count, bytes);
-    for (int64_t i = 0; codes && bytes && i < sample.count; i++)
-        memcpy(codes + (size_t)i * bytes, ckm_codes_of(table, sample.picks[i]), bytes);
-    subset.codes = codes;
-    return subset;
-}
-
-void ckm_table_load(const ckm_table *table, int64_t row, double *center) {
-    if (table->d) table->rows.layout->load(&table->rows, row, center);
-    for (int64_t j = 0; j < table->d; j++)
-        if (isnan(center[j])) center[j] = table->overall[j];
-    for (int64_t j = 0; j < table->m; j++) {
-        uint32_t code = ckm_read_code(ckm_codes_of(table, row), table->code_size, j);
-        center[table->d + j] = code ? code : table->overall[table->d + j];
-    }
+    *space = (ckm_space){.rows = ckm_rows_of_table(table), .most_exact = DBL_MAX};
+    space->frame.d = space->frame.stride = space->rows.d;
+    set_scale(space, table, X, largest, for_sums ? SUMS_TOP : DISTANCES_TOP);
+    if (for_sums) find_overall(context, table, &space->rows);
 }

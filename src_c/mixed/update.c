@@ -6,7 +6,10 @@
 enum { COLUMNS_AT_ONCE = 8, AHEAD = 8 };
 
 typedef struct {
-    ckm_grouping *grouping;
+    const ckm_rows *rows;
+    const uint8_t *wanted;
+    int64_t k;
+    double *centers;
     int32_t *starts, *roster;
     double *gathered; /* for medians: room for COLUMNS_AT_ONCE values and weights per row */
     double *scratch;  /* per worker: four lines of numbers, and a weight for each category, which
@@ -16,6 +19,7 @@ typedef struct {
 
 typedef struct {
     const ckm_table *table;
+    const ckm_rows *weighed; /* the table's own rows */
     const int32_t *rows;
     int64_t count;
 } cluster;
@@ -27,14 +31,14 @@ static double fallback(const ckm_table *table, int64_t column) {
 
 /* Sums are taken about a member's cell, so that an offset costs no digits. */
 static void find_means(cluster own, double *scratch, double *center) {
-    const ckm_rows *rows = &own.table->rows;
+    const ckm_rows *rows = &own.table->numbers;
     int64_t d = own.table->d, unanchored = d;
     double *values = scratch, *sums = values + d, *weights = sums + d, *anchor = weights + d;
     const double *scale = own.table->scale;
     ckm_clear(sums, 2 * d);
     for (int64_t j = 0; j < d; j++) anchor[j] = NAN;
     for (int64_t i = 0; i < own.count; i++) {
-        double weight = ckm_weight(rows, own.rows[i]);
+        double weight = ckm_weight(own.weighed, own.rows[i]);
         if (i + AHEAD < own.count) rows->layout->prefetch(rows, own.rows[i + AHEAD]);
         if (weight == 0) continue;
         rows->layout->load(rows, own.rows[i], values);
@@ -51,13 +55,13 @@ static void find_means(cluster own, double *scratch, double *center) {
 }
 
 static void find_medians(cluster own, double *gathered, double *center) {
-    const ckm_rows *rows = &own.table->rows;
+    const ckm_rows *rows = &own.table->numbers;
     for (int64_t first = 0; first < own.table->d; first += COLUMNS_AT_ONCE) {
         int64_t width = CKM_MIN(COLUMNS_AT_ONCE, own.table->d - first),
                 counts[COLUMNS_AT_ONCE] = {0};
-        double *weights = rows->weights ? gathered + width * own.count : NULL;
+        double *weights = own.weighed->weights ? gathered + width * own.count : NULL;
         for (int64_t i = 0; i < own.count; i++) {
-            double weight = ckm_weight(rows, own.rows[i]);
+            double weight = ckm_weight(own.weighed, own.rows[i]);
             if (i + AHEAD < own.count) rows->layout->prefetch(rows, own.rows[i + AHEAD]);
             ckm_entries cells = rows->layout->entries(rows, own.rows[i]);
             for (int64_t j = 0; weight > 0 && j < width; j++) {
@@ -78,7 +82,7 @@ static void find_medians(cluster own, double *gathered, double *center) {
 CKM_INLINE void weigh_categories(cluster own, int size, double *weights) {
     const ckm_table *table = own.table;
     for (int64_t i = 0; i < own.count; i++) {
-        double weight = ckm_weight(&table->rows, own.rows[i]);
+        double weight = ckm_weight(own.weighed, own.rows[i]);
         const void *codes = ckm_codes_of(table, own.rows[i]);
         if (i + AHEAD < own.count) CKM_PREFETCH(ckm_codes_of(table, own.rows[i + AHEAD]));
         for (int64_t j = 0, m = table->m; j < m; j++)
@@ -116,51 +120,49 @@ static void find_modes(cluster own, double *all_weights, double *modes) {
     }
 }
 
+static int64_t gathered_per_row(const ckm_rows *rows) {
+    return CKM_MIN(ckm_table_of(rows)->d, COLUMNS_AT_ONCE) * (rows->weights ? 2 : 1);
+}
+
 static void update_clusters(void *job, int64_t task, int worker) {
     updating *self = job;
-    ckm_grouping *grouping = self->grouping;
-    const ckm_table *table = grouping->table;
+    const ckm_table *table = ckm_table_of(self->rows);
     double *scratch = self->scratch + worker * self->scratch_size;
-    int64_t per_row = CKM_MIN(table->d, COLUMNS_AT_ONCE) * (table->rows.weights ? 2 : 1);
-    ckm_range part = ckm_piece(grouping->k, self->n_tasks, task);
+    ckm_range part = ckm_piece(self->k, self->n_tasks, task);
     for (int64_t c = part.begin; c < part.end; c++) {
-        if (!grouping->is_stale[c] || !grouping->members[c]) continue;
-        cluster own = {table, self->roster + self->starts[c],
-                       self->starts[c + 1] - self->starts[c]};
-        double *center = grouping->centers + c * table->size;
+        if (!self->wanted[c]) continue;
+        int64_t first = self->starts[c];
+        cluster own = {table, self->rows, self->roster + first, self->starts[c + 1] - first};
+        double *center = self->centers + c * self->rows->stride;
         if (table->absolute)
-            find_medians(own, self->gathered + self->starts[c] * per_row, center);
+            find_medians(own, self->gathered + first * gathered_per_row(self->rows), center);
         else if (table->d)
             find_means(own, scratch, center);
-        for (int64_t j = 0; table->rows.single && j < table->d; j++) center[j] = (float)center[j];
+        for (int64_t j = 0; table->numbers.single && j < table->d; j++)
+            center[j] = (float)center[j];
         if (table->m) find_modes(own, scratch + 4 * table->d, center + table->d);
     }
 }
 
-void ckm_grouping_update(ckm_grouping *grouping) {
-    ckm_context *context = grouping->context;
-    const ckm_table *table = grouping->table;
-    int64_t n = table->rows.n, k = grouping->k;
-    if (context->status) return;
+double ckm_find_centers(ckm_context *context, const ckm_rows *rows, const int32_t *labels,
+                        const uint8_t *wanted, int64_t k, double *centers) {
+    const ckm_table *table = ckm_table_of(rows);
+    if (context->status) return 0;
     ckm_block *mark = ckm_mark(context);
-    updating self = {.grouping = grouping,
-                     .scratch_size = ckm_round_up(4 * table->d + table->first_slots[table->m], 8)};
+    updating self = {.rows = rows, .wanted = wanted, .k = k, .centers = centers};
+    self.scratch_size = ckm_round_up(4 * table->d + table->first_slots[table->m], 8);
     self.starts = CKM_NEW(context, int32_t, k + 1);
-    self.roster = CKM_NEW(context, int32_t, n);
+    self.roster = CKM_NEW(context, int32_t, rows->n);
     self.scratch = CKM_ZEROS(context, double, context->n_threads *self.scratch_size);
-    if (table->absolute)
-        self.gathered = CKM_NEW(
-            context, double, n *CKM_MIN(table->d, COLUMNS_AT_ONCE) * (table->rows.weights ? 2 : 1));
-    if (context->status) return;
-    ckm_sort_by_label(grouping->labels, n, k, self.starts, self.roster);
-    double stale = 0;
-    for (int64_t c = 0; c < k; c++)
-        stale += grouping->is_stale[c] ? (double)grouping->members[c] : 0;
+    if (table->absolute) self.gathered = CKM_NEW(context, double, rows->n *gathered_per_row(rows));
+    if (context->status) return 0;
+    ckm_sort_by_label(labels, rows->n, k, self.starts, self.roster);
+    double n_read = 0;
+    for (int64_t c = 0; c < k; c++) n_read += wanted[c] ? self.starts[c + 1] - self.starts[c] : 0;
     double work =
-        stale * (20 + (double)table->d * (table->absolute ? 20 : 3) + 3 * (double)table->m);
+        n_read * (20 + (double)table->d * (table->absolute ? 20 : 3) + 3 * (double)table->m);
     self.n_tasks = ckm_task_count(context, k, work);
     ckm_parallel(context, self.n_tasks, work, update_clusters, &self);
-    memset(grouping->is_stale, 0, (size_t)k);
-    grouping->work += work + (double)self.scratch_size;
     ckm_release(context, mark);
+    return work + (double)self.scratch_size;
 }

@@ -12,7 +12,8 @@ static void open_tile(const ckm_finder *finder, ckm_tile *tile, int64_t at_once)
     int64_t lanes = finder->kernels->tile_rows;
     int64_t columns = ckm_scores_by_list(rows) ? finder->panel.stride : 0;
     int64_t n_staged = CKM_MAX(CKM_MAX_LANES * CKM_MIN(columns, CKM_STAGING_COLUMNS), columns);
-    int64_t n_exact = columns ? (rows->d + at_once) * lanes : 0;
+    int64_t exact_columns = ckm_has_filter(rows) ? rows->d : 2 * rows->d;
+    int64_t n_exact = columns || !ckm_has_filter(rows) ? (exact_columns + at_once) * lanes : 0;
     tile->columns = CKM_NEW(context, float, columns *lanes + n_staged + at_once * lanes);
     tile->point = CKM_NEW(context, double, rows->stride + n_exact);
     tile->hits = CKM_NEW(context, ckm_hit, at_once + CKM_MAX_LANES);
@@ -25,7 +26,8 @@ static void open_tile(const ckm_finder *finder, ckm_tile *tile, int64_t at_once)
     if (finder->panel.codes) tile->code_staging = tile->code_columns + columns * lanes;
     if (!n_exact) return;
     tile->exact_columns = tile->point + rows->stride;
-    tile->exact = tile->exact_columns + rows->d * lanes;
+    tile->exact = tile->exact_columns + exact_columns * lanes;
+    if (!ckm_has_filter(rows)) ckm_clear(tile->exact_columns, exact_columns * lanes);
 }
 
 void ckm_finder_adopt(ckm_context *context, ckm_finder *finder, const ckm_space *space,
@@ -55,6 +57,8 @@ void ckm_finder_open(ckm_context *context, ckm_finder *finder, const ckm_space *
     panel->error = ckm_float_error(space);
     panel->values = CKM_ZEROS(context, float, panel->width * panel->stride);
     panel->lengths = CKM_ZEROS(context, float, panel->width);
+    if (!ckm_has_filter(rows))
+        panel->modes = CKM_NEW(context, uint32_t, options.capacity * rows->d);
     bool keeps_codes = ckm_code_bytes(space) <= options.code_bytes;
     bool has_codes = options.serves_loose_rows
                          ? ckm_can_code(space)
@@ -95,6 +99,10 @@ ckm_finder ckm_finder_over(const ckm_finder *finder, const ckm_space *space) {
 static void place(ckm_finder *finder, ckm_range range) {
     const ckm_space *space = finder->space;
     ckm_panel *panel = &finder->panel;
+    if (!ckm_has_filter(&space->rows)) {
+        space->rows.layout->unfiltered->place(&space->rows, finder->centers, range, panel);
+        return;
+    }
     space->rows.layout->place(&space->frame, finder->centers, range, panel);
     for (int64_t c = range.begin; panel->codes && c < range.end; c++)
         panel->units[c] =
@@ -104,7 +112,7 @@ static void place(ckm_finder *finder, ckm_range range) {
 
 static void load_range(ckm_finder *finder, ckm_range range) {
     const ckm_space *space = finder->space;
-    for (int64_t c = range.begin; c < range.end; c++) {
+    for (int64_t c = range.begin; c < range.end && ckm_has_filter(&space->rows); c++) {
         /* In the filter's own scale, since the exact one may overflow where this does not. */
         ckm_frame filter = space->frame;
         filter.scale = filter.filter_scale;

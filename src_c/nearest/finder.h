@@ -133,7 +133,8 @@ void ckm_tile_score(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids
 /* Scores them and finds each one's best two, in one go. Returns what the best_two kernel does. */
 uint32_t ckm_tile_rank(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count);
 
-/* Replaces the scores by exact distances, with no slack to speak of. */
+/* Fills tile->exact. If there is a filter, the scores become those distances, with no slack to
+ * speak of. */
 void ckm_tile_measure(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count);
 
 /* Whether that is quicker than measuring this many pairs one by one. */
@@ -183,7 +184,7 @@ void ckm_prefetch_tile(const ckm_finder *finder, int64_t first_row, const int32_
 
 /* ---- Settling (settle.c) ---- */
 
-/* Packs and scores the tile, and sets its labels, upper and lower. */
+/* Packs and scores the tile, and sets its labels, and if there is a filter, upper and lower. */
 void ckm_tile_nearest(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count);
 
 /* The same for a tile that is packed. */
@@ -215,6 +216,10 @@ typedef struct {
 } ckm_listing;
 
 void ckm_groups_scan(const ckm_finder *finder, ckm_listing rows, int worker, ckm_visit *visit,
+                     void *job);
+
+/* The same for rows whose positions are listed, by groups if the finder has them (pass.c). */
+void ckm_finder_scan(const ckm_finder *finder, ckm_listing rows, int worker, ckm_visit *visit,
                      void *job);
 
 /* ---- Codes (codes.c) ---- */

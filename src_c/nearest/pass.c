@@ -38,6 +38,25 @@ void ckm_finder_pass(const ckm_finder *finder, int32_t *labels, ckm_visit *visit
     ckm_parallel(finder->context, self.n_tasks, work, scan_part, &self);
 }
 
+void ckm_finder_scan(const ckm_finder *finder, ckm_listing rows, int worker, ckm_visit *visit,
+                     void *job) {
+    if (finder->groups) {
+        ckm_groups_scan(finder, rows, worker, visit, job);
+        return;
+    }
+    ckm_tile *tile = &finder->tiles[worker];
+    for (int64_t i = 0, tiles = 1; i < rows.count; i += tile->count, tiles++) {
+        if (tiles % 64 == 0 && ckm_interrupted(finder->context, worker)) return;
+        int filled = (int)CKM_MIN(finder->kernels->tile_rows, rows.count - i);
+        tile->count = filled;
+        for (int lane = 0; lane < filled; lane++)
+            tile->rows[lane] = rows.first_row + rows.positions[i + lane];
+        ckm_prefetch_tile(finder, rows.first_row, rows.positions, i, rows.count);
+        ckm_tile_nearest(finder, tile, NULL, finder->k);
+        visit(job, tile);
+    }
+}
+
 typedef struct {
     const ckm_finder *finder;
     int32_t *labels;

@@ -49,7 +49,8 @@ static void settle_together(const ckm_finder *finder, ckm_tile *tile, const int3
     double best[CKM_MAX_TILE_ROWS], second[CKM_MAX_TILE_ROWS], positions[CKM_MAX_TILE_ROWS];
     int64_t lanes = finder->kernels->tile_rows;
     ckm_tile_measure(finder, tile, ids, count);
-    ckm_count_fallbacks(count * tile->count);
+    bool has_filter = ckm_has_filter(&finder->space->rows);
+    if (has_filter) ckm_count_fallbacks(count * tile->count);
     finder->kernels->exact_best_two(tile, count, best, second, positions);
     for (int lane = 0; lane < tile->count; lane++) {
         int64_t first = (int64_t)positions[lane];
@@ -59,7 +60,8 @@ static void settle_together(const ckm_finder *finder, ckm_tile *tile, const int3
             if (tile->exact[i * lanes + lane] == best[lane] &&
                 ckm_wins_tie(finder, id_at(ids, i), nearest.label))
                 nearest.label = id_at(ids, i);
-        conclude(finder, tile, lane, ids, count, nearest, CKM_NO_SCORE);
+        tile->labels[lane] = nearest.label;
+        if (has_filter) conclude(finder, tile, lane, ids, count, nearest, CKM_NO_SCORE);
     }
 }
 
@@ -108,6 +110,10 @@ void ckm_tile_nearest(const ckm_finder *finder, ckm_tile *tile, const int32_t *i
 
 void ckm_tile_choose(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count) {
     CKM_ASSERT(count >= 1);
+    if (!ckm_has_filter(&finder->space->rows)) {
+        settle_together(finder, tile, ids, count);
+        return;
+    }
     uint32_t doubtful = ckm_tile_rank(finder, tile, ids, count) & ckm_tile_lanes(tile);
     for (int lane = 0, filled = tile->count; ids && lane < filled; lane++)
         tile->labels[lane] = ids[tile->labels[lane]];

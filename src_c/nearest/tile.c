@@ -28,6 +28,7 @@ bool ckm_tile_fill(const ckm_finder *finder, ckm_tile *tile, int64_t *row, int64
     }
     *row = next;
     tile->count = count;
+    tile->is_measured = false;
     return count > 0;
 }
 
@@ -66,6 +67,7 @@ void ckm_tile_pack(const ckm_finder *finder, ckm_tile *tile) {
     const ckm_space *space = finder->space;
     repeat_first_row(finder, tile);
     tile->is_loose = false;
+    if (!ckm_has_filter(&space->rows)) return;
     if (!finder->panel.codes) {
         space->rows.layout->pack(&space->rows, &space->frame, tile);
         return;
@@ -86,11 +88,25 @@ void ckm_tile_pack_for(const ckm_finder *finder, ckm_tile *tile, int64_t count) 
     tile->is_loose = true;
 }
 
+/* Rows without a filter have their exact costs as scores. */
+static void score_exactly(const ckm_finder *finder, ckm_tile *tile, int64_t count) {
+    int lanes = finder->kernels->tile_rows;
+    double unit = finder->space->frame.filter_unit;
+    ckm_tile_measure(finder, tile, NULL, count);
+    for (int64_t at = 0; at < count * lanes; at++) {
+        double score = tile->exact[at] * unit * unit;
+        tile->scores[at] = (float)CKM_MIN(score, CKM_PARKED);
+    }
+    for (int lane = 0; lane < lanes; lane++) tile->slacks[lane] = CKM_SCORE_FLOOR;
+}
+
 void ckm_tile_score(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count) {
     const ckm_space *space = finder->space;
     for (int64_t i = 0; ids && i < count; i++) CKM_ASSERT(ids[i] >= 0 && ids[i] < finder->k);
     tile->is_measured = false;
-    if (tile->is_loose)
+    if (!ckm_has_filter(&space->rows))
+        score_exactly(finder, tile, count);
+    else if (tile->is_loose)
         finder->kernels->score_loose(&finder->panel, ids, count, tile);
     else if (finder->panel.codes)
         finder->kernels->score_codes(&finder->panel, ids, count, tile);
@@ -110,13 +126,18 @@ void ckm_tile_measure(const ckm_finder *finder, ckm_tile *tile, const int32_t *i
     const ckm_rows *rows = &finder->space->rows;
     int lanes = finder->kernels->tile_rows;
     CKM_ASSERT(tile->exact);
+    tile->is_measured = true;
+    if (!ckm_has_filter(rows)) {
+        CKM_ASSERT(!ids);
+        rows->layout->unfiltered->measure(rows, &finder->panel, finder->centers, count, tile);
+        return;
+    }
     for (int lane = 0; lane < lanes; lane++) {
         if (lane < tile->count) rows->layout->load(rows, tile->rows[lane], tile->point);
         for (int64_t j = 0; j < rows->d; j++)
             tile->exact_columns[j * lanes + lane] = tile->point[j];
     }
     finder->kernels->measure_tile(&finder->space->frame, finder->centers, ids, count, tile);
-    tile->is_measured = true;
 }
 
 /* In cycles, measured on AVX2. */

@@ -52,6 +52,10 @@ void ckm_tracker_open(ckm_context *context, ckm_tracker *tracker, const ckm_spac
                                          .at_once = options.capacity,
                                          .ties_by_position = options.ties_by_position,
                                          .code_bytes = copy_bytes});
+    if (!ckm_has_filter(rows)) {
+        tracker->distances = CKM_NEW(context, double, rows->n);
+        return;
+    }
     if (!options.keep_bounds || (cap > 0 && 8 * (double)rows->n > cap)) {
         ckm_groups_open(&tracker->finder, options.capacity);
         return;
@@ -99,15 +103,16 @@ static bool prefers_ticks(const ckm_tracker *tracker) {
            !ckm_gaps_look_wide(tracker);
 }
 
-void ckm_tracker_restart(ckm_tracker *tracker, int64_t k, bool may_repeat) {
+void ckm_tracker_restart(ckm_tracker *tracker, int64_t k) {
     ckm_finder *finder = &tracker->finder;
     const ckm_rows *rows = &finder->space->rows;
     ckm_finder_load(finder, k, NULL);
-    tracker->bounds_are_void = may_repeat && ckm_finder_park_twins(finder);
+    tracker->bounds_are_void = tracker->expects_twins && ckm_finder_park_twins(finder);
+    tracker->expects_twins = false;
     ckm_groups_update(finder, true);
     if (finder->context->status) return;
     if (!tracker->seen) {
-        ckm_finder_label(finder, tracker->labels, NULL);
+        ckm_finder_label(finder, tracker->labels, tracker->distances);
         return;
     }
     tracker->width = ckm_round_up(k, CKM_MAX_TILE_ROWS);
@@ -162,18 +167,6 @@ static void assume_worst_motion(ckm_tracker *tracker) {
     }
 }
 
-static void scan_listed(ckm_tracker *tracker, int64_t first_row, int64_t count, int worker) {
-    ckm_tile *tile = &tracker->finder.tiles[worker];
-    const int32_t *listed = tracker->scratch[worker].doubtful;
-    for (int64_t i = 0; i < count; i += tile->count) {
-        int filled = (int)CKM_MIN(tracker->finder.kernels->tile_rows, count - i);
-        tile->count = filled;
-        for (int lane = 0; lane < filled; lane++) tile->rows[lane] = first_row + listed[i + lane];
-        ckm_prefetch_tile(&tracker->finder, first_row, listed, i, count);
-        ckm_tracker_tile(tracker, tile);
-    }
-}
-
 static void scan_doubtful(void *job, int64_t task, int worker) {
     ckm_tracker *tracker = job;
     const ckm_finder *finder = &tracker->finder;
@@ -181,21 +174,19 @@ static void scan_doubtful(void *job, int64_t task, int worker) {
     bool group = tracker->gaps && !tracker->gaps_idle &&
                  (double)(finder->k * (finder->space->rows.d + 6)) >=
                      GROUPING_FROM_WORK * finder->kernels->tile_rows;
+    ckm_finder scanning = *finder;
+    if (tracker->gaps) scanning.groups = NULL; /* they are then made only for a restart */
     for (int64_t row = part.begin; row < part.end; row += CKM_BLOCK_ROWS) {
         int64_t count = finder->kernels->loosen(
             tracker->motion, tracker->labels + row, tracker->upper + row, tracker->lower + row,
             CKM_MIN(CKM_BLOCK_ROWS, part.end - row), tracker->scratch[worker].doubtful);
+        ckm_listing doubtful = {row, count, tracker->scratch[worker].doubtful, tracker->labels};
         if (tracker->uses_ticks)
             ckm_elkan_scan(tracker, row, count, worker);
         else if (group)
             ckm_gaps_scan(tracker, row, count, worker);
-        else if (finder->groups && !tracker->gaps)
-            ckm_groups_scan(
-                finder,
-                (ckm_listing){row, count, tracker->scratch[worker].doubtful, tracker->labels},
-                worker, ckm_tracker_store, tracker);
         else
-            scan_listed(tracker, row, count, worker);
+            ckm_finder_scan(&scanning, doubtful, worker, ckm_tracker_store, tracker);
     }
 }
 
@@ -218,7 +209,7 @@ void ckm_tracker_update(ckm_tracker *tracker, const double *spread) {
     ckm_context *context = finder->context;
     const ckm_rows *rows = &finder->space->rows;
     if (!tracker->seen || tracker->bounds_are_void) {
-        ckm_tracker_restart(tracker, finder->k, false);
+        ckm_tracker_restart(tracker, finder->k);
         return;
     }
     double work = (double)(finder->k * rows->d);

@@ -26,6 +26,8 @@ typedef struct {
 typedef struct {
     ckm_finder finder;
     int32_t *labels;
+    double *distances;    /* rows without a filter keep no bounds, but each one's cost */
+    bool expects_twins;   /* set this if many centres may be equal at the next restart */
     ckm_boxes *boxes;     /* NULL, or they take the place of the bounds */
     float *upper, *lower; /* in filter space; NULL with boxes, or if there is no room for them */
     double *seen;         /* the centres at the last update */
@@ -57,8 +59,14 @@ typedef struct {
 void ckm_tracker_open(ckm_context *context, ckm_tracker *tracker, const ckm_space *space,
                       const double *centers, int32_t *labels, ckm_tracker_options options);
 
-/* Labels every row afresh, for the first k centres. `may_repeat` if many of them may be equal. */
-void ckm_tracker_restart(ckm_tracker *tracker, int64_t k, bool may_repeat);
+/* Labels every row afresh, for the first k centres. */
+void ckm_tracker_restart(ckm_tracker *tracker, int64_t k);
+
+/* Makes the next update a restart, because others have changed the labels or the centres. */
+static inline void ckm_tracker_forget(ckm_tracker *tracker, int64_t k) {
+    tracker->finder.k = k;
+    tracker->bounds_are_void = true;
+}
 
 /* Catches up with the centres. `spread` is each cluster's mean exact squared distance, as a hint.
  */

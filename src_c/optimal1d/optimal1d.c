@@ -87,6 +87,7 @@ static void describe(ckm_context *context, const ckm_space *space, double diviso
     result->totss = ckm_unscale_cost(&units, total / divisor / divisor);
     result->k = k;
     result->n_iter = result->converged = 1;
+    result->stop_reason = CKM_STOP_TOLERANCE;
     if (!isfinite(result->totss)) ckm_fail(context, CKM_ERROR_OVERFLOW);
 }
 

@@ -28,8 +28,8 @@ static inline bool advance(const ckm_rows *rows, cursor *self) {
     const ckm_storage *storage = &rows->storage;
     while (self->next < self->entries.count) {
         int64_t i = self->next++;
-        self->value = ckm_read_value(storage->values, storage->type,
-                                     self->entries.first + i * self->entries.step);
+        self->value = ckm_has_filter(rows) ? ckm_entry(rows, self->entries, i)
+                                           : rows->layout->unfiltered->cell(rows, self->row, i);
         if (storage->gains)
             self->value = round_direction(rows, (self->value - storage->offsets[self->row]) *
                                                     storage->gains[self->row]);

@@ -6,8 +6,8 @@
 
 extern const ckm_layout ckm_dense_layout, ckm_widened_layout, ckm_sparse_layout;
 
-/* Rows are widened on the stack. Those with more columns than this are copied instead. */
-enum { CKM_WIDEST_IN_PLACE = 4096 };
+/* Makes room to widen the rows in. */
+void ckm_widened_open(ckm_context *context, ckm_rows *rows);
 
 static inline ckm_storage ckm_plain_storage(const void *values, bool single, int64_t n,
                                             int64_t step) {

@@ -71,7 +71,7 @@ void ckm_rows_open(ckm_context *context, ckm_rows *rows, const ckm_matrix *matri
         rows->most_entries = check_indices(context, matrix);
     }
     if (rows->most_entries > CKM_MAX_ROW_ENTRIES) ckm_fail(context, CKM_ERROR_LIMIT);
-    if (d > CKM_WIDEST_IN_PLACE) ckm_rows_make_plain(context, rows, INFINITY);
+    if (rows->layout->is_widened) ckm_widened_open(context, rows);
     ckm_rows_weigh(context, rows);
 }
 

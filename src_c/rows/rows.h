@@ -9,6 +9,7 @@
 #include "runtime/context.h"
 
 typedef struct ckm_rows ckm_rows;
+typedef struct ckm_room_pool ckm_room_pool;
 
 /* A row's stored values are at first, first + step, ... Without `columns` they fill every column.
  */
@@ -16,6 +17,22 @@ typedef struct {
     int64_t first, step, count;
     const int32_t *columns;
 } ckm_entries;
+
+/* What rows provide in place of a filter, if their cost is not a squared distance. Such a cost is
+ * always computed exactly, and stands wherever the library speaks of an exact squared distance. */
+typedef struct {
+    /* One coordinate of a row as a point. */
+    double (*cell)(const ckm_rows *rows, int64_t row, int64_t column);
+    double (*point_distance)(const ckm_rows *rows, const double *a, const double *b);
+    /* Writes to panel->modes what `measure` wants to know of the centres in `range`. */
+    void (*place)(const ckm_rows *rows, const double *points, ckm_range range, ckm_panel *panel);
+    /* Fills tile->exact for the first `count` centres. It may use tile->exact_columns, which has
+     * room for two copies of the tile's rows. */
+    void (*measure)(const ckm_rows *rows, const ckm_panel *panel, const double *points,
+                    int64_t count, ckm_tile *tile);
+    /* The cycles to measure all rows against k centres. */
+    double (*pass_work)(const ckm_rows *rows, int64_t k);
+} ckm_exact_costs;
 
 /* What a layout of rows provides. */
 typedef struct {
@@ -52,12 +69,17 @@ typedef struct {
     /* NULL if writing a row out in full would cost more than scoring it. Such a layout has its
      * filter's origin at zero, and scores all centres or none. */
     float (*filter_row)(const ckm_rows *rows, const ckm_frame *frame, int64_t row, float *out);
+
+    /* NULL, or it takes the place of the four functions above, and of those that surveys and
+     * tallies call. */
+    const ckm_exact_costs *unfiltered;
 } ckm_layout;
 
 struct ckm_rows {
     const ckm_layout *layout;
     const ckm_kernels *kernels;
     ckm_storage storage; /* for the layout alone */
+    ckm_room_pool *rooms; /* likewise */
     int64_t n, d, stride;
     double entries;       /* per row, on average */
     int64_t most_entries; /* in any row */
@@ -148,6 +170,8 @@ static inline ckm_footprint ckm_rows_footprint(const ckm_rows *rows) {
     return (ckm_footprint){own->values, own->row_step * size, rows->d * size};
 }
 
+static inline bool ckm_has_filter(const ckm_rows *rows) { return !rows->layout->unfiltered; }
+
 /* Whether rows can be written out in full, and so scored against a chosen few centres. */
 static inline bool ckm_scores_by_list(const ckm_rows *rows) {
     return rows->layout->filter_row != NULL;
@@ -170,6 +194,7 @@ static inline double ckm_counted_entries(const ckm_rows *rows) {
 }
 
 static inline double ckm_pass_work(const ckm_rows *rows, int64_t k) {
+    if (!ckm_has_filter(rows)) return rows->layout->unfiltered->pass_work(rows, k);
     return ckm_work(rows->n, ckm_counted_entries(rows), k);
 }
 

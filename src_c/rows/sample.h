@@ -1,8 +1,9 @@
-/* A weighted sample whose sums of squares, for any centres, estimate those of all the rows.
+/* A weighted sample whose cost, for any centres, estimates that of all the rows.
  *
- * Half of a row's chance comes from its weight and half from its cost under some rough centres
- * (sensitivity sampling), so a small, far cluster is not lost. A drawn row stands for its weight
- * over its chance. */
+ * This is sensitivity sampling (Bachem, Lucic and Krause, 2017). Under some rough centres, a row's
+ * chance has three terms: its share of all weight, its share of all cost, and its share of its own
+ * rough cluster's weight. The second keeps a small, far group that has no rough centre, and the
+ * third one that has. A drawn row stands for its weight over its chance. */
 #ifndef CKM_SAMPLE_H
 #define CKM_SAMPLE_H
 
@@ -13,34 +14,38 @@ typedef struct {
     int64_t count;
     int64_t *picks; /* ascending */
     double *weights;
+    double unit; /* what a weight of 1 in the sample stands for */
 } ckm_sample;
 
-/* The rows' squared distances in one of two forms, or in neither. A *brief* one is the upper half
- * of a double, and so fits in a label's place. */
-typedef struct {
-    const double *exact;
-    const int32_t *brief;
-} ckm_costs;
+/* A *sketch* of a row holds its rough cluster and the leading bits of its cost there, and so fits
+ * in a label's place. Clusters whose numbers differ by CKM_SKETCHED_CLUSTERS count as one. */
+enum { CKM_SKETCHED_CLUSTERS = 1 << 15, CKM_SKETCH_SHIFT = 32 };
 
-static inline int32_t ckm_brief(double distance) {
+static inline int32_t ckm_sketch(double cost, int32_t cluster) {
     uint64_t bits;
-    memcpy(&bits, &distance, sizeof bits);
-    return (int32_t)(bits >> 32);
+    cost = CKM_MIN(cost, 0x1p900); /* only a given centre is further, and sums must stay finite */
+    memcpy(&bits, &cost, sizeof bits);
+    uint32_t leading = (uint32_t)(bits >> CKM_SKETCH_SHIFT) & ~(CKM_SKETCHED_CLUSTERS - 1u);
+    return (int32_t)(leading | ((uint32_t)cluster & (CKM_SKETCHED_CLUSTERS - 1u)));
 }
 
-static inline double ckm_cost_of(ckm_costs costs, int64_t row) {
-    if (!costs.brief) return costs.exact ? costs.exact[row] : 0;
-    uint64_t bits = (uint64_t)costs.brief[row] << 32;
-    double distance;
-    memcpy(&distance, &bits, sizeof distance);
-    return distance;
-}
+typedef struct {
+    int64_t size; /* about this many rows are drawn */
+    /* The rows' costs come in one of these forms, or in neither. Only sketches have clusters. */
+    const double *costs;
+    const int32_t *sketches;
+    int64_t n_clusters;
+    /* Each drawn row must also stand for the same number of rows, as under limits on sizes. Then
+     * all rows have one chance, even those of weight 0, and only the few that matter far more than
+     * the rest have a higher one. A typical row keeps its own weight. */
+    bool by_count;
+} ckm_chances;
 
-/* Draws at most size + 1 rows. */
-ckm_sample ckm_draw_sample(ckm_context *context, const ckm_rows *rows, ckm_costs costs,
-                           int64_t size, ckm_random *random);
+/* Unless it is by count, the sample has at most size + 1 rows. */
+ckm_sample ckm_draw_sample(ckm_context *context, const ckm_rows *rows, ckm_chances chances,
+                           ckm_random *random);
 
-/* `size` rows drawn by weight, with replacement, and all of weight 1. */
+/* `size` rows drawn by weight, with replacement, and all of weight 1. This reads no other row. */
 ckm_rows ckm_draw_rows(ckm_context *context, const ckm_rows *rows, int64_t size,
                        ckm_random *random);
 

@@ -1,17 +1,55 @@
 /* Dense rows of a narrow type, or with strides that the kernels do not take. A few at a time are
  * widened to plain floats or doubles, so every result has the bits of a plain copy. */
+#include "runtime/platform.h"
+
 #include "rows/layouts.h"
 
 enum { MOST_ROWS = 128, AHEAD = 8 };
 
-/* Room for at least one row. */
-typedef union {
-    float floats[CKM_WIDEST_IN_PLACE];
-    double doubles[CKM_WIDEST_IN_PLACE];
+/* Rows are widened on the stack if they have at most this many columns. */
+enum { STACK_VALUES = 4096 };
+
+/* Room for at least one row. Wider ones borrow from a pool that has one for each thread. */
+struct ckm_room_pool {
+    int count;
+    int64_t *is_lent; /* atomic */
+    double *values;
+};
+
+typedef struct {
+    int64_t *is_lent;
+    union {
+        float floats[STACK_VALUES];
+        double doubles[STACK_VALUES];
+    } own;
 } room;
 
+void ckm_widened_open(ckm_context *context, ckm_rows *rows) {
+    if (rows->d <= STACK_VALUES) return;
+    ckm_room_pool *pool = CKM_NEW(context, ckm_room_pool, 1);
+    if (!pool) return;
+    pool->count = context->n_threads;
+    pool->is_lent = CKM_ZEROS(context, int64_t, pool->count);
+    pool->values = CKM_NEW(context, double, pool->count * rows->stride);
+    rows->rooms = pool;
+}
+
+static inline void *enter(const ckm_rows *rows, room *self) {
+    const ckm_room_pool *pool = rows->rooms;
+    self->is_lent = NULL;
+    if (!pool) return &self->own;
+    int i = 0;
+    while (!ckm_atomic_replace(pool->is_lent + i, 0, 1)) i = (i + 1) % pool->count;
+    self->is_lent = pool->is_lent + i;
+    return pool->values + i * rows->stride;
+}
+
+static inline void leave(room *self) {
+    if (self->is_lent) ckm_atomic_store(self->is_lent, 0);
+}
+
 static int64_t rows_per_room(const ckm_rows *rows) {
-    return CKM_MIN(CKM_WIDEST_IN_PLACE / rows->d, MOST_ROWS);
+    return ckm_clamp(STACK_VALUES / rows->d, 1, MOST_ROWS);
 }
 
 /* Some rows as a storage of their own. `normals` has room for an offset and a gain for each. */
@@ -34,23 +72,30 @@ static double magnitude(const ckm_rows *rows, ckm_range range) {
     const ckm_storage *own = &rows->storage;
     bool is_unsigned = own->type == CKM_UINT8 || own->type == CKM_UINT16;
     double largest = 0, top_bit = own->type == CKM_UINT8 ? 128 : 32768;
-    room values;
+    room spare;
+    void *values = enter(rows, &spare);
     int64_t picks[MOST_ROWS];
     for (int64_t first = range.begin; first < range.end; first += rows_per_room(rows)) {
         int64_t count = CKM_MIN(rows_per_room(rows), range.end - first);
         for (int64_t i = 0; i < count; i++) picks[i] = first + i;
-        widen(rows, picks, count, &values, NULL);
-        double found = rows->kernels->magnitude(&values, own->single, count * rows->d);
+        widen(rows, picks, count, values, NULL);
+        double found = rows->kernels->magnitude(values, own->single, count * rows->d);
         largest = CKM_MAX(largest, found);
-        if (is_unsigned && largest >= top_bit) return 2 * top_bit - 1; /* the rest need no look */
+        if (!is_unsigned || largest < top_bit) continue;
+        largest = 2 * top_bit - 1; /* the rest need no look */
+        break;
     }
+    leave(&spare);
     return largest;
 }
 
 static double sum_squares(const ckm_rows *rows, int64_t row) {
-    room values;
-    widen(rows, &row, 1, &values, NULL);
-    return rows->kernels->sum_squares(&values, rows->storage.single, rows->d);
+    room spare;
+    void *values = enter(rows, &spare);
+    widen(rows, &row, 1, values, NULL);
+    double sum = rows->kernels->sum_squares(values, rows->storage.single, rows->d);
+    leave(&spare);
+    return sum;
 }
 
 static void prefetch(const ckm_rows *rows, int64_t row) {
@@ -59,10 +104,12 @@ static void prefetch(const ckm_rows *rows, int64_t row) {
 }
 
 static void load(const ckm_rows *rows, int64_t row, double *point) {
-    room values;
+    room spare;
+    void *values = enter(rows, &spare);
     double normals[2];
-    ckm_storage copy = widen(rows, &row, 1, &values, normals);
+    ckm_storage copy = widen(rows, &row, 1, values, normals);
     ckm_dense_load(&copy, rows->d, 0, point);
+    leave(&spare);
 }
 
 static void gather(ckm_context *context, const ckm_rows *rows, const int64_t *picks, int64_t count,
@@ -83,10 +130,13 @@ static void gather(ckm_context *context, const ckm_rows *rows, const int64_t *pi
 
 static double distance(const ckm_rows *rows, const ckm_frame *frame, int64_t row,
                        const double *point) {
-    room values;
+    room spare;
+    void *values = enter(rows, &spare);
     double normals[2];
-    ckm_storage copy = widen(rows, &row, 1, &values, normals);
-    return rows->kernels->distance(&copy, frame, 0, point);
+    ckm_storage copy = widen(rows, &row, 1, values, normals);
+    double found = rows->kernels->distance(&copy, frame, 0, point);
+    leave(&spare);
+    return found;
 }
 
 static void own_distances(const ckm_rows *rows, const ckm_frame *frame, const ckm_tile *tile,
@@ -98,7 +148,8 @@ static void own_distances(const ckm_rows *rows, const ckm_frame *frame, const ck
 
 static void tally(const ckm_rows *rows, const ckm_frame *frame, ckm_transfer *transfers,
                   int64_t count, const ckm_ledger *ledger) {
-    room values;
+    room spare;
+    void *values = enter(rows, &spare);
     double normals[2 * MOST_ROWS];
     int64_t picks[MOST_ROWS];
     for (int64_t first = 0; first < count; first += rows_per_room(rows)) {
@@ -108,10 +159,11 @@ static void tally(const ckm_rows *rows, const ckm_frame *frame, ckm_transfer *tr
             picks[i] = batch[i].row;
             batch[i].row = i;
         }
-        ckm_storage copy = widen(rows, picks, length, &values, normals);
+        ckm_storage copy = widen(rows, picks, length, values, normals);
         rows->kernels->tally(&copy, frame, batch, length, ledger);
         for (int64_t i = 0; i < length; i++) batch[i].row = picks[i];
     }
+    leave(&spare);
 }
 
 static void pack(const ckm_rows *rows, const ckm_frame *frame, ckm_tile *tile) {
@@ -126,10 +178,13 @@ static void pack(const ckm_rows *rows, const ckm_frame *frame, ckm_tile *tile) {
 }
 
 static float filter_row(const ckm_rows *rows, const ckm_frame *frame, int64_t row, float *out) {
-    room values;
+    room spare;
+    void *values = enter(rows, &spare);
     double normals[2];
-    ckm_storage copy = widen(rows, &row, 1, &values, normals);
-    return rows->kernels->filter_row(&copy, frame, 0, out);
+    ckm_storage copy = widen(rows, &row, 1, values, normals);
+    float length = rows->kernels->filter_row(&copy, frame, 0, out);
+    leave(&spare);
+    return length;
 }
 
 const ckm_layout ckm_widened_layout = {

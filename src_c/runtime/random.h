@@ -31,4 +31,9 @@ static inline int64_t ckm_random_below(ckm_random *random, int64_t limit) {
     return CKM_MIN(drawn, limit - 1);
 }
 
+/* A seed for streams of their own. */
+static inline uint64_t ckm_random_seed(ckm_random *random) {
+    return (uint64_t)ckm_random_below(random, INT64_C(1) << 53);
+}
+
 #endif

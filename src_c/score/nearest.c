@@ -16,7 +16,8 @@ static void unscale(ckm_context *context, const ckm_space *space, const double *
     for (int64_t row = 0; row < space->rows.n; row++) {
         if (labels[row] < 0) {
             distances[row] = NAN;
-        } else if (distances[row] >= least && distances[row] <= DBL_MAX) {
+        } else if ((distances[row] >= least && distances[row] <= DBL_MAX) ||
+                   !ckm_has_filter(&space->rows)) {
             distances[row] = distances[row] * unit * unit;
         } else {
             if (ckm_interrupted(context, 0)) return;

@@ -63,13 +63,15 @@ void ckm_edges_open(ckm_edges *edges, ckm_sizer *sizer) {
     if (context->status) return;
     for (int32_t c = 0; c < k; c++) edges->everyone[c] = c;
     ckm_copy(edges->first_prices, sizer->prices, k);
-    memset(edges->witnesses, 0xff, (size_t)(k * k) * sizeof *edges->witnesses);
     double unit = from_filter(sizer, 1);
-    for (int64_t a = 0; a < k; a++)
+    for (int64_t a = 0; a < k; a++) {
+        if (a % 64 == 63 && ckm_interrupted(context, 0)) return;
+        memset(edges->witnesses + a * k, 0xff, (size_t)k * sizeof *edges->witnesses);
         for (int64_t b = 0; b < k; b++) {
             float bound = sizer->bounds[a * sizer->width + b];
             edges->values[a * k + b] = bound > 0 ? CKM_MIN(bound * unit, CKM_FARTHEST) : 0;
         }
+    }
     link_rows(edges);
 }
 
@@ -170,7 +172,7 @@ void ckm_move_along(ckm_edges *edges, int32_t from, int32_t to, ckm_movers *move
     edges->witnesses[at] = count < movers->count ? movers->rows[count] : movers->next_row;
     if (movers->next_value > CKM_FARTHEST && count == movers->count) edges->witnesses[at] = -1;
     for (int64_t i = 0; i < count; i++) {
-        if (i % 256 == 255 && ckm_interrupted(sizer->finder->context, 0)) return;
+        if (i % 16 == 15 && ckm_interrupted(sizer->finder->context, 0)) return;
         pull(edges, from, movers->rows[i]);
         arrive(edges, to, movers->rows[i]);
     }

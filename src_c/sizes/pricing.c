@@ -63,13 +63,38 @@ static void settle(const pricing *self, ckm_tile *tile, uint32_t doubtful, float
     }
 }
 
-static void price_tile(const pricing *self, ckm_tile *tile, float *bounds) {
-    ckm_sizer *sizer = self->sizer;
+/* These two set a tile's labels, its margins, and what each lane's own cluster adds to its scores. */
+
+static void choose_exactly(const pricing *self, ckm_tile *tile, float *margins, float *paid) {
+    const ckm_sizer *sizer = self->sizer;
+    const ckm_finder *finder = sizer->finder;
+    int lanes = finder->kernels->tile_rows;
+    double weights[CKM_MAX_TILE_ROWS] = {0}, positions[CKM_MAX_TILE_ROWS];
+    for (int lane = 0; lane < tile->count; lane++)
+        weights[lane] = ckm_weight(&finder->space->rows, tile->rows[lane]);
+    ckm_tile_measure(finder, tile, NULL, sizer->k);
+    ckm_exact_prices exact = {weights, sizer->prices, CKM_FARTHEST, finder->space->frame.filter_unit,
+                              positions};
+    finder->kernels->price_exactly(tile, sizer->k, &exact);
+    for (int lane = 0; lane < lanes; lane++) {
+        tile->labels[lane] = (int32_t)positions[lane];
+        tile->scores[tile->labels[lane] * lanes + lane] = CKM_PARKED;
+        tile->slacks[lane] = CKM_SCORE_FLOOR;
+        paid[lane] = 0;
+    }
+    finder->kernels->fold_scores(tile, sizer->k, 1, margins);
+    for (int lane = 0; lane < lanes; lane++)
+        margins[lane] = margins[lane] * CKM_ROUND_DOWN - CKM_SCORE_FLOOR;
+}
+
+/* False if the scores leave most rows in doubt, as they do when a far row makes some prices dwarf
+ * the distances. They would then bound no edge either. */
+static bool choose_by_scores(const pricing *self, ckm_tile *tile, float error, float *margins,
+                             float *paid) {
+    const ckm_sizer *sizer = self->sizer;
     const ckm_finder *finder = sizer->finder;
     const ckm_kernels *kernels = finder->kernels;
-    float weights[CKM_MAX_TILE_ROWS], paid[CKM_MAX_TILE_ROWS] = {0}, margins[CKM_MAX_TILE_ROWS];
-    float error = finder->panel.error.relative + PRICE_ERROR;
-    double distances[CKM_MAX_TILE_ROWS];
+    float weights[CKM_MAX_TILE_ROWS];
     ckm_tile_pack(finder, tile);
     ckm_tile_score(finder, tile, NULL, sizer->k);
     for (int lane = 0; lane < kernels->tile_rows; lane++) {
@@ -83,12 +108,24 @@ static void price_tile(const pricing *self, ckm_tile *tile, float *bounds) {
     }
     kernels->add_prices(tile, sizer->k, weights, self->prices);
     uint32_t doubtful = kernels->best_two(tile, sizer->k, error) & ckm_tile_lanes(tile);
+    if (tile->exact && 2 * ckm_count_bits(doubtful) > tile->count) return false;
     for (int lane = 0; lane < tile->count; lane++) {
         paid[lane] = tile->upper[lane] * tile->upper[lane] * CKM_ROUND_UP;
         margins[lane] = tile->lower[lane] * tile->lower[lane] * CKM_ROUND_DOWN - paid[lane];
     }
     if (doubtful) settle(self, tile, doubtful, error, margins);
-    kernels->lower_edges(tile, sizer->k, error, paid, bounds, sizer->width);
+    return true;
+}
+
+static void price_tile(const pricing *self, ckm_tile *tile, float *bounds) {
+    ckm_sizer *sizer = self->sizer;
+    const ckm_finder *finder = sizer->finder;
+    float paid[CKM_MAX_TILE_ROWS] = {0}, margins[CKM_MAX_TILE_ROWS];
+    float error = finder->panel.error.relative + PRICE_ERROR;
+    double distances[CKM_MAX_TILE_ROWS];
+    if (!ckm_has_filter(&finder->space->rows) || !choose_by_scores(self, tile, error, margins, paid))
+        choose_exactly(self, tile, margins, paid);
+    finder->kernels->lower_edges(tile, sizer->k, error, paid, bounds, sizer->width);
     ckm_tile_own_distances(finder, tile, distances);
     for (int lane = 0; lane < tile->count; lane++) {
         int64_t row = tile->rows[lane];
@@ -107,6 +144,32 @@ static void price_part(void *job, int64_t task, int worker) {
         price_tile(self, tile, sizer->bounds + worker * sizer->k * sizer->width);
 }
 
+/* These two take some clusters' rows of every worker's table of bounds. */
+
+static void clear_bounds(void *job, int64_t task, int worker) {
+    const pricing *self = job;
+    const ckm_sizer *sizer = self->sizer;
+    ckm_range own = ckm_piece(sizer->k, self->n_tasks, task);
+    (void)worker;
+    for (int64_t table = 0; table < sizer->finder->context->n_threads; table++) {
+        float *bounds = sizer->bounds + table * sizer->k * sizer->width;
+        for (int64_t at = own.begin * sizer->width; at < own.end * sizer->width; at++)
+            bounds[at] = CKM_NO_SCORE;
+    }
+}
+
+static void merge_bounds(void *job, int64_t task, int worker) {
+    const pricing *self = job;
+    const ckm_sizer *sizer = self->sizer;
+    ckm_range own = ckm_piece(sizer->k, self->n_tasks, task);
+    (void)worker;
+    for (int64_t table = 1; table < sizer->finder->context->n_threads; table++) {
+        const float *bounds = sizer->bounds + table * sizer->k * sizer->width;
+        for (int64_t at = own.begin * sizer->width; at < own.end * sizer->width; at++)
+            sizer->bounds[at] = CKM_MIN(sizer->bounds[at], bounds[at]);
+    }
+}
+
 void ckm_price_rows(ckm_sizer *sizer) {
     const ckm_finder *finder = sizer->finder;
     ckm_context *context = finder->context;
@@ -114,20 +177,20 @@ void ckm_price_rows(ckm_sizer *sizer) {
     ckm_block *mark = ckm_mark(context);
     pricing self = {sizer, CKM_NEW(context, float, sizer->k), true, 0};
     if (context->status) return;
-    double lowest = INFINITY, work = 2 * ckm_pass_work(rows, sizer->k) + 40 * (double)rows->n;
+    double lowest = INFINITY, work = ckm_pricing_work(rows, sizer->k);
     for (int64_t c = 0; c < sizer->k; c++) lowest = CKM_MIN(lowest, sizer->prices[c]);
     for (int64_t c = 0; c < sizer->k; c++) {
         float price = ckm_to_filter(finder->space, sizer->prices[c] - lowest);
         self.trusts_scores &= price < CKM_FAR_ROW && finder->panel.lengths[c] < CKM_FAR_ROW;
         self.prices[c] = CKM_MIN(price, CKM_FAR_ROW);
     }
-    int64_t size = sizer->k * sizer->width;
-    for (int64_t at = 0; at < context->n_threads * size; at++) sizer->bounds[at] = CKM_NO_SCORE;
+    double table_work = (double)(context->n_threads * sizer->k * sizer->width) / 2;
+    self.n_tasks = ckm_task_count(context, sizer->k, table_work);
+    ckm_parallel(context, self.n_tasks, table_work, clear_bounds, &self);
     self.n_tasks = ckm_task_count(context, ckm_divide_up(rows->n, CKM_MAX_TILE_ROWS), work);
     ckm_parallel(context, self.n_tasks, work, price_part, &self);
-    for (int worker = 1; worker < context->n_threads; worker++)
-        for (int64_t at = 0; at < size; at++)
-            sizer->bounds[at] = CKM_MIN(sizer->bounds[at], sizer->bounds[worker * size + at]);
+    self.n_tasks = ckm_task_count(context, sizer->k, table_work);
+    ckm_parallel(context, self.n_tasks, table_work, merge_bounds, &self);
     sizer->work += work;
     ckm_release(context, mark);
 }

@@ -1,18 +1,20 @@
-/* If the prices are far from right, a quarter of the rows finds better ones first. */
+/* Shortest paths move rows one at a time, so they are quick only from prices that are nearly right.
+ * If the prices are far from that, a quarter of the rows finds better ones first. */
 #include "sizes/sizes.h"
 
-#include "runtime/random.h"
+#include "rows/sample.h"
 
-enum { THINNING = 4, THIN_FROM_ROWS_PER_CLUSTER = 32 };
+enum { THINNING = 4, THIN_FROM_ROWS_PER_CLUSTER = 4 };
 /* A quarter's prices leave each cluster out by about 1.4 times the root of its size. */
-static const double WORTH_THINNING = 4;
+static const double WORTH_THINNING = 2;
 
-void ckm_sizer_open(ckm_sizer *sizer, ckm_finder *finder, int64_t k, ckm_size_limits limits) {
+void ckm_sizer_open(ckm_sizer *sizer, ckm_finder *finder, int64_t k, ckm_size_limits limits,
+                    double *prices) {
     ckm_context *context = finder->context;
     int64_t n = finder->space->rows.n;
     *sizer = (ckm_sizer){
         .finder = finder, .limits = limits, .k = k, .width = ckm_round_up(k, CKM_MAX_LANES)};
-    sizer->prices = CKM_ZEROS(context, double, k);
+    sizer->prices = prices;
     sizer->distances = CKM_NEW(context, double, n);
     sizer->margins = CKM_NEW(context, float, n);
     sizer->bounds = CKM_NEW(context, float, context->n_threads * k * sizer->width);
@@ -28,63 +30,72 @@ bool ckm_limits_can_hold(ckm_size_limits limits, int64_t k, int64_t n) {
     return least <= n && n <= most;
 }
 
-ckm_space ckm_thin_rows(ckm_context *context, const ckm_space *space, double one_in, int64_t k,
-                        ckm_size_limits *limits) {
-    const ckm_rows *rows = &space->rows;
-    int64_t wanted = CKM_MAX((int64_t)((double)rows->n_kept / one_in), 1), count = 0;
-    int64_t *picks = CKM_NEW(context, int64_t, wanted);
-    double *weights = rows->weights ? CKM_NEW(context, double, wanted) : NULL;
+ckm_size_limits ckm_scale_limits(ckm_context *context, ckm_size_limits limits, int64_t k, int64_t n,
+                                 int64_t count) {
     int64_t *low = CKM_NEW(context, int64_t, k), *high = CKM_NEW(context, int64_t, k);
-    if (context->status) return *space;
-    ckm_random random = ckm_random_stream(0, wanted);
-    for (int64_t row = 0, seen = 0, next = -1; row < rows->n && count < wanted; row++) {
-        if (ckm_is_omitted(rows, row)) continue;
-        if (next < seen) {
-            ckm_range stratum = ckm_piece(rows->n_kept, wanted, count);
-            next = stratum.begin + ckm_random_below(&random, stratum.end - stratum.begin);
-        }
-        if (seen++ != next) continue;
-        if (weights) weights[count] = ckm_weight(rows, row);
-        picks[count++] = row;
+    for (int64_t c = 0; c < k && !context->status; c++) {
+        low[c] = limits.low[c] * count / n;
+        high[c] = ckm_divide_up(CKM_MIN(limits.high[c], n) * count, n);
     }
-    for (int64_t c = 0; c < k; c++) {
-        low[c] = limits->low[c] * count / rows->n_kept;
-        high[c] = ckm_divide_up(CKM_MIN(limits->high[c], rows->n_kept) * count, rows->n_kept);
-    }
-    *limits = (ckm_size_limits){low, high};
-    return ckm_space_of(space, ckm_rows_subset(context, rows, picks, count, weights));
+    return (ckm_size_limits){low, high};
 }
 
-/* The rows by which the clusters miss the sizes that their prices call for. */
+/* The rows that must change cluster, at least, for the limits to hold. */
 static double count_misfits(const ckm_sizer *sizer) {
     ckm_context *context = sizer->finder->context;
     ckm_block *mark = ckm_mark(context);
-    int64_t *sizes = CKM_ZEROS(context, int64_t, sizer->k + 1), misfits = 0;
+    int64_t *sizes = CKM_ZEROS(context, int64_t, sizer->k + 1), over = 0, under = 0;
     if (context->status) return 0;
     for (int64_t row = 0; row < sizer->finder->space->rows.n; row++)
         sizes[sizer->labels[row] + 1]++;
-    for (int64_t c = 0; c < sizer->k; c++)
-        misfits += llabs(sizes[c + 1] -
-                         ckm_clamp(sizes[c + 1], sizer->limits.low[c], sizer->limits.high[c]));
+    for (int64_t c = 0; c < sizer->k; c++) {
+        over += CKM_MAX(sizes[c + 1] - sizer->limits.high[c], 0);
+        under += CKM_MAX(sizer->limits.low[c] - sizes[c + 1], 0);
+    }
     ckm_release(context, mark);
-    return (double)misfits;
+    return (double)CKM_MAX(over, under);
 }
 
 static void price_on_fewer_rows(ckm_sizer *sizer) {
     const ckm_finder *finder = sizer->finder;
     ckm_context *context = finder->context;
     ckm_block *mark = ckm_mark(context);
-    ckm_size_limits limits = sizer->limits;
-    ckm_space space = ckm_thin_rows(context, finder->space, THINNING, sizer->k, &limits);
+    const ckm_rows *rows = &finder->space->rows;
+    ckm_random random = ckm_random_stream(0, rows->n_kept);
+    ckm_sample sample = ckm_draw_sample(
+        context, rows, (ckm_chances){.size = rows->n_kept / THINNING, .by_count = true}, &random);
+    ckm_space space = ckm_space_of_sample(context, finder->space, sample);
+    ckm_size_limits limits =
+        ckm_scale_limits(context, sizer->limits, sizer->k, rows->n_kept, sample.count);
     ckm_finder small_finder;
     ckm_sizer small_sizer;
     ckm_finder_open(context, &small_finder, &space, finder->centers,
                     (ckm_finder_options){.capacity = sizer->k, .at_once = sizer->k});
-    ckm_sizer_open(&small_sizer, &small_finder, sizer->k, limits);
-    small_sizer.prices = sizer->prices;
+    ckm_sizer_open(&small_sizer, &small_finder, sizer->k, limits, sizer->prices);
     ckm_assign_sized(&small_sizer, CKM_NEW(context, int32_t, space.rows.n));
     sizer->work += small_sizer.work;
     ckm_release(context, mark);
+}
+
+/* A far cluster pays a huge premium for its rows. Once its centre has come nearer, that price draws
+ * in all of them, and no prices at all are the better start. Returns the misfits that are left. */
+static double drop_prices_if_better(ckm_sizer *sizer, double misfits) {
+    ckm_context *context = sizer->finder->context;
+    ckm_block *mark = ckm_mark(context);
+    double *kept = CKM_NEW(context, double, sizer->k);
+    bool has_prices = false;
+    for (int64_t c = 0; c < sizer->k; c++) has_prices |= sizer->prices[c] != 0;
+    if (has_prices && kept) {
+        ckm_copy(kept, sizer->prices, sizer->k);
+        ckm_clear(sizer->prices, sizer->k);
+        ckm_price_rows(sizer);
+        double without = count_misfits(sizer);
+        if (without >= misfits) ckm_copy(sizer->prices, kept, sizer->k);
+        if (without >= misfits) ckm_price_rows(sizer);
+        misfits = CKM_MIN(misfits, without);
+    }
+    ckm_release(context, mark);
+    return misfits;
 }
 
 void ckm_assign_sized(ckm_sizer *sizer, int32_t *labels) {
@@ -94,8 +105,10 @@ void ckm_assign_sized(ckm_sizer *sizer, int32_t *labels) {
     sizer->labels = labels;
     ckm_finder_load(sizer->finder, k, NULL);
     ckm_price_rows(sizer);
+    double misfits = count_misfits(sizer), flood = (double)n / 2;
+    if (misfits > flood) misfits = drop_prices_if_better(sizer, misfits);
     if (n >= THIN_FROM_ROWS_PER_CLUSTER * k &&
-        count_misfits(sizer) > WORTH_THINNING * sqrt((double)n * (double)k)) {
+        misfits > CKM_MIN(WORTH_THINNING * sqrt((double)n * (double)k), flood)) {
         price_on_fewer_rows(sizer);
         ckm_price_rows(sizer);
     }

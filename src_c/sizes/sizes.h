@@ -29,8 +29,10 @@ typedef struct {
     float *bounds;     /* per worker: k x width lower bounds on the edges, in filter space */
 } ckm_sizer;
 
-/* For at most INT32_MAX rows, and limits that they can meet. */
-void ckm_sizer_open(ckm_sizer *sizer, ckm_finder *finder, int64_t k, ckm_size_limits limits);
+/* For at most INT32_MAX rows, and limits that they can meet. `prices` are k to start from, which
+ * each assignment overwrites. */
+void ckm_sizer_open(ckm_sizer *sizer, ckm_finder *finder, int64_t k, ckm_size_limits limits,
+                    double *prices);
 
 /* Loads the finder's k centres, and labels the rows. Also sets sizer->distances. */
 void ckm_assign_sized(ckm_sizer *sizer, int32_t *labels);
@@ -38,9 +40,14 @@ void ckm_assign_sized(ckm_sizer *sizer, int32_t *labels);
 /* Whether n rows can meet the limits. */
 bool ckm_limits_can_hold(ckm_size_limits limits, int64_t k, int64_t n);
 
-/* About one row in `one_in`, drawn evenly and with their own weights, and limits in proportion. */
-ckm_space ckm_thin_rows(ckm_context *context, const ckm_space *space, double one_in, int64_t k,
-                        ckm_size_limits *limits);
+/* The limits for n rows, in proportion for a sample of `count`. */
+ckm_size_limits ckm_scale_limits(ckm_context *context, ckm_size_limits limits, int64_t k, int64_t n,
+                                 int64_t count);
+
+/* The cycles to give every row its cheapest cluster at given prices. */
+static inline double ckm_pricing_work(const ckm_rows *rows, int64_t k) {
+    return 2 * ckm_pass_work(rows, k) + 40 * (double)rows->n;
+}
 
 /* ---- Within this folder ---- */
 

@@ -11,7 +11,7 @@
 #ifndef CKM_SPACE_H
 #define CKM_SPACE_H
 
-#include "rows/rows.h"
+#include "rows/sample.h"
 
 typedef struct {
     ckm_rows rows;
@@ -68,6 +68,12 @@ static inline ckm_space ckm_space_of_points(const ckm_space *space, const double
     return ckm_space_of(space, ckm_rows_of_points(rows, points, count, rows->stride, weights));
 }
 
+static inline ckm_space ckm_space_of_sample(ckm_context *context, const ckm_space *space,
+                                            ckm_sample sample) {
+    return ckm_space_of(
+        space, ckm_rows_subset(context, &space->rows, sample.picks, sample.count, sample.weights));
+}
+
 /* ---- Distances ---- */
 
 static inline double ckm_distance(const ckm_space *space, int64_t row, const double *point) {
@@ -76,7 +82,9 @@ static inline double ckm_distance(const ckm_space *space, int64_t row, const dou
 }
 
 static inline double ckm_point_distance(const ckm_space *space, const double *a, const double *b) {
-    return space->rows.kernels->point_distance(&space->frame, a, b);
+    const ckm_rows *rows = &space->rows;
+    if (!ckm_has_filter(rows)) return rows->layout->unfiltered->point_distance(rows, a, b);
+    return rows->kernels->point_distance(&space->frame, a, b);
 }
 
 /* An exact squared distance in filter space. */

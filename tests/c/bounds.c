@@ -21,9 +21,8 @@ static truth distance_to(const ckm_finder *finder, const ckm_tile *tile, int lan
 }
 
 /* Returns how many scores lie outside their bounds. */
-static int64_t score_tile(const dirt *table, const ckm_finder *finder, ckm_tile *tile) {
+static int64_t count_outside(const dirt *table, const ckm_finder *finder, ckm_tile *tile) {
     int64_t outside = 0;
-    ckm_tile_pack_for(finder, tile, table->k);
     ckm_tile_score(finder, tile, NULL, table->k);
     for (int lane = 0; lane < tile->count; lane++)
         for (int64_t c = 0; c < table->k; c++) {
@@ -35,6 +34,14 @@ static int64_t score_tile(const dirt *table, const ckm_finder *finder, ckm_tile 
                 outside += ckm_most_distance(&finder->panel, score, slack) < distance;
         }
     return outside;
+}
+
+/* Wide rows with few centres are scored as they lie, so the transposed kernels get a turn first. */
+static int64_t score_tile(const dirt *table, const ckm_finder *finder, ckm_tile *tile) {
+    ckm_tile_pack(finder, tile);
+    int64_t outside = count_outside(table, finder, tile);
+    ckm_tile_pack_for(finder, tile, table->k);
+    return outside + (tile->is_loose ? count_outside(table, finder, tile) : 0);
 }
 
 static void check_table(dirt *table, int64_t *tried) {

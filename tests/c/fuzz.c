@@ -153,10 +153,8 @@ static void try_fit(dirt *table) {
 static void try_packed(dirt *table, const double *centers, const int32_t *expected) {
     ckm_matrix rows = table->X, matrix = ckm_doubles(centers, table->k, table->d);
     if (rows.row_starts) return;
-    if (rows.metric && rows.weights) return; /* a row of weight 0 may have had no direction */
     matrix.metric = rows.metric;
     matrix.column_scale = rows.column_scale;
-    rows.weights = NULL;
     ckm_packed *packed;
     CHECK(ckm_pack_centers(&matrix, &packed) == CKM_OK);
     int32_t *labels = dirt_memory(table, table->n, sizeof(int32_t));

@@ -260,11 +260,6 @@ def test_warnings_about_doubtful_columns():
             "nan='ignore' cannot",
         ),
         (
-            lambda: ckmeans.kmeans(np.eye(4), 2, nan="ignore", sizes="equal"),
-            ValueError,
-            "sizes cannot",
-        ),
-        (
             lambda: ckmeans.kmeans_1d([1, 2, 3], metric="manhattan"),
             ValueError,
             "a range of k cannot",

@@ -51,7 +51,7 @@ def test_every_half_precision_value_is_read_exactly():
         ckmeans.assign(np.float16([0] * 9 + [np.inf]), [1])
 
 
-@pytest.mark.parametrize("method", [*METHODS, "multilevel"])
+@pytest.mark.parametrize("method", METHODS)
 def test_rows_too_large_to_copy_are_read_in_place(method):
     X = np.asfortranarray((blobs(45_000, 96, 4) * 9).astype(np.int8))
     options = {"method": method, "seed": 0, "effort": 0.05}

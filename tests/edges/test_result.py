@@ -24,7 +24,7 @@ def test_immutable_also_after_pickling():
 
 def test_the_printed_table():
     assert str(ckmeans.kmeans([[4, 3], [5, 4], [1, 1], [2, 1]], init=[[1, 1], [2, 1]])) == (
-        "k-means: 4 rows in 2 clusters (lloyd, 3 iterations)\n"
+        "k-means: 4 rows in 2 clusters (lloyd, 3 iterations, stopped by tolerance)\n"
         "cluster  size  withinss   x0   x1\n"
         "      0     2       0.5  1.5    1\n"
         "      1     2         1  4.5  3.5\n"

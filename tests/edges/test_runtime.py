@@ -19,7 +19,7 @@ PRELUDE = "import os, time, warnings, numpy as np, ckmeans\n"
 PRELUDE += "from oracles import *\nwarnings.simplefilter('ignore')\n"
 
 
-@pytest.mark.parametrize(("method", "init"), list(zip(METHODS, INITS, strict=True)))
+@pytest.mark.parametrize(("method", "init"), list(zip(METHODS, [*INITS, INITS[0]], strict=True)))
 @pytest.mark.parametrize(("n", "d", "k"), [(40_000, 2, 3), (19_000, 3, 90), (4000, 150, 45)])
 def test_identical_bits_on_any_number_of_threads(n, d, k, method, init):
     X, weights = blobs(n, d, k, spread=9 / d), np.random.default_rng(0).random(n)

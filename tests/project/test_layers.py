@@ -29,7 +29,27 @@ def test_c_folders_include_only_earlier_ones():
 def test_only_the_rows_know_their_layout():
     for path in (ROOT / "src_c").glob("*/*.[ch]"):
         if path.parent.name not in ("rows", "kernels", "api", "include"):
-            assert not re.search(r"storage\.(starts|columns)|_layout\b", path.read_text()), path
+            pattern = r"storage\.(starts|columns)|ckm_\w+_layout\b"
+            assert not re.search(pattern, path.read_text()), path
+
+
+def test_the_files_of_the_search_call_only_earlier_ones():
+    text = (ROOT / "docs" / "architecture.md").read_text()
+    table = text[text.index("| File in `search/`") :].split("\n\n")[0].splitlines()[2:]
+    order = [name for line in table for name in re.findall("`(.*?)`", line.split("|")[1])]
+    paths = list((ROOT / "src_c" / "search").iterdir())
+    assert {path.stem for path in paths} == set(order)
+    for path in paths:
+        for name in re.findall(r'#include "search/(\w+)', path.read_text()):
+            assert order.index(name) <= order.index(path.stem), f"{path} includes {name}"
+
+
+def test_the_search_knows_no_loss():
+    """Only the methods that belong to the sum of squares name it."""
+    for path in (ROOT / "src_c" / "search").iterdir():
+        folders = set(re.findall(r'#include "(\w+)/', path.read_text()))
+        assert "mixed" not in folders, path
+        assert "squares" not in folders or path.stem in ("batches", "fit"), path
 
 
 def imports_of(path):

@@ -1,0 +1,241 @@
+#include "search/fit.h"
+
+#include "rows/distinct.h"
+#include "search/batches.h"
+#include "search/descend.h"
+#include "search/describe.h"
+#include "search/levels.h"
+#include "search/limits.h"
+#include "squares/squares.h"
+#include "state/refill.h"
+
+enum { USUAL_BATCHES = 100 };
+enum { BRIEF_ITERATIONS = 3 }; /* too few to repay keeping the rows' codes */
+
+typedef struct {
+    const ckm_options *options;
+    int method;
+    int64_t k, n_distinct; /* the second is lower if there are too few distinct rows */
+    ckm_start start;
+    bool is_callers_start; /* all centres are the caller's, and so keep their order */
+    ckm_tuning tuning;     /* this and the levels are those without limits on sizes */
+    ckm_levels levels;
+    ckm_state state;
+    ckm_observer observer;
+    /* With limits on sizes: the state's assignment under them. */
+    const ckm_assignment *limited;
+    void *of_limited;
+} fitting;
+
+ckm_start ckm_plan_start(ckm_context *context, const ckm_space *space, int64_t *k,
+                         const ckm_options *options) {
+    const ckm_rows *rows = &space->rows;
+    ckm_start start = {.init = options->init};
+    ckm_row_set distinct = {0};
+    if (*k > rows->n_kept) ckm_fail(context, CKM_ERROR_TOO_FEW_ROWS);
+    if (!context->status) ckm_first_distinct(context, &distinct, rows, *k);
+    if (!distinct.count) ckm_fail(context, CKM_ERROR_WEIGHTS);
+    bool too_few = distinct.count < *k;
+    start.n_given = too_few ? distinct.count : options->n_given;
+    double *given = CKM_NEW(context, double, start.n_given * rows->stride);
+    if (context->status) return start;
+    if (too_few)
+        for (int64_t c = 0; c < distinct.count; c++)
+            ckm_load_row(space, distinct.members[c], given + c * rows->stride);
+    else
+        ckm_import_points(context, space, options->given_centers, options->n_given, given);
+    start.given = given;
+    *k = distinct.count;
+    return start;
+}
+
+static bool is_a_search(int method) {
+    return method == CKM_METHOD_SWAP || method == CKM_METHOD_MULTILEVEL;
+}
+
+/* Chooses the tuning and the levels, and what AUTO stands for. */
+static void plan_search(fitting *self, const ckm_rows *rows) {
+    int64_t k = self->n_distinct;
+    double effort = self->options->effort;
+    bool is_auto = self->method == CKM_METHOD_AUTO;
+    bool may_list = k >= LISTS_FROM_K && ckm_scores_by_list(rows) && rows->n <= INT32_MAX;
+    ckm_tuning plain =
+        ckm_has_filter(rows) ? ckm_tuning_with_filters(k) : ckm_tuning_without_filter(rows, k);
+    self->tuning = may_list ? ckm_tuning_with_lists(rows, k, effort) : plain;
+    ckm_levels usual = ckm_plan_levels(rows, k, &self->tuning, CKM_MIN(effort, 1));
+    bool levels_pay = usual.count || usual.effort_share < 1 ||
+                      (may_list && ckm_pass_work(rows, k) >= LISTS_FROM_CYCLES);
+    if (is_auto) self->method = levels_pay ? CKM_METHOD_MULTILEVEL : CKM_METHOD_SWAP;
+    self->levels = ckm_plan_levels(rows, k, &self->tuning, effort);
+    if (self->method == CKM_METHOD_MULTILEVEL) return;
+    self->tuning = plain;
+    self->levels = (ckm_levels){.effort_share = 1};
+}
+
+static ckm_search search_with(const fitting *self, const ckm_tuning *tuning) {
+    const ckm_options *options = self->options;
+    return (ckm_search){.tuning = tuning,
+                        .effort = options->effort,
+                        .tol = options->tol,
+                        .max_iter = options->max_iter};
+}
+
+static ckm_stop run_lloyd(fitting *self, ckm_observer *observer) {
+    double tolerance = ckm_tolerance(&self->state, self->options->tol);
+    return ckm_descend(&self->state, ckm_lloyd(self->options->max_iter, tolerance), observer);
+}
+
+static ckm_stop run_freely(fitting *self, ckm_observer *observer) {
+    ckm_state *state = &self->state;
+    int64_t k = self->n_distinct;
+    ckm_random random = ckm_random_stream(self->options->seed, self->observer.step.start);
+    ckm_search search = search_with(self, &self->tuning);
+    state->k = 0;
+    if (is_a_search(self->method))
+        return ckm_search_levels(state, k, self->levels, self->start, search, &random, observer);
+    if (self->method == CKM_METHOD_MINIBATCH)
+        return ckm_run_batches(state, k, self->start, self->options, &random, observer);
+    ckm_start_state(state, k, self->start, search, &random);
+    if (ckm_report(observer, state, true)) return CKM_STOP_CALLBACK;
+    if (self->method == CKM_METHOD_LLOYD) return run_lloyd(self, observer);
+    return ckm_hartigan(state, self->options->max_iter, INFINITY, observer);
+}
+
+/* The search under limits, from the state's centres. Its samples are drawn by their costs. */
+static ckm_stop search_within_limits(fitting *self) {
+    ckm_state *state = &self->state;
+    ckm_block *mark = ckm_mark(state->context);
+    double *centers = CKM_NEW(state->context, double, self->k * state->rows->stride);
+    if (!centers) return CKM_STOP_MAX_ITER;
+    ckm_copy(centers, state->centers, self->k * state->rows->stride);
+    ckm_tuning tuning = ckm_tuning_within_limits(state->rows, self->k);
+    ckm_levels levels = ckm_plan_levels(state->rows, self->k, &tuning, self->options->effort);
+    ckm_random random = ckm_random_stream(~self->options->seed, self->observer.step.start);
+    ckm_search search = search_with(self, &tuning);
+    if (self->n_distinct < self->k) tuning.population_from = INFINITY; /* it could not be seeded */
+    ckm_stop stop =
+        ckm_search_levels(state, self->k, levels, (ckm_start){.given = centers, .n_given = self->k},
+                          search, &random, &self->observer);
+    ckm_release(state->context, mark);
+    return stop;
+}
+
+/* The free answer stands if it meets the limits. Otherwise a search goes on from it, and Lloyd's
+ * algorithm from the caller's centres starts again. */
+static ckm_stop run_within_limits(fitting *self) {
+    ckm_state *state = &self->state;
+    ckm_observer *observer = &self->observer, unseen = {0};
+    ckm_assign_nearest(state);
+    ckm_clear(state->prices, self->k);
+    ckm_stop stop = run_freely(self, &unseen);
+    ckm_fill_empty(state);
+    if (state->context->status) return stop;
+    for (; state->k < self->k; state->k++)
+        ckm_copy(ckm_center(state, state->k), ckm_center(state, state->k % self->n_distinct),
+                 state->rows->stride);
+    state->assignment = self->limited;
+    state->of_assignment = self->of_limited;
+    bool meets = ckm_meets_limits(state, ckm_limits_of(state), !self->is_callers_start);
+    if (!meets && is_a_search(self->method)) return search_within_limits(self);
+    if (!meets && self->is_callers_start)
+        ckm_seed(state->context, state->space, self->k, self->start, NULL, state->centers);
+    ckm_state_restart(state, self->k);
+    if (ckm_report(observer, state, true)) return CKM_STOP_CALLBACK;
+    if (!meets) return run_lloyd(self, observer);
+    return ckm_report(observer, state, false) ? CKM_STOP_CALLBACK : stop;
+}
+
+/* Leaves the state at the best of the starts. */
+static void run_starts(fitting *self, ckm_result *result) {
+    ckm_state *state = &self->state;
+    ckm_context *context = state->context;
+    ckm_step *step = &self->observer.step;
+    bool is_descent = self->method == CKM_METHOD_LLOYD || self->method == CKM_METHOD_HARTIGAN;
+    bool is_random = self->start.n_given < self->n_distinct || !is_descent;
+    int32_t n_starts = is_random ? self->options->n_init : 1;
+    ckm_snapshot best = n_starts > 1 ? ckm_snapshot_open(state, self->k, false) : (ckm_snapshot){0};
+    for (; step->start < n_starts && !self->observer.stopped && !context->status; step->start++) {
+        ckm_stop stop = self->limited ? run_within_limits(self) : run_freely(self, &self->observer);
+        ckm_fill_empty(state);
+        double inertia = n_starts > 1 ? ckm_state_inertia(state) : 0;
+        if (context->status || (step->start > 0 && !(inertia < best.inertia))) continue;
+        if (n_starts > 1) ckm_snapshot_keep(&best, state, inertia);
+        result->start = step->best_start = step->start;
+        result->n_iter = step->iteration;
+        result->stop_reason = stop;
+        result->converged = ckm_is_converged(stop);
+    }
+    if (result->start != step->start - 1) ckm_snapshot_restore(&best, state);
+}
+
+/* Rows that differ by less than a centre can resolve may leave a cluster that nothing fills. */
+static void drop_empty(ckm_state *state, int32_t *origins) {
+    int32_t kept = 0;
+    for (int32_t c = 0; c < state->k; c++) {
+        if (ckm_is_empty(state, c) && !state->assignment->has_limits) continue;
+        if (kept != c) ckm_copy(ckm_center(state, kept), ckm_center(state, c), state->rows->stride);
+        origins[kept++] = c;
+    }
+    if (kept < state->k) ckm_state_restart(state, kept);
+}
+
+/* Rows that get only a step or two keep a margin each, and no bounds. */
+static void open_state(ckm_context *context, fitting *self, const ckm_space *space,
+                       const ckm_loss *loss, int32_t *labels, bool keeps_order) {
+    const ckm_options *options = self->options;
+    const ckm_rows *rows = &space->rows;
+    bool is_batched = self->method == CKM_METHOD_MINIBATCH;
+    bool is_far = self->levels.top_is_far && options->tol > 0;
+    bool by_margins = (is_batched || is_far) && ckm_has_filter(rows) && !ckm_has_limits(options);
+    bool revisits_rows =
+        is_batched ? rows->n <= USUAL_BATCHES * ckm_batch_size(options->batch_size, self->k)
+                   : !is_far;
+    bool is_brief = keeps_order && options->max_iter <= BRIEF_ITERATIONS;
+    bool swaps = is_a_search(self->method) && !self->levels.top_is_far;
+    ckm_tracker_options tracking = {
+        .capacity = swaps ? ckm_search_capacity(&self->tuning, self->k) : self->k,
+        .keep_bounds = !is_batched && !is_far && !(self->tuning.list_width && options->tol > 0),
+        .copies_rows = (revisits_rows || ckm_has_limits(options)) && !is_brief,
+        .ties_by_position = !keeps_order,
+        .max_bytes = options->max_bound_bytes,
+    };
+    ckm_state *state = &self->state;
+    ckm_state_open(context, state, space, loss, labels, tracking, by_margins);
+    if (by_margins) ckm_assign_by_margins(state);
+    if (!ckm_has_limits(options)) return;
+    ckm_assign_within(state, self->k, ckm_read_limits(context, options, self->k, rows->n_kept, 1));
+    self->limited = state->assignment;
+    self->of_limited = state->of_assignment;
+}
+
+void ckm_fit(ckm_context *context, const ckm_space *space, const ckm_loss *loss, int64_t k,
+             int method, const ckm_options *options, bool is_own_start, ckm_result *result) {
+    const ckm_rows *rows = &space->rows;
+    fitting self = {.options = options, .method = method, .n_distinct = k};
+    ckm_state *state = &self.state;
+    self.start = ckm_plan_start(context, space, &self.n_distinct, options);
+    if (context->status) return;
+    self.k = ckm_has_limits(options) ? k : self.n_distinct;
+    self.is_callers_start = options->n_given == k && self.n_distinct == k && !is_own_start;
+    bool keeps_order = (self.start.n_given == k && !is_own_start) || ckm_limits_differ(options, k);
+    plan_search(&self, rows);
+    result->method = self.method;
+    open_state(context, &self, space, loss, result->labels, keeps_order);
+    ckm_observer_open(context, &self.observer, options, self.k, rows->callers_d);
+    int32_t *order = CKM_NEW(context, int32_t, self.k);
+    int32_t *origins = CKM_NEW(context, int32_t, self.k);
+    if (!context->status) run_starts(&self, result);
+    if (!context->status) drop_empty(state, origins);
+    if (context->status) return;
+
+    for (int32_t c = 0; c < state->k; c++) order[c] = c;
+    if (!keeps_order)
+        ckm_order_centers(context, state->centers, state->k, rows->d, rows->stride, order);
+    ckm_describe(state, order, result);
+    for (int64_t c = 0; c < state->k && !context->status; c++) {
+        ckm_export_points(space, ckm_center(state, order[c]), 1,
+                          result->centers + c * rows->callers_d);
+        if (result->order) result->order[c] = origins[order[c]];
+    }
+    result->stopped = self.observer.stopped;
+}

@@ -1,0 +1,206 @@
+/* One pass over all rows sketches their costs, and each level is drawn from the one above by those.
+ * No sample is safe, so each level checks the one below: if its clusters cost clearly more than
+ * they were estimated to, it is repaired. */
+#include "search/levels.h"
+
+#include "assignment/assignments.h"
+#include "rows/distinct.h"
+#include "search/descend.h"
+#include "search/repair.h"
+#include "search/sample.h"
+
+static double searched_rows(const ckm_tuning *tuning, int64_t k, double effort) {
+    return sqrt(CKM_MAX(effort, tuning->least_effort)) *
+           CKM_MAX(tuning->least_rows, tuning->rows_per_center * (double)k);
+}
+
+/* Levels at even ratios down from all rows. */
+static void plan_from_top(ckm_levels *levels, const ckm_tuning *tuning, double n, double searched) {
+    int64_t descending[CKM_MOST_LEVELS];
+    while (n > tuning->sample_from * searched && levels->count < CKM_MOST_LEVELS) {
+        n = CKM_MAX(n / tuning->level_ratio, searched);
+        descending[levels->count++] = (int64_t)n;
+    }
+    for (int i = 0; i < levels->count; i++) levels->sizes[i] = descending[levels->count - 1 - i];
+}
+
+static void plan_from_bottom(ckm_levels *levels, const ckm_tuning *tuning, const ckm_rows *rows,
+                             double searched) {
+    if ((double)rows->n_kept <= tuning->sample_from * searched) return;
+    levels->sizes[levels->count++] = (int64_t)searched;
+    double middle = tuning->level_ratio * searched;
+    levels->top_is_far = (double)rows->n_kept > 2 * middle;
+    middle = CKM_MIN(middle, MOST_SAMPLE_BYTES / (8 * rows->entries + 32));
+    if (levels->top_is_far && middle > searched) levels->sizes[levels->count++] = (int64_t)middle;
+}
+
+ckm_levels ckm_plan_levels(const ckm_rows *rows, int64_t k, const ckm_tuning *tuning,
+                           double effort) {
+    ckm_levels levels = {0};
+    double n = (double)rows->n_kept, searched = searched_rows(tuning, k, effort);
+    if (tuning->level_by_level)
+        plan_from_top(&levels, tuning, n, searched);
+    else
+        plan_from_bottom(&levels, tuning, rows, searched);
+    /* Effort that went into more rows is not spent again on the search. */
+    double usual = searched_rows(tuning, k, CKM_MIN(effort, 1));
+    levels.effort_share =
+        levels.count ? usual / searched : CKM_MIN(tuning->full_effort_up_to * usual / n, 1);
+    return levels;
+}
+
+typedef struct {
+    ckm_state *whole;
+    int64_t k, n_sketched; /* clusters */
+    ckm_levels levels;
+    ckm_start start;
+    ckm_search search;
+    ckm_random *random;
+    ckm_observer *observer;
+    double *estimates, *weights; /* from the last level that was finished */
+} climbing;
+
+static void use_lists_if_tuned(ckm_state *state, const ckm_tuning *tuning) {
+    if (tuning->list_width) ckm_assign_by_lists(state, tuning->list_width, tuning->list_room);
+}
+
+/* Starts and searches the lowest level. */
+static ckm_stop search_level(climbing *self, ckm_state *level, ckm_search search) {
+    level->k = 0;
+    use_lists_if_tuned(level, search.tuning);
+    ckm_start_state(level, self->k, self->start, search, self->random);
+    if (ckm_report(self->observer, level, true)) return CKM_STOP_CALLBACK;
+    return ckm_evolve(level, search, self->random, self->observer);
+}
+
+/* Improves a level that is assigned to the centres of the one below. */
+static void refine_level(climbing *self, ckm_state *level) {
+    ckm_search search = self->search;
+    const ckm_tuning *tuning = search.tuning;
+    bool is_top = level == self->whole;
+    double swapping = !is_top                   ? tuning->middle_effort
+                      : self->levels.top_is_far ? 0
+                                                : tuning->top_effort;
+    if (level->context->status || ckm_was_stopped(self->observer)) return;
+    if (swapping > 0) {
+        double share = (double)self->levels.sizes[0] / (double)level->rows->n_kept;
+        search.effort *= CKM_MIN(swapping * share, 1);
+        use_lists_if_tuned(level, tuning);
+        ckm_swap(level, search, self->random, NULL);
+        return;
+    }
+    bool was_repaired =
+        ckm_sample_has_missed(level, self->estimates) && ckm_repair(level, self->random);
+    double pass = ckm_state_pass(level);
+    double most_cycles = is_top && !was_repaired ? tuning->top_cycles : tuning->most_cycles;
+    if (2 * pass > most_cycles * search.effort) return;
+    double budget = search.effort * CKM_MIN(tuning->level_passes * pass, most_cycles);
+    double slow = tuning->level_slow * search.tol / CKM_MAX(search.effort, tuning->least_effort);
+    ckm_descend(level, ckm_relaxation(search.max_iter, slow, level->work + budget), NULL);
+}
+
+/* Hands a finished level's centres, prices and estimates to the one above. */
+static void hand_up(climbing *self, ckm_state *level, double unit, ckm_state *above) {
+    ckm_state_update(level);
+    ckm_state_inertia(level);
+    if (level->context->status) return;
+    ckm_copy(above->centers, level->centers, self->k * level->rows->stride);
+    ckm_copy(above->prices, level->prices, self->k);
+    for (int64_t c = 0; c < self->k; c++) {
+        self->estimates[c] = unit * level->withinss[c];
+        if (self->weights) self->weights[c] = unit * ckm_cluster_weight(level, c);
+    }
+}
+
+/* Finds centres on the sample of this number, which is drawn from the rows of `above`. The labels
+ * of that state hold their sketches. */
+static bool solve_below(climbing *self, ckm_state *above, int number) {
+    ckm_context *context = above->context;
+    ckm_block *mark = ckm_mark(context);
+    ckm_chances chances = {.size = self->levels.sizes[number],
+                           .sketches = above->labels,
+                           .n_clusters = self->n_sketched,
+                           .by_count = above->assignment->has_limits};
+    ckm_sample sample = ckm_draw_sample(context, above->rows, chances, self->random);
+    ckm_space space = ckm_space_of_sample(context, above->space, sample);
+    bool suffices =
+        !context->status && ckm_count_distinct(context, &space.rows, self->k) == self->k;
+    ckm_state level;
+    if (suffices) ckm_open_beside(context, &level, above, &space, self->k, self->search.tuning);
+    suffices = suffices && !context->status;
+    if (suffices && number == 0) {
+        ckm_observe_through(self->observer, self->whole);
+        search_level(self, &level, self->search);
+        ckm_observe_through(self->observer, NULL);
+    } else if (suffices) {
+        for (int64_t i = 0; i < sample.count; i++) level.labels[i] = above->labels[sample.picks[i]];
+        suffices = solve_below(self, &level, number - 1);
+        if (suffices) ckm_state_restart(&level, self->k);
+        if (suffices) refine_level(self, &level);
+    }
+    if (suffices) hand_up(self, &level, sample.unit, above);
+    ckm_release(context, mark);
+    return suffices && !context->status;
+}
+
+static bool search_samples(climbing *self) {
+    ckm_state *whole = self->whole;
+    self->n_sketched = whole->k;
+    if (whole->k)
+        ckm_sketch_labelled(whole, NULL, whole->labels);
+    else
+        self->n_sketched = ckm_sketch_roughly(whole->context, whole->space, whole->loss, self->k,
+                                              self->search.tuning, self->random, whole->labels);
+    whole->k = self->k;
+    return solve_below(self, whole, self->levels.count - 1);
+}
+
+bool ckm_search_samples(ckm_state *state, int64_t k, ckm_levels levels, ckm_start start,
+                        ckm_search search, ckm_random *random, ckm_observer *observer,
+                        double *estimates, double *weights) {
+    CKM_ASSERT(search.is_draft && levels.count > 0);
+    climbing self = {state, k, 0, levels, start, search, random, observer, estimates, weights};
+    return search_samples(&self);
+}
+
+/* Steps over all rows, at least one, for as long as they are worth their passes. With a `tol` of 0
+ * they go on to a fixed point. */
+static ckm_stop finish(ckm_state *state, ckm_search search, ckm_observer *observer) {
+    int64_t steps_left = search.max_iter - observer->step.iteration;
+    ckm_descent rule = ckm_lloyd(CKM_MAX(steps_left, 1), ckm_tolerance(state, search.tol));
+    rule.is_budgeted = search.tol > 0;
+    rule.slow = LAST_SLOW_PER_TOL * search.tol;
+    rule.goal = rule.work_limit = INFINITY;
+    rule.most_steps = CKM_MAX(floor(search.tuning->last_steps * search.effort), 1);
+    rule.least_work = state->work + search.tuning->last_cycles;
+    return ckm_descend(state, rule, steps_left > 0 ? observer : NULL);
+}
+
+ckm_stop ckm_search_levels(ckm_state *state, int64_t k, ckm_levels levels, ckm_start start,
+                           ckm_search search, ckm_random *random, ckm_observer *observer) {
+    ckm_context *context = state->context;
+    ckm_block *mark = ckm_mark(context);
+    search.effort *= levels.effort_share;
+    climbing self = {state, k, 0, levels, start, search, random, observer, NULL, NULL};
+    if (!levels.count && search.tuning->converges) return search_level(&self, state, search);
+
+    self.search.is_draft = true;
+    self.search.max_iter = CKM_MAX(search.max_iter - 1, 1); /* a step is kept for all rows */
+    self.estimates = CKM_NEW(context, double, k);
+    if (!levels.count) {
+        search_level(&self, state, self.search);
+    } else if (search_samples(&self)) {
+        ckm_state_restart(state, k);
+        refine_level(&self, state);
+    } else {
+        /* Nearly all rows repeat fewer than k values, so a plain start finds the rest. */
+        ckm_start_state(state, k, start, search, random);
+        ckm_report(observer, state, true);
+    }
+    bool was_listed = ckm_needs_hints(state->assignment);
+    if (was_listed) ckm_assign_nearest(state);
+    ckm_release(context, mark);
+    if (!ckm_was_stopped(observer)) return finish(state, search, observer);
+    if (was_listed) ckm_state_assign(state);
+    return CKM_STOP_CALLBACK;
+}

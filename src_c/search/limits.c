@@ -1,0 +1,66 @@
+#include "search/limits.h"
+
+ckm_size_limits ckm_read_limits(ckm_context *context, const ckm_options *options, int64_t k,
+                                int64_t n, int64_t least) {
+    int64_t *low = CKM_NEW(context, int64_t, k), *high = CKM_NEW(context, int64_t, k);
+    ckm_size_limits limits = {low, high};
+    if (context->status) return limits;
+    for (int64_t c = 0; c < k; c++) {
+        low[c] = options->min_sizes ? options->min_sizes[c] : 0;
+        if (low[c] < 0) ckm_fail(context, CKM_ERROR_ARGUMENT);
+        low[c] = CKM_MAX(low[c], least);
+        high[c] = options->max_sizes ? CKM_MIN(options->max_sizes[c], n) : n;
+    }
+    if (!ckm_limits_can_hold(limits, k, n)) ckm_fail(context, CKM_ERROR_SIZES);
+    return limits;
+}
+
+bool ckm_limits_differ(const ckm_options *options, int64_t k) {
+    for (int64_t c = 1; c < k; c++) {
+        if (options->min_sizes && options->min_sizes[c] != options->min_sizes[0]) return true;
+        if (options->max_sizes && options->max_sizes[c] != options->max_sizes[0]) return true;
+    }
+    return false;
+}
+
+bool ckm_meets_limits(ckm_state *state, ckm_size_limits limits, bool may_reorder) {
+    ckm_context *context = state->context;
+    int64_t k = state->k, stride = state->rows->stride;
+    ckm_block *mark = ckm_mark(context);
+    ckm_ranked *sizes = CKM_ZEROS(context, ckm_ranked, k),
+               *places = CKM_NEW(context, ckm_ranked, k);
+    uint8_t *is_taken = CKM_ZEROS(context, uint8_t, k);
+    int32_t *numbers = CKM_NEW(context, int32_t, k);
+    double *centers = CKM_NEW(context, double, k *stride);
+    if (context->status) return false;
+    for (int64_t row = 0; row < state->rows->n; row++)
+        if (state->labels[row] >= 0) sizes[state->labels[row]].key += 1;
+    for (int64_t c = 0; c < k; c++) {
+        sizes[c].index = c;
+        places[c] = (ckm_ranked){
+            (double)limits.high[c] + (double)limits.low[c] / (double)(state->rows->n + 1), c};
+    }
+    if (may_reorder) ckm_sort_ranked(sizes, k);
+    if (may_reorder) ckm_sort_ranked(places, k);
+    ckm_copy(centers, state->centers, k * stride);
+    /* From the smallest up, a cluster takes the tightest place that it is large enough for. */
+    bool meets = true;
+    for (int64_t i = 0, first = 0; i < k; i++) {
+        while (is_taken[first]) first++;
+        int64_t at = first;
+        while (may_reorder && at < k &&
+               (is_taken[at] || (double)limits.low[places[at].index] > sizes[i].key))
+            at++;
+        if (at == k) at = first;
+        int64_t place = places[at].index;
+        is_taken[at] = 1;
+        numbers[sizes[i].index] = (int32_t)place;
+        meets &=
+            sizes[i].key >= (double)limits.low[place] && sizes[i].key <= (double)limits.high[place];
+        ckm_copy(ckm_center(state, place), centers + sizes[i].index * stride, stride);
+    }
+    for (int64_t row = 0; row < state->rows->n; row++)
+        if (state->labels[row] >= 0) state->labels[row] = numbers[state->labels[row]];
+    ckm_release(context, mark);
+    return meets;
+}

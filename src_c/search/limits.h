@@ -1,0 +1,22 @@
+/* The caller's limits on sizes, and whether a clustering happens to meet them. */
+#ifndef CKM_LIMITS_H
+#define CKM_LIMITS_H
+
+#include "assignment/assignments.h"
+
+static inline bool ckm_has_limits(const ckm_options *options) {
+    return options->min_sizes || options->max_sizes;
+}
+
+/* The options' limits for k clusters of n rows, with at least `least` in each. Fails if they cannot
+ * hold. */
+ckm_size_limits ckm_read_limits(ckm_context *context, const ckm_options *options, int64_t k,
+                                int64_t n, int64_t least);
+
+bool ckm_limits_differ(const ckm_options *options, int64_t k);
+
+/* Whether the labels of a state meet the limits. If `may_reorder`, the clusters are first put in
+ * the order that suits the limits best, and the state must be restarted. */
+bool ckm_meets_limits(ckm_state *state, ckm_size_limits limits, bool may_reorder);
+
+#endif

@@ -1,0 +1,38 @@
+/* The ways to add centres where they gain most, and to remove those that are missed least. Every
+ * choice is ranked by a figure that is first raised at random by a share of up to `noise`. */
+#ifndef CKM_MOVES_H
+#define CKM_MOVES_H
+
+#include "state/state.h"
+
+/* Adds a centre to each of up to `count` clusters, assigns the rows, and returns how many were
+ * added. `labels` and `withinss` are for the state's centres, which need not be assigned. */
+int64_t ckm_add_centers(ckm_state *state, const int32_t *labels, const double *withinss,
+                        int64_t count, double noise, ckm_random *random);
+
+/* A centre that can go, and the one that takes over its rows. */
+typedef struct {
+    int32_t gone, heir;
+    double price;
+} ckm_removal;
+
+/* Lists up to `most` removals of which no two share a cluster, the cheapest first. Returns how
+ * many, which is at least one. */
+int64_t ckm_list_removals(ckm_state *state, int64_t most, double noise, ckm_random *random,
+                          ckm_removal *removals);
+
+/* Removes centres of an assigned state until k are left, and assigns the rows. */
+void ckm_remove_centers(ckm_state *state, int64_t k, double noise, ckm_random *random);
+
+/* Adds or removes centres of an assigned state until there are k, and assigns the rows. Between two
+ * rounds of adding, which at most multiply them by `growth`, it descends for so many steps. */
+void ckm_bring_to_k(ckm_state *state, int64_t k, double growth, int64_t steps, double noise,
+                    ckm_random *random);
+
+/* Under limits k is fixed, and the prices tell more than costs do. A high one marks a cluster that
+ * turns rows away, and a low one a cluster that must beg for them. So this moves `count` centres of
+ * low price into clusters of high price, and assigns the rows. `labels` are as above. */
+void ckm_relocate_centers(ckm_state *state, const int32_t *labels, int64_t count,
+                          ckm_random *random);
+
+#endif

@@ -1,0 +1,191 @@
+/* Recombination, after Gribel and Vidal's HG-means. A child takes one parent's centres inside a
+ * random ball and the other's outside it, is brought to k clusters, and has a short swap search. It
+ * replaces the outer parent if it is better, which keeps the population varied.
+ *
+ * A generation's children depend only on the one before and on streams of their own. So they can be
+ * made side by side, on any number of threads, with the same bits. */
+#include "search/population.h"
+
+#include "search/descend.h"
+#include "search/moves.h"
+
+typedef struct {
+    ckm_state *state;
+    ckm_search search;
+    int64_t k, n_members, generation;
+    uint64_t seed;
+    ckm_snapshot *members, *children;
+} population;
+
+/* Among many centres, seeding all of them would take longer than the search. Most then come from
+ * splitting the costliest clusters, which costs a few passes over the lists. */
+void ckm_start_state(ckm_state *state, int64_t k, ckm_start start, ckm_search search,
+                     ckm_random *random) {
+    bool grows =
+        ckm_needs_hints(state->assignment) && start.init == CKM_INIT_PLUS_PLUS && !start.n_given;
+    int64_t seeded = grows ? CKM_MIN(SEEDED_BEFORE_GROWING, k) : k;
+    ckm_seed(state->context, state->space, seeded, start, random, state->centers);
+    state->tracker.expects_twins = start.n_given > 0;
+    ckm_state_restart(state, seeded);
+    if (!grows) return;
+    bool splits_all = search.tuning->depth == k;
+    int64_t steps = splits_all || search.effort < 0.5 ? 1 : search.tuning->first_steps;
+    ckm_bring_to_k(state, k, splits_all ? 2 : 1.6, steps, 0, random);
+}
+
+void ckm_open_beside(ckm_context *context, ckm_state *other, const ckm_state *state,
+                     const ckm_space *space, int64_t k, const ckm_tuning *tuning) {
+    ckm_tracker_options options = {
+        .capacity = state->assignment->has_limits ? k : ckm_search_capacity(tuning, k),
+        .keep_bounds = !tuning->list_width && !state->assignment->has_limits,
+        .copies_rows = true};
+    int32_t *labels = CKM_NEW(context, int32_t, space->rows.n);
+    ckm_state_open(context, other, space, state->loss, labels, options, false);
+    if (state->assignment->pass_on && !context->status) state->assignment->pass_on(state, other);
+}
+
+/* A parent's centres by their distance from a point. */
+static ckm_ranked *rank_around(ckm_state *state, const double *middle, const ckm_snapshot *parent) {
+    ckm_ranked *ranking = CKM_NEW(state->context, ckm_ranked, parent->k);
+    for (int64_t c = 0; ranking && c < parent->k; c++) {
+        const double *center = parent->centers + c * state->rows->stride;
+        ranking[c] = (ckm_ranked){ckm_point_distance(state->space, middle, center), c};
+    }
+    if (ranking) ckm_sort_ranked(ranking, parent->k);
+    return ranking;
+}
+
+/* Leaves the state with the centres of a child, not yet k of them. The inner parent's take the
+ * places of those that the outer one loses. Under limits it loses as many as it gains. */
+static void recombine(const population *self, ckm_state *state, int64_t first, ckm_random *random) {
+    int64_t k = self->k, stride = state->rows->stride;
+    int64_t second = (first + 1 + ckm_random_below(random, self->n_members - 1)) % self->n_members;
+    const ckm_snapshot *outer = &self->members[first], *inner = &self->members[second];
+    const double *middle = inner->centers + ckm_random_below(random, k) * stride;
+    ckm_block *mark = ckm_mark(state->context);
+    const ckm_ranked *gained = rank_around(state, middle, inner);
+    const ckm_ranked *lost = rank_around(state, middle, outer);
+    if (state->context->status) return;
+    int64_t n_gained =
+        1 + ckm_random_below(random, (int64_t)CKM_MAX(MOST_INHERITED * (double)k, 1));
+    double radius = (gained[n_gained - 1].key + gained[CKM_MIN(n_gained, k - 1)].key) / 2;
+    int64_t n_lost = CKM_MAX(k + n_gained - state->capacity, 0);
+    while (n_lost < k - 1 && lost[n_lost].key <= radius) n_lost++;
+    if (state->assignment->has_limits) n_lost = n_gained;
+
+    int64_t count = k - n_lost + n_gained;
+    for (int64_t i = 0; i < count; i++) {
+        const ckm_snapshot *parent = i < n_gained ? inner : outer;
+        int64_t c = i < n_gained ? gained[i].index : lost[i - n_gained + n_lost].index;
+        int64_t place = count == k ? lost[i].index : i;
+        ckm_copy(ckm_center(state, place), parent->centers + c * stride, stride);
+        state->prices[place] = parent->prices[c];
+    }
+    ckm_release(state->context, mark);
+    ckm_state_restart(state, count);
+}
+
+static void make_child(const population *self, ckm_state *state, int64_t number) {
+    ckm_random random = ckm_random_stream(self->seed, self->generation * self->n_members + number);
+    ckm_search search = self->search;
+    search.is_trusted = self->generation > 0;
+    search.effort = self->generation ? search.tuning->child_effort
+                                     : CKM_MAX(FOUNDER_EFFORT, search.tuning->child_effort);
+    if (state->context->status) return;
+    /* The first founder is the caller's start, which must end no higher than Lloyd's algorithm
+     * would take it. */
+    search.is_draft |= self->generation || number;
+    if (self->generation) {
+        recombine(self, state, number, &random);
+        ckm_bring_to_k(state, self->k, INT32_MAX, 2, CHILD_NOISE, &random);
+    } else if (number) {
+        ckm_clear(state->prices, self->k);
+        ckm_start_state(state, self->k, (ckm_start){.init = CKM_INIT_PLUS_PLUS}, search, &random);
+    } else {
+        ckm_snapshot_restore(&self->members[0], state);
+    }
+    ckm_swap(state, search, &random, NULL);
+    ckm_snapshot_keep(&self->children[number], state, ckm_state_inertia(state));
+}
+
+static void make_child_apart(ckm_context *own, void *job, int64_t number) {
+    const population *self = job;
+    ckm_state state;
+    ckm_open_beside(own, &state, self->state, self->state->space, self->k, self->search.tuning);
+    make_child(self, &state, number);
+}
+
+static void admit(population *self, int64_t number) {
+    ckm_snapshot *child = &self->children[number], *rival = &self->members[number];
+    if (!(child->inertia < rival->inertia)) return;
+    for (int64_t i = 0; self->generation && i < self->n_members; i++)
+        if (fabs(self->members[i].inertia - child->inertia) <= LEAST_GAIN * child->inertia) return;
+    ckm_snapshot displaced = *rival;
+    *rival = *child;
+    *child = displaced;
+}
+
+static void run_generation(population *self) {
+    ckm_context *context = self->state->context;
+    if (ckm_state_pass(self->state) < SIDE_BY_SIDE_BELOW) {
+        ckm_parallel_calls(context, self->n_members, INFINITY, make_child_apart, self);
+    } else {
+        for (int64_t number = 0; number < self->n_members; number++) {
+            ckm_block *mark = ckm_mark(context);
+            make_child_apart(context, self, number);
+            ckm_release(context, mark);
+        }
+    }
+    for (int64_t number = 0; number < self->n_members && !context->status; number++)
+        admit(self, number);
+    self->generation++;
+}
+
+static void restore_best(population *self) {
+    const ckm_snapshot *best = self->members;
+    for (int64_t i = 1; i < self->n_members; i++)
+        if (self->members[i].inertia < best->inertia) best = &self->members[i];
+    ckm_snapshot_restore(best, self->state);
+}
+
+static void run_generations(population *self, double generations, ckm_observer *observer) {
+    ckm_state *state = self->state;
+    double per_step = ceil(generations / (double)self->search.max_iter);
+    while ((double)self->generation < generations && !state->context->status) {
+        run_generation(self);
+        double done = (double)self->generation;
+        if (fmod(done, per_step) != 0 || done >= generations) continue;
+        restore_best(self);
+        if (observer) observer->next_work = 0; /* a generation is always worth a step */
+        if (ckm_report(observer, state, false) || ckm_state_inertia(state) == 0) break;
+    }
+    restore_best(self);
+}
+
+ckm_stop ckm_evolve(ckm_state *state, ckm_search search, ckm_random *random,
+                    ckm_observer *observer) {
+    ckm_context *context = state->context;
+    if (search.effort < search.tuning->population_from || state->k == 1 || context->status)
+        return ckm_swap(state, search, random, observer);
+    population self = {.state = state, .search = search, .k = state->k};
+    self.seed = ckm_random_seed(random);
+    double n_children = search.tuning->children * search.effort;
+    double members = CKM_MIN(MEMBERS_PER_ROOT_OF_CHILDREN * sqrt(n_children), MOST_MEMBERS);
+    self.n_members = CKM_MAX((int64_t)members / 2 * 2, LEAST_MEMBERS);
+    ckm_block *mark = ckm_mark(context);
+    self.members = CKM_NEW(context, ckm_snapshot, 2 * self.n_members);
+    for (int64_t i = 0; i < 2 * self.n_members && !context->status; i++)
+        self.members[i] = ckm_snapshot_open(state, self.k, false);
+    ckm_state_inertia(state);
+    if (context->status) return CKM_STOP_MAX_ITER;
+    self.children = self.members + self.n_members;
+    ckm_snapshot_keep(&self.members[0], state, INFINITY);
+    run_generations(&self, ceil(n_children / (double)self.n_members), observer);
+    ckm_release(context, mark);
+    if (ckm_was_stopped(observer)) return CKM_STOP_CALLBACK;
+    ckm_stop stop = CKM_STOP_EFFORT;
+    if (!search.is_draft)
+        stop =
+            ckm_descend(state, ckm_lloyd(search.max_iter, ckm_tolerance(state, search.tol)), NULL);
+    return ckm_report(observer, state, false) ? CKM_STOP_CALLBACK : stop;
+}

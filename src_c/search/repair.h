@@ -1,0 +1,18 @@
+/* Repair: while a centre on a costly row would gain more than the cheapest removal loses, swap.
+ *
+ * No sample and no start is sure to see every small, far group, and in many columns a cluster's
+ * cost does not show that it holds one. This looks at measured gains, so it finds what they missed.
+ * On even data it finds nothing, and costs about as much as one pass with one centre. */
+#ifndef CKM_REPAIR_H
+#define CKM_REPAIR_H
+
+#include "state/state.h"
+
+/* Takes an assigned state, and leaves it assigned at no higher cost. Returns whether it changed. */
+bool ckm_repair(ckm_state *state, ckm_random *random);
+
+/* Whether the clusters of an assigned state cost so much more than a sample estimated that the
+ * sample must have missed some rows that matter. */
+bool ckm_sample_has_missed(ckm_state *state, const double *estimates);
+
+#endif

@@ -1,0 +1,269 @@
+/* Hartigan and Wong's method: move one row at a time, whenever that lowers the sum of squares once
+ * both means have followed it.
+ *
+ * A pass has two stages. The first, parallel and pruned by the search's bounds, finds each row's
+ * best other cluster and keeps it on watch if the move gains or nearly gains. The second sweeps the
+ * watched rows in order and makes the moves that still gain. It spends part of those gains on moves
+ * that lose a little, which carries it past shallow minima. A gain must beat the rounding in the
+ * centres, so every pass truly lowers the sum and no cycle is possible. A pass without a move has
+ * examined every pair. */
+#include "assignment/assignments.h"
+#include "squares/squares.h"
+#include "state/refill.h"
+
+enum { MAX_SWEEPS = 6, SCAN_ROWS = 1024 };
+static const double LEAST_GAIN = 1e-11; /* relative; above the precision of the tally */
+/* A row is watched if joining costs under 1 + WATCH_MARGIN / d times what leaving saves. Distances
+ * bunch together as columns are added, so this keeps a similar share of the rows. */
+static const double WATCH_MARGIN = 0.3;
+/* A move may lose DARING times the mean gain of its pass, while the losses stay under MOST_LOST of
+ * the gains. On 3,000 small problems this took the sums from level with those of R to below
+ * them. */
+static const double DARING = 0.3, MOST_LOST = 0.5;
+static const double SCREEN_WORK = 0.7, LISTED_SCREEN_WORK = 2; /* in passes */
+
+typedef struct {
+    ckm_state *state;
+    ckm_near *nearby; /* NULL, or the lists of the state's assignment */
+    int32_t *targets; /* a watched row's other cluster; any other row's own */
+    double *masses;   /* the weight; on the sphere, the length of the sum of the rows */
+    double *rounding; /* how far a stored centre is from the true mean */
+    float *inverse_masses;
+    double least_mass, watch, unit_squared;
+    double gained, lost, n_gains; /* in this pass */
+    int64_t n_tasks;
+} passes;
+
+/* What the sum changes by, in size, when a row of weight |change| at this squared distance joins
+ * (change > 0) or leaves a cluster. On the sphere it is at least the Euclidean figure for joining,
+ * and at most that for leaving, so one screen serves both. */
+static double price(const passes *self, int32_t cluster, double change, double distance) {
+    double mass = self->masses[cluster], after = mass + change,
+           pull = mass * fabs(change) * distance;
+    if (self->state->rows->metric == CKM_METRIC_EUCLIDEAN) return after > 0 ? pull / after : 0;
+    double length = sqrt(CKM_MAX(after * after - mass * change * distance / self->unit_squared, 0));
+    return after > 0 ? 2 * pull / (after + length) : 2 * (length - after) * self->unit_squared;
+}
+
+/* A bound on price(leave) / (weight * distance), widened by the watch margin. */
+static double leaving_factor(const passes *self, int32_t cluster, double weight) {
+    double mass = self->masses[cluster];
+    return mass > weight ? self->watch * mass / (mass - weight) : INFINITY;
+}
+
+static void follow_mean(passes *self, int32_t cluster) {
+    ckm_state *state = self->state;
+    const ckm_rows *rows = state->rows;
+    double *center = ckm_center(state, cluster), *mean = state->spare,
+           mass = ckm_cluster_weight(state, cluster);
+    if (ckm_is_empty(state, cluster)) {
+        self->masses[cluster] = self->rounding[cluster] = 0;
+        return;
+    }
+    ckm_tally_mean(ckm_tally_of(state), cluster, mean);
+    if (rows->metric != CKM_METRIC_EUCLIDEAN)
+        mass *= sqrt(rows->kernels->sum_squares(mean, false, rows->d));
+    if (ckm_finish_point(state->space, mean, false)) ckm_copy(center, mean, rows->stride);
+    self->masses[cluster] = mass;
+    self->rounding[cluster] = rows->metric == CKM_METRIC_EUCLIDEAN
+                                  ? sqrt(ckm_tally_offset(ckm_tally_of(state), cluster, center))
+                                  : 64 * DBL_EPSILON * state->space->frame.scale[0];
+}
+
+/* Looks at the centres on a list that starts with the rows' own, or at all if it is NULL. */
+static void choose_targets(passes *self, ckm_tile *tile, const int32_t *list) {
+    ckm_state *state = self->state;
+    const ckm_finder *finder = &state->tracker.finder;
+    const ckm_rows *rows = state->rows;
+    const int32_t *counted = state->counted;
+    int64_t count = list ? self->nearby->width : state->k;
+    float listed[CKM_LONGEST_LIST];
+    for (int64_t i = 0; list && i < count; i++) listed[i] = self->inverse_masses[list[i]];
+    ckm_limits limits = {.terms = list ? listed : self->inverse_masses};
+    double best[CKM_MAX_TILE_ROWS];
+    ckm_tile_pack_for(finder, tile, count);
+    ckm_tile_score(finder, tile, list, count);
+    for (int lane = 0; lane < tile->count; lane++) {
+        int64_t row = tile->rows[lane];
+        double weight = ckm_weight(rows, row);
+        double distance = ckm_exact_distance(finder, row, counted[row]);
+        double reach = distance * leaving_factor(self, counted[row], weight);
+        best[lane] = self->watch * price(self, counted[row], -weight, distance);
+        limits.reach[lane] = ckm_to_filter(state->space, reach) * CKM_ROUND_UP;
+        limits.slope[lane] = limits.reach[lane] * CKM_MAX((float)weight, FLT_MIN) * CKM_ROUND_UP;
+        tile->scores[(list ? 0 : counted[row]) * finder->kernels->tile_rows + lane] = INFINITY;
+    }
+    int64_t n_hits = ckm_tile_within(finder, tile, list, count, &limits);
+    for (const ckm_hit *hit = tile->hits; hit < tile->hits + n_hits; hit++)
+        for (uint32_t lanes = hit->lanes; lanes; lanes &= lanes - 1) {
+            int lane = ckm_lowest_bit(lanes);
+            int64_t row = tile->rows[lane];
+            int32_t other = list ? list[hit->position] : hit->position;
+            if (other == counted[row] || ckm_weight(rows, row) == 0) continue;
+            double cost = price(self, other, ckm_weight(rows, row),
+                                ckm_tile_distance(finder, tile, lane, hit->position, other));
+            if (!(cost < best[lane])) continue;
+            best[lane] = cost;
+            self->targets[row] = other;
+        }
+    tile->count = 0;
+}
+
+static void screen_rows(void *job, int64_t task, int worker) {
+    passes *self = job;
+    ckm_state *state = self->state;
+    const ckm_tracker *tracker = &state->tracker;
+    ckm_tile *tile = &tracker->finder.tiles[worker];
+    ckm_range part = ckm_piece(state->rows->n, self->n_tasks, task);
+    tile->count = 0;
+    for (int64_t row = part.begin; row < part.end; row++) {
+        double weight = ckm_weight(state->rows, row);
+        if (weight == 0) state->counted[row] = tracker->labels[row];
+        int32_t own = state->counted[row];
+        self->targets[row] = own;
+        if (weight == 0) continue;
+        double lead = tracker->labels[row] == own ? ckm_tracker_lead(tracker, row) : 0;
+        double mass = self->masses[own], least = self->least_mass;
+        if (lead * lead * (mass - weight) * least > mass * (least + weight) * self->watch) continue;
+        if (ckm_members(state, own) < 2) continue;
+        tile->rows[tile->count++] = row;
+        if (tile->count == tracker->finder.kernels->tile_rows) choose_targets(self, tile, NULL);
+    }
+    if (tile->count) choose_targets(self, tile, NULL);
+}
+
+static void screen_clusters(void *job, int64_t task, int worker) {
+    passes *self = job;
+    const ckm_near *nearby = self->nearby;
+    ckm_tile *tile = &nearby->finder->tiles[worker];
+    ckm_range own = ckm_near_share(nearby, task);
+    for (int64_t c = own.begin; c < own.end; c++) {
+        if (ckm_members(self->state, c) < 2 || !ckm_near_is_active(nearby, c)) continue;
+        for (int64_t at = nearby->starts[c], tiles = 1; ckm_near_fill(nearby, c, &at, tile);
+             tiles++) {
+            if (tiles % 256 == 0 && ckm_interrupted(self->state->context, worker)) return;
+            choose_targets(self, tile, ckm_near_list(nearby, c));
+        }
+    }
+}
+
+static void screen(passes *self) {
+    ckm_state *state = self->state;
+    ckm_context *context = state->context;
+    const ckm_rows *rows = state->rows;
+    double work = ckm_state_pass(state) / 4;
+    self->nearby = ckm_use_lists(state);
+    if (self->nearby) {
+        ckm_near_prepare(self->nearby, state->counted);
+        memcpy(self->targets, state->counted, (size_t)rows->n * sizeof *self->targets);
+        ckm_parallel(context, self->nearby->n_tasks, work, screen_clusters, self);
+        state->work += LISTED_SCREEN_WORK * ckm_state_pass(state);
+        return;
+    }
+    ckm_tracker_update(&state->tracker, state->spread);
+    ckm_tracker_measure_leads(&state->tracker);
+    self->n_tasks = ckm_task_count(context, ckm_divide_up(rows->n, 8 * CKM_MAX_TILE_ROWS), work);
+    ckm_parallel(context, self->n_tasks, work, screen_rows, self);
+    state->work += SCREEN_WORK * ckm_state_pass(state);
+}
+
+static bool try_move(passes *self, int64_t row) {
+    ckm_state *state = self->state;
+    ckm_tally *tally = ckm_tally_of(state);
+    int32_t from = tally->counted[row], to = self->targets[row];
+    double weight = ckm_weight(state->rows, row);
+    double here = ckm_exact_distance(&state->tracker.finder, row, from);
+    double there = ckm_exact_distance(&state->tracker.finder, row, to);
+    double allowance = self->n_gains > 0 ? CKM_MIN(DARING * self->gained / self->n_gains,
+                                                   MOST_LOST * self->gained - self->lost)
+                                         : 0;
+    if (price(self, to, weight, there) >= price(self, from, -weight, here) + allowance)
+        return false;
+    here = CKM_MAX(sqrt(here) - self->rounding[from], 0);
+    there = sqrt(there) + self->rounding[to];
+    double gain = (1 - LEAST_GAIN) * price(self, from, -weight, here * here) -
+                  price(self, to, weight, there * there);
+    if (ckm_members(state, from) < 2 || gain <= -allowance) return false;
+    if (gain > 0) {
+        self->n_gains += 1;
+        self->gained += gain;
+    } else {
+        self->lost -= gain;
+    }
+    ckm_tally_move(tally, row, to);
+    self->targets[row] = from;
+    if (ckm_tally_is_stale(tally, from)) ckm_tally_review(tally);
+    follow_mean(self, from);
+    follow_mean(self, to);
+    return true;
+}
+
+static int64_t sweep(passes *self) {
+    ckm_state *state = self->state;
+    const ckm_rows *rows = state->rows;
+    int32_t listed[SCAN_ROWS + CKM_MAX_LANES];
+    int64_t moves = 0, tried = 0;
+    for (int64_t first = 0; first < rows->n && !ckm_interrupted(state->context, 0);
+         first += SCAN_ROWS) {
+        int64_t count = rows->kernels->differences(self->targets + first, state->counted + first,
+                                                   CKM_MIN(SCAN_ROWS, rows->n - first), listed);
+        for (int64_t i = 0; i < count && !state->context->status; i++) {
+            if (i + 2 < count) rows->layout->prefetch(rows, first + listed[i + 2]);
+            moves += try_move(self, first + listed[i]);
+        }
+        tried += count;
+    }
+    state->work += (double)tried * (60 + 2 * ckm_counted_entries(rows)) +
+                   (double)moves * (200 + 12 * (double)rows->d);
+    return moves;
+}
+
+/* Returns whether any row moved. */
+static bool run_pass(passes *self) {
+    ckm_state *state = self->state;
+    ckm_context *context = state->context;
+    ckm_refill(state);
+    if (context->status) return false;
+    self->least_mass = INFINITY;
+    for (int32_t c = 0; c < state->k; c++) {
+        if (state->off_center[c]) follow_mean(self, c);
+        state->off_center[c] = 0;
+        self->least_mass = CKM_MIN(self->least_mass, self->masses[c]);
+        self->inverse_masses[c] = (float)(1 / self->masses[c]) * CKM_ROUND_UP;
+    }
+    screen(self);
+    self->gained = self->lost = self->n_gains = 0;
+    int64_t first_moves = sweep(self);
+    for (int64_t i = 1, moves = first_moves; i < MAX_SWEEPS && moves; i++) moves = sweep(self);
+    ckm_tally_review(ckm_tally_of(state));
+    return first_moves > 0;
+}
+
+ckm_stop ckm_hartigan(ckm_state *state, int64_t max_iter, double work_limit,
+                      ckm_observer *observer) {
+    ckm_context *context = state->context;
+    const ckm_rows *rows = state->rows;
+    ckm_block *mark = ckm_mark(context);
+    passes self = {.state = state,
+                   .watch = 1 + WATCH_MARGIN / (double)rows->d,
+                   .unit_squared = state->space->frame.scale[0] * state->space->frame.scale[0]};
+    self.targets = CKM_NEW(context, int32_t, rows->n);
+    self.masses = CKM_NEW(context, double, state->k);
+    self.rounding = CKM_NEW(context, double, state->k);
+    self.inverse_masses = CKM_NEW(context, float, state->k);
+    if (context->status) return CKM_STOP_MAX_ITER;
+
+    ckm_stop stop = CKM_STOP_MAX_ITER;
+    memset(state->off_center, 1, (size_t)state->k);
+    for (int64_t pass = 0; pass < max_iter && stop == CKM_STOP_MAX_ITER; pass++) {
+        bool has_moved = run_pass(&self);
+        if (state->work >= work_limit) stop = CKM_STOP_EFFORT;
+        if (ckm_report(observer, state, false)) stop = CKM_STOP_CALLBACK;
+        if (!has_moved) stop = CKM_STOP_TOLERANCE;
+    }
+    ckm_release(context, mark);
+    memset(state->off_center, 1, (size_t)state->k);
+    ckm_state_update(state);
+    ckm_state_assign(state);
+    return stop;
+}

@@ -1,0 +1,243 @@
+/* What the search asks of the sum of squares. Every answer comes from the tally. */
+#include "squares/squares.h"
+
+static const double RECOUNTING_WORK = 0.5; /* in passes */
+static const double SPLIT_STEP = 0.4;      /* of the way from a centre to the row */
+enum { LISTED_PARTNERS = 8 };              /* of a cluster's neighbours, if it has a list of them */
+
+static void open_tally(ckm_state *state, bool in_place) {
+    ckm_tally *tally = CKM_NEW(state->context, ckm_tally, 1);
+    if (!tally) return;
+    ckm_tally_open(state->context, tally, state->space, state->capacity,
+                   in_place ? state->labels : NULL);
+    state->of_loss = tally;
+    state->counted = tally->counted;
+    state->off_center = tally->moved;
+    state->spread = tally->spread;
+}
+
+static void recount(ckm_state *state) {
+    ckm_tally_reset(ckm_tally_of(state), state->centers, state->k);
+    ckm_tally_sync(ckm_tally_of(state), state->labels);
+    state->work += RECOUNTING_WORK * ckm_state_pass(state);
+}
+
+static void resize(ckm_state *state) {
+    if (ckm_tally_of(state)->shares_labels) {
+        recount(state);
+        return;
+    }
+    ckm_tally_resize(ckm_tally_of(state), state->centers, state->k, state->labels);
+    state->work += RECOUNTING_WORK * ckm_state_pass(state);
+}
+
+static int64_t follow(ckm_state *state) {
+    CKM_ASSERT(!ckm_tally_of(state)->shares_labels);
+    return ckm_tally_sync(ckm_tally_of(state), state->labels);
+}
+
+static void move(ckm_state *state, int64_t row, int32_t to) {
+    ckm_tally_move(ckm_tally_of(state), row, to);
+}
+
+static void review(ckm_state *state) { ckm_tally_review(ckm_tally_of(state)); }
+
+static int64_t members(const ckm_state *state, int64_t cluster) {
+    return (int64_t)ckm_totals(ckm_tally_of(state), cluster)[CKM_MEMBERS];
+}
+
+static double weight_of(const ckm_state *state, int64_t cluster) {
+    return ckm_totals(ckm_tally_of(state), cluster)[CKM_WEIGHT];
+}
+
+/* ---- Centres and costs ---- */
+
+typedef struct {
+    ckm_state *state;
+    int64_t n_tasks;
+} per_cluster;
+
+static void for_each_cluster(ckm_state *state, ckm_task *run) {
+    double work = 4 * (double)(state->k * state->rows->d);
+    per_cluster job = {state, ckm_task_count(state->context, state->k, work)};
+    ckm_parallel(state->context, job.n_tasks, work, run, &job);
+}
+
+static void move_centers(void *job, int64_t task, int worker) {
+    per_cluster *self = job;
+    ckm_state *state = self->state;
+    ckm_tally *tally = ckm_tally_of(state);
+    double *mean = ckm_spare_point(state, worker);
+    ckm_range part = ckm_piece(state->k, self->n_tasks, task);
+    for (int64_t c = part.begin; c < part.end; c++) {
+        tally->shifts[c] = 0;
+        if (!state->off_center[c] || !members(state, c)) continue;
+        state->off_center[c] = 0;
+        ckm_tally_mean(tally, c, mean);
+        if (!ckm_finish_point(state->space, mean, true)) continue;
+        tally->shifts[c] = ckm_point_distance(state->space, mean, ckm_center(state, c));
+        ckm_copy(ckm_center(state, c), mean, state->rows->stride);
+    }
+}
+
+static double update(ckm_state *state) {
+    double shift = 0;
+    for_each_cluster(state, move_centers);
+    for (int64_t c = 0; c < state->k && !state->context->status; c++)
+        shift += ckm_tally_of(state)->shifts[c];
+    return shift;
+}
+
+/* A cluster's sum of squares about a point is that about its mean, plus its weight times the
+ * squared distance between the two. */
+static double cost_about(const ckm_state *state, int64_t cluster, const double *point) {
+    const ckm_tally *tally = ckm_tally_of(state);
+    if (!members(state, cluster)) return 0;
+    return tally->costs[cluster] +
+           weight_of(state, cluster) * ckm_tally_offset(tally, cluster, point);
+}
+
+static void measure_clusters(void *job, int64_t task, int worker) {
+    per_cluster *self = job;
+    ckm_state *state = self->state;
+    ckm_range part = ckm_piece(state->k, self->n_tasks, task);
+    (void)worker;
+    for (int64_t c = part.begin; c < part.end; c++)
+        state->withinss[c] = cost_about(state, c, ckm_center(state, c));
+}
+
+static void measure(ckm_state *state) { for_each_cluster(state, measure_clusters); }
+
+static double total(ckm_state *state) {
+    const ckm_rows *rows = state->rows;
+    ckm_block *mark = ckm_mark(state->context);
+    double *grand = CKM_ZEROS(state->context, double, rows->stride), *mean = state->spare;
+    double weight = 0, sum = 0;
+    if (state->context->status) return 0;
+    for (int64_t c = 0; c < state->k; c++) {
+        if (!members(state, c)) continue;
+        ckm_tally_mean(ckm_tally_of(state), c, mean);
+        weight += weight_of(state, c);
+        double share = weight_of(state, c) / weight;
+        for (int64_t j = 0; j < rows->d; j++) grand[j] += share * (mean[j] - grand[j]);
+    }
+    /* If the directions cancel, every unit vector is an equally good centre. */
+    if (!ckm_finish_point(state->space, grand, false))
+        ckm_copy(grand, state->centers, rows->stride);
+    for (int64_t c = 0; c < state->k; c++) sum += cost_about(state, c, grand);
+    ckm_release(state->context, mark);
+    return sum;
+}
+
+/* ---- Removing a centre costs what Ward's criterion says of its cheapest merger ---- */
+
+typedef struct {
+    const ckm_state *state;
+    double *weights, *prices;
+    int32_t *heirs;
+    int64_t n_tasks;
+} pairing;
+
+/* `measured` is NULL, or has the distances to all centres, `step` apart. */
+static void find_partner(pairing *self, int64_t a, const double *measured, int64_t step) {
+    const ckm_state *state = self->state;
+    const int32_t *list = NULL;
+    int64_t count = state->k;
+    if (state->assignment->neighbors) {
+        list = state->assignment->neighbors(state, a, &count);
+        count = CKM_MIN(count, LISTED_PARTNERS);
+    }
+    const double *weights = self->weights;
+    double least = INFINITY, weight = weights[a];
+    int32_t partner = a == 0;
+    for (int32_t i = 0; i < count; i++) {
+        int32_t b = list ? list[i] : i;
+        double distance =
+            measured ? measured[b * step]
+                     : ckm_point_distance(state->space, ckm_center(state, a), ckm_center(state, b));
+        double pull = weight * weights[b] * distance;
+        if (pull >= least * (weight + weights[b]) || b == a) continue;
+        least = pull / (weight + weights[b]);
+        partner = b;
+    }
+    self->heirs[a] = partner;
+    self->prices[a] = isfinite(least) ? least : 0;
+}
+
+static void find_partners(void *job, int64_t task, int worker) {
+    pairing *self = job;
+    const ckm_state *state = self->state;
+    ckm_range part = ckm_piece(state->k, self->n_tasks, task);
+    if (state->assignment->neighbors || !ckm_scores_by_list(state->rows)) {
+        for (int64_t a = part.begin; a < part.end; a++) find_partner(self, a, NULL, 0);
+        return;
+    }
+    ckm_space of_centers = ckm_space_of_points(state->space, state->centers, state->k, NULL);
+    ckm_finder finder = ckm_finder_over(&state->tracker.finder, &of_centers);
+    ckm_tile *tile = &finder.tiles[worker];
+    int lanes = finder.kernels->tile_rows;
+    while (ckm_tile_fill(&finder, tile, &part.begin, part.end, NULL)) {
+        ckm_tile_measure(&finder, tile, NULL, state->k);
+        for (int lane = 0; lane < tile->count; lane++)
+            find_partner(self, tile->rows[lane], tile->exact + lane, lanes);
+    }
+}
+
+static void price_removals(ckm_state *state, double *prices, int32_t *heirs) {
+    ckm_context *context = state->context;
+    ckm_block *mark = ckm_mark(context);
+    pairing self = {state, CKM_NEW(context, double, state->k), prices, heirs, 0};
+    if (context->status) return;
+    int64_t n_partners = state->assignment->neighbors ? LISTED_PARTNERS : state->k;
+    double work = (double)state->k * (double)n_partners * (12 + (double)state->rows->d / 2);
+    self.n_tasks = ckm_task_count(context, ckm_divide_up(state->k, CKM_MAX_TILE_ROWS), work);
+    for (int64_t c = 0; c < state->k; c++) self.weights[c] = weight_of(state, c);
+    ckm_parallel(context, self.n_tasks, work, find_partners, &self);
+    state->work += work;
+    ckm_release(context, mark);
+}
+
+static void absorb(ckm_state *state, int64_t heir, int64_t gone) {
+    double *merged = ckm_center(state, heir), *other = ckm_center(state, gone);
+    double weight = weight_of(state, gone);
+    double share = weight > 0 ? weight / (weight + weight_of(state, heir)) : 0;
+    for (int64_t j = 0; j < state->rows->d; j++) merged[j] += share * (other[j] - merged[j]);
+    if (!ckm_finish_point(state->space, merged, true)) ckm_copy(merged, other, state->rows->stride);
+}
+
+/* The two centres step apart, so the cluster is cut by a plane through its old centre. */
+static void split(ckm_state *state, int64_t cluster, int64_t row, double *second) {
+    const ckm_space *space = state->space;
+    double *first = ckm_center(state, cluster), *back = state->spare;
+    ckm_load_row(space, row, second);
+    for (int64_t j = 0; j < state->rows->d; j++) {
+        double step = SPLIT_STEP * (second[j] - first[j]);
+        second[j] = first[j] + step;
+        back[j] = first[j] - step;
+    }
+    if (ckm_finish_point(space, back, false)) ckm_copy(first, back, state->rows->stride);
+    if (!ckm_finish_point(space, second, false)) ckm_load_row(space, row, second);
+}
+
+static void move_rows(ckm_state *state, int64_t passes, double work_limit) {
+    ckm_hartigan(state, passes, work_limit, NULL);
+}
+
+const ckm_loss ckm_squares_loss = {
+    .open = open_tally,
+    .recount = recount,
+    .resize = resize,
+    .follow = follow,
+    .move = move,
+    .review = review,
+    .members = members,
+    .weight = weight_of,
+    .update = update,
+    .measure = measure,
+    .total = total,
+    .price_removals = price_removals,
+    .is_smooth = true,
+    .absorb = absorb,
+    .split = split,
+    .move_rows = move_rows,
+};

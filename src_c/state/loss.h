@@ -1,0 +1,61 @@
+/* What the search asks of a loss.
+ *
+ * A loss has two halves. What concerns one row, namely its cost at a centre and its value as a
+ * centre, is in the layout of its rows (rows/rows.h). What concerns a cluster is here. Each call
+ * covers a pass or a cluster, so calling through a pointer costs nothing. Functions add the cycles
+ * that they spend to state->work. */
+#ifndef CKM_LOSS_H
+#define CKM_LOSS_H
+
+#include "runtime/base.h"
+
+typedef struct ckm_state ckm_state;
+
+typedef struct {
+    /* Sets state->of_loss, counted and off_center. `in_place` is as for ckm_state_open. */
+    void (*open)(ckm_state *state, bool in_place);
+
+    /* ---- Counting rows in clusters ---- */
+
+    /* Forgets all rows, and counts each in the cluster of its label. */
+    void (*recount)(ckm_state *state);
+    /* The same, after centres have been added, removed or moved far, but most rows have stayed. */
+    void (*resize)(ckm_state *state);
+    /* Follows the labels, and returns how many rows of positive weight changed cluster. */
+    int64_t (*follow)(ckm_state *state);
+    /* Counts one row in another cluster. A run of moves ends with `review`. */
+    void (*move)(ckm_state *state, int64_t row, int32_t to);
+    void (*review)(ckm_state *state);
+
+    int64_t (*members)(const ckm_state *state, int64_t cluster);
+    double (*weight)(const ckm_state *state, int64_t cluster);
+
+    /* ---- Centres and costs ---- */
+
+    /* Moves each centre that is off centre to the best place for its rows. Returns the summed
+     * squared shift if the loss is smooth, and otherwise 0. */
+    double (*update)(ckm_state *state);
+    /* Fills state->withinss. */
+    void (*measure)(ckm_state *state);
+    /* The cost that a single cluster would have. */
+    double (*total)(ckm_state *state);
+    /* For each cluster, what removing its centre would add to the cost, and the cluster that would
+     * take most of its rows. There are at least two. */
+    void (*price_removals)(ckm_state *state, double *prices, int32_t *heirs);
+
+    /* Whether every point between two centres is a centre too, and the cost grows with the square
+     * of a shift. Descents then use momentum, and stop by the size of the shift. */
+    bool is_smooth;
+
+    /* ---- Optional ---- */
+
+    /* Moves the heir's centre to the best place for the rows of both clusters. */
+    void (*absorb)(ckm_state *state, int64_t heir, int64_t gone);
+    /* Splits a cluster across the direction of one of its rows, and writes the second centre. */
+    void (*split)(ckm_state *state, int64_t cluster, int64_t row, double *second);
+    /* Moves single rows while that gains, for at most these passes and until state->work reaches
+     * the limit. The rows end assigned. */
+    void (*move_rows)(ckm_state *state, int64_t passes, double work_limit);
+} ckm_loss;
+
+#endif

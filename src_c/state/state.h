@@ -1,0 +1,119 @@
+/* A clustering in progress: k centres, a label for each row, and what each cluster costs.
+ *
+ * Between any two calls below, the rows are assigned to the centres, unless the call says
+ * otherwise. The state does not know what a row costs or how it gets its label. It asks its *loss*
+ * (loss.h) for the first and its *assignment* (assignment.h) for the second.
+ *
+ * Work is counted in cycles, from labels and shapes alone, so it is the same on every machine. */
+#ifndef CKM_STATE_H
+#define CKM_STATE_H
+
+#include "nearest/tracker.h"
+#include "state/assignment.h"
+#include "state/loss.h"
+
+struct ckm_state {
+    ckm_context *context;
+    const ckm_space *space;
+    const ckm_rows *rows;
+    int64_t k, capacity;
+    double *centers;  /* points */
+    int32_t *labels;  /* -1 for an omitted row */
+    double *withinss; /* as of the last ckm_state_inertia */
+    double *spare;    /* a point per worker */
+    double work;
+
+    const ckm_loss *loss;
+    void *of_loss;
+    /* The loss points these at its own arrays when it is opened. */
+    int32_t *counted;     /* the cluster that each row is counted in */
+    uint8_t *off_center;  /* per cluster: its centre may not be the best for its rows */
+    const double *spread; /* NULL, or each cluster's mean cost, as a hint for pruning */
+
+    const ckm_assignment *assignment;
+    void *of_assignment;
+    double *prices;      /* per cluster: what the assignment adds to the cost of joining it */
+    ckm_tracker tracker; /* knows the nearest centres; every assignment uses its finder */
+};
+
+/* Opens a state that has no centres yet, and whose rows go to the nearest one. `labels` has room
+ * for all rows. With `in_place` the loss keeps no copy of the labels, and so can follow only an
+ * assignment that tells it of each move. */
+void ckm_state_open(ckm_context *context, ckm_state *state, const ckm_space *space,
+                    const ckm_loss *loss, int32_t *labels, ckm_tracker_options options,
+                    bool in_place);
+
+static inline double *ckm_center(const ckm_state *state, int64_t cluster) {
+    CKM_ASSERT(cluster >= 0 && cluster < state->capacity);
+    return state->centers + cluster * state->rows->stride;
+}
+
+static inline double *ckm_spare_point(const ckm_state *state, int worker) {
+    return state->spare + worker * (state->rows->stride + CKM_POINT_PADDING);
+}
+
+/* A cluster's rows of positive weight. */
+static inline int64_t ckm_members(const ckm_state *state, int64_t cluster) {
+    return state->loss->members(state, cluster);
+}
+
+static inline bool ckm_is_empty(const ckm_state *state, int64_t cluster) {
+    return ckm_members(state, cluster) == 0;
+}
+
+static inline double ckm_cluster_weight(const ckm_state *state, int64_t cluster) {
+    return state->loss->weight(state, cluster);
+}
+
+/* The cycles of one assignment of all rows. Budgets are stated as multiples of this. */
+static inline double ckm_state_pass(const ckm_state *state) {
+    return state->assignment->pass_work(state);
+}
+
+/* ---- After the caller has written centres ---- */
+
+/* Assigns all rows afresh to the first k centres. */
+void ckm_state_restart(ckm_state *state, int64_t k);
+
+/* Copies k points to the centres first. */
+void ckm_state_restart_from(ckm_state *state, const double *centers, int64_t k);
+
+/* The same for a state that was assigned, if most rows will keep their label. If the assignment
+ * needs hints, each row's label must name a centre near it. */
+void ckm_state_resize(ckm_state *state, int64_t k);
+
+/* ---- The two halves of an iteration ---- */
+
+/* Refills empty clusters and moves each centre to the best place for its rows, which are then no
+ * longer assigned. Returns the summed squared shift, if the loss measures it. */
+double ckm_state_update(ckm_state *state);
+
+/* Assigns the rows after centres have moved a little. Returns how many changed cluster. */
+static inline int64_t ckm_state_assign(ckm_state *state) {
+    return state->context->status ? 0 : state->assignment->follow(state);
+}
+
+/* Fills withinss, and returns its sum. */
+double ckm_state_inertia(ckm_state *state);
+
+/* ---- A copy to come back to ---- */
+
+typedef struct {
+    int64_t k;
+    double *centers, *prices, *withinss;
+    int32_t *labels; /* NULL unless asked for */
+    double inertia;  /* infinite until something is kept */
+} ckm_snapshot;
+
+ckm_snapshot ckm_snapshot_open(const ckm_state *state, int64_t k, bool with_labels);
+
+/* Copies a state of snapshot->k clusters whose withinss is up to date. */
+void ckm_snapshot_keep(ckm_snapshot *snapshot, const ckm_state *state, double inertia);
+
+/* Puts back the centres, the prices and any hints. The rows are then not assigned. */
+void ckm_snapshot_recall(const ckm_snapshot *snapshot, ckm_state *state);
+
+/* The same, and assigns the rows. */
+void ckm_snapshot_restore(const ckm_snapshot *snapshot, ckm_state *state);
+
+#endif
