@@ -20,7 +20,7 @@ from benchmarks import data, effort, fits, scale, tables
 from benchmarks.harness import THREADS, duration, excess, heading, row
 
 Call = Callable[[Any, int], float]  # of a package and a seed; returns the sum
-SECONDS_PER_ROW, MOST_SEEDS = 3, 60
+SECONDS_PER_ROW, MOST_SEEDS = 2, 60
 load = functools.lru_cache(1)(data.load)
 
 

@@ -204,7 +204,12 @@ def minibatch_update(
 
 
 def sample(
-    rows: Rows, k: int, size: int, seed: int, n_threads: int | None, centers: NDArray[Any] | None = None
+    rows: Rows,
+    k: int,
+    size: int,
+    seed: int,
+    n_threads: int | None,
+    centers: NDArray[Any] | None = None,
 ) -> Rows | None:
     """About `size` weighted dense rows that stand in for all, or None if none has weight.
 

@@ -1,6 +1,7 @@
 """Seeded uneven tables, and how far the default ends above Lloyd's algorithm on them.
 
-`python tests/uneven.py FIRST COUNT` runs many cases, and prints those that end high and the worst.
+`python tests/uneven.py FIRST COUNT MOST_WORK` runs many cases, and prints those that end high or take
+long, and the worst ratio of each kind.
 """
 
 import sys
@@ -161,13 +162,18 @@ def worst_ratio(case, seeds=3):
 
 
 if __name__ == "__main__":
-    first, count = map(int, sys.argv[1:3])
+    first, count, most_work = (int(float(text)) for text in sys.argv[1:4])
     worst = {}
     for number in range(first, first + count):
-        case = make_case(number)
+        case = make_case(number, most_work)
         start, ratio = time.perf_counter(), worst_ratio(case)
         worst[case.kind] = max(worst.get(case.kind, 0), ratio)
         seconds = time.perf_counter() - start
         if ratio > (1 + case.allowed) / 2 or seconds > 10:
             print(f"{ratio:.4f} in {seconds:.0f} s, {case.title}", flush=True)
-    print(", ".join(f"{kind} {ratio:.4f}" for kind, ratio in worst.items()))
+        if number % 100 == 99 or number == first + count - 1:
+            print(
+                f"Through {number}:",
+                ", ".join(f"{kind} {ratio:.4f}" for kind, ratio in worst.items()),
+                flush=True,
+            )

@@ -152,7 +152,7 @@ static ckm_sample draw_sample(ckm_call *call, const double *points, int64_t k, i
         open_assigned(call, &state, points, k, sketches);
         ckm_sketch_labelled(&state, NULL, sketches);
     } else {
-        ckm_tuning tuning = ckm_tuning_with_filters(k);
+        ckm_tuning tuning = ckm_tuning_with_filters(&call->space.rows, k);
         k = ckm_sketch_roughly(context, &call->space, call->loss, k, &tuning, &random, sketches);
     }
     return ckm_draw_sample(context, &call->space.rows,

@@ -6,16 +6,19 @@ static double cell(const ckm_rows *rows, int64_t row, int64_t column) {
     if (column >= table->d) {
         uint32_t code =
             ckm_read_code(ckm_codes_of(table, row), table->code_size, column - table->d);
-        return code ? code : table->overall[column];
+        return code ? (double)code : INFINITY;
     }
     const ckm_rows *numbers = &table->numbers;
     double value = ckm_entry(numbers, numbers->layout->entries(numbers, row), column);
-    return isnan(value) ? table->overall[column] : value;
+    return isnan(value) ? INFINITY : value;
 }
 
 /* A missing cell takes its value from the centre of all rows. */
 static void load(const ckm_rows *rows, int64_t row, double *point) {
-    for (int64_t j = 0; j < rows->d; j++) point[j] = cell(rows, row, j);
+    for (int64_t j = 0; j < rows->d; j++) {
+        double value = cell(rows, row, j);
+        point[j] = isinf(value) ? ckm_table_of(rows)->overall[j] : value;
+    }
 }
 
 static ckm_entries entries(const ckm_rows *rows, int64_t row) {

@@ -94,3 +94,33 @@ int64_t ckm_count_distinct(ckm_context *context, const ckm_rows *rows, int64_t l
     ckm_release(context, mark);
     return distinct.count;
 }
+
+bool ckm_rows_repeat_often(ckm_context *context, const ckm_rows *rows, int64_t probes,
+                           double share) {
+    ckm_block *mark = ckm_mark(context);
+    ckm_row_set seen;
+    probes = CKM_MIN(probes, rows->n);
+    ckm_row_set_open(context, &seen, rows, probes);
+    int64_t n_tried = 0;
+    for (int64_t i = 0; i < probes && !context->status; i++) {
+        int64_t row = ckm_piece(rows->n, probes, i).begin;
+        if (ckm_weight(rows, row) == 0) continue;
+        ckm_row_set_find(&seen, row, true);
+        n_tried++;
+    }
+    ckm_release(context, mark);
+    return !context->status && (double)(n_tried - seen.count) > share * (double)n_tried;
+}
+
+ckm_sample ckm_merge_duplicates(ckm_context *context, const ckm_rows *rows, int64_t most) {
+    ckm_row_set set;
+    ckm_row_set_open(context, &set, rows, most + 1);
+    double *weights = CKM_ZEROS(context, double, most + 1);
+    for (int64_t row = 0; row < rows->n; row++) {
+        if (set.count > most || (row % 256 == 0 && ckm_interrupted(context, 0)))
+            return (ckm_sample){0};
+        double weight = ckm_weight(rows, row);
+        if (weight > 0) weights[ckm_row_set_find(&set, row, true)] += weight;
+    }
+    return (ckm_sample){set.count, set.members, weights, 1};
+}

@@ -2,7 +2,7 @@
 #ifndef CKM_DISTINCT_H
 #define CKM_DISTINCT_H
 
-#include "rows/rows.h"
+#include "rows/sample.h"
 
 typedef struct {
     const ckm_rows *rows;
@@ -27,5 +27,13 @@ void ckm_first_distinct(ckm_context *context, ckm_row_set *set, const ckm_rows *
 int64_t ckm_count_distinct(ckm_context *context, const ckm_rows *rows, int64_t limit);
 
 bool ckm_rows_equal(const ckm_rows *rows, int64_t a, int64_t b);
+
+/* Whether more than this share of some evenly spaced rows repeat another of them. */
+bool ckm_rows_repeat_often(ckm_context *context, const ckm_rows *rows, int64_t probes,
+                           double share);
+
+/* The distinct rows of positive weight, each with the weight of all its copies. The count is 0 if
+ * they are more than about `most`. */
+ckm_sample ckm_merge_duplicates(ckm_context *context, const ckm_rows *rows, int64_t most);
 
 #endif

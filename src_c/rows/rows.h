@@ -21,7 +21,7 @@ typedef struct {
 /* What rows provide in place of a filter, if their cost is not a squared distance. Such a cost is
  * always computed exactly, and stands wherever the library speaks of an exact squared distance. */
 typedef struct {
-    /* One coordinate of a row as a point. */
+    /* One cell of a row, by which rows are compared. A missing one is infinity. */
     double (*cell)(const ckm_rows *rows, int64_t row, int64_t column);
     double (*point_distance)(const ckm_rows *rows, const double *a, const double *b);
     /* Writes to panel->modes what `measure` wants to know of the centres in `range`. */
@@ -78,7 +78,7 @@ typedef struct {
 struct ckm_rows {
     const ckm_layout *layout;
     const ckm_kernels *kernels;
-    ckm_storage storage; /* for the layout alone */
+    ckm_storage storage;  /* for the layout alone */
     ckm_room_pool *rooms; /* likewise */
     int64_t n, d, stride;
     double entries;       /* per row, on average */

@@ -59,8 +59,8 @@ static void plan_search(fitting *self, const ckm_rows *rows) {
     double effort = self->options->effort;
     bool is_auto = self->method == CKM_METHOD_AUTO;
     bool may_list = k >= LISTS_FROM_K && ckm_scores_by_list(rows) && rows->n <= INT32_MAX;
-    ckm_tuning plain =
-        ckm_has_filter(rows) ? ckm_tuning_with_filters(k) : ckm_tuning_without_filter(rows, k);
+    ckm_tuning plain = ckm_has_filter(rows) ? ckm_tuning_with_filters(rows, k)
+                                            : ckm_tuning_without_filter(rows, k);
     self->tuning = may_list ? ckm_tuning_with_lists(rows, k, effort) : plain;
     ckm_levels usual = ckm_plan_levels(rows, k, &self->tuning, CKM_MIN(effort, 1));
     bool levels_pay = usual.count || usual.effort_share < 1 ||

@@ -64,13 +64,41 @@ static void use_lists_if_tuned(ckm_state *state, const ckm_tuning *tuning) {
     if (tuning->list_width) ckm_assign_by_lists(state, tuning->list_width, tuning->list_room);
 }
 
+/* Moving one copy of a row gains nothing where moving them all would, and passes over copies are
+ * wasted. So rows that are mostly duplicates are searched as distinct rows with weights, which have
+ * the same cost at any centres. Under limits each copy counts, and they stay apart. */
+static ckm_stop evolve_distinct(climbing *self, ckm_state *level, ckm_search search) {
+    ckm_context *context = level->context;
+    ckm_observer *observer = self->observer;
+    ckm_block *mark = ckm_mark(context);
+    ckm_sample distinct = {0};
+    if (!level->assignment->has_limits &&
+        ckm_rows_repeat_often(context, level->rows, DUPLICATE_PROBES, DUPLICATE_SHARE))
+        distinct = ckm_merge_duplicates(context, level->rows, level->rows->n / 2);
+    if (distinct.count <= self->k) {
+        ckm_release(context, mark);
+        return ckm_evolve(level, search, self->random, observer);
+    }
+    ckm_space space = ckm_space_of_sample(context, level->space, distinct);
+    ckm_state merged;
+    ckm_open_beside(context, &merged, level, &space, self->k, search.tuning);
+    ckm_state_restart_from(&merged, level->centers, self->k);
+    ckm_observer before = *observer;
+    if (!observer->whole) ckm_observe_through(observer, level, false);
+    ckm_stop stop = ckm_evolve(&merged, search, self->random, observer);
+    ckm_observe_through(observer, before.whole, before.skips_steps);
+    ckm_state_restart_from(level, merged.centers, self->k);
+    ckm_release(context, mark);
+    return stop;
+}
+
 /* Starts and searches the lowest level. */
 static ckm_stop search_level(climbing *self, ckm_state *level, ckm_search search) {
     level->k = 0;
     use_lists_if_tuned(level, search.tuning);
     ckm_start_state(level, self->k, self->start, search, self->random);
     if (ckm_report(self->observer, level, true)) return CKM_STOP_CALLBACK;
-    return ckm_evolve(level, search, self->random, self->observer);
+    return evolve_distinct(self, level, search);
 }
 
 /* Improves a level that is assigned to the centres of the one below. */
@@ -129,9 +157,9 @@ static bool solve_below(climbing *self, ckm_state *above, int number) {
     if (suffices) ckm_open_beside(context, &level, above, &space, self->k, self->search.tuning);
     suffices = suffices && !context->status;
     if (suffices && number == 0) {
-        ckm_observe_through(self->observer, self->whole);
+        ckm_observe_through(self->observer, self->whole, true);
         search_level(self, &level, self->search);
-        ckm_observe_through(self->observer, NULL);
+        ckm_observe_through(self->observer, NULL, false);
     } else if (suffices) {
         for (int64_t i = 0; i < sample.count; i++) level.labels[i] = above->labels[sample.picks[i]];
         suffices = solve_below(self, &level, number - 1);

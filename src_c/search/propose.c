@@ -61,19 +61,26 @@ static int64_t draw_by_cost(const proposals *self, ckm_range own, double target)
 }
 
 /* The candidate counts with its own weight. The rows that it stands for in the sample do not lie
- * where it does, and would make every row of wide noise look like a group. */
+ * where it does, and would make every row of wide noise look like a group.
+ *
+ * Under a smooth loss the old centre then follows the rows that it keeps. That gains at least as
+ * much again, times the weight that left over the weight that stays. */
 static double try_row(const proposals *self, ckm_range own, int64_t candidate, int worker) {
     ckm_state *state = self->state;
-    double *point = ckm_spare_point(state, worker), gain = 0;
+    double *point = ckm_spare_point(state, worker), gain = 0, leaving = 0, staying = 0;
     ckm_load_row(state->space, row_at(self, candidate), point);
     measure(self, own, point, worker, self->trial_costs);
     for (int64_t at = own.begin; at < own.end; at++) {
         double weight =
             at == candidate ? ckm_weight(state->rows, row_at(self, at)) : stands_for(self, at);
+        bool leaves = self->trial_costs[at] < self->costs[at];
+        leaving += leaves ? weight : 0;
+        staying += leaves ? 0 : weight;
         self->trial_costs[at] = CKM_MIN(self->trial_costs[at], self->costs[at]);
         gain += weight * (self->costs[at] - self->trial_costs[at]);
     }
-    return gain;
+    if (!state->loss->is_smooth || staying == 0) return gain;
+    return gain * (1 + leaving / staying);
 }
 
 static void propose_in(const proposals *self, int64_t cluster, int worker) {
@@ -91,6 +98,7 @@ static void propose_in(const proposals *self, int64_t cluster, int worker) {
             int64_t at =
                 trial < 0 ? costliest : draw_by_cost(self, own, ckm_uniform(&random) * total);
             double gain = try_row(self, own, at, worker);
+            gain = CKM_MIN(gain, total);
             self->n_measured[cluster] += size;
             if (!(gain > best_gain)) continue;
             best_gain = gain;

@@ -96,6 +96,11 @@ enum { LEAST_MEMBERS = 4, MOST_MEMBERS = 128 };
 enum { LISTS_FROM_K = 256 };
 #define LISTS_FROM_CYCLES 4e6
 
+/* Rows are searched as distinct rows with weights if, among this many probes, this share repeats
+ * another, and then only if that at least halves their number. */
+enum { DUPLICATE_PROBES = 96 };
+#define DUPLICATE_SHARE 0.25
+
 /* ---- The start of mini-batches ---- */
 
 enum { START_BATCHES = 3, LEAST_START_ROWS = 3072 };
@@ -158,25 +163,28 @@ typedef struct {
 } ckm_tuning;
 
 /* The sum of squares, whose passes the filters and bounds make cheap. */
-static inline ckm_tuning ckm_tuning_with_filters(int64_t k) {
+static inline ckm_tuning ckm_tuning_with_filters(const ckm_rows *rows, int64_t k) {
+    /* A few clusters of wide rows overlap, and each swap takes many steps to settle. They need more
+     * passes, and get them on a smaller sample. Measured on Fashion-MNIST at k = 10 and 14. */
+    double wide = CKM_MIN(CKM_MAX(ckm_counted_entries(rows) - 64, 0) / 448, 1);
     return (ckm_tuning){
         .rough_centers = 32,
         .rough_rows = 8192,
         .rough_steps = 5,
         .rows_per_center = 256,
-        .least_rows = 32768,
+        .least_rows = 32768 - 22528 * wide,
         .least_effort = 0.01,
         .sample_from = 4,
         .full_effort_up_to = 4,
         .level_ratio = 8,
-        .top_effort = 4,
+        .top_effort = 4 - 3 * wide,
         .level_passes = 15,
         .level_slow = 0.2,
         .most_cycles = INFINITY,
         .top_cycles = 0,
         .last_steps = 2,
         .converges = true,
-        .passes = 36,
+        .passes = 36 + wide * 600 / (double)k,
         .share_of_first = 0.5,
         .free_cycles = 1.9e6,
         .descent_share = 0.5,
@@ -202,7 +210,7 @@ static inline ckm_tuning ckm_tuning_with_filters(int64_t k) {
 /* The same among many centres, with lists. Tuned on text embeddings, image patches and map points,
  * at k from 1,000 to 10,000. Many short swaps did better than a few that settle. */
 static inline ckm_tuning ckm_tuning_with_lists(const ckm_rows *rows, int64_t k, double effort) {
-    ckm_tuning tuning = ckm_tuning_with_filters(k);
+    ckm_tuning tuning = ckm_tuning_with_filters(rows, k);
     double d = (double)rows->d;
     /* Below k = 1,000 some of the time that lists save goes to the search, to ease the step at
      * LISTS_FROM_K. In few columns they save little. */
@@ -241,7 +249,7 @@ static inline ckm_tuning ckm_tuning_with_lists(const ckm_rows *rows, int64_t k, 
 /* A loss without a filter, whose every pass measures all pairs. Tuned on planted categories,
  * penguins, blobs, digits and pixels, with medians and with missing cells. */
 static inline ckm_tuning ckm_tuning_without_filter(const ckm_rows *rows, int64_t k) {
-    ckm_tuning tuning = ckm_tuning_with_filters(k);
+    ckm_tuning tuning = ckm_tuning_with_filters(rows, k);
     tuning.rough_centers = 8;
     tuning.rough_rows = 512;
     tuning.rough_steps = 2;
@@ -253,7 +261,7 @@ static inline ckm_tuning ckm_tuning_without_filter(const ckm_rows *rows, int64_t
     tuning.top_effort = 0;
     tuning.level_passes = 11;
     tuning.level_slow = 1;
-    tuning.top_cycles = 4.5e8;
+    tuning.top_cycles = 3.5e8;
     tuning.last_steps = 0;
     tuning.last_cycles = PATIENT_CYCLES;
     tuning.converges = false;

@@ -15,7 +15,9 @@ enum {
     FILTER_TOP = 30,
     FILTER_BOTTOM = -20,
     LARGEST_SCALE = 1000,
-    WIDEST_UNIT = 500 /* of filter_unit */
+    /* Of filter_unit. A wider one would let scores tell apart rows whose exact distance has
+     * underflowed, and so rule out a centre that ties with the best. */
+    WIDEST_UNIT = 470
 };
 
 static int size_of(double value) { return value > 0 ? ilogb(CKM_MIN(value, DBL_MAX)) : 0; }

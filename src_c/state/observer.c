@@ -46,7 +46,8 @@ static void show_on_whole(ckm_state *whole, const ckm_state *sample) {
 bool ckm_report(ckm_observer *observer, ckm_state *state, bool is_start) {
     ckm_state *whole = observer ? observer->whole : NULL;
     if (whole) {
-        if (state->work < observer->next_work) return ckm_interrupted(state->context, 0);
+        if (observer->skips_steps && state->work < observer->next_work)
+            return ckm_interrupted(state->context, 0);
         observer->next_work = is_start ? 0 : state->work + PASSES_PER_STEP * ckm_state_pass(whole);
         if (ckm_is_watching(observer)) show_on_whole(whole, state);
         state = whole;

@@ -13,6 +13,7 @@ typedef struct {
     bool stopped;      /* on_step asked to stop */
     double *exported;
     ckm_state *whole; /* NULL, or the state of all rows while that of a sample reports */
+    bool skips_steps; /* of that sample */
     double next_work; /* of that sample, before which its steps do not count */
 } ckm_observer;
 
@@ -26,10 +27,11 @@ static inline bool ckm_was_stopped(const ckm_observer *observer) {
     return observer && observer->stopped;
 }
 
-/* From now on, steps come from a sample, and are shown by assigning `whole` to their centres. Only
- * so many count that this adds little to the work. NULL ends that. */
-static inline void ckm_observe_through(ckm_observer *observer, ckm_state *whole) {
+/* From now on, steps come from a sample, and are shown by assigning `whole` to their centres. With
+ * `skips_steps`, only so many count that this adds little to the work. NULL ends that. */
+static inline void ckm_observe_through(ckm_observer *observer, ckm_state *whole, bool skips_steps) {
     observer->whole = whole;
+    observer->skips_steps = skips_steps;
     observer->next_work = 0;
 }
 
