@@ -64,6 +64,8 @@ KINDS = {
     "omit": (gappy, call(ckmeans.kmeans, nan="omit")),
     "ignore": (gappy, call(ckmeans.kmeans, nan="ignore", standardize=True)),
     "sizes": (numbers, call(ckmeans.kmeans, sizes="equal")),
+    "sizes_manhattan": (numbers, call(ckmeans.kmeans, sizes="equal", metric="manhattan")),
+    "sizes_kmodes": (words, call(ckmeans.kmodes, sizes=(12, 15))),
     "hartigan": (numbers, call(ckmeans.kmeans, method="hartigan")),
     "minibatch": (numbers, call(ckmeans.kmeans, method="minibatch")),
     "multilevel": (numbers, call(ckmeans.kmeans, method="multilevel")),
@@ -86,6 +88,7 @@ KINDS = {
     "many_columns": (lambda seed: numbers(seed).T, call(ckmeans.kmeans_many)),
     "many_matrices": (lambda seed: numbers(seed).reshape(2, 20, 3), call(ckmeans.kmeans_many)),
 }
+SINCE_FORMAT_2 = ("sizes_manhattan", "sizes_kmodes")  # that release could not fit these
 
 
 def make(kind, seed=0):

@@ -1,7 +1,7 @@
 """Seeded uneven tables, and how far the default ends above Lloyd's algorithm on them.
 
-`python tests/uneven.py FIRST COUNT MOST_WORK` runs many cases, and prints those that end high or take
-long, and the worst ratio of each kind.
+`python tests/uneven.py FIRST COUNT MOST_WORK` runs many cases, and prints those that end high or
+take long, and the worst ratio of each kind.
 """
 
 import sys

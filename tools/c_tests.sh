@@ -74,5 +74,6 @@ for target in "$@"; do
         dirt_digests+=("${said##* }")
     done
     require_one_digest "${dirt_digests[@]}"
+    "$out/tests" dirt 101109 1 # a table whose values span the range of doubles, under cosine
 done
 require_one_digest "${digests[@]:-}"

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 # As in the core's multilevel search: the sample's size, and what makes another pass worth its time.
 _SAMPLE_ROWS, _SAMPLE_ROWS_PER_CENTER, _SAMPLE_ENTRIES = 131_072, (32, 2048), 2**24
 _WORTH_A_PASS, _PASSES_PER_EFFORT = 2, 2
-# Likewise, the share of the cost by which a sample has missed something, and how often to look again.
+# Likewise, the share of the cost by which a sample has missed something, and the most repairs.
 _MISSED_SHARE, _MOST_REPAIRS = 0.015, 8
 _NO_ROWS = "X has no row to cluster: it is empty, or its weights are all zero"
 

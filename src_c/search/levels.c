@@ -101,6 +101,15 @@ static ckm_stop search_level(climbing *self, ckm_state *level, ckm_search search
     return evolve_distinct(self, level, search);
 }
 
+/* A sample's limits are only in proportion to the true ones. A group that filled two clusters there
+ * may be too small for them here, and only moving a centre mends that. */
+static bool limits_have_misled(const climbing *self, ckm_state *level) {
+    if (!level->assignment->has_limits) return false;
+    double estimate = 0;
+    for (int64_t c = 0; c < self->k; c++) estimate += self->estimates[c];
+    return ckm_state_inertia(level) > MISLED_RATIO * estimate;
+}
+
 /* Improves a level that is assigned to the centres of the one below. */
 static void refine_level(climbing *self, ckm_state *level) {
     ckm_search search = self->search;
@@ -110,6 +119,7 @@ static void refine_level(climbing *self, ckm_state *level) {
                       : self->levels.top_is_far ? 0
                                                 : tuning->top_effort;
     if (level->context->status || ckm_was_stopped(self->observer)) return;
+    if (limits_have_misled(self, level)) swapping = 1;
     if (swapping > 0) {
         double share = (double)self->levels.sizes[0] / (double)level->rows->n_kept;
         search.effort *= CKM_MIN(swapping * share, 1);

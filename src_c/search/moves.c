@@ -181,18 +181,50 @@ static void move_into(ckm_state *state, const int32_t *labels, int64_t mover, in
     }
 }
 
-void ckm_relocate_centers(ckm_state *state, const int32_t *labels, int64_t count,
-                          ckm_random *random) {
+/* The clusters by their prices, which is how much their limits bind. Where no limit binds the price
+ * is 0, and those clusters are ranked by `otherwise`. */
+static ckm_ranked *rank_by_price(ckm_state *state, const double *otherwise) {
+    int64_t k = state->k, first = 0, end;
+    ckm_ranked *ranking = CKM_NEW(state->context, ckm_ranked, k);
+    if (state->context->status) return NULL;
+    for (int64_t c = 0; c < k; c++) ranking[c] = (ckm_ranked){state->prices[c], c};
+    ckm_sort_ranked(ranking, k);
+    while (first < k && ranking[first].key < 0) first++;
+    for (end = first; end < k && ranking[end].key == 0; end++)
+        ranking[end].key = otherwise[ranking[end].index];
+    ckm_sort_ranked(ranking + first, end - first);
+    return ranking;
+}
+
+/* For each cluster whose price is 0, about what its rows would pay at the next centre. */
+static double *estimate_removals(ckm_state *state, const int32_t *labels) {
+    double *removals = CKM_ZEROS(state->context, double, state->k);
+    for (int64_t row = 0; removals && row < state->rows->n; row++)
+        if (labels[row] >= 0) removals[labels[row]] += ckm_weight(state->rows, row);
+    for (int64_t c = 0; c < state->k && !ckm_interrupted(state->context, 0); c++) {
+        if (state->prices[c] != 0 || removals[c] == 0) continue;
+        double least = INFINITY;
+        for (int64_t other = 0; other < state->k; other++) {
+            double gap =
+                ckm_point_distance(state->space, ckm_center(state, c), ckm_center(state, other));
+            if (other != c) least = CKM_MIN(least, gap);
+        }
+        removals[c] *= least;
+    }
+    return removals;
+}
+
+void ckm_relocate_centers(ckm_state *state, const int32_t *labels, const double *withinss,
+                          int64_t count, ckm_random *random) {
     ckm_size_limits limits = ckm_limits_of(state);
     int64_t k = state->k;
     ckm_block *mark = ckm_mark(state->context);
-    ckm_ranked *ranking = CKM_NEW(state->context, ckm_ranked, k);
+    const ckm_ranked *movers = rank_by_price(state, estimate_removals(state, labels));
+    const ckm_ranked *hosts = rank_by_price(state, withinss);
     if (state->context->status) return;
-    for (int64_t c = 0; c < k; c++) ranking[c] = (ckm_ranked){state->prices[c], c};
-    ckm_sort_ranked(ranking, k);
     for (int64_t i = 0; i < count; i++) {
-        int64_t mover = ranking[draw_rank(random, k)].index;
-        int64_t host = ranking[k - 1 - draw_rank(random, k)].index;
+        int64_t mover = movers[draw_rank(random, k)].index;
+        int64_t host = hosts[k - 1 - draw_rank(random, k)].index;
         bool differ =
             limits.low[mover] != limits.low[host] || limits.high[mover] != limits.high[host];
         if (differ && ckm_uniform(random) < 0.5)

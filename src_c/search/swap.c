@@ -49,15 +49,15 @@ static double breathe(swapping *self, int64_t depth, double noise) {
 }
 
 static double relocate(swapping *self, int64_t depth, double work_limit) {
-    ckm_relocate_centers(self->state, self->best.labels, depth, self->random);
+    ckm_relocate_centers(self->state, self->best.labels, self->best.withinss, depth, self->random);
     ckm_descent rule =
         ckm_relaxation(self->tuning->removing_steps, self->tuning->removing_slow, work_limit);
     rule.goal = self->best.inertia;
     return settle(self, rule);
 }
 
-/* Keeps the state if it is the best so far, and counts that as a step. A loss that is not smooth has
- * plateaus of ties, so there an equal state is kept too, to carry the search across them. */
+/* Keeps the state if it is the best so far, and counts that as a step. A loss that is not smooth
+ * has plateaus of ties, so there an equal state is kept too, to carry the search across them. */
 static void consider(swapping *self, double inertia) {
     bool gains = inertia < self->best.inertia * (1 - LEAST_GAIN);
     bool is_tie = inertia == self->best.inertia && !self->state->loss->is_smooth;

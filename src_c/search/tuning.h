@@ -72,6 +72,8 @@ enum { REPAIR_STEPS = 2, MOST_REPAIRS = 40 };
 /* A sample has missed something if its clusters' costs fall short of those on more rows by this
  * share of the whole. Sampling noise alone gives under 0.01 on blobs and pixels. */
 #define MISSED_SHARE 0.015
+/* Under limits, a level that costs this many times its estimate gets swaps of its own. */
+#define MISLED_RATIO 1.3
 
 /* ---- Population. Tuned on digits, wine, diabetes, s4 and random points, at k from 20 to 90. ----
  */
@@ -277,6 +279,7 @@ static inline ckm_tuning ckm_tuning_without_filter(const ckm_rows *rows, int64_t
     tuning.shrink = 0.25;
     tuning.returns = 12;
     tuning.small_cluster = 0;
+    tuning.children = 7; /* so that seeds agree within 0.3% at an effort of 100 */
     tuning.child_effort = 0.15;
     return tuning;
 }
@@ -293,7 +296,7 @@ static inline ckm_tuning ckm_tuning_within_limits(const ckm_rows *rows, int64_t 
     tuning.most_cycles = tuning.top_cycles = 6e9;
     tuning.last_cycles = 1e6;
     tuning.passes = 280;
-    tuning.free_cycles = 0;
+    tuning.free_cycles = 2e7;
     tuning.descent_share = 0.05;
     tuning.removing_steps = INT32_MAX;
     tuning.removing_slow = 1e-3;
@@ -301,6 +304,7 @@ static inline ckm_tuning ckm_tuning_within_limits(const ckm_rows *rows, int64_t 
     tuning.retry_depth = 1;
     tuning.shrink = 0.5;
     tuning.returns = INFINITY;
+    tuning.children = 4;
     return tuning;
 }
 

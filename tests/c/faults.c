@@ -160,6 +160,9 @@ static void fail_in_searches(void) {
     small.floats.codes = codes;
     small.floats.gamma = 1;
     fail_in_turn(FIT, &small, &small.floats, &options);
+    options.max_sizes = most;
+    fail_in_turn(FIT, &small, &small.floats, &options);
+    options.max_sizes = NULL;
     ckm_matrix bytes = ckm_doubles(NULL, 300, 2);
     bytes.values = codes;
     bytes.type = CKM_UINT8;

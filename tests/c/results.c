@@ -47,6 +47,8 @@ static void every_method(int64_t n, int64_t d, int64_t k) {
         }
         CHECK(ckm_kmeans(X, k, &options, &p.result) == CKM_OK);
         check_fit(&p, X);
+        CHECK(p.result.converged == (p.result.stop_reason == CKM_STOP_TOLERANCE ||
+                                     p.result.stop_reason == CKM_STOP_EFFORT));
         digest(p.result.labels, (size_t)n * sizeof(int32_t));
         ckm_result shared = p.result;
         options.n_threads = 1;

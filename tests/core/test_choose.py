@@ -140,7 +140,7 @@ def test_a_fixed_range_that_misses_is_told_so():
     random = np.random.default_rng(0)
     X = random.integers(5, size=(3000, 2)) * 8 + random.normal(size=(3000, 2))
     with pytest.warns(ckmeans.ClusteringWarning, match="past the end of ks"):
-        ckmeans.choose_k(X, seed=0, effort=30)  # 9 beats 10, the edge, by half a percent
+        ckmeans.choose_k(X, seed=0)
     with pytest.warns(ckmeans.ClusteringWarning) as caught:
         assert ckmeans.choose_k(X, (2, 12)).ks.tolist() == [2, 12]
     assert "range(2, 13)" in str(caught[0].message)

@@ -3,7 +3,15 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from oracles import METHODS, assert_same_fit, assert_valid, blobs, squared_distances
+from oracles import (
+    METHODS,
+    assert_same_fit,
+    assert_valid,
+    blobs,
+    lloyd,
+    normalized,
+    squared_distances,
+)
 
 import ckmeans
 
@@ -79,6 +87,16 @@ def test_a_start_by_cells_finds_every_small_blob():
     assert len(np.unique((ckmeans.initial_centers(X, 1600, seed=0) / 100).round(), axis=0)) >= 1595
 
 
+def assert_reason_is_true(fit, X, weights):
+    """Only a fit whose next step is about as small as the tolerance may claim to have met it."""
+    kept = fit.labels >= 0
+    weights = np.ones(len(X)) if weights is None else weights
+    X = normalized(X[kept], fit.metric)
+    centers = lloyd(X, fit.centers, 1, weights=weights[kept], metric=fit.metric)[1]
+    is_settled = ((centers - fit.centers) ** 2).sum() <= 3e-4 * X.var(axis=0).mean()
+    assert fit.stop_reason in (("tolerance", "effort") if is_settled else ("effort",))
+
+
 @pytest.mark.parametrize(
     "kind", ["plain", "weights", "cosine", "correlation", "sparse", "omit", "mapped"]
 )
@@ -105,7 +123,8 @@ def test_multilevel_keeps_the_guarantees(kind, n, k, effort, tmp_path):
         np.save(tmp_path / "X.npy", X)
         given = np.load(tmp_path / "X.npy", mmap_mode="r")
     fit = ckmeans.kmeans(given, k, n_threads=1, **options)
-    assert (fit.method, fit.converged) == ("multilevel", True)
+    assert fit.method == "multilevel"
+    assert_reason_is_true(fit, X, weights)
     assert_valid(fit, X, weights)
     seen = []
     watched = ckmeans.kmeans(given, k, n_threads=2, history=True, callback=seen.append, **options)

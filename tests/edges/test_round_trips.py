@@ -6,7 +6,7 @@ import uuid
 
 import numpy as np
 import pytest
-from kinds import KINDS, make
+from kinds import KINDS, SINCE_FORMAT_2, make
 from numpy.testing import assert_array_equal, assert_equal
 from oracles import ROOT
 
@@ -34,7 +34,7 @@ def test_every_kind_of_fit_survives_a_round_trip(kind, seed, tmp_path):
         assert_array_equal(other.predict(new), fit.predict(new))
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in SINCE_FORMAT_2])
 def test_every_kind_of_fit_that_was_released_opens(kind, tmp_path):
     path = ROOT / "tests" / "data" / "format2" / f"{kind}.npz"
     fit, X = ckmeans.load(path), KINDS[kind][0](0)
