@@ -324,8 +324,8 @@ CKM_API ckm_status ckm_silhouette(const ckm_matrix *X, const int32_t *labels, in
 
 /* ---- Building blocks ---- */
 
-/* The k x d centres that ckm_kmeans would start from. *k_found is below k only if there are too few
- * distinct rows. */
+/* The k x d centres that the methods LLOYD, HARTIGAN and SWAP start from. The others draw theirs
+ * from a sample. *k_found is below k only if there are too few distinct rows. */
 CKM_API ckm_status ckm_initial_centers(const ckm_matrix *X, int64_t k, const ckm_options *options,
                                        double *centers, int64_t *k_found);
 
