@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-import sys
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -16,14 +15,17 @@ CORE = Path("src_c")
 HEADER = CORE / "include" / "ckmeans.h"
 VERSION = ".".join(re.findall(r"#define CKM_VERSION_[A-Z]+ (\d+)", HEADER.read_text()))
 LIMITED_API = not sysconfig.get_config_var("Py_GIL_DISABLED")
-SYSTEM_LIBRARIES = [] if sys.platform == "win32" else ["m", "pthread"]
+# tools/wheels.py builds for another platform by setting _PYTHON_HOST_PLATFORM, which this follows.
+FOR_WINDOWS = sysconfig.get_platform().startswith(("win", "mingw"))
+SYSTEM_LIBRARIES = [] if FOR_WINDOWS else ["m", "pthread"]
 
 # Kernels name their instruction set in the source, so no flag here narrows the CPUs that can run.
 # Contraction is off because exact distances must round alike everywhere, and -fwrapv, which
-# CPython passes on, would keep loops from being vectorised.
+# CPython passes on, would keep loops from being vectorised. It may pass on -flto too, and the
+# static library would then hold one compiler's bytecode.
 GNU_FLAGS = [
     *("-std=c11", "-O3", "-g0", "-Wall", "-Wextra", "-fvisibility=hidden"),
-    *("-ffp-contract=off", "-fno-math-errno", "-fno-wrapv"),
+    *("-ffp-contract=off", "-fno-math-errno", "-fno-wrapv", "-fno-lto"),
 ]
 # With /GL, only this very compiler version could link the static library.
 MSVC_FLAGS = ["/std:c11", "/O2", "/fp:precise", "/GL-"]
@@ -39,8 +41,16 @@ class BuildCore(build_ext):
         self.compiler.create_static_lib(objects, "ckmeans", output_dir=str(package / "lib"))
         self.write_link_files(package)
         self.extensions[0].extra_objects = objects
+        if self.compiler.compiler_type != "msvc":
+            for binding in self.extensions:
+                binding.extra_compile_args = ["-O2", "-g0"]
         self.force = True
         super().build_extensions()
+
+    def get_ext_filename(self, fullname: str) -> str:
+        if FOR_WINDOWS and LIMITED_API:  # setuptools would use the suffix of the running Python
+            return os.path.join(*fullname.split(".")) + ".pyd"
+        return super().get_ext_filename(fullname)
 
     def compile_core(self) -> list[str]:
         msvc = self.compiler.compiler_type == "msvc"
@@ -86,7 +96,6 @@ def extension(name: str) -> Extension:
         include_dirs=[str(HEADER.parent), "ckmeans/include"],
         libraries=SYSTEM_LIBRARIES,
         define_macros=[("Py_LIMITED_API", "0x030B0000")] if LIMITED_API else [],
-        extra_compile_args=[] if sys.platform == "win32" else ["-O2", "-g0"],
         py_limited_api=LIMITED_API,
     )
 

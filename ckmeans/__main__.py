@@ -11,9 +11,9 @@ from ckmeans import __version__, get_include, show_config
 def main() -> None:
     folder = Path(get_include()).parent / "lib"
     windows = sys.platform == "win32"
-    libraries = (
-        [folder / "ckmeans.lib"] if windows else [folder / "libckmeans.a", "-lm", "-lpthread"]
-    )
+    # A Windows wheel has a library for the compiler that built it: MSVC's, or one for MinGW.
+    archive = folder / ("ckmeans.lib" if (folder / "ckmeans.lib").exists() else "libckmeans.a")
+    libraries = [archive] if windows else [archive, "-lm", "-lpthread"]
     answers = {
         "cflags": ("compiler flags for ckmeans.h", [f"-I{get_include()}"]),
         "libs": ("linker arguments for the static library", libraries),

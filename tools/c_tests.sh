@@ -7,14 +7,11 @@
 #   asan, tsan                   clang and its libclang-rt; asan includes UBSan and fault injection
 #   aarch64                      gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
 #   no-avx                       qemu-user
-#   windows                      gcc-mingw-w64-x86-64 wine wine64
-#   macos-arm64, macos-x86_64    ziglang from PyPI; compiled and linked, not run
-#   windows-arm64, musl          ziglang likewise; musl is also run
 #
 # asan also runs DIRT_CASES (60) seeded dirty tables from FIRST_SEED (0) against brute force.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-[ $# -gt 0 ] || { sed -n '2,14s/^# \{0,1\}//p' "$0"; exit 2; }
+[ $# -gt 0 ] || { sed -n '2,11s/^# \{0,1\}//p' "$0"; exit 2; }
 
 require_one_digest() {
     [ "$(printf '%s\n' "$@" | sort -u | wc -l)" = 1 ] || { echo "the results differ between runs" >&2; exit 1; }
@@ -23,7 +20,7 @@ require_one_digest() {
 faults="-DWITH_FAULTS -Wl,--wrap=malloc,--wrap=calloc,--wrap=free,--wrap=pthread_create"
 digests=()
 for target in "$@"; do
-    flags="-O2" libraries="-lm -lpthread" runner="" sets="portable avx2 avx512 neon" suffix=""
+    flags="-O2" libraries="-lm -lpthread" runner="" sets="portable avx2 avx512 neon"
     case $target in
     gcc) cc="gcc" flags="-O3 -Wpedantic -Wshadow" ;;
     clang) cc="clang" flags="-O3 -Wpedantic -Wshadow" ;;
@@ -31,11 +28,6 @@ for target in "$@"; do
     tsan) cc="clang" flags="-O2 -g -fsanitize=thread" runner="setarch -R" sets="best" ;;
     aarch64) cc="aarch64-linux-gnu-gcc -static" runner="qemu-aarch64" sets="portable neon" ;;
     no-avx) cc="gcc" runner="qemu-x86_64 -cpu Nehalem" sets="best" ;;
-    windows) cc="x86_64-w64-mingw32-gcc" libraries="" runner="wine" suffix=".exe" ;;
-    macos-arm64) cc="python -m ziglang cc -target aarch64-macos" sets="" ;;
-    macos-x86_64) cc="python -m ziglang cc -target x86_64-macos" sets="" ;;
-    windows-arm64) cc="python -m ziglang cc -target aarch64-windows" libraries="" sets="" ;;
-    musl) cc="python -m ziglang cc -target x86_64-linux-musl" ;;
     *) echo "unknown target: $target" >&2 && exit 2 ;;
     esac
     echo "== $target"
@@ -52,11 +44,11 @@ for target in "$@"; do
     printf '%s\n' src_c/*/*.c tests/c/*.c | sed "/^src_c.kernels/s/\$/ $for_kernels/" |
         xargs -P "$(getconf _NPROCESSORS_ONLN)" -I{} bash -c 'set -- $1; $compile -c "$@" -o "$out/${1//\//_}.o"' _ {}
     # shellcheck disable=SC2086
-    $cc $flags "$out"/*.o $extra $libraries -o "$out/tests$suffix"
+    $cc $flags "$out"/*.o $extra $libraries -o "$out/tests"
     for set in $sets; do
         status=0
         # shellcheck disable=SC2086
-        said=$(CKMEANS_ISA=${set#best} WINEDEBUG=-all $runner "$out/tests$suffix" | tr -d '\r') || status=$?
+        said=$(CKMEANS_ISA=${set#best} $runner "$out/tests") || status=$?
         [ "$status" = 77 ] && [ "$set" != portable ] && continue
         echo "$said"
         [ "$status" = 0 ] || exit "$status"

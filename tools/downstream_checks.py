@@ -1,6 +1,6 @@
 """Builds each consumer in examples/downstream against the installed ckmeans, and checks its answer.
 
-Run it with pytest from outside the checkout, as tools/check_wheel.sh does. It needs Cython,
+Run it with pytest from outside the checkout, as .ci/run does. It needs Cython,
 setuptools, a C and a C++ compiler, pkg-config and CMake.
 """
 

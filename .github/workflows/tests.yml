@@ -14,7 +14,19 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
+      - uses: mamba-org/setup-micromamba@v2
       - run: .ci/run
+  lowest-versions:
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: python -m pip install -c .ci/lowest.txt -e ".[test]"
+      - run: python -m pytest
+        env:
+          CKMEANS_ABSENT: ""
   other-systems:
     strategy:
       fail-fast: false
@@ -32,11 +44,7 @@ jobs:
     runs-on: ubuntu-24.04
     steps:
       - uses: actions/checkout@v5
-      - uses: actions/setup-python@v6
-        with:
-          python-version: "3.13"
       - run: |
           sudo apt-get update
-          sudo apt-get install -y gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user gcc-mingw-w64-x86-64 wine wine64
-          python -m pip install ziglang
-      - run: tools/c_tests.sh gcc clang musl no-avx aarch64 windows windows-arm64 macos-arm64 macos-x86_64
+          sudo apt-get install -y gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
+      - run: tools/c_tests.sh gcc clang no-avx aarch64

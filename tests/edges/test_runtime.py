@@ -3,11 +3,13 @@
 import os
 import shutil
 import sys
+import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
+from kinds import make
 from numpy.testing import assert_array_equal
 from oracles import INITS, METHODS, assert_same_fit, blobs, output_of, run_python
 
@@ -94,6 +96,29 @@ def test_eight_python_threads_fit_at_once():
     with ThreadPoolExecutor(8) as pool:
         for seed, result in enumerate(list(pool.map(fit, range(16)))):
             assert_same_fit(result, fit(seed))
+
+
+def test_threads_that_share_rows_and_a_fit_get_the_serial_results():
+    """Without a GIL, these also race to fill the fit's cached centres."""
+    kinds = ["plain", "manhattan", "sizes", "kprototypes", "column", "many_matrices"] * 4
+    shared = {kind: make(kind) for kind in kinds}
+
+    def work(kind):
+        X, fit = shared[kind]
+        return make(kind)[1].labels, fit.predict(X)
+
+    with ThreadPoolExecutor(8) as pool:
+        for kind, found in zip(kinds, list(pool.map(work, kinds)), strict=True):
+            X, fit = make(kind)
+            assert_array_equal(found, (fit.labels, fit.predict(X)))
+
+
+@pytest.mark.skipif(
+    not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="needs free-threaded Python"
+)
+def test_importing_leaves_the_gil_off():
+    code = "import sys, ckmeans, ckmeans.capi; ckmeans.kmeans([1, 2], 1); "
+    assert output_of(code + "print(sys._is_gil_enabled())") == "False"
 
 
 @posix_only

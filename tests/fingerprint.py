@@ -1,0 +1,44 @@
+"""Prints a hash of one fixed set of fits. Every platform and instruction set must print the same.
+
+The rows are made by integer arithmetic, since NumPy's own functions may round differently.
+"""
+
+import hashlib
+
+import numpy as np
+
+import ckmeans
+
+
+def rows(n, d, dtype=np.float64):
+    cells = np.arange(1, n * d + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    cells = (cells ^ (cells >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9) >> np.uint64(52)
+    middles = np.arange(n)[:, None] % 11 * (np.arange(d) + 3) % 13 * 2048
+    return ((cells.reshape(n, d).astype(np.int64) + middles) / 1024).astype(dtype)
+
+
+def results():
+    small, gappy = rows(700, 5), rows(700, 5)
+    gappy[::9, 2] = np.nan
+    calls = [
+        *((small, 9, {"method": name}) for name in ("lloyd", "hartigan", "swap", "minibatch")),
+        *((small, 9, {"init": name}) for name in ("random", "farthest", "ward")),
+        *((small, 9, {"metric": name}) for name in ("cosine", "correlation", "manhattan")),
+        (small, 9, {"sizes": "equal"}),
+        (small, 9, {"effort": 5, "weights": np.arange(700) % 4, "standardize": True}),
+        (gappy, 9, {"nan": "ignore"}),
+        (rows(150_000, 2, np.float32), 12, {}),
+        (rows(4000, 24, np.uint8), 40, {}),
+        (rows(3000, 160, np.float32), 260, {}),
+    ]
+    for X, k, options in calls:
+        fit = ckmeans.kmeans(X, k, seed=1, **options)
+        yield from (fit.labels, fit.centers, fit.withinss, fit.predict(X[:7]))
+    yield ckmeans.kmodes(small.astype(int), 6, seed=1).labels
+    yield ckmeans.kmeans_1d(rows(20_000, 1), 30).centers
+    yield ckmeans.ward(small)
+    yield ckmeans.silhouette(small, np.arange(700) % 11)
+
+
+if __name__ == "__main__":
+    print(hashlib.sha256(b"".join(array.tobytes() for array in results())).hexdigest()[:16])
