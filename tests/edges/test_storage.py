@@ -128,9 +128,25 @@ def test_sizes_that_a_file_claims_are_not_trusted(tmp_path):
         ckmeans.load(tmp_path / "huge.npz")
 
 
+class Twister(np.random.MT19937):
+    def __setstate__(self, state):
+        super().__setstate__(state[0])  # NumPy 2 adds the seed sequence
+
+
+class UnderEitherNumPy(pickle.Unpickler):
+    """NumPy 2 wrote the pickles, and NumPy 1 cannot rebuild its arrays and generators."""
+
+    def find_class(self, module, name):
+        if not np.__version__.startswith("1."):
+            return super().find_class(module, name)
+        makers = {"__bit_generator_ctor": lambda kind: Twister()}
+        makers["__randomstate_ctor"] = lambda twister: np.random.RandomState()
+        return makers.get(name) or super().find_class(module.replace("._core", ".core"), name)
+
+
 def test_pickles_of_the_first_release_open():
     with open(ROOT / "tests" / "data" / "released" / "results.pickle", "rb") as file:
-        fit, classes, choice = pickle.load(file).values()
+        fit, classes, choice = UnderEitherNumPy(file).load().values()
     assert fit.predict([[8, 8]]).tolist() == [1]
     assert_array_equal(fit.history.labels[-1], [0, 0, 0, 1, 1, 1])
     assert classes.breaks.tolist() == [0, 1, 10]
@@ -140,7 +156,7 @@ def test_pickles_of_the_first_release_open():
 def test_pickled_estimators_of_the_first_release_predict_and_refit():
     pytest.importorskip("sklearn")
     with open(ROOT / "tests" / "data" / "released" / "estimators.pickle", "rb") as file:
-        models = pickle.load(file)
+        models = UnderEitherNumPy(file).load()
     for model in models:
         assert model.predict([[8, 8]]).tolist() == [1]
         assert len(model.fit(X).cluster_centers_) == 2

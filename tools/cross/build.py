@@ -28,10 +28,12 @@ def _toolchain(target: Target, work: Path) -> dict[str, str]:
     headers = next(prefix.glob("include/**/Python.h")).parent
     compiler = f'"{zig}" cc -target {target.triple}'
     compiling, linking = f'-I"{headers}"', "-shared -s"
+    platform = target.platform
     if target.system == "windows":
         compiling += " -DMS_WIN64"  # pyconfig.h defines it for MSVC alone
         linking += f' "{prefix}/libs/python3.lib"'
     if target.system == "macos":
+        platform = platform.replace("_11_0_", "-11.0-")  # as sysconfig spells it
         linking += " -Wl,-undefined,dynamic_lookup"  # the interpreter supplies Python's symbols
     linker = f'{compiler} {linking} "$@"'
     if target.is_musl:  # the compiler names the C library libc.so, which Alpine does not
@@ -45,7 +47,7 @@ def _toolchain(target: Target, work: Path) -> dict[str, str]:
         "CFLAGS": "-DNDEBUG -Werror",
         "ZIG_GLOBAL_CACHE_DIR": str(CACHE / "zig"),
         "ZIG_LOCAL_CACHE_DIR": str(work / "zig"),
-        "_PYTHON_HOST_PLATFORM": target.platform,
+        "_PYTHON_HOST_PLATFORM": platform,
     }
 
 
@@ -55,6 +57,7 @@ def build_wheel(target: Target, source: Path, work: Path) -> Path:
     shutil.unpack_archive(source, work)
     run(
         *(builder(target), "-m", "build", "--wheel", "--no-isolation", "--outdir", work),
+        "--quiet",
         work / source.name.removesuffix(".tar.gz"),
         env=_toolchain(target, work),
     )
