@@ -31,6 +31,10 @@ cdef extern from "ckmeans.h" nogil:
         const ckm_matrix *X, const double *centers, int64_t k, const ckm_options *options,
         int32_t *labels, double *squared_distances
     )
+    ckm_status ckm_assign_several(
+        const ckm_matrix *X, const double *centers, int64_t k, int64_t n_nearest,
+        const ckm_options *options, int32_t *labels, double *squared_distances
+    )
     ckm_status ckm_transform(
         const ckm_matrix *X, const double *centers, int64_t k, const ckm_options *options,
         void *distances
@@ -83,7 +87,8 @@ cdef extern from "ckmeans_capi.h":
     static const ckm_api api_table = {
         CKM_API_VERSION, ckm_version, ckm_status_message, ckm_isa, ckm_default_threads, ckm_kmeans,
         ckm_kmeans_1d, ckm_ward, ckm_assign, ckm_transform, ckm_silhouette, ckm_initial_centers,
-        ckm_summarize, ckm_minibatch_update, ckm_column_scale, ckm_kmeans_many, ckm_assign_many};
+        ckm_summarize, ckm_minibatch_update, ckm_column_scale, ckm_kmeans_many, ckm_assign_many,
+        ckm_assign_several};
     """
     const char *CKM_CAPSULE_NAME
     const void *API_TABLE "(&api_table)"
@@ -387,6 +392,17 @@ cdef class Call:
         with nogil:
             status = ckm_assign(
                 &self.matrix, &centers[0, 0], centers.shape[0], &self.options, &labels[0], out
+            )
+        return self.outcome(status)
+
+    def assign_several(
+        self, const double[:, ::1] centers not None, int32_t[:, ::1] labels not None,
+        double[:, ::1] distances not None,
+    ):
+        with nogil:
+            status = ckm_assign_several(
+                &self.matrix, &centers[0, 0], centers.shape[0], labels.shape[1], &self.options,
+                &labels[0, 0], &distances[0, 0]
             )
         return self.outcome(status)
 

@@ -129,6 +129,17 @@ def label(
     return labels
 
 
+def label_several(
+    rows: Rows, centers: NDArray[Any], count: int, n_threads: int | None
+) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+    """Each row's `count` nearest centres, and their squared distances."""
+    labels, distances = np.empty((rows.n, count), np.int32), np.empty((rows.n, count))
+    if count == 1:
+        return label(rows, centers, n_threads, distances[:, 0])[:, None], distances
+    check(prepare(rows, n_threads).assign_several(_doubles(centers, rows), labels, distances), rows)
+    return labels, distances
+
+
 def takes_packed(rows: Rows, k: int) -> bool:
     size = k * rows.d
     is_short = rows.n <= _PACKED_ROWS and size <= _PACKED_VALUES and rows.n * size <= _PACKED_WORK

@@ -195,3 +195,7 @@ cdef ckm_status ckm_kmeans_many(
 cdef ckm_status ckm_assign_many(
     const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_batch *batch
 ) noexcept nogil
+cdef ckm_status ckm_assign_several(
+    const ckm_matrix *X, const double *centers, int64_t k, int64_t n_nearest,
+    const ckm_options *options, int32_t *labels, double *squared_distances
+) noexcept nogil

@@ -48,6 +48,10 @@ cdef extern from "ckmeans_capi.h":
         ckm_status kmeans_many(
             const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_batch *batch
         ) nogil
+        ckm_status assign_several(
+            const ckm_matrix *X, const double *centers, int64_t k, int64_t n_nearest,
+            const ckm_options *options, int32_t *labels, double *squared_distances
+        ) nogil
         ckm_status assign_many(
             const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_batch *batch
         ) nogil
@@ -149,3 +153,10 @@ cdef ckm_status ckm_assign_many(
     const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_batch *batch
 ) noexcept nogil:
     return api.assign_many(X, k, options, batch)
+
+
+cdef ckm_status ckm_assign_several(
+    const ckm_matrix *X, const double *centers, int64_t k, int64_t n_nearest,
+    const ckm_options *options, int32_t *labels, double *squared_distances
+) noexcept nogil:
+    return api.assign_several(X, centers, k, n_nearest, options, labels, squared_distances)

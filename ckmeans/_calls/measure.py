@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def assign(
-    X: Any, centers: Any, *, sizes: Any = None, weights: Any = None, n_threads: int | None = None
+    X: Any, centers: Any, *, sizes: Any = None, weights: Any = None, n_nearest: int | None = None, n_threads: int | None = None
 ) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
     """Return the index of each row's nearest centre, and its squared distance to it.
 
@@ -32,6 +32,11 @@ def assign(
     rows = read_rows(X)
     rows.weights = read_weights(weights, rows.n, of=X)
     centers, distances = read_centers(centers, "centers", rows), np.empty(rows.n)
+    if n_nearest is not None:
+        if sizes is not None:
+            raise ValueError("n_nearest cannot be combined with sizes")
+        count = arguments.count("n_nearest", n_nearest, high=len(centers))
+        return _core.label_several(rows, centers, count, arguments.threads(n_threads))
     limits = read_sizes(sizes, rows, len(centers), may_be_empty=True)
     return _core.label(rows, centers, arguments.threads(n_threads), distances, limits), distances
 

@@ -42,6 +42,8 @@ typedef struct ckm_api {
     ckm_status (*column_scale)(const ckm_matrix *, const ckm_options *, double *);
     ckm_status (*kmeans_many)(const ckm_matrix *, int64_t, const ckm_options *, ckm_batch *);
     ckm_status (*assign_many)(const ckm_matrix *, int64_t, const ckm_options *, ckm_batch *);
+    ckm_status (*assign_several)(const ckm_matrix *, const double *, int64_t, int64_t,
+                                 const ckm_options *, int32_t *, double *);
 } ckm_api;
 
 /* NULL, with an exception set, if ckmeans is missing or older than this header. */

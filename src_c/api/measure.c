@@ -75,6 +75,21 @@ ckm_status ckm_assign(const ckm_matrix *X, const double *centers, int64_t k,
     return ckm_context_close(&call.context);
 }
 
+ckm_status ckm_assign_several(const ckm_matrix *X, const double *centers, int64_t k, int64_t n_nearest,
+                              const ckm_options *options, int32_t *labels, double *squared_distances) {
+    ckm_call call;
+    bool valid = centers && labels && squared_distances && n_nearest >= 1 && n_nearest <= k;
+    if (!ckm_call_begin(&call, X, options, valid, k, 2) ||
+        ckm_call_refuse(&call, ckm_has_limits(&call.options), CKM_ERROR_UNSUPPORTED))
+        return ckm_context_close(&call.context);
+    ckm_opening opening = {
+        .purpose = CKM_FOR_DISTANCES, .centers = centers, .n_centers = k, .takes_tables = true};
+    const double *points = open_with_centers(&call, opening);
+    if (points)
+        ckm_score_several(&call.context, &call.space, points, k, n_nearest, labels, squared_distances);
+    return ckm_context_close(&call.context);
+}
+
 ckm_status ckm_transform(const ckm_matrix *X, const double *centers, int64_t k,
                          const ckm_options *options, void *distances) {
     ckm_call call;

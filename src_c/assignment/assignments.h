@@ -11,7 +11,7 @@
 void ckm_assign_by_margins(ckm_state *state);
 
 /* The nearest centre on a short list (listed.c), which has `width` centres now and may grow to
- * `room`. The rows must be dense and have a filter. A state that is assigned stays so. */
+ * `room`. The rows must be dense and have a filter. The state must then be restarted. */
 void ckm_assign_by_lists(ckm_state *state, int64_t width, int64_t room);
 
 /* Lengthens the lists to their room. */
@@ -19,6 +19,21 @@ void ckm_lengthen_lists(ckm_state *state);
 
 /* The lists, aged by one more use, or NULL if the state has another assignment. */
 ckm_near *ckm_use_lists(ckm_state *state);
+
+/* For each row, `width` centres in no particular order. */
+typedef struct {
+    int32_t *centers;
+    int64_t width;
+} ckm_shortlists;
+
+enum { CKM_LONGEST_SHORTLIST = 16 };
+
+/* The nearest centre among the `width` that were nearest to the row at the last restart
+ * (shortlisted.c). The state must then be restarted. */
+void ckm_assign_by_shortlists(ckm_state *state, int64_t width);
+
+/* NULL if the state has another assignment. */
+const ckm_shortlists *ckm_shortlists_of(const ckm_state *state);
 
 /* The cheapest labels that keep k clusters within limits (limited.c). The state must then be
  * restarted. */

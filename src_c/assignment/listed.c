@@ -32,7 +32,6 @@ void ckm_assign_by_lists(ckm_state *state, int64_t width, int64_t room) {
     self->width = width;
     state->assignment = &by_lists;
     state->of_assignment = self;
-    if (state->k) relist(state);
 }
 
 void ckm_lengthen_lists(ckm_state *state) {
@@ -85,6 +84,7 @@ static const ckm_assignment by_lists = {
     .restart = restart,
     .follow = follow,
     .pass_work = pass_work,
+    .is_approximate = true,
     .pass_on = pass_on,
     .restart_near = restart_near,
     .neighbors = neighbors,

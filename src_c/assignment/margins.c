@@ -51,7 +51,7 @@ static void restart(ckm_state *state) {
     margins *self = state->of_assignment;
     ckm_finder *finder = &state->tracker.finder;
     ckm_finder_load(finder, state->k, NULL);
-    ckm_groups_update(finder, true);
+    ckm_finder_update_shortcuts(finder, true);
     ckm_copy(self->seen, state->centers, state->k * state->rows->stride);
     ckm_finder_pass(finder, state->labels, store_margins, self);
     state->work += pass_work(state);
@@ -129,7 +129,7 @@ static int64_t follow(ckm_state *state) {
     ckm_context *context = state->context;
     int64_t n = state->rows->n, changes = 0;
     ckm_finder_load(&state->tracker.finder, state->k, NULL);
-    ckm_groups_update(&state->tracker.finder, false);
+    ckm_finder_update_shortcuts(&state->tracker.finder, false);
     set_bars(self);
     for (int64_t row = 0; row < n && !context->status;) {
         int64_t n_blocks = 0;

@@ -309,6 +309,12 @@ CKM_API ckm_status ckm_assign(const ckm_matrix *X, const double *centers, int64_
                               const ckm_options *options, int32_t *labels,
                               double *squared_distances);
 
+/* The n_nearest <= k nearest centres of each row, nearest first, with ties to the lower index. Both
+ * outputs are required, and are n x n_nearest. Not with limits on sizes. */
+CKM_API ckm_status ckm_assign_several(const ckm_matrix *X, const double *centers, int64_t k,
+                                      int64_t n_nearest, const ckm_options *options, int32_t *labels,
+                                      double *squared_distances);
+
 /* ckm_assign for each problem of a batch: reads its centers and writes its labels. */
 CKM_API ckm_status ckm_assign_many(const ckm_matrix *X, int64_t k, const ckm_options *options,
                                    ckm_batch *batch);

@@ -74,6 +74,9 @@ typedef struct ckm_kernels {
      * beyond[lane] bounds the distance to the other balls. */
     int64_t (*reachable)(const ckm_tile *tile, int64_t count, float error, const float *radii,
                          const float *reach, int32_t *positions, float *beyond);
+    /* Each lane's position of the least score among first, first + period, ... */
+    void (*least_in_class)(const ckm_tile *tile, int64_t count, int64_t first, int64_t period,
+                           int32_t *where);
     /* Writes a table of the least scores among positions that are equal modulo period <= count. */
     void (*fold_scores)(const ckm_tile *tile, int64_t count, int64_t period, float *least);
 
@@ -102,6 +105,13 @@ typedef struct ckm_kernels {
     /* From tile->exact: writes each lane's cheapest position, and makes each score what its position
      * costs more. Of equal costs the nearer centre wins, and then the first. */
     void (*price_exactly)(ckm_tile *tile, int64_t count, const ckm_exact_prices *prices);
+
+    /* ---- means.inc. The stride is a multiple of CKM_FILTER_PADDING. ---- */
+    /* The squared distances from a row to the means `ids`. */
+    void (*measure_means)(const float *row, const float *means, int64_t stride, const int32_t *ids,
+                          int64_t count, float *distances);
+    /* Moves a mean by this share of the way to a row. */
+    void (*pull_mean)(float *mean, const float *row, int64_t stride, float share);
 
     /* ---- mixed.inc ---- */
     /* Writes the sums of squared or absolute differences from d columns of rows to k centres,
@@ -140,6 +150,16 @@ typedef struct ckm_kernels {
     /* ---- loose.inc ---- */
     /* As `score` by products, or `score_codes`, for the rows in tile->loose. */
     void (*score_loose)(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile);
+
+    /* ---- projection.inc ---- */
+    /* Writes count + 1 columns for the rows in tile->loose: their products with the basis, and then
+     * the root of what that leaves of their squared lengths, raised by `error`. The scores are lost.
+     * Codes of the basis all have the first one's unit. */
+    void (*project)(const ckm_panel *basis, int64_t count, float error, ckm_tile *tile,
+                    float *columns);
+    /* Fills code_columns from so many pairs of columns, at half the scale that the lengths ask for.
+     * NULL where `encode` is. */
+    void (*encode_columns)(int64_t pairs, ckm_tile *tile);
 
     /* ---- bounds.inc. Lists need room for CKM_MAX_LANES entries past their end. Widths are whole
      * tiles of the largest size. ---- */

@@ -59,13 +59,18 @@ CKM_INLINE void multiply_block(const ckm_panel *panel, const int32_t *ids, int64
     multiply_floats(panel, tile->loose + lane, own, width, products);
 }
 
-static void score_loose(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile) {
+/* Leaves the products, of floats or of codes, in the place of the scores. */
+CKM_NOINLINE void multiply_loose(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile) {
     for (int lane = 0; lane < TILE_ROWS; lane += LOOSE_ROWS) {
         int64_t c = 0;
         for (; c + 3 <= count; c += 3) multiply_block(panel, ids, c, 3, tile, lane);
         if (count - c == 2) multiply_block(panel, ids, c, 2, tile, lane);
         if (count - c == 1) multiply_block(panel, ids, c, 1, tile, lane);
     }
+}
+
+static void score_loose(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile) {
+    multiply_loose(panel, ids, count, tile);
     for (int half = 0; half < TILE_ROWS; half += LANES) {
         vf lengths = vf_load(tile->lengths + half);
         for (int64_t c = 0; c < count; c++) {

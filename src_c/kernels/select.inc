@@ -99,6 +99,20 @@ static int64_t reachable(const ckm_tile *tile, int64_t count, float error, const
     return found;
 }
 
+static void least_in_class(const ckm_tile *tile, int64_t count, int64_t first, int64_t period,
+                           int32_t *where) {
+    leaders found[2] = {no_leaders(), no_leaders()};
+    float positions[TILE_ROWS];
+    found[0].where = found[1].where = vf_set((float)first);
+    for (int64_t c = first; c < count; c += period) {
+        CKM_FOR_UNROLLED (int h = 0; h < 2; h++)
+            found[h] = challenge(found[h], vf_load(tile->scores + c * TILE_ROWS + h * LANES),
+                                 vf_set((float)c));
+    }
+    CKM_FOR_UNROLLED (int h = 0; h < 2; h++) vf_store(positions + h * LANES, found[h].where);
+    for (int lane = 0; lane < TILE_ROWS; lane++) where[lane] = (int32_t)positions[lane];
+}
+
 static void fold_scores(const ckm_tile *tile, int64_t count, int64_t period, float *least) {
     memcpy(least, tile->scores, (size_t)(period * TILE_ROWS) * sizeof *least);
     for (int64_t first = period; first < count; first += period) {

@@ -45,6 +45,7 @@ CKM_INLINE void store_transposed(vf *block, float *columns) {
 #include "kernels/bounds.inc"
 #include "kernels/cuts.inc"
 #include "kernels/direct.inc"
+#include "kernels/means.inc"
 #include "kernels/mixed.inc"
 #include "kernels/pack.inc"
 #include "kernels/prices.inc"
@@ -60,6 +61,8 @@ CKM_INLINE void store_transposed(vf *block, float *columns) {
 #endif
 
 #include "kernels/loose.inc"
+
+#include "kernels/projection.inc"
 
 const ckm_kernels TABLE = {
     .name = TABLE_NAME,
@@ -80,9 +83,11 @@ const ckm_kernels TABLE = {
     .score_sparse = score_sparse,
     .score_row = score_row,
     .score_loose = score_loose,
+    .project = project,
     .best_two = best_two,
     .not_above = not_above,
     .reachable = reachable,
+    .least_in_class = least_in_class,
     .fold_scores = fold_scores,
     .span = span,
     .find_cells = find_cells,
@@ -91,6 +96,8 @@ const ckm_kernels TABLE = {
     .add_prices = add_prices,
     .lower_edges = lower_edges,
     .price_exactly = price_exactly,
+    .measure_means = measure_means,
+    .pull_mean = pull_mean,
     .sum_losses = sum_losses,
     .add_present = add_present,
     .add_mismatches = add_mismatches,
@@ -106,6 +113,7 @@ const ckm_kernels TABLE = {
     .mark_rivals = mark_rivals,
 #ifdef HAS_CODES
     .encode = encode,
+    .encode_columns = encode_columns,
     .pack_codes = pack_codes,
     .score_codes = score_codes,
     .score_code_row = score_code_row,

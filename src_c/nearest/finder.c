@@ -77,6 +77,7 @@ ckm_finder ckm_finder_beside(const ckm_finder *finder, const double *centers, in
     ckm_panel *panel = &other.panel;
     other.centers = centers;
     other.groups = NULL;
+    other.projection = NULL;
     panel->width = ckm_round_up(capacity, CKM_MAX_LANES);
     panel->values = CKM_ZEROS(finder->context, float, panel->width * panel->stride);
     panel->lengths = CKM_ZEROS(finder->context, float, panel->width);
@@ -90,6 +91,7 @@ ckm_finder ckm_finder_over(const ckm_finder *finder, const ckm_space *space) {
     ckm_finder other = *finder;
     other.space = space;
     other.groups = NULL;
+    other.projection = NULL;
     other.row_codes = other.panel.codes = NULL;
     other.panel.error = ckm_float_error(space);
     return other;
@@ -127,6 +129,7 @@ static void load_range(ckm_finder *finder, ckm_range range) {
 
 void ckm_finder_load_one(ckm_finder *finder, int64_t center) {
     ckm_panel *panel = &finder->panel;
+    ckm_projection_forget(finder);
     load_range(finder, (ckm_range){center, center + 1});
     if (panel->codes) panel->longest = CKM_MAX(panel->longest, sqrtf(panel->lengths[center]));
 }
@@ -165,6 +168,7 @@ void ckm_finder_load(ckm_finder *finder, int64_t k, const float *shifts) {
     CKM_ASSERT(k <= finder->panel.width);
     loading job = {finder, shifts};
     finder->k = k;
+    ckm_projection_forget(finder);
     ckm_parallel(finder->context, ckm_divide_up(k, CKM_MAX_LANES),
                  2 * (double)(k * finder->space->rows.d), load_centers, &job);
     find_longest(finder);

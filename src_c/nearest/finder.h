@@ -17,6 +17,7 @@ typedef struct {
 } ckm_finder_options;
 
 typedef struct ckm_groups ckm_groups;
+typedef struct ckm_projection ckm_projection;
 
 typedef struct {
     ckm_context *context;
@@ -30,6 +31,7 @@ typedef struct {
     int16_t *row_codes;  /* NULL, or every row's code */
     float *code_lengths; /* and its squared length */
     ckm_groups *groups;  /* NULL, or the centres in groups that can be ruled out whole */
+    ckm_projection *projection; /* NULL, or the centres in fewer columns */
 } ckm_finder;
 
 void ckm_finder_open(ckm_context *context, ckm_finder *finder, const ckm_space *space,
@@ -55,6 +57,13 @@ void ckm_finder_load_one(ckm_finder *finder, int64_t center);
  * were any. Until the next load, lower bounds do not cover them. */
 bool ckm_finder_park_twins(ckm_finder *finder);
 
+/* Gives the finder the shortcuts for scans among all centres that its shape repays: a projection,
+ * and unless they are declined, groups. They then need an update after each load. */
+void ckm_finder_open_shortcuts(ckm_finder *finder, int64_t capacity, bool with_groups);
+
+/* Follows the loaded centres. Unless `anew`, each stays in its group. */
+void ckm_finder_update_shortcuts(ckm_finder *finder, bool anew);
+
 /* Shows `visit` every row that is not omitted, in tiles whose labels, upper and lower are set.
  * Omitted rows get -1 in `labels`, unless it is NULL. */
 typedef void ckm_visit(void *job, const ckm_tile *tile);
@@ -66,6 +75,11 @@ void ckm_finder_label(ckm_finder *finder, int32_t *labels, double *distances);
 /* Lowers each row's exact squared distance in `nearest` to that of its nearest centre. Where that
  * happens the centre is written to `labels`, unless it is NULL. */
 void ckm_finder_lower(ckm_finder *finder, double *nearest, int32_t *labels);
+
+/* Lists the `count` nearest of the loaded centres for each row, with ties to the lower index
+ * (ranking.c). With `distances` they are in order, and get their exact squared distances. Without,
+ * only the nearest is in its place. An omitted row gets -1. */
+void ckm_finder_rank(ckm_finder *finder, int64_t count, int32_t *lists, double *distances);
 
 /* Whether a row that was not checked beforehand proved to hold NaN or infinity. */
 bool ckm_finder_met_non_finite(const ckm_finder *finder);
@@ -124,7 +138,10 @@ bool ckm_tile_fill(const ckm_finder *finder, ckm_tile *tile, int64_t *row, int64
 /* Prepares the first tile->count rows for scoring. */
 void ckm_tile_pack(const ckm_finder *finder, ckm_tile *tile);
 
-/* The same if they will meet only `count` centres, which may not repay transposing them. */
+/* The same, but leaves the rows as they lie. */
+void ckm_tile_loosen(const ckm_finder *finder, ckm_tile *tile);
+
+/* Either, if they will meet only `count` centres, which may not repay transposing them. */
 void ckm_tile_pack_for(const ckm_finder *finder, ckm_tile *tile, int64_t count);
 
 /* Scores them against the centres `ids`, or against the first `count` if it is NULL. */
@@ -199,11 +216,12 @@ int32_t ckm_nearest_wide(const ckm_finder *finder, ckm_tile *tile, int64_t row, 
 /* Rows that are sorted together: enough to fill tiles, few enough to stay in cache. */
 enum { CKM_BLOCK_ROWS = 32768 };
 
-/* Gives the finder groups if its shape repays them. They then need an update after each load. */
 void ckm_groups_open(ckm_finder *finder, int64_t capacity);
 
-/* Follows the loaded centres. Unless `anew`, each stays in its group. */
-void ckm_groups_update(ckm_finder *finder, bool anew);
+/* The groups stay in use only if they promise to take less than `other_cost`, which is a share of a
+ * full scan. */
+void ckm_groups_update(ckm_finder *finder, bool anew, double other_cost);
+bool ckm_groups_are_used(const ckm_finder *finder);
 
 /* The number of tasks for a pass by groups. */
 int64_t ckm_groups_tasks(const ckm_finder *finder);
@@ -221,6 +239,25 @@ void ckm_groups_scan(const ckm_finder *finder, ckm_listing rows, int worker, ckm
 /* The same for rows whose positions are listed, by groups if the finder has them (pass.c). */
 void ckm_finder_scan(const ckm_finder *finder, ckm_listing rows, int worker, ckm_visit *visit,
                      void *job);
+
+/* ---- The projection (projection.c) ---- */
+
+void ckm_projection_open(ckm_finder *finder, int64_t capacity);
+
+/* Follows the loaded centres, for scans that want so many nearest centres of each row. Returns the
+ * share of a full scan that one of those now takes. */
+double ckm_projection_update(ckm_finder *finder, int64_t wanted);
+
+/* Sets the projection aside until its next update. */
+void ckm_projection_forget(ckm_finder *finder);
+
+/* Gives a filled tile scores for all centres that bound their distances from below only. False, with
+ * the tile still to be packed, if there is no projection that suits it. */
+bool ckm_tile_bound(const ckm_finder *finder, ckm_tile *tile);
+
+/* The same, but each score that is not above limits[lane] is a whole one, and the wanted nearest
+ * centres are among those. */
+bool ckm_tile_score_nearest(const ckm_finder *finder, ckm_tile *tile, float *limits);
 
 /* ---- Codes (codes.c) ---- */
 

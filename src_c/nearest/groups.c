@@ -9,7 +9,7 @@
  */
 enum { FROM_K = 640, ROWS_PER_GROUP = 32, GROUPING_ROUNDS = 3 };
 /* If the first tiles of a block open most of the centres, the rest are scanned in full. */
-enum { TRIAL_TILES = 16 };
+enum { TRIAL_TILES = 16, PROBES = 16 };
 static const double MOST_OPENED = 0.8;
 
 typedef struct {
@@ -20,6 +20,7 @@ typedef struct {
 
 struct ckm_groups {
     int64_t count;
+    bool are_used;
     ckm_finder of_heads;
     double *heads;
     float *radii;
@@ -90,9 +91,38 @@ static void regroup(const ckm_finder *finder, ckm_groups *self) {
     }
 }
 
-void ckm_groups_update(ckm_finder *finder, bool anew) {
+/* The share of a full scan that the groups would take, by a few evenly spaced rows. A tile
+ * scores the heads twice, and opens about twice the groups that one row would. */
+static double estimate_cost(const ckm_finder *finder, const ckm_groups *self) {
+    const ckm_rows *rows = &finder->space->rows;
+    double opened = 0;
+    for (int64_t i = 0; i < PROBES; i++) {
+        int64_t row = rows->n / PROBES * i;
+        if (ckm_is_omitted(rows, row)) continue;
+        float *to_heads = self->of_heads.tiles->scores, reach = INFINITY;
+        int64_t own = 0;
+        for (int64_t g = 0; g < self->count; g++) {
+            to_heads[g] = ckm_most_root(finder->space, ckm_exact_distance(&self->of_heads, row, g));
+            if (to_heads[g] < to_heads[own]) own = g;
+        }
+        for (int32_t at = self->starts[own]; at < self->starts[own + 1]; at++) {
+            float root = ckm_most_root(finder->space, ckm_exact_distance(finder, row, self->members[at]));
+            reach = CKM_MIN(reach, root);
+        }
+        for (int64_t g = 0; g < self->count; g++)
+            if (!(to_heads[g] - self->radii[g] > reach))
+                opened += self->starts[g + 1] - self->starts[g];
+    }
+    return (2 * (double)self->count + 2 * opened / PROBES) / (double)finder->k;
+}
+
+bool ckm_groups_are_used(const ckm_finder *finder) {
+    return finder->groups && finder->groups->are_used;
+}
+
+void ckm_groups_update(ckm_finder *finder, bool anew, double other_cost) {
     ckm_groups *self = finder->groups;
-    if (!self || finder->context->status) return;
+    if (!self || finder->context->status || !(anew || self->are_used)) return;
     if (anew) regroup(finder, self);
     if (finder->context->status) return;
     follow_members(finder, self);
@@ -106,6 +136,7 @@ void ckm_groups_update(ckm_finder *finder, bool anew) {
         }
         self->radii[g] = ckm_most_root(finder->space, farthest);
     }
+    if (anew) self->are_used = other_cost >= 1 || estimate_cost(finder, self) < other_cost;
 }
 
 int64_t ckm_groups_tasks(const ckm_finder *finder) {

@@ -1,6 +1,15 @@
 /* Full passes over the rows. */
 #include "nearest/finder.h"
 
+void ckm_finder_open_shortcuts(ckm_finder *finder, int64_t capacity, bool with_groups) {
+    ckm_projection_open(finder, capacity);
+    if (with_groups) ckm_groups_open(finder, capacity);
+}
+
+void ckm_finder_update_shortcuts(ckm_finder *finder, bool anew) {
+    ckm_groups_update(finder, anew, ckm_projection_update(finder, 1));
+}
+
 typedef struct {
     const ckm_finder *finder;
     int32_t *labels;
@@ -15,7 +24,7 @@ static void scan_part(void *job, int64_t task, int worker) {
     const ckm_rows *rows = &finder->space->rows;
     ckm_tile *tile = &finder->tiles[worker];
     ckm_range part = ckm_piece(rows->n, self->n_tasks, task);
-    if (!finder->groups) {
+    if (!ckm_groups_are_used(finder)) {
         while (ckm_tile_fill(finder, tile, &part.begin, part.end, self->labels)) {
             ckm_tile_nearest(finder, tile, NULL, finder->k);
             self->visit(self->job, tile);
@@ -33,14 +42,14 @@ void ckm_finder_pass(const ckm_finder *finder, int32_t *labels, ckm_visit *visit
     double work = ckm_pass_work(rows, finder->k);
     int64_t n_tiles = ckm_divide_up(rows->n, CKM_MAX_TILE_ROWS);
     pass self = {finder, labels, visit, job,
-                 finder->groups ? ckm_groups_tasks(finder)
+                 ckm_groups_are_used(finder) ? ckm_groups_tasks(finder)
                                 : ckm_task_count(finder->context, n_tiles, work)};
     ckm_parallel(finder->context, self.n_tasks, work, scan_part, &self);
 }
 
 void ckm_finder_scan(const ckm_finder *finder, ckm_listing rows, int worker, ckm_visit *visit,
                      void *job) {
-    if (finder->groups) {
+    if (ckm_groups_are_used(finder)) {
         ckm_groups_scan(finder, rows, worker, visit, job);
         return;
     }

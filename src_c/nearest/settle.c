@@ -104,8 +104,16 @@ static void settle(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids,
 }
 
 void ckm_tile_nearest(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count) {
-    ckm_tile_pack_for(finder, tile, count);
-    ckm_tile_choose(finder, tile, ids, count);
+    float limits[CKM_MAX_TILE_ROWS];
+    CKM_ASSERT(ids || count == finder->k || !finder->projection);
+    if (ids || !finder->projection || !ckm_tile_score_nearest(finder, tile, limits)) {
+        ckm_tile_pack_for(finder, tile, count);
+        ckm_tile_choose(finder, tile, ids, count);
+        return;
+    }
+    uint32_t doubtful = finder->kernels->best_two(tile, count, finder->panel.error.relative);
+    doubtful &= ckm_tile_lanes(tile);
+    if (doubtful) settle(finder, tile, NULL, count, doubtful);
 }
 
 void ckm_tile_choose(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count) {

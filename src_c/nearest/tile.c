@@ -76,16 +76,19 @@ void ckm_tile_pack(const ckm_finder *finder, ckm_tile *tile) {
     finder->kernels->pack_codes(finder->panel.stride, tile);
 }
 
-void ckm_tile_pack_for(const ckm_finder *finder, ckm_tile *tile, int64_t count) {
-    const ckm_rows *rows = &finder->space->rows;
-    bool are_few = count <= MOST_FOR_LOOSE && rows->d >= LOOSE_FROM_D + LOOSE_D_PER_CENTER * count;
-    if (!are_few || !ckm_scores_by_list(rows) || finder->panel.by_differences) {
-        ckm_tile_pack(finder, tile);
-        return;
-    }
+void ckm_tile_loosen(const ckm_finder *finder, ckm_tile *tile) {
     repeat_first_row(finder, tile);
     loosen_rows(finder, tile);
     tile->is_loose = true;
+}
+
+void ckm_tile_pack_for(const ckm_finder *finder, ckm_tile *tile, int64_t count) {
+    const ckm_rows *rows = &finder->space->rows;
+    bool are_few = count <= MOST_FOR_LOOSE && rows->d >= LOOSE_FROM_D + LOOSE_D_PER_CENTER * count;
+    if (are_few && ckm_scores_by_list(rows) && !finder->panel.by_differences)
+        ckm_tile_loosen(finder, tile);
+    else
+        ckm_tile_pack(finder, tile);
 }
 
 /* Rows without a filter have their exact costs as scores. */

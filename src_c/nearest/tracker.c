@@ -57,7 +57,7 @@ void ckm_tracker_open(ckm_context *context, ckm_tracker *tracker, const ckm_spac
         return;
     }
     if (!options.keep_bounds || (cap > 0 && 8 * (double)rows->n > cap)) {
-        ckm_groups_open(&tracker->finder, options.capacity);
+        ckm_finder_open_shortcuts(&tracker->finder, options.capacity, true);
         return;
     }
     tracker->seen = CKM_NEW(context, double, options.capacity * rows->stride);
@@ -77,7 +77,7 @@ void ckm_tracker_open(ckm_context *context, ckm_tracker *tracker, const ckm_spac
     motion[0].clear = CKM_NO_SCORE; /* for omitted rows */
     tracker->motion = motion + 1;
     open_pruning(tracker, options.capacity, width, budget);
-    if (!tracker->ticks) ckm_groups_open(&tracker->finder, options.capacity);
+    ckm_finder_open_shortcuts(&tracker->finder, options.capacity, !tracker->ticks);
     for (int worker = 0; worker < context->n_threads; worker++)
         open_scratch(tracker, &tracker->scratch[worker], width);
 }
@@ -109,7 +109,7 @@ void ckm_tracker_restart(ckm_tracker *tracker, int64_t k) {
     ckm_finder_load(finder, k, NULL);
     tracker->bounds_are_void = tracker->expects_twins && ckm_finder_park_twins(finder);
     tracker->expects_twins = false;
-    ckm_groups_update(finder, true);
+    ckm_finder_update_shortcuts(finder, true);
     if (finder->context->status) return;
     if (!tracker->seen) {
         ckm_finder_label(finder, tracker->labels, tracker->distances);
@@ -229,8 +229,9 @@ void ckm_tracker_update(ckm_tracker *tracker, const double *spread) {
 
     work = ckm_pass_work(rows, finder->k) / 4; /* a typical share of rows in doubt */
     tracker->n_tasks = ckm_task_count(context, ckm_divide_up(rows->n, 8 * CKM_MAX_TILE_ROWS), work);
-    if (finder->groups && !tracker->gaps) {
-        ckm_groups_update(finder, false);
+    double cost = ckm_projection_update(finder, 1);
+    if (ckm_groups_are_used(finder) && !tracker->gaps) {
+        ckm_groups_update(finder, false, cost);
         tracker->n_tasks = ckm_groups_tasks(finder);
     }
     ckm_parallel(context, tracker->n_tasks, work, scan_doubtful, tracker);

@@ -152,6 +152,11 @@ static inline double ckm_entry(const ckm_rows *rows, ckm_entries entries, int64_
                           entries.first + i * entries.step);
 }
 
+/* What the stored values of a sparse row are multiplied by. */
+static inline double ckm_row_gain(const ckm_rows *rows, int64_t row) {
+    return rows->storage.gains ? rows->storage.gains[row] : 1;
+}
+
 /* The value of a row of one plain dense column. */
 static inline double ckm_value(const ckm_rows *rows, int64_t row) {
     return ckm_stored_value(&rows->storage, row * rows->storage.row_step);

@@ -24,10 +24,6 @@ static inline void add(compensated *total, double term) {
 static inline double square(double value) { return value * value; }
 static inline int64_t notes_at(int64_t d) { return ckm_round_up(d, CKM_POINT_PADDING); }
 
-static inline double gain_of(const ckm_rows *rows, int64_t row) {
-    return rows->storage.gains ? rows->storage.gains[row] : 1;
-}
-
 static const void *value_at(const ckm_rows *rows, int64_t at) {
     return (const char *)rows->storage.values + at * (rows->storage.single ? 4 : 8);
 }
@@ -55,7 +51,7 @@ static void prefetch(const ckm_rows *rows, int64_t row) {
 
 static void load(const ckm_rows *rows, int64_t row, double *point) {
     ckm_entries own = entries(rows, row);
-    double gain = gain_of(rows, row);
+    double gain = ckm_row_gain(rows, row);
     ckm_clear(point, rows->d);
     for (int64_t i = 0; i < own.count; i++)
         point[own.columns[i]] = ckm_stored_value(&rows->storage, own.first + i) * gain;
@@ -117,7 +113,7 @@ static double distance(const ckm_rows *rows, const ckm_frame *frame, int64_t row
     }
     ckm_entries own = entries(rows, row);
     const double *notes = point + notes_at(frame->d);
-    double unit = frame->scale[0], gain = gain_of(rows, row), nonzeros = 0;
+    double unit = frame->scale[0], gain = ckm_row_gain(rows, row), nonzeros = 0;
     compensated total = {0, 0}, covered = {0, 0};
     for (int64_t i = 0; i < own.count; i++) {
         double center = point[own.columns[i]];
@@ -161,7 +157,7 @@ static double tally_row(const ckm_rows *rows, double unit, const ckm_transfer *t
     int64_t member = (int64_t)anchor[notes_at(rows->d) + MEMBER];
     ckm_entries own = entries(rows, transfer->row);
     ckm_entries anchored = member < 0 ? (ckm_entries){0} : entries(rows, member);
-    double gain = gain_of(rows, transfer->row), squares = 0;
+    double gain = ckm_row_gain(rows, transfer->row), squares = 0;
     for (int64_t i = 0; i < own.count; i++) {
         double value = ckm_stored_value(&rows->storage, own.first + i) * gain;
         double difference = (member < 0 ? value : value - anchor[own.columns[i]]) * unit;

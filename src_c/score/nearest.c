@@ -6,27 +6,28 @@
 enum { HARMLESS_UNDERFLOW_FROM = 100 };
 enum { TWINS_MATTER_FROM = 256 }; /* rows; fewer do not repay looking for equal centres */
 
+/* Each row has `count` labels and distances. */
 static void unscale(ckm_context *context, const ckm_space *space, const double *centers,
-                    const int32_t *labels, double *distances) {
+                    int64_t count, const int32_t *labels, double *distances) {
     double *point = CKM_NEW(context, double, space->rows.stride);
     if (context->status) return;
     double unit = ldexp(1, -space->exponent);
     double least = space->exponent >= HARMLESS_UNDERFLOW_FROM ? 0 : CKM_LEAST_EXACT;
     bool fits = true;
-    for (int64_t row = 0; row < space->rows.n; row++) {
-        if (labels[row] < 0) {
-            distances[row] = NAN;
-        } else if ((distances[row] >= least && distances[row] <= DBL_MAX) ||
+    for (int64_t at = 0; at < space->rows.n * count; at++) {
+        if (labels[at] < 0) {
+            distances[at] = NAN;
+        } else if ((distances[at] >= least && distances[at] <= DBL_MAX) ||
                    !ckm_has_filter(&space->rows)) {
-            distances[row] = distances[row] * unit * unit;
+            distances[at] = distances[at] * unit * unit;
         } else {
             if (ckm_interrupted(context, 0)) return;
-            ckm_load_row(space, row, point);
+            ckm_load_row(space, at / count, point);
             ckm_wide wide =
-                ckm_wide_distance(space, point, centers + labels[row] * space->rows.stride);
-            distances[row] = ldexp(wide.fraction, 2 * wide.exponent);
+                ckm_wide_distance(space, point, centers + labels[at] * space->rows.stride);
+            distances[at] = ldexp(wide.fraction, 2 * wide.exponent);
         }
-        fits &= !(distances[row] > DBL_MAX);
+        fits &= !(distances[at] > DBL_MAX);
     }
     if (!fits) ckm_fail(context, CKM_ERROR_OVERFLOW);
 }
@@ -36,14 +37,25 @@ bool ckm_score_nearest(ckm_context *context, const ckm_space *space, const doubl
     ckm_finder finder;
     ckm_finder_open(context, &finder, space, centers,
                     (ckm_finder_options){.capacity = k, .at_once = k});
-    ckm_groups_open(&finder, k);
+    ckm_finder_open_shortcuts(&finder, k, true);
     ckm_finder_load(&finder, k, NULL);
     if (space->rows.n >= TWINS_MATTER_FROM) ckm_finder_park_twins(&finder);
-    ckm_groups_update(&finder, true);
+    ckm_finder_update_shortcuts(&finder, true);
     ckm_finder_label(&finder, labels, distances);
     if (ckm_finder_met_non_finite(&finder)) return false;
-    if (distances) unscale(context, space, centers, labels, distances);
+    if (distances) unscale(context, space, centers, 1, labels, distances);
     return true;
+}
+
+void ckm_score_several(ckm_context *context, const ckm_space *space, const double *centers, int64_t k,
+                       int64_t count, int32_t *labels, double *distances) {
+    ckm_finder finder;
+    ckm_finder_open(context, &finder, space, centers,
+                    (ckm_finder_options){.capacity = k, .at_once = k});
+    ckm_finder_open_shortcuts(&finder, k, false);
+    ckm_finder_load(&finder, k, NULL);
+    ckm_finder_rank(&finder, count, labels, distances);
+    unscale(context, space, centers, count, labels, distances);
 }
 
 void ckm_score_labelled(ckm_context *context, const ckm_space *space, const double *centers,
@@ -53,7 +65,7 @@ void ckm_score_labelled(ckm_context *context, const ckm_space *space, const doub
         if (labels[row] >= 0)
             distances[row] = ckm_distance(space, row, centers + labels[row] * space->rows.stride);
     }
-    unscale(context, space, centers, labels, distances);
+    unscale(context, space, centers, 1, labels, distances);
 }
 
 bool ckm_score_few_rows(ckm_context *context, const ckm_space *space, const ckm_rows *centers,

@@ -58,10 +58,12 @@ static void plan_search(fitting *self, const ckm_rows *rows) {
     int64_t k = self->n_distinct;
     double effort = self->options->effort;
     bool is_auto = self->method == CKM_METHOD_AUTO;
-    bool may_list = k >= LISTS_FROM_K && ckm_scores_by_list(rows) && rows->n <= INT32_MAX;
+    bool are_many = k >= LISTS_FROM_K && ckm_has_filter(rows) && rows->n <= INT32_MAX;
+    bool is_wide = rows->d >= SHORTLISTS_FROM_D && (k <= SHORTLISTS_UP_TO_K || !ckm_scores_by_list(rows));
+    bool may_list = are_many && (is_wide || ckm_scores_by_list(rows));
     ckm_tuning plain = ckm_has_filter(rows) ? ckm_tuning_with_filters(rows, k)
                                             : ckm_tuning_without_filter(rows, k);
-    self->tuning = may_list ? ckm_tuning_with_lists(rows, k, effort) : plain;
+    self->tuning = !may_list ? plain : is_wide ? ckm_tuning_with_shortlists(rows, k, effort) : ckm_tuning_with_lists(rows, k, effort);
     ckm_levels usual = ckm_plan_levels(rows, k, &self->tuning, CKM_MIN(effort, 1));
     bool levels_pay = usual.count || usual.effort_share < 1 ||
                       (may_list && ckm_pass_work(rows, k) >= LISTS_FROM_CYCLES);
@@ -194,8 +196,8 @@ static void open_state(ckm_context *context, fitting *self, const ckm_space *spa
     bool swaps = is_a_search(self->method) && !self->levels.top_is_far;
     ckm_tracker_options tracking = {
         .capacity = swaps ? ckm_search_capacity(&self->tuning, self->k) : self->k,
-        .keep_bounds = !is_batched && !is_far && !(self->tuning.list_width && options->tol > 0),
-        .copies_rows = (revisits_rows || ckm_has_limits(options)) && !is_brief,
+        .keep_bounds = !is_batched && !is_far && !(ckm_prunes_centers(&self->tuning) && options->tol > 0),
+        .copies_rows = ckm_has_limits(options) ? !is_brief : revisits_rows && !is_brief && !self->tuning.shortlist,
         .ties_by_position = !keeps_order,
         .max_bytes = options->max_bound_bytes,
     };

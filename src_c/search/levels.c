@@ -62,6 +62,7 @@ typedef struct {
 
 static void use_lists_if_tuned(ckm_state *state, const ckm_tuning *tuning) {
     if (tuning->list_width) ckm_assign_by_lists(state, tuning->list_width, tuning->list_room);
+    if (tuning->shortlist) ckm_assign_by_shortlists(state, tuning->shortlist);
 }
 
 /* Moving one copy of a row gains nothing where moving them all would, and passes over copies are
@@ -110,7 +111,7 @@ static bool limits_have_misled(const climbing *self, ckm_state *level) {
     return ckm_state_inertia(level) > MISLED_RATIO * estimate;
 }
 
-/* Improves a level that is assigned to the centres of the one below. */
+/* Assigns a level to the centres of the one below, and improves them. */
 static void refine_level(climbing *self, ckm_state *level) {
     ckm_search search = self->search;
     const ckm_tuning *tuning = search.tuning;
@@ -118,12 +119,14 @@ static void refine_level(climbing *self, ckm_state *level) {
     double swapping = !is_top                   ? tuning->middle_effort
                       : self->levels.top_is_far ? 0
                                                 : tuning->top_effort;
+    level->k = 0;
+    if (swapping > 0) use_lists_if_tuned(level, tuning);
+    ckm_state_restart(level, self->k);
     if (level->context->status || ckm_was_stopped(self->observer)) return;
     if (limits_have_misled(self, level)) swapping = 1;
     if (swapping > 0) {
         double share = (double)self->levels.sizes[0] / (double)level->rows->n_kept;
         search.effort *= CKM_MIN(swapping * share, 1);
-        use_lists_if_tuned(level, tuning);
         ckm_swap(level, search, self->random, NULL);
         return;
     }
@@ -173,7 +176,6 @@ static bool solve_below(climbing *self, ckm_state *above, int number) {
     } else if (suffices) {
         for (int64_t i = 0; i < sample.count; i++) level.labels[i] = above->labels[sample.picks[i]];
         suffices = solve_below(self, &level, number - 1);
-        if (suffices) ckm_state_restart(&level, self->k);
         if (suffices) refine_level(self, &level);
     }
     if (suffices) hand_up(self, &level, sample.unit, above);
@@ -228,14 +230,13 @@ ckm_stop ckm_search_levels(ckm_state *state, int64_t k, ckm_levels levels, ckm_s
     if (!levels.count) {
         search_level(&self, state, self.search);
     } else if (search_samples(&self)) {
-        ckm_state_restart(state, k);
         refine_level(&self, state);
     } else {
         /* Nearly all rows repeat fewer than k values, so a plain start finds the rest. */
         ckm_start_state(state, k, start, search, random);
         ckm_report(observer, state, true);
     }
-    bool was_listed = ckm_needs_hints(state->assignment);
+    bool was_listed = state->assignment->is_approximate;
     if (was_listed) ckm_assign_nearest(state);
     ckm_release(context, mark);
     if (!ckm_was_stopped(observer)) return finish(state, search, observer);

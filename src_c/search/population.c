@@ -6,6 +6,7 @@
  * made side by side, on any number of threads, with the same bits. */
 #include "search/population.h"
 
+#include "assignment/assignments.h"
 #include "search/descend.h"
 #include "search/moves.h"
 
@@ -23,6 +24,8 @@ void ckm_start_state(ckm_state *state, int64_t k, ckm_start start, ckm_search se
                      ckm_random *random) {
     bool grows =
         ckm_needs_hints(state->assignment) && start.init == CKM_INIT_PLUS_PLUS && !start.n_given;
+    if (ckm_shortlists_of(state) && start.init == CKM_INIT_PLUS_PLUS && !start.n_given)
+        start.init = CKM_INIT_RANDOM; /* repair and exchanges do its work in fewer scans */
     int64_t seeded = grows ? CKM_MIN(SEEDED_BEFORE_GROWING, k) : k;
     ckm_seed(state->context, state->space, seeded, start, random, state->centers);
     state->tracker.expects_twins = start.n_given > 0;
@@ -37,8 +40,8 @@ void ckm_open_beside(ckm_context *context, ckm_state *other, const ckm_state *st
                      const ckm_space *space, int64_t k, const ckm_tuning *tuning) {
     ckm_tracker_options options = {
         .capacity = state->assignment->has_limits ? k : ckm_search_capacity(tuning, k),
-        .keep_bounds = !tuning->list_width && !state->assignment->has_limits,
-        .copies_rows = true};
+        .keep_bounds = !ckm_prunes_centers(tuning) && !state->assignment->has_limits,
+        .copies_rows = !tuning->shortlist};
     int32_t *labels = CKM_NEW(context, int32_t, space->rows.n);
     ckm_state_open(context, other, space, state->loss, labels, options, false);
     if (state->assignment->pass_on && !context->status) state->assignment->pass_on(state, other);

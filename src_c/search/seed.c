@@ -23,9 +23,9 @@ static void fold_in(ckm_context *context, const ckm_space *space, const double *
     ckm_finder finder;
     ckm_finder_open(context, &finder, space, centers + fresh.begin * space->rows.stride,
                     (ckm_finder_options){.capacity = count, .at_once = count});
-    ckm_groups_open(&finder, count);
+    ckm_finder_open_shortcuts(&finder, count, true);
     ckm_finder_load(&finder, count, NULL);
-    ckm_groups_update(&finder, true);
+    ckm_finder_update_shortcuts(&finder, true);
     /* The finder numbers its centres from 0. */
     for (int64_t row = 0; cells && row < n; row++) cells[row] -= (int32_t)fresh.begin;
     ckm_finder_lower(&finder, nearest, cells);

@@ -1,11 +1,12 @@
 /* A swap is a breath, after Fritzke's breathing k-means: add centres to the costliest clusters, let
  * them settle, remove as many that are missed least, and let the rest settle again. Under limits on
- * sizes, where k is fixed, centres are relocated instead. A swap is kept if the cost fell. Its
+ * sizes, where k is fixed, centres are relocated instead, and among wide rows they are exchanged. A swap is kept if the cost fell. Its
  * depth shrinks as swaps fail, and the choices grow more random. */
 #include "search/swap.h"
 
 #include "assignment/assignments.h"
 #include "search/descend.h"
+#include "search/exchange.h"
 #include "search/moves.h"
 #include "search/repair.h"
 #include "state/refill.h"
@@ -26,6 +27,20 @@ static double settle(swapping *self, ckm_descent rule) {
     rule.max_iter = CKM_MIN(rule.max_iter, self->search.max_iter);
     ckm_descend(self->state, rule, NULL);
     return ckm_state_inertia(self->state);
+}
+
+/* Rows with shortlists are annealed. Where floats cannot tell their distances apart, and for all other
+ * rows, the centres descend. */
+static double anneal_or_settle(swapping *self, ckm_schedule schedule, ckm_descent rule) {
+    ckm_state *state = self->state;
+    if (!ckm_shortlists_of(state)) return settle(self, rule);
+    return state->loss->anneal(state, schedule) ? ckm_state_inertia(state) : settle(self, rule);
+}
+
+static double settle_first(swapping *self, double work_limit) {
+    const ckm_tuning *tuning = self->tuning;
+    return anneal_or_settle(self, tuning->annealing,
+                            ckm_relaxation(tuning->first_steps, tuning->first_slow, work_limit));
 }
 
 static double breathe(swapping *self, int64_t depth, double noise) {
@@ -56,6 +71,25 @@ static double relocate(swapping *self, int64_t depth, double work_limit) {
     return settle(self, rule);
 }
 
+static void return_to_best(swapping *self) {
+    if (!self->at_best) ckm_snapshot_restore(&self->best, self->state);
+    self->at_best = true;
+}
+
+/* Tries one swap from the best clustering, and returns the cost that it leads to. */
+static double try_swap(swapping *self, int64_t depth, double noise, double work_limit) {
+    ckm_state *state = self->state;
+    if (!ckm_shortlists_of(state)) {
+        ckm_snapshot_recall(&self->best, state);
+        return state->assignment->has_limits ? relocate(self, depth, work_limit)
+                                             : breathe(self, depth, noise);
+    }
+    return_to_best(self);
+    ckm_state_inertia(state);
+    ckm_exchange_centers(state, depth, noise, self->random);
+    return settle_first(self, INFINITY);
+}
+
 /* Keeps the state if it is the best so far, and counts that as a step. A loss that is not smooth
  * has plateaus of ties, so there an equal state is kept too, to carry the search across them. */
 static void consider(swapping *self, double inertia) {
@@ -69,11 +103,6 @@ static void consider(swapping *self, double inertia) {
     ckm_report(self->observer, self->state, false);
 }
 
-static void return_to_best(swapping *self) {
-    if (!self->at_best) ckm_snapshot_restore(&self->best, self->state);
-    self->at_best = true;
-}
-
 /* Whether anything can be gained, in at least this many more steps. */
 static bool may_take(const swapping *self, int64_t steps) {
     return !ckm_was_stopped(self->observer) && !self->state->context->status && self->k > 1 &&
@@ -85,15 +114,15 @@ static void run_swaps(swapping *self, double least_work, double work_limit) {
     const ckm_tuning *tuning = self->tuning;
     double most_returns = tuning->returns * CKM_MAX(self->search.effort, 1);
     int64_t depth = tuning->depth, failures = 0, returns = 0;
+    bool is_hasty = false; /* to stop after a swap that gained so much */
     /* One step is kept for the polish. */
-    while (state->work < work_limit && may_take(self, 2) && failures < MOST_FAILURES) {
+    while ((state->work < work_limit || is_hasty) && may_take(self, 2) && failures < MOST_FAILURES) {
         if ((double)returns >= most_returns && state->work >= least_work) break;
         double noise = tuning->noise + NOISE_PER_FAILURE * (double)failures;
         double before = self->best.inertia, progress = before * PROGRESS / (double)self->k;
-        ckm_snapshot_recall(&self->best, state);
-        double inertia = state->assignment->has_limits ? relocate(self, depth, work_limit)
-                                                       : breathe(self, depth, noise);
+        double inertia = try_swap(self, depth, noise, work_limit);
         consider(self, inertia);
+        is_hasty = inertia < before * (1 - tuning->worth_another);
         returns += depth > 2 && fabs(inertia - before) <= progress;
         if (inertia < before - progress) {
             failures = returns = 0;
@@ -121,6 +150,8 @@ static ckm_stop polish(swapping *self, double passes, double tolerance, ckm_stop
         double budget = tuning->moves_share * passes * ckm_state_pass(state);
         state->loss->move_rows(state, self->search.max_iter, state->work + budget);
     }
+    if (ckm_shortlists_of(state))
+        anneal_or_settle(self, tuning->last_annealing, ckm_relaxation(tuning->first_steps, tuning->first_slow, INFINITY));
     ckm_stop polished = self->search.is_draft
                             ? CKM_STOP_EFFORT
                             : ckm_descend(state, ckm_lloyd(self->search.max_iter, tolerance), NULL);
@@ -145,8 +176,7 @@ ckm_stop ckm_swap(ckm_state *state, ckm_search search, ckm_random *random, ckm_o
     double tolerance = search.is_draft ? 0 : ckm_tolerance(state, search.tol);
     ckm_stop stop = CKM_STOP_EFFORT;
     if (search.is_draft)
-        settle(&self, ckm_relaxation(tuning->first_steps, tuning->first_slow,
-                                     start + search.effort * tuning->most_cycles));
+        settle_first(&self, start + search.effort * tuning->most_cycles);
     else
         stop = ckm_descend(state, ckm_lloyd(search.max_iter, tolerance), NULL);
     ckm_fill_empty(state);
@@ -159,7 +189,7 @@ ckm_stop ckm_swap(ckm_state *state, ckm_search search, ckm_random *random, ckm_o
     double least_work = state->work + PATIENT_SHARE * free_passes * pass;
     double work_limit = state->work + passes * pass;
     if (!search.is_trusted && may_take(&self, 2) && ckm_repair(state, random)) {
-        settle(&self, ckm_relaxation(tuning->first_steps, tuning->first_slow, INFINITY));
+        settle_first(&self, INFINITY);
         consider(&self, ckm_state_inertia(state));
         return_to_best(&self);
     }

@@ -1,12 +1,14 @@
 /* The search's constants, each with what it was measured on.
  *
  * The search is the same for every problem, but what pays depends on the price of a pass. So the
- * constants that differ are gathered in a `ckm_tuning`, of which there are four. A *pass* is one
+ * constants that differ are gathered in a `ckm_tuning`, of which there are five. A *pass* is one
  * assignment of all rows, and budgets are for an effort of 1. */
 #ifndef CKM_TUNING_H
 #define CKM_TUNING_H
 
 #include "state/state.h"
+#include <stdlib.h>
+#define TUNE(name, value) (getenv(name) ? atof(getenv(name)) : (value))
 
 /* ---- Seeding ---- */
 
@@ -63,6 +65,11 @@ enum { DRAWS_PER_CENTER = 16 };
 /* A loss that cannot split tries this many rows in this many clusters for each centre it adds. */
 enum { SWAP_TRIALS = 3, HOSTS_PER_CENTER = 2 };
 
+/* An exchange bisects this many clusters for each centre that it may move, and moves one while the gain
+ * is above this share of the removal's price. The descent that follows makes up the rest. */
+enum { TRIALS_PER_EXCHANGE = 4 };
+#define LEAST_GAIN_PER_PRICE TUNE("GP", 0.5)
+
 /* ---- Repair. Measured on the uneven tables of tests/uneven.py. ---- */
 
 enum { REPAIR_TRIALS = 4, REPAIR_LEAST_ROWS = 1024, REPAIR_ROWS_PER_CENTER = 16 };
@@ -97,6 +104,10 @@ enum { LEAST_MEMBERS = 4, MOST_MEMBERS = 128 };
  * whole search takes under 0.2 s anyway. */
 enum { LISTS_FROM_K = 256 };
 #define LISTS_FROM_CYCLES 4e6
+/* From this many columns, and up to this k, rows have shortlists of their own instead. Among more centres
+ * the full scans that make them cost more than they save. */
+enum { SHORTLISTS_UP_TO_K = 8192 };
+#define SHORTLISTS_FROM_D TUNE("FD", 96)
 
 /* Rows are searched as distinct rows with weights if, among this many probes, this share repeats
  * another, and then only if that at least halves their number. */
@@ -162,6 +173,13 @@ typedef struct {
     double population_from, children, child_effort;
 
     int64_t list_width, list_room; /* 0, or rows look only at this many centres near their own */
+
+    /* 0, or each row looks only at so many that were nearest to it. The search then starts from random
+     * rows, and anneals in place of each descent and of the last. */
+    int64_t shortlist;
+    ckm_schedule annealing, last_annealing;
+    /* A swap that gains this share of the cost is followed by another, whatever the budget. */
+    double worth_another;
 } ckm_tuning;
 
 /* The sum of squares, whose passes the filters and bounds make cheap. */
@@ -203,6 +221,7 @@ static inline ckm_tuning ckm_tuning_with_filters(const ckm_rows *rows, int64_t k
         .noise = 0.6,
         .returns = 6,
         .small_cluster = 52,
+        .worth_another = 1,
         .population_from = 3,
         .children = 4,
         .child_effort = 0.04,
@@ -246,6 +265,29 @@ static inline ckm_tuning ckm_tuning_with_lists(const ckm_rows *rows, int64_t k, 
     tuning.list_width = ckm_clamp((int64_t)width, 8, CKM_MIN(k / 4, 256));
     tuning.list_room = CKM_MIN(5 * tuning.list_width / 2, 256);
     return tuning;
+}
+
+/* The same among many centres in many columns, with shortlists. A pass is then a full scan, and all else
+ * is cheap beside it. Tuned on text embeddings, Fashion-MNIST and tf-idf, at k from 300 to 4,000. */
+static inline ckm_tuning ckm_tuning_with_shortlists(const ckm_rows *rows, int64_t k, double effort) {
+    ckm_tuning tuning = ckm_tuning_with_lists(rows, k, effort);
+    tuning.list_width = tuning.list_room = 0;
+    tuning.shortlist = (int64_t)TUNE("W", 8);
+    tuning.annealing = (ckm_schedule){(int64_t)TUNE("S", 3), TUNE("H0", 7), TUNE("H1", 3)};
+    tuning.last_annealing = (ckm_schedule){(int64_t)(effort < 0.3 ? 2 : TUNE("LS", 4)), TUNE("LH", 3), 0};
+    tuning.first_steps = 12;
+    tuning.first_slow = 1e-3;
+    tuning.passes = TUNE("P", 2.5);
+    tuning.worth_another = TUNE("WA", 0.015);
+    tuning.descent_share = tuning.moves_share = 0;
+    tuning.least_effort_to_swap = 0.3;
+    tuning.depth = (int64_t)(TUNE("D", 0.1) * (double)k);
+    return tuning;
+}
+
+/* Whether the search's rows look at only some of the centres. */
+static inline bool ckm_prunes_centers(const ckm_tuning *tuning) {
+    return tuning->list_width || tuning->shortlist;
 }
 
 /* A loss without a filter, whose every pass measures all pairs. Tuned on planted categories,

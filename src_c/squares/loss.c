@@ -240,4 +240,6 @@ const ckm_loss ckm_squares_loss = {
     .absorb = absorb,
     .split = split,
     .move_rows = move_rows,
+    .bisect = ckm_bisect,
+    .anneal = ckm_anneal,
 };

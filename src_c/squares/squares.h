@@ -37,4 +37,8 @@ ckm_stop ckm_minibatch(ckm_state *state, ckm_minibatch_options options, ckm_rand
 void ckm_minibatch_absorb(ckm_state *state, double *gathered, double reassignment_ratio,
                           ckm_random *random);
 
+/* The functions of those names in ckm_loss (bisect.c, anneal.c). */
+double ckm_bisect(const ckm_state *state, const ckm_bisection *cut);
+bool ckm_anneal(ckm_state *state, ckm_schedule schedule);
+
 #endif

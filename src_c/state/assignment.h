@@ -17,6 +17,8 @@ typedef struct {
     /* Whether sizes are limited. Then k cannot change, each place among the centres has limits of
      * its own, no cluster is ever without rows, and state->prices tell which limits bind. */
     bool has_limits;
+    /* Whether a row may keep a label although another centre is nearer. */
+    bool is_approximate;
 
     /* ---- Optional ---- */
 
@@ -24,7 +26,7 @@ typedef struct {
     void (*pass_on)(const ckm_state *state, ckm_state *other);
     /* A quicker `restart`, for labels that name a centre near each row. */
     void (*restart_near)(ckm_state *state);
-    /* The centres near one, itself first and the rest by distance. Without this, all are. */
+    /* The centres near one, itself first and the nearer before the further. Without this, all are. */
     const int32_t *(*neighbors)(const ckm_state *state, int64_t cluster, int64_t *count);
 } ckm_assignment;
 

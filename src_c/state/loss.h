@@ -11,6 +11,23 @@
 
 typedef struct ckm_state ckm_state;
 
+/* One cluster to be cut in two. */
+typedef struct {
+    int64_t cluster;
+    const int32_t *rows; /* its members */
+    int64_t count, facing; /* the first cut faces this row */
+    double *first, *second; /* the two centres */
+    double *room;           /* for CKM_BISECTION_POINTS points */
+} ckm_bisection;
+
+enum { CKM_BISECTION_POINTS = 4 };
+
+/* A heat of h makes a row's own cluster dearer by about h times the row's share of it. */
+typedef struct {
+    int64_t sweeps;
+    double first_heat, last_heat;
+} ckm_schedule;
+
 typedef struct {
     /* Sets state->of_loss, counted and off_center. `in_place` is as for ckm_state_open. */
     void (*open)(ckm_state *state, bool in_place);
@@ -56,6 +73,11 @@ typedef struct {
     /* Moves single rows while that gains, for at most these passes and until state->work reaches
      * the limit. The rows end assigned. */
     void (*move_rows)(ckm_state *state, int64_t passes, double work_limit);
+    /* Finds two centres for a cluster's rows, and returns what they gain. Tasks may call it. */
+    double (*bisect)(const ckm_state *state, const ckm_bisection *cut);
+    /* Moves single rows within their shortlists, in sweeps over all of them. The centres end at their
+     * best places, but the labels are not the nearest. False, with no row moved, if the cost rose. */
+    bool (*anneal)(ckm_state *state, ckm_schedule schedule);
 } ckm_loss;
 
 #endif

@@ -103,7 +103,7 @@ void ckm_refill(ckm_state *state) {
 
 void ckm_fill_empty(ckm_state *state) {
     /* Hints would miss a centre that has jumped, and limits keep a row in every cluster. */
-    if (ckm_needs_hints(state->assignment) || state->assignment->has_limits) return;
+    if (state->assignment->is_approximate || state->assignment->has_limits) return;
     ckm_block *mark = ckm_mark(state->context);
     /* A centre placed on a row keeps that row for good, so k rounds are enough. */
     for (int64_t round = 0; round < state->k && !state->context->status; round++) {

@@ -128,9 +128,9 @@ def test_sizes_that_a_file_claims_are_not_trusted(tmp_path):
         ckmeans.load(tmp_path / "huge.npz")
 
 
-class Twister(np.random.MT19937):
+class Twister:
     def __setstate__(self, state):
-        super().__setstate__(state[0])  # NumPy 2 adds the seed sequence
+        """The generator that holds this one has the same state, in a form that NumPy 1 reads."""
 
 
 class UnderEitherNumPy(pickle.Unpickler):

@@ -46,12 +46,16 @@ def _build(prefix: Path) -> None:
     )
     run("make", jobs, "install", cwd=zlib)
     env |= {"OPT": "-O1 -DNDEBUG", "CPPFLAGS": f"-I{prefix}/include", "LDFLAGS": f"-L{prefix}/lib"}
+    env["MODULE_BUILDTYPE"] = "static"
     env["PKG_CONFIG"] = "false"  # it would find the libraries of glibc
     options = (f"--prefix={prefix}", "--without-ensurepip", "--disable-test-modules")
+    options += ("--build=x86_64-pc-linux-musl",)  # which sets the suffix of extension modules
     # On Debian, musl-gcc reports glibc's folder for its libraries, which configure refuses.
     script = python / "configure"
     script.write_text(script.read_text().replace("--print-multiarch", "--no-such-option"))
     run("./configure", *options, cwd=python, env=env)
+    # Built into the interpreter, the standard modules do not look for glibc's headers.
+    shutil.copy(python / "Modules" / "Setup.stdlib", python / "Modules" / "Setup.local")
     run("make", jobs, cwd=python)
     run("make", "install", "COMPILEALL_OPTS=-h", cwd=python)
     shutil.rmtree(prefix / "sources")
@@ -61,4 +65,4 @@ def _build(prefix: Path) -> None:
 def musl_python() -> Path:
     if not (shutil.which("musl-gcc") and shutil.which("make")):
         raise CannotRunError("it needs musl-gcc and make, from Debian's musl-tools and make")
-    return cached("python-musl", _SOURCES, _build)
+    return cached("python-musl", Path(__file__).read_text(), _build)

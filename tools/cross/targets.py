@@ -21,6 +21,11 @@ class Target:
         return self.triple.startswith("aarch64")
 
     @property
+    def can_run(self) -> bool:
+        """On x86-64 Linux: natively, under qemu or under Wine."""
+        return self.system == "linux" or self.platform == "win_amd64"
+
+    @property
     def is_musl(self) -> bool:
         return self.triple.endswith("musl")
 

@@ -70,7 +70,7 @@ class Trial:
 
     def _find_python(self, work: Path) -> list[object]:
         target = self._target
-        if target.system == "macos" or (target.system == "windows" and target.is_arm):
+        if not target.can_run:
             raise CannotRunError("nothing on x86-64 Linux can run it")
         if target.is_musl:
             prefix = musl_python()

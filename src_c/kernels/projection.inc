@@ -1,0 +1,36 @@
+/* Kernels for scoring in fewer columns. nearest/projection.c has the bound that they serve. */
+
+static void project(const ckm_panel *basis, int64_t count, float error, ckm_tile *tile,
+                    float *columns) {
+    multiply_loose(basis, NULL, count, tile);
+    for (int half = 0; half < TILE_ROWS; half += LANES) {
+        vf lengths = vf_load(tile->lengths + half), units = vf_set(1), kept = vf_set(0);
+#ifdef HAS_CODES
+        if (basis->codes) units = vf_mul(code_units(lengths), vf_set(basis->units[0]));
+#endif
+        for (int64_t j = 0; j < count; j++) {
+            vf along = vf_mul(vf_load(tile->scores + j * TILE_ROWS + half), units);
+            kept = vf_fma(along, along, kept);
+            vf_store(columns + j * TILE_ROWS + half, along);
+        }
+        vf rest = vf_sub(vf_mul(lengths, vf_set(1 + error)), kept);
+        vf_store(columns + count * TILE_ROWS + half, vf_sqrt(vf_max(rest, vf_set(0))));
+    }
+}
+
+#ifdef HAS_CODES
+static void encode_columns(int64_t pairs, ckm_tile *tile) {
+    float scales[TILE_ROWS], pair[2 * TILE_ROWS];
+    for (int lane = 0; lane < TILE_ROWS; lane++)
+        scales[lane] = 0.5f / code_unit(tile->lengths[lane]);
+    for (int64_t j = 0; j < 2 * pairs; j += 2) {
+        const float *columns = tile->columns + j * TILE_ROWS;
+        for (int lane = 0; lane < TILE_ROWS; lane++) {
+            pair[2 * lane] = columns[lane] * scales[lane];
+            pair[2 * lane + 1] = columns[TILE_ROWS + lane] * scales[lane];
+        }
+        for (int at = 0; at < 2 * TILE_ROWS; at += 16)
+            store_code(tile->code_columns + j * TILE_ROWS + at, pair + at, vf_set(1));
+    }
+}
+#endif

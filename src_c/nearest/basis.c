@@ -1,0 +1,150 @@
+/* Orthogonal iteration, on some of the centres and from some of them as its start. Each centre
+ * counts at unit length, so that one far centre cannot take the basis for itself. */
+#include "nearest/basis.h"
+
+/* On text embeddings and Fashion-MNIST, more of either left hardly fewer centres in doubt. */
+enum { MOST_CENTERS = 1024, ITERATIONS = 2 };
+enum { PAIRED_CENTERS = 48 };
+/* A direction of which less than this is new depends on the others, and is left at zero. */
+static const float LEAST_NEW = 1e-5f;
+
+typedef struct {
+    const ckm_kernels *kernels;
+    ckm_panel by_center, by_column; /* the same values, transposed */
+    ckm_panel *basis;
+    int64_t n_centers;
+    int32_t *ids; /* 0, 1, 2, ... */
+    float *products; /* per worker */
+} fitting;
+
+static float *vector_of(const ckm_panel *panel, int64_t number) {
+    return panel->values + number * panel->stride;
+}
+
+/* The products of a vector with the first `count` of a panel whose lengths are zero. */
+static void multiply(const fitting *self, const ckm_panel *panel, const float *vector, int64_t count,
+                     float *products) {
+    self->kernels->score_row(panel, vector, 0, self->ids, count, products);
+}
+
+static ckm_panel open_panel(ckm_context *context, int64_t count, int64_t d) {
+    ckm_panel panel = {.d = d, .stride = ckm_round_up(d, CKM_FILTER_PADDING)};
+    panel.values = CKM_ZEROS(context, float, count * panel.stride);
+    panel.lengths = CKM_ZEROS(context, float, count);
+    return panel;
+}
+
+/* Takes evenly spaced centres. Parked ones stay zero. */
+static fitting take_centers(const ckm_finder *finder, int64_t most) {
+    ckm_context *context = finder->context;
+    const ckm_panel *panel = &finder->panel;
+    fitting self = {.kernels = finder->kernels, .n_centers = CKM_MIN(finder->k, most)};
+    int64_t n_ids = CKM_MAX(self.n_centers, panel->d);
+    self.by_center = open_panel(context, self.n_centers, panel->d);
+    self.ids = CKM_NEW(context, int32_t, n_ids);
+    if (context->status) return self;
+    for (int32_t i = 0; i < n_ids; i++) self.ids[i] = i;
+    for (int64_t i = 0; i < self.n_centers; i++) {
+        int64_t c = i * finder->k / self.n_centers;
+        if (!(panel->lengths[c] > CKM_SCORE_FLOOR && panel->lengths[c] < CKM_FAR_ROW)) continue;
+        float scale = 0.5f / sqrtf(panel->lengths[c]), *own = vector_of(&self.by_center, i);
+        for (int64_t j = 0; j < panel->d; j++) own[j] = scale * vector_of(panel, c)[j];
+    }
+    return self;
+}
+
+/* That ratio is one over the mean squared cosine between two centres. */
+double ckm_count_directions(const ckm_finder *finder) {
+    ckm_block *mark = ckm_mark(finder->context);
+    fitting self = take_centers(finder, PAIRED_CENTERS);
+    float cosines[PAIRED_CENTERS];
+    double squares = 0, pairs = 0;
+    for (int64_t a = 1; a < self.n_centers && !finder->context->status; a++) {
+        multiply(&self, &self.by_center, vector_of(&self.by_center, a), a, cosines);
+        for (int64_t b = 0; b < a; b++) squares += cosines[b] * cosines[b];
+        pairs += (double)a;
+    }
+    ckm_release(finder->context, mark);
+    return squares > 0 ? pairs / squares : INFINITY;
+}
+
+/* Multiplies one direction by the centres' matrix of second moments. */
+static void stretch(void *job, int64_t task, int worker) {
+    const fitting *self = job;
+    float *direction = vector_of(self->basis, task);
+    float *along = self->products + worker * self->by_column.stride;
+    multiply(self, &self->by_center, direction, self->n_centers, along);
+    multiply(self, &self->by_column, along, self->basis->d, direction);
+}
+
+static float length_of(const fitting *self, const float *vector) {
+    return (float)sqrt(self->kernels->sum_squares(vector, true, self->basis->d));
+}
+
+/* Classical Gram-Schmidt. A second round restores what rounding cost the first. */
+static void orthonormalize(const fitting *self, int64_t count, int rounds, float *products) {
+    int64_t d = self->basis->d;
+    for (int64_t i = 0; i < count; i++) {
+        float *restrict direction = vector_of(self->basis, i), before = length_of(self, direction);
+        for (int round = 0; round < rounds; round++) {
+            multiply(self, self->basis, direction, i, products);
+            for (int64_t other = 0; other < i; other++) {
+                const float *restrict earlier = vector_of(self->basis, other), part = products[other];
+                for (int64_t j = 0; j < d; j++) direction[j] -= part * earlier[j];
+            }
+        }
+        float after = length_of(self, direction);
+        float scale = after > LEAST_NEW * before && after > FLT_EPSILON ? 1 / after : 0;
+        for (int64_t j = 0; j < d; j++) direction[j] *= scale;
+    }
+}
+
+/* Gershgorin's circles bound the largest squared singular value of the basis as it is stored.
+ * Dividing by its root makes the basis a contraction, whatever the iteration has left. */
+static void make_contraction(const fitting *self, int64_t count, float *products) {
+    ckm_panel *basis = self->basis;
+    for (int64_t i = 0; basis->codes && i < count; i++) {
+        int16_t *code = basis->codes + i * basis->stride;
+        self->kernels->encode(vector_of(basis, i), basis->stride, 1, code);
+        for (int64_t j = 0; j < basis->d; j++)
+            vector_of(basis, i)[j] = (float)code[j] / CKM_CODE_LENGTH;
+    }
+    double largest = 1;
+    for (int64_t i = 0; i < count; i++) {
+        double circle = 0;
+        multiply(self, basis, vector_of(basis, i), count, products);
+        for (int64_t other = 0; other < count; other++) circle += fabsf(products[other]);
+        largest = CKM_MAX(largest, circle);
+    }
+    /* Each product was rounded in four lanes or more, and so is each value of the basis. */
+    largest *= 1 + (double)count * ((double)basis->d / 4 + 16) * 0x1p-24;
+    float shrink = (float)(1 / sqrt(largest)) * CKM_ROUND_DOWN;
+    for (int64_t at = 0; at < count * basis->stride; at++) basis->values[at] *= shrink;
+    if (basis->codes) basis->units[0] = shrink / CKM_CODE_LENGTH;
+}
+
+void ckm_fit_basis(const ckm_finder *finder, int64_t count, ckm_panel *basis) {
+    ckm_context *context = finder->context;
+    ckm_block *mark = ckm_mark(context);
+    fitting self = take_centers(finder, CKM_MAX(MOST_CENTERS, 2 * count));
+    CKM_ASSERT(count <= self.n_centers);
+    self.basis = basis;
+    self.by_column = open_panel(context, basis->d, self.n_centers);
+    self.products = CKM_ZEROS(context, float, context->n_threads * self.by_column.stride);
+    float *products = CKM_NEW(context, float, count);
+    if (context->status) return;
+    for (int64_t first = 0; first < self.n_centers; first += CKM_MAX_LANES)
+        for (int64_t j = 0; j < basis->d; j++)
+            for (int64_t i = first; i < CKM_MIN(first + CKM_MAX_LANES, self.n_centers); i++)
+                vector_of(&self.by_column, j)[i] = vector_of(&self.by_center, i)[j];
+    for (int64_t i = 0; i < count; i++)
+        memcpy(vector_of(basis, i), vector_of(&self.by_center, i * self.n_centers / count),
+               (size_t)basis->stride * sizeof(float));
+    double work = 4 * ckm_work(count, (double)basis->d, self.n_centers);
+    for (int i = 1; i <= ITERATIONS && !context->status; i++) {
+        ckm_parallel(context, count, work, stretch, &self);
+        orthonormalize(&self, count, i == ITERATIONS ? 2 : 1, products);
+    }
+    make_contraction(&self, count, products);
+    ckm_release(context, mark);
+}

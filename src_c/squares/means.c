@@ -1,0 +1,152 @@
+#include "squares/means.h"
+
+#include "assignment/assignments.h"
+
+static bool are_dense(const ckm_means *self) { return ckm_scores_by_list(self->state->rows); }
+
+static float *values_of(const ckm_means *self, int64_t cluster) {
+    return self->values + cluster * self->stride;
+}
+
+/* ---- Dense rows ---- */
+
+static const float *filtered(const ckm_means *self, int64_t row, int worker) {
+    const ckm_space *space = self->state->space;
+    float *floats = self->state->tracker.finder.tiles[worker].staging;
+    space->rows.layout->filter_row(&space->rows, &space->frame, row, floats);
+    return floats;
+}
+
+static void measure_length(const ckm_means *self, int32_t cluster) {
+    const ckm_rows *rows = self->state->rows;
+    float length;
+    if (rows->metric == CKM_METRIC_EUCLIDEAN) return;
+    rows->kernels->measure_means(self->origin, self->values, self->stride, &cluster, 1, &length);
+    self->lengths[cluster] = length;
+}
+
+/* A task follows the moves for its own share of the clusters. */
+static void follow_dense(void *job, int64_t task, int worker) {
+    const ckm_means *self = job;
+    const ckm_rows *rows = self->state->rows;
+    ckm_range own = ckm_piece(self->state->k, self->n_tasks, task);
+    for (const ckm_move *move = self->moves; move < self->moves + self->n_moves; move++) {
+        bool loses = move->from >= own.begin && move->from < own.end;
+        bool gains = move->to >= own.begin && move->to < own.end;
+        if (!loses && !gains) continue;
+        const float *row = filtered(self, move->row, worker);
+        double weight = ckm_weight(rows, move->row);
+        if (loses)
+            rows->kernels->pull_mean(values_of(self, move->from), row, self->stride,
+                                     (float)(-weight / move->left));
+        if (gains)
+            rows->kernels->pull_mean(values_of(self, move->to), row, self->stride,
+                                     (float)(weight / move->joined));
+    }
+    for (int64_t c = own.begin; c < own.end; c++) measure_length(self, (int32_t)c);
+}
+
+/* ---- Sparse rows, whose filter has its origin at zero ---- */
+
+/* What turns a row's stored values into filter space. */
+static double factor_of(const ckm_means *self, int64_t row) {
+    const ckm_space *space = self->state->space;
+    return ckm_row_gain(&space->rows, row) * space->frame.filter_scale[0];
+}
+
+static void measure_sparse(const ckm_means *self, int64_t row, const int32_t *ids, int64_t count,
+                           float *distances) {
+    const ckm_rows *rows = self->state->rows;
+    ckm_entries own = rows->layout->entries(rows, row);
+    double factor = factor_of(self, row), length = 0, products[CKM_LONGEST_SHORTLIST + 1] = {0};
+    CKM_ASSERT(count <= CKM_LONGEST_SHORTLIST + 1);
+    for (int64_t i = 0; i < own.count; i++) {
+        double value = ckm_entry(rows, own, i) * factor;
+        length += value * value;
+        for (int64_t c = 0; c < count; c++) products[c] += value * values_of(self, ids[c])[own.columns[i]];
+    }
+    for (int64_t c = 0; c < count; c++) {
+        double distance = length - 2 * products[c] / self->weights[ids[c]] + self->lengths[ids[c]];
+        distances[c] = distance < CKM_FAR_ROW ? (float)CKM_MAX(distance, 0) : INFINITY;
+    }
+}
+
+static void add_sparse(const ckm_means *self, int64_t row, int32_t cluster, double weight,
+                       double after) {
+    const ckm_rows *rows = self->state->rows;
+    ckm_entries own = rows->layout->entries(rows, row);
+    double factor = weight * factor_of(self, row), before = after - weight;
+    double squares = self->lengths[cluster] * before * before;
+    for (int64_t i = 0; i < own.count; i++) {
+        float *sum = values_of(self, cluster) + own.columns[i];
+        double old = *sum;
+        *sum = (float)(old + ckm_entry(rows, own, i) * factor);
+        squares += ((double)*sum - old) * ((double)*sum + old);
+    }
+    self->lengths[cluster] = squares / (after * after);
+}
+
+/* ---- Either ---- */
+
+static void copy_means(void *job, int64_t task, int worker) {
+    const ckm_means *self = job;
+    ckm_state *state = self->state;
+    const ckm_frame *frame = &state->space->frame;
+    double *mean = ckm_spare_point(state, worker);
+    ckm_range part = ckm_piece(state->k, self->n_tasks, task);
+    for (int64_t c = part.begin; c < part.end; c++) {
+        float *values = values_of(self, c);
+        self->weights[c] = ckm_is_empty(state, c) ? 0 : ckm_cluster_weight(state, c);
+        if (ckm_is_empty(state, c)) continue;
+        ckm_tally_mean(ckm_tally_of(state), c, mean);
+        double factor = are_dense(self) ? 1 : self->weights[c];
+        for (int64_t j = 0; j < frame->d; j++) {
+            mean[j] = (mean[j] - frame->origin[j]) * frame->filter_scale[j];
+            values[j] = (float)(factor * mean[j]);
+        }
+        self->lengths[c] = state->rows->kernels->sum_squares(mean, false, frame->d);
+        if (are_dense(self)) measure_length(self, (int32_t)c);
+    }
+}
+
+void ckm_means_open(ckm_means *self, ckm_state *state) {
+    ckm_context *context = state->context;
+    const ckm_frame *frame = &state->space->frame;
+    double work = 4 * (double)(state->k * frame->d);
+    *self = (ckm_means){.state = state, .stride = frame->filter_stride};
+    self->values = CKM_ZEROS(context, float, state->k * self->stride);
+    self->weights = CKM_NEW(context, double, state->k);
+    self->lengths = CKM_ZEROS(context, double, state->k);
+    self->origin = CKM_ZEROS(context, float, self->stride);
+    for (int64_t j = 0; j < frame->d && !context->status; j++)
+        self->origin[j] = (float)(-frame->origin[j] * frame->filter_scale[j]);
+    self->n_tasks = ckm_task_count(context, state->k, work);
+    ckm_parallel(context, self->n_tasks, work, copy_means, self);
+}
+
+void ckm_means_measure(const ckm_means *self, int64_t row, const int32_t *ids, int64_t count,
+                       int worker, float *distances) {
+    if (are_dense(self))
+        self->state->rows->kernels->measure_means(filtered(self, row, worker), self->values,
+                                                  self->stride, ids, count, distances);
+    else
+        measure_sparse(self, row, ids, count, distances);
+}
+
+void ckm_means_move(ckm_means *self, ckm_move *moves, int64_t count) {
+    ckm_state *state = self->state;
+    for (ckm_move *move = moves; move < moves + count; move++) {
+        double weight = ckm_weight(state->rows, move->row);
+        move->left = self->weights[move->from] -= weight;
+        move->joined = self->weights[move->to] += weight;
+        CKM_ASSERT(move->left > 0);
+        if (are_dense(self)) continue;
+        add_sparse(self, move->row, move->from, -weight, move->left);
+        add_sparse(self, move->row, move->to, weight, move->joined);
+    }
+    if (!are_dense(self) || !count) return;
+    self->moves = moves;
+    self->n_moves = count;
+    self->n_tasks = CKM_MIN(state->context->n_threads, state->k);
+    ckm_parallel(state->context, self->n_tasks, 2 * (double)(count * self->stride), follow_dense, self);
+}

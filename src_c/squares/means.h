@@ -1,0 +1,35 @@
+/* The clusters' means in filter space, as floats that follow single moves cheaply. They have the same
+ * bits on every machine, but few digits, so whoever moves rows by them must check the outcome. */
+#ifndef CKM_MEANS_H
+#define CKM_MEANS_H
+
+#include "squares/squares.h"
+
+typedef struct {
+    int64_t row;
+    int32_t from, to;
+    double left, joined; /* set by ckm_means_move: the two clusters' weights afterwards */
+} ckm_move;
+
+typedef struct {
+    ckm_state *state;
+    int64_t stride;
+    float *values;   /* dense rows: each mean. Sparse rows: each weighted sum */
+    double *weights; /* per cluster */
+    double *lengths; /* squared, of each mean, from the caller's origin; dense rows need a sphere */
+    float *origin;   /* the caller's, in filter space */
+    const ckm_move *moves;
+    int64_t n_moves, n_tasks;
+} ckm_means;
+
+void ckm_means_open(ckm_means *means, ckm_state *state);
+
+/* The squared distances from a row to the means `ids`. They are NaN or infinite if floats cannot hold
+ * the row or a mean. */
+void ckm_means_measure(const ckm_means *means, int64_t row, const int32_t *ids, int64_t count,
+                       int worker, float *distances);
+
+/* Makes the moves in their order. None may leave a cluster without weight. */
+void ckm_means_move(ckm_means *means, ckm_move *moves, int64_t count);
+
+#endif
