@@ -4,8 +4,12 @@ import argparse
 import importlib
 import os
 
+from benchmarks import picture
+
 SUITES = (
     "scale",
+    "embeddings",
+    "cores",
     "effort",
     "sizes",
     "tables",
@@ -26,10 +30,11 @@ SETTINGS = {
     "sipu": "a folder with a3, s1, s4, d31, r15 and birch1 as NAME.data.gz, which adds those sets",
     "hard": "a folder with tsplib1060, breast, liver and image likewise",
     "embeddings": "a .npy file of about 60,000 x 384 float32 text embeddings",
+    "texts": "a JSON list of about 60,000 short texts, for tf-idf",
     "constrained_python": "the Python of an environment that has k-means-constrained",
     "released": "a checkout of an earlier release, built in place, for the suite of that name",
     "only": "a regular expression: the released suite runs only the rows that match it",
-    "picture": "where the scale suite draws time against inertia",
+    "picture": "where the scale and embeddings suites draw time against inertia",
     "references": "a file in which to keep the slow, untimed reference inertias between runs",
     "rust_python": "the Python of an environment that has the Rust package named ckmeans",
 }
@@ -38,7 +43,10 @@ parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc_
 parser.add_argument("suites", nargs="*", metavar="suite", help=f"any of {', '.join(SUITES)}")
 for name, meaning in SETTINGS.items():
     parser.add_argument(f"--{name.replace('_', '-')}", metavar="PATH", help=meaning)
+parser.add_argument("--slow", action="store_true", help="add scikit-learn to the scale suite")
 asked = parser.parse_args()
+if asked.slow:
+    os.environ["SLOW"] = "1"
 if unknown := set(asked.suites) - set(SUITES):
     parser.error(f"there is no suite {min(unknown)!r}")
 for name in SETTINGS:
@@ -46,3 +54,5 @@ for name in SETTINGS:
         os.environ[name.upper()] = path if name == "only" else os.path.abspath(path)
 for suite in asked.suites or SUITES:
     importlib.import_module(f"benchmarks.{suite}").main()
+if asked.picture:
+    picture.draw(asked.picture)

@@ -85,7 +85,10 @@ def _large(kind: str, random: np.random.Generator) -> np.ndarray:
         ] + 0.6 * random.normal(size=(10**6, 24))
         outer = inner.astype(np.float32) @ random.normal(size=(24, 128)).astype(np.float32)
         return outer + random.standard_normal((10**6, 128), np.float32)
-    return np.load(os.environ["EMBEDDINGS"])
+    embeddings = np.load(os.environ["EMBEDDINGS"])
+    if kind == "pairs":
+        return embeddings[random.integers(len(embeddings), size=(400_000, 2))].reshape(400_000, -1)
+    return embeddings
 
 
 def load(name: str) -> Any:

@@ -48,6 +48,15 @@ def twenty_iterations(source: str, k: int) -> Call:
     return lambda ck, seed: ck.kmeans(load(source), init=start(), max_iter=20, tol=0).inertia
 
 
+def labelling(source: str) -> Call:
+    import ckmeans
+
+    centers = functools.cache(
+        lambda: ckmeans.kmeans(load(source), 1000, effort=0.1, seed=0).centers
+    )
+    return lambda ck, seed: ck.assign(load(source), centers())[1].sum()
+
+
 def gappy(source: str) -> np.ndarray:
     X = load(source)
     return np.where(np.random.default_rng(0).random(X.shape) < 0.2, np.nan, X)
@@ -62,6 +71,12 @@ def workloads() -> Iterator[tuple[str, Call]]:
     for title, (source, k) in scale.WORKLOADS.items():
         for level in (0.1, 1) if source != "embeddings" or "EMBEDDINGS" in os.environ else ():
             yield f"scale: {title}, effort {level}", fit(named(f"large:{source}"), k, effort=level)
+    for source in ["large:embeddings"] * ("EMBEDDINGS" in os.environ) + [
+        "fashion",
+        "noise:60000:384:float32",
+    ]:
+        yield f"assign: {source}", labelling(source)
+    yield "embeddings: Fashion-MNIST, k = 1,000", fit(named("fashion"), 1000)
     yield "scale: map points, k = 10,000", fit(named("large:towns"), 10_000)
     for n, k in [(100_000, 1000), (10**6, 100), (10**6, 1000)]:
         yield f"scale: {n:,} x 128, k = {k:,}", fit(named("large:vectors", slice(n)), k)

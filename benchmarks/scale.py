@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import data
+from benchmarks import data, picture
 from benchmarks.harness import duration, excess, extra_memory, heading, isolated, ratio, row, timed
 
-EFFORTS = (0.03, 0.1, 0.3, 1, 3)
+EFFORTS = (0.1, 1, 3)
 WORKLOADS = {
     "12 million uint8 pixels, k = 16": ("photograph", 16),
     "4 million x 16, k = 100": ("gaussians", 100),
     "60,000 x 384 text embeddings, k = 1,000": ("embeddings", 1000),
     "266,000 x 64 patches, k = 4,096": ("patches", 4096),
 }
-PEERS = ("faiss", "SuperKMeans", "SuperKMeans, hierarchical", "KMeans", "MiniBatchKMeans")
+SLOW_PEERS = ("KMeans", "MiniBatchKMeans")  # scikit-learn's
+PEERS = ("faiss", "E-means", "RaBitQ", "SuperKMeans", "SuperKMeans, hierarchical", *SLOW_PEERS)
 
 
 def fit_and_label(name: Any, X: np.ndarray, k: int) -> np.ndarray:
@@ -31,6 +32,20 @@ def fit_and_label(name: Any, X: np.ndarray, k: int) -> np.ndarray:
         model = faiss.Kmeans(X.shape[1], k)
         model.train(rows)
         model.assign(rows)
+        return model.centroids
+    if name == "E-means":
+        from faiss.contrib.e_means import NumpyEmeans
+
+        model = NumpyEmeans(X.shape[1], k, nepochs=5)
+        centers = model.train(rows)[0]
+        model.assign(rows)
+        return centers
+    if name.startswith("RaBitQ"):
+        import rabitqlib
+
+        kind = rabitqlib.QGKMeans if "graph" in name else rabitqlib.RaBitQKMeans
+        model = kind(X.shape[1], k, niter=5, final_assignment="exact")
+        model.train(rows)
         return model.centroids
     if name.startswith("Super"):
         from superkmeans import SuperKMeans
@@ -48,18 +63,46 @@ def fit_and_label(name: Any, X: np.ndarray, k: int) -> np.ndarray:
     return getattr(cluster, name)(k, random_state=0).fit(rows).cluster_centers_
 
 
-def measure(names: list[Any], source: str, k: int) -> list[dict[str, float]]:
+def peers_for(d: int, k: int) -> list[str]:
+    """RaBitQ needs 64 columns. scikit-learn takes many minutes, and runs only if it is asked for."""
+    slow = () if "SLOW" in os.environ and k <= 1000 else SLOW_PEERS
+    return [name for name in PEERS if name not in slow and (d >= 64 or name != "RaBitQ")]
+
+
+def recall(X: np.ndarray, centers: np.ndarray, queries: int = 300) -> float:
+    """The share of a row's ten nearest rows that an inverted index finds in 1% of all rows."""
     import ckmeans
 
-    X, found = data.load(f"large:{source}"), []
+    labels = ckmeans.assign(X, centers)[0]
+    picked = np.random.default_rng(0).choice(len(X), queries, replace=False)
+    scores = np.einsum("ij,ij->i", X, X) - 2 * X[picked] @ X.T
+    scores[np.arange(queries), picked] = np.inf
+    wanted = labels[np.argpartition(scores, 10, axis=1)[:, :10]]
+    lists = ckmeans.assign(X[picked], centers, n_nearest=len(centers) // 8)[0]
+    sizes = np.bincount(labels, minlength=len(centers))[lists]
+    # The list that passes 1% counts by the share of it that fits.
+    shares = np.clip((len(X) / 100 - sizes.cumsum(axis=1) + sizes) / np.maximum(sizes, 1), 0, 1)
+    return float(((wanted[:, :, None] == lists[:, None]) * shares[:, None]).sum() / wanted.size)
+
+
+def measure(
+    names: list[Any], source: str, k: int, with_recall: bool = False
+) -> list[dict[str, float]]:
+    import ckmeans
+
+    X, found = data.load(source if source == "fashion" else f"large:{source}"), []
     for name in names:
-        fit_and_label(name, X[:2000], 4)
+        fit_and_label(name, X[:2000], 40)
         runs: list[Any] = []
         memory = extra_memory(
             lambda name=name, runs=runs: runs.append(timed(lambda: fit_and_label(name, X, k), 3, 3))
         )
         inertia = ckmeans.assign(X, runs[0][1])[1].sum()
-        found.append({"time": runs[0][0], "inertia": inertia, "bytes": memory / len(X)})
+        found.append(
+            {"time": runs[0][0], "inertia": inertia, "bytes": memory / len(X), "d": X.shape[1]}
+        )
+        if with_recall:
+            found[-1]["recall"] = recall(X, runs[0][1])
     return found
 
 
@@ -96,60 +139,13 @@ def growth(shapes: list[list[int]]) -> list[tuple[float, float]]:
     return found
 
 
-def draw(results: dict[str, dict[Any, dict[str, float]]], path: str) -> None:
-    from matplotlib import pyplot, ticker
-
-    figure, panels = pyplot.subplots(
-        1, len(results), figsize=(4.2 * len(results), 3.9), layout="constrained", squeeze=False
-    )
-    colors = ("#e69f00", "#009e73", "#56b4e9", "#d55e00", "#cc79a7")
-    for ax, (title, found) in zip(panels[0], results.items(), strict=True):
-        places = {
-            name: (one["time"], 100 * (one["inertia"] / found[1]["inertia"] - 1))
-            for name, one in found.items()
-        }
-        ax.plot(
-            *zip(*(places[effort] for effort in EFFORTS), strict=True),
-            "o-",
-            color="#0072b2",
-            label="ckmeans, by effort",
-        )
-        are_apart = places[1][0] > 2 * places[0.1][0]
-        for effort in (0.1, 1, 3) if are_apart else ():
-            ax.annotate(
-                f"{effort:g}",
-                places[effort],
-                (5, 4),
-                textcoords="offset points",
-                color="#0072b2",
-                fontsize=9,
-            )
-        for name, color, marker in zip(PEERS, colors, "s^vDP", strict=True):
-            label = f"scikit-learn's {name}" if name in PEERS[3:] else name
-            ax.plot(*places.get(name, ([], [])), marker, color=color, markersize=8, label=label)
-        ax.set(xscale="log", xlabel="seconds", title=title)
-        ax.title.set_fontsize(10)
-        ax.xaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
-        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
-        ax.grid(alpha=0.3)
-    panels[0, 0].set_ylabel("sum of squares above our default, %")
-    figure.legend(
-        *panels[0, 0].get_legend_handles_labels(),
-        loc="outside lower center",
-        ncols=3,
-        frameon=False,
-    )
-    figure.savefig(path, dpi=90)
-
-
 def main() -> None:
     heading("At their defaults", "Workload", "ckmeans", "Bytes per row", "`effort=0.1`", *PEERS)
-    drawn = {}
     for title, (source, k) in WORKLOADS.items():
-        if source == "embeddings" and "EMBEDDINGS" not in os.environ:
+        if source == "embeddings":  # it has a suite of its own
             continue
         found = dict(zip(EFFORTS, isolated(measure, EFFORTS, source, k), strict=True))
-        for name in PEERS[:3] if k > 1000 else PEERS:  # scikit-learn would take many minutes
+        for name in peers_for(int(found[1]["d"]), k):
             if peer := isolated(measure, [name], source, k):
                 found[name] = peer[0]
         ours = found[1]
@@ -160,10 +156,8 @@ def main() -> None:
             for name in (0.1, *PEERS)
         ]
         row(title, duration(ours["time"]), f"{ours['bytes']:.1f}", *cells)
-        if source in ("photograph", "gaussians", "embeddings"):
-            drawn[title] = found
-    if "PICTURE" in os.environ:
-        draw(drawn, os.environ["PICTURE"])
+        if source in ("photograph", "gaussians"):
+            picture.add(title, found)
 
     lloyd, default, gain, assign, tree, agree = isolated(on_the_map)
     heading(

@@ -80,6 +80,7 @@ cdef extern from "ckmeans_private.h" nogil:
         const ckm_matrix *X, const ckm_packed *packed, const ckm_options *options, int32_t *labels
     )
     int64_t ckm_watch_fallbacks(bint watch)
+    double ckm_imagine_threads(bint imagine)
 
 
 cdef extern from "ckmeans_capi.h":
@@ -123,6 +124,10 @@ def default_threads():
 
 def watch_fallbacks(bint watch):
     return ckm_watch_fallbacks(watch)
+
+
+def imagine_threads(bint imagine):
+    return ckm_imagine_threads(imagine)
 
 
 def status_message(int status):

@@ -29,16 +29,31 @@ def results():
         (gappy, 9, {"nan": "ignore"}),
         (rows(150_000, 2, np.float32), 12, {}),
         (rows(4000, 24, np.uint8), 40, {}),
-        (rows(3000, 160, np.float32), 260, {}),
+        (rows(3000, 160, np.float32), 260, {"method": "multilevel"}),
+    ]
+    for d, k in [(2, 120), (19, 40), (130, 50)]:  # whole numbers, which have ties
+        for method in ("lloyd", "hartigan", "swap", "minibatch", "multilevel"):
+            calls.append(
+                (rows(1200, d, np.float32 if d % 2 else float).round(), k, {"method": method})
+            )
+    whole = rows(6000, 21).round()
+    calls += [
+        (whole, 300, {"method": "multilevel", "effort": 0.2}),
+        (whole, 1100, {"method": "lloyd"}),
     ]
     for X, k, options in calls:
         fit = ckmeans.kmeans(X, k, seed=1, **options)
         yield from (fit.labels, fit.centers, fit.withinss, fit.predict(X[:7]))
     yield ckmeans.kmodes(small.astype(int), 6, seed=1).labels
     yield ckmeans.kmeans_1d(rows(20_000, 1), 30).centers
+    yield from ckmeans.assign(rows(2000, 100), rows(140, 100) / 2, n_nearest=3)
     yield ckmeans.ward(small)
     yield ckmeans.silhouette(small, np.arange(700) % 11)
 
 
+def digest():
+    return hashlib.sha256(b"".join(array.tobytes() for array in results())).hexdigest()[:16]
+
+
 if __name__ == "__main__":
-    print(hashlib.sha256(b"".join(array.tobytes() for array in results())).hexdigest()[:16])
+    print(digest())

@@ -1,7 +1,7 @@
 """Seeded uneven tables, and how far the default ends above Lloyd's algorithm on them.
 
 `python tests/uneven.py FIRST COUNT MOST_WORK` runs many cases, and prints those that end high or
-take long, and the worst ratio of each kind.
+take long, and the worst ratio of each kind. A MOST_WORK of 0 runs the wide cases.
 """
 
 import sys
@@ -123,6 +123,31 @@ def make_case(seed, most_work=3e8):
     return Case(f"{seed}: {kind}, {shape}, {n} x {d}, k = {k} {shown}", X, k, options, kind)
 
 
+WIDE_KINDS = ("plain", "float32", "cosine", "sparse", "quick")
+
+
+def make_wide_case(seed):
+    """Many clusters in many columns, where rows have shortlists. Some lie in a few directions."""
+    random = np.random.default_rng(seed)
+    kind = WIDE_KINDS[seed % len(WIDE_KINDS)]
+    shape = "far groups" if kind == "quick" else random.choice(SHAPES)
+    k, d = int(random.choice([256, 300])), int(random.choice([95, 96, 130]))
+    n, directions = k * int(random.choice([12, 30])), int(random.choice([2, 8, d]))
+    X = make_rows(shape, random, n, directions, k)
+    X = X @ np.linalg.qr(random.normal(size=(d, d)))[0][:directions]
+    options = {"weights": random.lognormal(0, 2, len(X))} if random.random() < 0.25 else {}
+    if kind == "float32":
+        X = X.astype(np.float32)
+    if kind == "cosine":
+        X, options["metric"] = X + 3, "cosine"
+    if kind == "sparse":
+        X = np.where(random.random(X.shape) < 0.7, 0, X)
+    title = (
+        f"{seed}: {kind}, {shape}, {n} x {d} in {directions} directions, k = {k} {list(options)}"
+    )
+    return Case(title, X, k, options, kind)
+
+
 def lloyd_median(X, k, seeds=5, **options):
     if "categorical" in options:  # only choose_k passes a method on to such a table
         fits = (
@@ -165,7 +190,7 @@ if __name__ == "__main__":
     first, count, most_work = (int(float(text)) for text in sys.argv[1:4])
     worst = {}
     for number in range(first, first + count):
-        case = make_case(number, most_work)
+        case = make_case(number, most_work) if most_work else make_wide_case(number)
         start, ratio = time.perf_counter(), worst_ratio(case)
         worst[case.kind] = max(worst.get(case.kind, 0), ratio)
         seconds = time.perf_counter() - start

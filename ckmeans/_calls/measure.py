@@ -19,7 +19,13 @@ if TYPE_CHECKING:
 
 
 def assign(
-    X: Any, centers: Any, *, sizes: Any = None, weights: Any = None, n_nearest: int | None = None, n_threads: int | None = None
+    X: Any,
+    centers: Any,
+    *,
+    sizes: Any = None,
+    weights: Any = None,
+    n_nearest: int | None = None,
+    n_threads: int | None = None,
 ) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
     """Return the index of each row's nearest centre, and its squared distance to it.
 

@@ -1,6 +1,6 @@
-/* Each row looks only at the few centres that were nearest to it at the last restart, and at its own.
- * In many columns these are far better candidates than the centres near its own centre. A restart is
- * a full scan, so the labels are exact then, and approximate afterwards. */
+/* Each row looks only at the few centres that were nearest to it at the last restart, and at its
+ * own. In many columns these are far better candidates than the centres near its own centre. A
+ * restart is a full scan, so the labels are exact then, and approximate afterwards. */
 #include "assignment/assignments.h"
 
 enum { NEIGHBORS = 8 };
@@ -16,8 +16,11 @@ typedef struct {
 
 static const ckm_assignment by_shortlists;
 
-/* The projection about halves a scan. */
-static double pass_work(const ckm_state *state) { return ckm_pass_work(state->rows, state->k / 2); }
+/* The projection about halves a scan. With sparse rows, most of the time goes to the dense centres.
+ */
+static double pass_work(const ckm_state *state) {
+    return ckm_pass_work(state->rows, state->k / 2) + 32 * (double)(state->k * state->rows->d);
+}
 
 static void elect_neighbors(const shortlists *self, int32_t cluster, int32_t *votes) {
     const int32_t *first = self->roster + self->starts[cluster],
@@ -79,7 +82,8 @@ static void label_part(void *job, int64_t task, int worker) {
         double least = ckm_distance(state->space, row, ckm_center(state, own));
         for (int64_t i = 0; i < self->lists.width; i++) {
             int32_t c = self->lists.centers[row * self->lists.width + i];
-            double distance = c == own ? INFINITY : ckm_distance(state->space, row, ckm_center(state, c));
+            double distance =
+                c == own ? INFINITY : ckm_distance(state->space, row, ckm_center(state, c));
             if (distance > least || (distance == least && c > label)) continue;
             least = distance;
             label = c;
@@ -121,8 +125,8 @@ void ckm_assign_by_shortlists(ckm_state *state, int64_t width) {
     if (!self) return;
     CKM_ASSERT(state->rows->n <= INT32_MAX && width <= CKM_LONGEST_SHORTLIST);
     *self = (shortlists){.state = state, .room = width};
-    self->lists.centers = CKM_NEW(context, int32_t, state->rows->n * width);
-    self->neighbors = CKM_NEW(context, int32_t, state->capacity * NEIGHBORS);
+    self->lists.centers = CKM_NEW(context, int32_t, state->rows->n *width);
+    self->neighbors = CKM_NEW(context, int32_t, state->capacity *NEIGHBORS);
     self->starts = CKM_NEW(context, int32_t, state->capacity + 1);
     self->roster = CKM_NEW(context, int32_t, state->rows->n);
     self->votes = CKM_ZEROS(context, int32_t, context->n_threads * state->capacity);

@@ -35,4 +35,9 @@ ckm_status ckm_assign_packed(const ckm_matrix *X, const ckm_packed *packed,
  * are counted only between a call with `true` and one with `false`, which returns the count. */
 int64_t ckm_watch_fallbacks(bool watch);
 
+/* For benchmarks: between a call with `true` and one with `false`, the process runs every parallel
+ * loop on one thread. The second call returns the seconds that the threads asked for would have
+ * saved. */
+double ckm_imagine_threads(bool imagine);
+
 #endif

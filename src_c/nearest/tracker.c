@@ -9,7 +9,9 @@ static const double GROUPING_FROM_WORK = 20;
 static const double GAPS_MUST_SKIP = 0.25;
 enum { GAPS_IDLE_UPDATES = 12, GAP_ENTRIES_PER_ROW = 8 };
 
-static const double LEAST_BUDGET = 64e6; /* bytes */
+/* Bounds and codes may take as many bytes as the rows do. Of wide rows, which fill memory, they may
+ * take only a share. */
+static const double LEAST_BUDGET = 64e6, WIDE_SHARE = 0.125, LEAST_WIDE_BUDGET = 192e6;
 
 static void open_scratch(ckm_tracker *tracker, ckm_scratch *scratch, int64_t width) {
     ckm_context *context = tracker->finder.context;
@@ -42,7 +44,9 @@ void ckm_tracker_open(ckm_context *context, ckm_tracker *tracker, const ckm_spac
                       const double *centers, int32_t *labels, ckm_tracker_options options) {
     const ckm_rows *rows = &space->rows;
     int64_t width = ckm_round_up(options.capacity, CKM_MAX_TILE_ROWS);
-    double cap = (double)options.max_bytes, budget = CKM_MAX(ckm_rows_bytes(rows), LEAST_BUDGET);
+    double cap = (double)options.max_bytes, budget = ckm_rows_bytes(rows);
+    budget = rows->d < ELKAN_FROM_D ? CKM_MAX(budget, LEAST_BUDGET)
+                                    : CKM_MAX(WIDE_SHARE * budget, LEAST_WIDE_BUDGET);
     if (cap > 0) budget = CKM_MIN(cap, budget);
     /* A caller who caps the bounds is short of memory, and wants no large copy of the rows. */
     double copy_bytes = !options.copies_rows ? 0 : cap > 0 ? cap / 16 : budget;

@@ -82,8 +82,9 @@ static void annotate(const ckm_frame *frame, double *point) {
     compensated length = {0, 0};
     double nonzeros = 0, unit = frame->scale[0];
     for (int64_t j = 0; j < frame->d; j++) {
+        if (point[j] == 0) continue; /* as most are, among many clusters */
         add(&length, square(point[j] * unit));
-        nonzeros += point[j] != 0;
+        nonzeros += 1;
     }
     ckm_clear(point + frame->d, frame->stride - frame->d);
     double *notes = point + notes_at(frame->d);

@@ -44,8 +44,10 @@ static void measure_tile(seeding *self, ckm_tile *tile, const int32_t *ids, int6
     ckm_limits limits = {0};
     for (int lane = 0; lane < tile->count; lane++)
         limits.reach[lane] = ckm_to_filter(self->space, self->nearest[tile->rows[lane]]);
-    ckm_tile_pack_for(finder, tile, count);
-    ckm_tile_score(finder, tile, ids, count);
+    if (ids || !ckm_tile_bound(finder, tile)) {
+        ckm_tile_pack_for(finder, tile, count);
+        ckm_tile_score(finder, tile, ids, count);
+    }
     int64_t n_hits = ckm_tile_within(finder, tile, ids, count, &limits);
     for (const ckm_hit *hit = tile->hits; hit < tile->hits + n_hits; hit++) {
         int32_t id = ids ? ids[hit->position] : hit->position;
@@ -164,6 +166,7 @@ static bool run_pass(seeding *self) {
     int64_t count = self->n_pending + self->n_candidates;
     CKM_ASSERT(count >= 1 && count <= self->room);
     ckm_finder_load(&self->finder, count, NULL);
+    ckm_finder_update_shortcuts(&self->finder, false);
     ckm_parallel(self->context, self->n_segments, 2 * ckm_pass_work(&self->space->rows, count),
                  measure_segment, self);
     self->n_pending = 0;
@@ -242,6 +245,7 @@ int64_t ckm_choose_greedily(ckm_context *context, const ckm_space *space, double
                     (ckm_finder_options){.capacity = self.room,
                                          .at_once = self.room,
                                          .code_bytes = ckm_rows_bytes(rows)});
+    if (!stage.cells) ckm_finder_open_shortcuts(&self.finder, self.room, false);
     if (context->status) return chosen;
     for (int64_t row = 0; row < rows->n; row++)
         if (ckm_weight(rows, row) == 0) nearest[row] = 0;

@@ -24,7 +24,7 @@ void ckm_start_state(ckm_state *state, int64_t k, ckm_start start, ckm_search se
                      ckm_random *random) {
     bool grows =
         ckm_needs_hints(state->assignment) && start.init == CKM_INIT_PLUS_PLUS && !start.n_given;
-    if (ckm_shortlists_of(state) && start.init == CKM_INIT_PLUS_PLUS && !start.n_given)
+    if (search.tuning->shortlist && start.init == CKM_INIT_PLUS_PLUS && !start.n_given)
         start.init = CKM_INIT_RANDOM; /* repair and exchanges do its work in fewer scans */
     int64_t seeded = grows ? CKM_MIN(SEEDED_BEFORE_GROWING, k) : k;
     ckm_seed(state->context, state->space, seeded, start, random, state->centers);

@@ -1,7 +1,8 @@
 /* A swap is a breath, after Fritzke's breathing k-means: add centres to the costliest clusters, let
  * them settle, remove as many that are missed least, and let the rest settle again. Under limits on
- * sizes, where k is fixed, centres are relocated instead, and among wide rows they are exchanged. A swap is kept if the cost fell. Its
- * depth shrinks as swaps fail, and the choices grow more random. */
+ * sizes, where k is fixed, centres are relocated instead, and among wide rows they are exchanged. A
+ * swap is kept if the cost fell. Its depth shrinks as swaps fail, and the choices grow more random.
+ */
 #include "search/swap.h"
 
 #include "assignment/assignments.h"
@@ -20,7 +21,8 @@ typedef struct {
     int64_t k;
     int64_t n_kept; /* improvements, the first descent included */
     ckm_snapshot best;
-    bool at_best; /* whether the state is the best clustering so far */
+    bool is_far_from_done; /* going by the last gain */
+    bool at_best;          /* whether the state is the best clustering so far */
 } swapping;
 
 static double settle(swapping *self, ckm_descent rule) {
@@ -29,8 +31,8 @@ static double settle(swapping *self, ckm_descent rule) {
     return ckm_state_inertia(self->state);
 }
 
-/* Rows with shortlists are annealed. Where floats cannot tell their distances apart, and for all other
- * rows, the centres descend. */
+/* Rows with shortlists are annealed. Where floats cannot tell their distances apart, and for all
+ * other rows, the centres descend. */
 static double anneal_or_settle(swapping *self, ckm_schedule schedule, ckm_descent rule) {
     ckm_state *state = self->state;
     if (!ckm_shortlists_of(state)) return settle(self, rule);
@@ -95,6 +97,8 @@ static double try_swap(swapping *self, int64_t depth, double noise, double work_
 static void consider(swapping *self, double inertia) {
     bool gains = inertia < self->best.inertia * (1 - LEAST_GAIN);
     bool is_tie = inertia == self->best.inertia && !self->state->loss->is_smooth;
+    self->is_far_from_done =
+        inertia < self->best.inertia * (1 - self->tuning->worth_another) && self->n_kept;
     self->at_best = (gains || is_tie) && !self->state->context->status;
     if (!self->at_best) return;
     ckm_snapshot_keep(&self->best, self->state, inertia);
@@ -114,15 +118,14 @@ static void run_swaps(swapping *self, double least_work, double work_limit) {
     const ckm_tuning *tuning = self->tuning;
     double most_returns = tuning->returns * CKM_MAX(self->search.effort, 1);
     int64_t depth = tuning->depth, failures = 0, returns = 0;
-    bool is_hasty = false; /* to stop after a swap that gained so much */
     /* One step is kept for the polish. */
-    while ((state->work < work_limit || is_hasty) && may_take(self, 2) && failures < MOST_FAILURES) {
+    while ((state->work < work_limit || self->is_far_from_done) && may_take(self, 2) &&
+           failures < MOST_FAILURES) {
         if ((double)returns >= most_returns && state->work >= least_work) break;
         double noise = tuning->noise + NOISE_PER_FAILURE * (double)failures;
         double before = self->best.inertia, progress = before * PROGRESS / (double)self->k;
         double inertia = try_swap(self, depth, noise, work_limit);
         consider(self, inertia);
-        is_hasty = inertia < before * (1 - tuning->worth_another);
         returns += depth > 2 && fabs(inertia - before) <= progress;
         if (inertia < before - progress) {
             failures = returns = 0;
@@ -151,7 +154,8 @@ static ckm_stop polish(swapping *self, double passes, double tolerance, ckm_stop
         state->loss->move_rows(state, self->search.max_iter, state->work + budget);
     }
     if (ckm_shortlists_of(state))
-        anneal_or_settle(self, tuning->last_annealing, ckm_relaxation(tuning->first_steps, tuning->first_slow, INFINITY));
+        anneal_or_settle(self, tuning->last_annealing,
+                         ckm_relaxation(tuning->first_steps, tuning->first_slow, INFINITY));
     ckm_stop polished = self->search.is_draft
                             ? CKM_STOP_EFFORT
                             : ckm_descend(state, ckm_lloyd(self->search.max_iter, tolerance), NULL);

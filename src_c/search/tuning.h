@@ -7,8 +7,6 @@
 #define CKM_TUNING_H
 
 #include "state/state.h"
-#include <stdlib.h>
-#define TUNE(name, value) (getenv(name) ? atof(getenv(name)) : (value))
 
 /* ---- Seeding ---- */
 
@@ -65,10 +63,10 @@ enum { DRAWS_PER_CENTER = 16 };
 /* A loss that cannot split tries this many rows in this many clusters for each centre it adds. */
 enum { SWAP_TRIALS = 3, HOSTS_PER_CENTER = 2 };
 
-/* An exchange bisects this many clusters for each centre that it may move, and moves one while the gain
- * is above this share of the removal's price. The descent that follows makes up the rest. */
+/* An exchange bisects this many clusters for each centre that it may move, and moves one while the
+ * gain is above this share of the removal's price. The descent that follows makes up the rest. */
 enum { TRIALS_PER_EXCHANGE = 4 };
-#define LEAST_GAIN_PER_PRICE TUNE("GP", 0.5)
+#define LEAST_GAIN_PER_PRICE 0.7
 
 /* ---- Repair. Measured on the uneven tables of tests/uneven.py. ---- */
 
@@ -104,10 +102,9 @@ enum { LEAST_MEMBERS = 4, MOST_MEMBERS = 128 };
  * whole search takes under 0.2 s anyway. */
 enum { LISTS_FROM_K = 256 };
 #define LISTS_FROM_CYCLES 4e6
-/* From this many columns, and up to this k, rows have shortlists of their own instead. Among more centres
- * the full scans that make them cost more than they save. */
-enum { SHORTLISTS_UP_TO_K = 8192 };
-#define SHORTLISTS_FROM_D TUNE("FD", 96)
+/* From this many columns, and up to this k, rows have shortlists of their own instead. Among more
+ * centres the full scans that make them cost more than they save. */
+enum { SHORTLISTS_FROM_D = 96, SHORTLISTS_UP_TO_K = 8192 };
 
 /* Rows are searched as distinct rows with weights if, among this many probes, this share repeats
  * another, and then only if that at least halves their number. */
@@ -174,8 +171,8 @@ typedef struct {
 
     int64_t list_width, list_room; /* 0, or rows look only at this many centres near their own */
 
-    /* 0, or each row looks only at so many that were nearest to it. The search then starts from random
-     * rows, and anneals in place of each descent and of the last. */
+    /* 0, or each row looks only at so many that were nearest to it. The search then starts from
+     * random rows, and anneals in place of each descent and once more at its end. */
     int64_t shortlist;
     ckm_schedule annealing, last_annealing;
     /* A swap that gains this share of the cost is followed by another, whatever the budget. */
@@ -267,21 +264,29 @@ static inline ckm_tuning ckm_tuning_with_lists(const ckm_rows *rows, int64_t k, 
     return tuning;
 }
 
-/* The same among many centres in many columns, with shortlists. A pass is then a full scan, and all else
- * is cheap beside it. Tuned on text embeddings, Fashion-MNIST and tf-idf, at k from 300 to 4,000. */
-static inline ckm_tuning ckm_tuning_with_shortlists(const ckm_rows *rows, int64_t k, double effort) {
+/* The same among many centres in many columns, with shortlists. A pass is then a full scan, and all
+ * else is cheap beside it. Tuned on text embeddings, Fashion-MNIST and tf-idf, at k from 300 to
+ * 4,000. */
+static inline ckm_tuning ckm_tuning_with_shortlists(const ckm_rows *rows, int64_t k,
+                                                    double effort) {
     ckm_tuning tuning = ckm_tuning_with_lists(rows, k, effort);
     tuning.list_width = tuning.list_room = 0;
-    tuning.shortlist = (int64_t)TUNE("W", 8);
-    tuning.annealing = (ckm_schedule){(int64_t)TUNE("S", 3), TUNE("H0", 7), TUNE("H1", 3)};
-    tuning.last_annealing = (ckm_schedule){(int64_t)(effort < 0.3 ? 2 : TUNE("LS", 4)), TUNE("LH", 3), 0};
+    tuning.shortlist = effort < 0.3 ? 4 : effort < 3 ? 5 : 8;
+    tuning.annealing = (ckm_schedule){3, 7, 3};
+    tuning.last_annealing = (ckm_schedule){effort < 0.3 ? 2 : 4, 3, 0};
     tuning.first_steps = 12;
     tuning.first_slow = 1e-3;
-    tuning.passes = TUNE("P", 2.5);
-    tuning.worth_another = TUNE("WA", 0.015);
+    tuning.passes = 2.5;
+    tuning.worth_another = 0.015;
     tuning.descent_share = tuning.moves_share = 0;
     tuning.least_effort_to_swap = 0.3;
-    tuning.depth = (int64_t)(TUNE("D", 0.1) * (double)k);
+    tuning.depth = k / 10;
+    if (ckm_scores_by_list(rows)) return tuning;
+    /* Sparse rows are cheap to measure, and a random one is a poorer centre. */
+    tuning.shortlist = 10;
+    tuning.annealing = (ckm_schedule){4, 12, 3};
+    tuning.passes = 4.5;
+    tuning.depth = k / 4;
     return tuning;
 }
 

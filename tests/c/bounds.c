@@ -69,6 +69,57 @@ static void check_table(dirt *table, int64_t *tried) {
     ckm_context_close(&call.context);
 }
 
+/* Rows near a few directions, with dirt of one kind: none, a far origin, huge rows, tiny rows,
+ * centres of lower rank than the basis, or a centre so far that it is parked. */
+static void make_wide(problem *p, int kind, double *centers) {
+    for (int64_t row = 0; row < p->n; row++) {
+        double *x = p->values + row * p->d, a = x[0], b = x[1];
+        double scale = row % 47 ? 1 : kind == 2 ? 1e12 : kind == 3 ? 1e-25 : 1;
+        for (int64_t j = 0; j < p->d; j++) {
+            double noise = kind == 4 && row < p->k ? 0 : x[j] / 16;
+            x[j] = scale * (a * (double)(j % 5 - 2) + b * (double)(j % 3 - 1) + noise);
+            x[j] += kind == 1 ? 1e6 : 0;
+        }
+    }
+    memcpy(centers, p->values, (size_t)(p->k * p->d) * sizeof *centers);
+    if (kind == 5) centers[7] = 1e40;
+}
+
+/* Returns how many tiles got bounds from a projection. */
+static int64_t check_projection(int kind, int64_t n) {
+    problem p = make_problem(n, 101, 130);
+    make_wide(&p, kind, p.result.centers);
+    ckm_opening opening = {
+        .purpose = CKM_FOR_DISTANCES, .centers = p.result.centers, .n_centers = p.k};
+    ckm_options options = ckm_default_options();
+    ckm_call call;
+    ckm_finder finder;
+    options.n_threads = 1;
+    CHECK(ckm_call_begin(&call, &p.doubles, &options, true, p.k, 0) &&
+          ckm_call_open(&call, opening));
+    double *points = CKM_NEW(&call.context, double, p.k *call.space.rows.stride);
+    ckm_import_points(&call.context, &call.space, p.result.centers, p.k, points);
+    ckm_finder_open(&call.context, &finder, &call.space, points,
+                    (ckm_finder_options){.capacity = p.k, .at_once = p.k});
+    ckm_finder_open_shortcuts(&finder, p.k, false);
+    ckm_finder_load(&finder, p.k, NULL);
+    ckm_finder_update_shortcuts(&finder, true);
+    ckm_tile *tile = finder.tiles;
+    int64_t row = 0, above = 0, bounded = 0;
+    while (ckm_tile_fill(&finder, tile, &row, 400, NULL)) {
+        if (!ckm_tile_bound(&finder, tile)) continue;
+        bounded++;
+        for (int lane = 0; lane < tile->count; lane++)
+            for (int64_t c = 0; c < p.k; c++)
+                above += tile->scores[c * finder.kernels->tile_rows + lane] - CKM_SCORE_FLOOR >
+                         distance_to(&finder, tile, lane, c);
+    }
+    CHECK(above == 0);
+    CHECK(ckm_context_close(&call.context) == CKM_OK);
+    free_problem(&p);
+    return bounded;
+}
+
 void test_bounds(void) {
     int64_t tried[N_FILTERS] = {0};
     if (!HAS_TRUTH) return;
@@ -77,6 +128,8 @@ void test_bounds(void) {
         check_table(&table, tried);
         free_dirt(&table);
     }
+    for (int kind = 0; kind < 6; kind++) /* 1,000 rows are too few for codes */
+        CHECK(check_projection(kind, 1000) > 0 && check_projection(kind, 1600) > 0);
     CHECK(tried[BY_PRODUCTS] > 0 && tried[BY_DIFFERENCES] > 0);
     CHECK(tried[BY_CODES] > 0 || !ckm_choose_kernels()->encode);
 }

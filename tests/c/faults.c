@@ -47,6 +47,7 @@ enum {
     SCALE,
     BATCH,
     PACKED,
+    SEVERAL,
     N_FUNCTIONS
 };
 
@@ -93,6 +94,11 @@ static ckm_status run(int function, problem *p, const ckm_matrix *X, const ckm_o
     case ONE_COLUMN: return ckm_kmeans_1d(X, p->k - 2, p->k, options, out, p->spare);
     case WARD: return ckm_ward(X, options, p->spare);
     case ASSIGN: return ckm_assign(X, p->start, p->k, options, out->labels, p->spare);
+    case SEVERAL: {
+        ckm_matrix half = *X;
+        half.n /= 2;
+        return ckm_assign_several(&half, p->start, p->k, 2, options, out->labels, p->spare);
+    }
     case TRANSFORM: return ckm_transform(X, p->start, p->k, options, p->spare);
     case SILHOUETTE: return ckm_silhouette(X, out->labels, p->k, options, p->spare);
     case START: return ckm_initial_centers(X, p->k, options, out->centers, &found);
@@ -173,8 +179,20 @@ static void fail_in_searches(void) {
     free_problem(&small);
 }
 
+/* Shortlists, annealing, exchanges and the projection. */
+static void fail_among_wide_rows(void) {
+    problem p = make_problem(600, 96, 256);
+    ckm_options options = ckm_default_options();
+    options.n_threads = 1;
+    options.effort = 0.3;
+    options.method = CKM_METHOD_MULTILEVEL;
+    fail_in_turn(FIT, &p, &p.floats, &options);
+    free_problem(&p);
+}
+
 void test_faults(void) {
     fail_in_searches();
+    fail_among_wide_rows();
     problem few = make_problem(1200, 2, 30), many = make_problem(1024, 224, 64),
             column = make_problem(70000, 1, 4);
     problem tall = make_problem(30000, 2, 3);

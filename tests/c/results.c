@@ -112,7 +112,24 @@ static void ward_and_scores(int64_t n, int64_t d) {
     free_problem(&p);
 }
 
+static void wide_rows(void) {
+    problem p = make_problem(1500, 100, 260);
+    ckm_matrix forms[] = {p.floats, p.sparse, p.doubles};
+    forms[2].metric = CKM_METRIC_COSINE;
+    forms[2].weights = p.weights;
+    ckm_options options = ckm_default_options();
+    options.method = CKM_METHOD_MULTILEVEL;
+    options.n_threads = 3;
+    for (int i = 0; i < 3; i++) {
+        CHECK(ckm_kmeans(&forms[i], p.k, &options, &p.result) == CKM_OK);
+        check_fit(&p, &forms[i]);
+        digest(p.result.labels, (size_t)p.n * sizeof(int32_t));
+    }
+    free_problem(&p);
+}
+
 void test_results(void) {
+    wide_rows();
     const int64_t shapes[][3] = {{33, 5, 7},     {17001, 2, 9},    {2500, 3, 70},  {1500, 9, 33},
                                  {1100, 21, 49}, {1030, 129, 110}, {130, 270, 53}, {1030, 150, 5}};
     for (size_t i = 0; i < sizeof shapes / sizeof *shapes; i++)

@@ -155,6 +155,8 @@ print(os.wait()[1])
         "kmeans(X, 2000, sizes='equal', method='lloyd', init='random', max_iter=1, n_init=99)",
         "assign(X, X[:3000] * 0.01 + 9, sizes='equal')",
         "assign(X, X[:16_000], sizes='equal')",
+        "assign(X, X[:50_000], n_nearest=9)",
+        "kmeans(X.reshape(-1, 100), 3000, effort=25, n_init=99)",
         "kmeans(X, 3000, metric='manhattan', effort=99)",
         "kmodes(X.round(), 3000, effort=99)",
         "kmeans_many(np.broadcast_to(X[:, :4], (300, 200_000, 4)), 99)",

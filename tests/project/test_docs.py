@@ -18,6 +18,7 @@ EXAMPLES = {
     "photograph": "16 colours, with a root-mean-square error of 10.",
     "four_bits": "kmeans_many: mean squared error 0.0",
     "delivery_zones": "equal: [150 150 150 150 150 150 150 150]",
+    "vector_index": "8 lists of 256 hold 8",
     "customers": "k-prototypes: 900 rows in 3 clusters",
 }
 
@@ -32,6 +33,8 @@ def needs_the_extras():
 def test_example(name, tmp_path):
     if name != "quickstart":
         needs_the_extras()
+    if name == "vector_index":
+        pytest.importorskip("faiss")
     folder = ROOT / "examples"
     done = run_python(
         "-W", "error::UserWarning", folder / f"{name}.py", cwd=tmp_path, PYTHONPATH=str(folder)
