@@ -64,7 +64,7 @@ def fit_and_label(name: Any, X: np.ndarray, k: int) -> np.ndarray:
 
 
 def peers_for(d: int, k: int) -> list[str]:
-    """RaBitQ needs 64 columns. scikit-learn takes many minutes, and runs only if it is asked for."""
+    """RaBitQ needs 64 columns. scikit-learn takes many minutes, so it must be asked for."""
     slow = () if "SLOW" in os.environ and k <= 1000 else SLOW_PEERS
     return [name for name in PEERS if name not in slow and (d >= 64 or name != "RaBitQ")]
 

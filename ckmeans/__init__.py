@@ -19,7 +19,9 @@ from ckmeans._calls.measure import assign, silhouette, ward
 from ckmeans._calls.mixed import kmodes, kprototypes
 from ckmeans._calls.one_column import kmeans_1d
 from ckmeans._calls.quantize import quantize
+from ckmeans._calls.stability import stability
 from ckmeans._calls.storage import load
+from ckmeans._calls.summary import Summary, summary
 from ckmeans._config import get_include, show_config
 from ckmeans._config import version as _version
 from ckmeans._prototypes import Prototypes
@@ -33,6 +35,7 @@ __all__ = [
     "Clusterings",
     "KChoice",
     "Prototypes",
+    "Summary",
     "assign",
     "choose_k",
     "get_include",
@@ -46,11 +49,21 @@ __all__ = [
     "quantize",
     "show_config",
     "silhouette",
+    "stability",
+    "summary",
     "ward",
 ]
 
 # Pickles then name the public path, and survive a move of the private modules.
-for _public in (Clustering, Clustering1D, Clusterings, ClusteringWarning, KChoice, Prototypes):
+for _public in (
+    Clustering,
+    Clustering1D,
+    Clusterings,
+    ClusteringWarning,
+    KChoice,
+    Prototypes,
+    Summary,
+):
     _public.__module__ = __name__
 
 

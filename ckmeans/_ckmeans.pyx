@@ -73,6 +73,10 @@ cdef extern from "ckmeans_private.h" nogil:
         const ckm_matrix *X, const double *centers, int64_t k, const int64_t *members,
         const ckm_options *options, int64_t *picks, int64_t *count
     )
+    ckm_status ckm_describe_groups(
+        const ckm_matrix *X, const int32_t *labels, int64_t k, const ckm_options *options,
+        double *means, double *weights, double *deviations
+    )
     ctypedef struct ckm_packed
     ckm_status ckm_pack_centers(const ckm_matrix *centers, ckm_packed **packed)
     void ckm_free_packed(ckm_packed *packed)
@@ -426,6 +430,17 @@ cdef class Call:
     def silhouette(self, const int32_t[::1] labels not None, int64_t k, double[::1] out not None):
         with nogil:
             status = ckm_silhouette(&self.matrix, &labels[0], k, &self.options, &out[0])
+        return self.outcome(status)
+
+    def describe_groups(
+        self, const int32_t[::1] labels not None, double[:, ::1] means not None,
+        double[:, ::1] weights not None, double[::1] deviations not None,
+    ):
+        with nogil:
+            status = ckm_describe_groups(
+                &self.matrix, &labels[0], means.shape[0], &self.options, &means[0, 0],
+                &weights[0, 0], &deviations[0]
+            )
         return self.outcome(status)
 
     def column_scale(self, double[::1] out not None):

@@ -122,6 +122,8 @@ def label(
 ) -> NDArray[np.int32]:
     """Return each row's nearest centre, and fill `distances` with the squared ones if given."""
     labels = np.empty(rows.n, np.int32)
+    if not rows.n:
+        return labels
     call = prepare(rows, n_threads)
     if limits is not None:
         call.limit(*limits)
@@ -134,6 +136,8 @@ def label_several(
 ) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
     """Each row's `count` nearest centres, and their squared distances."""
     labels, distances = np.empty((rows.n, count), np.int32), np.empty((rows.n, count))
+    if not rows.n:
+        return labels, distances
     if count == 1:
         return label(rows, centers, n_threads, distances[:, 0])[:, None], distances
     check(prepare(rows, n_threads).assign_several(_doubles(centers, rows), labels, distances), rows)
@@ -142,7 +146,9 @@ def label_several(
 
 def takes_packed(rows: Rows, k: int) -> bool:
     size = k * rows.d
-    is_short = rows.n <= _PACKED_ROWS and size <= _PACKED_VALUES and rows.n * size <= _PACKED_WORK
+    is_short = (
+        0 < rows.n <= _PACKED_ROWS and size <= _PACKED_VALUES and rows.n * size <= _PACKED_WORK
+    )
     return is_short and not rows.sparse and not rows.is_mixed
 
 
@@ -162,6 +168,8 @@ def label_packed(rows: Rows, centers: _ckmeans.Packed) -> NDArray[np.int32]:
 
 def transform(rows: Rows, centers: NDArray[Any], n_threads: int | None) -> NDArray[Any]:
     distances = np.empty((rows.n, len(centers)), rows.dtype)
+    if not rows.n:
+        return distances
     check(
         prepare(rows, n_threads).transform(_doubles(centers, rows), distances.view(np.uint8)), rows
     )
@@ -182,6 +190,16 @@ def silhouettes(
     values = np.empty(rows.n)
     check(prepare(rows, n_threads).silhouette(labels, k, values), rows)
     return values
+
+
+def describe_groups(
+    rows: Rows, labels: NDArray[np.int32], k: int
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+    """Each group's means and the weights behind them, and each column's standard deviation."""
+    found = np.empty((k, rows.d)), np.empty((k, rows.d)), np.empty(rows.d)
+    plain = replace(rows, metric="euclidean", scale=None, codes=None, ignore_nan=False)
+    check(prepare(plain, None).describe_groups(labels, *found), rows)
+    return found
 
 
 def column_scale(rows: Rows, n_threads: int | None) -> NDArray[np.float64]:

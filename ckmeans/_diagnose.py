@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
+class EmptyColumnError(ValueError):
+    """Every cell of a column is missing, or has no weight."""
+
+
 def _chunks(values: NDArray[Any]) -> Iterator[tuple[int, NDArray[Any]]]:
     """Pieces small enough that a memory map is never copied whole."""
     step = max(1, 2**20 * len(values) // max(values.size, 1))
@@ -88,7 +92,8 @@ def _no_direction(rows: Rows) -> str:
     kind = "constant" if rows.metric == "correlation" else "zero"
     return (
         f"row {flat.argmax()} of {rows.argument} is {kind}, "
-        f"so it has no direction under metric={rows.metric!r}"
+        f"so it has no direction under metric={rows.metric!r}; drop such rows, or fit with "
+        "nan='omit'"
     )
 
 
@@ -108,7 +113,7 @@ def check_columns(rows: Rows) -> None:
     if not has_cells.all():
         column = int(has_cells.argmin())
         name = repr(rows.names[column]) if rows.names else column
-        raise ValueError(f"column {name} of {rows.argument} has no values; drop it")
+        raise EmptyColumnError(f"column {name} of {rows.argument} has no values; drop it")
 
 
 def check(status: int, rows: Rows) -> None:

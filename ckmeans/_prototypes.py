@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import json
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,6 +14,7 @@ from ckmeans._base.table import ELLIPSIS, shown
 from ckmeans._base.values import format_for, to_text
 from ckmeans._gate.categories import Schema
 from ckmeans._gate.input import Rows
+from ckmeans._gate.matching import Seen
 from ckmeans._result import Clustering
 
 if TYPE_CHECKING:
@@ -38,6 +40,7 @@ class Prototypes(Clustering):
 
     categorical: tuple[int, ...]
     gamma: float
+    _seen: tuple[Seen, ...] | None = None  # per column of categories
 
     @classmethod
     def _from_outcome(cls, rows: Rows, outcome: _core.Outcome, **fields: Any) -> Self:
@@ -49,13 +52,16 @@ class Prototypes(Clustering):
             feature_names=schema.names,
             categorical=tuple(np.flatnonzero(schema.is_category).tolist()),
             gamma=rows.gamma,
+            _seen=schema.remembered,
             **fields,
         )
 
     @cached_property
     def _schema(self) -> Schema:
         is_category = tuple(at in self.categorical for at in range(self.centers.shape[1]))
-        return Schema(self.feature_names, self._numbered, is_category, ()).of_centers(self.centers)
+        seen = self._seen or (None,) * len(self.categorical)
+        schema = Schema(self.feature_names, self._numbered, is_category, (), seen)
+        return schema.of_centers(self.centers)
 
     @cached_property
     def _exact_centers(self) -> NDArray[np.float64]:
@@ -66,19 +72,24 @@ class Prototypes(Clustering):
         return schema.encode(self.centers)
 
     def _read(self, X: Any) -> Rows:
-        rows = self._schema.read(X, "X")
-        rows.scale, rows.gamma = self.scale, self.gamma
-        return rows
+        return replace(self._schema.read(X, "X"), scale=self.scale, gamma=self.gamma)
+
+    def _read_to_compare(self, X: Any) -> Rows:
+        return replace(self._schema.read_whole(X, "X"), scale=self.scale, gamma=self.gamma)
 
     def _entries(self) -> dict[str, Any]:
         numeric = [at for at in range(self.centers.shape[1]) if at not in self.categorical]
         modes = to_text(self.centers[:, list(self.categorical)].tolist())
+        seen = None
+        if self._seen is not None:
+            seen = json.dumps([None if one is None else sorted(one) for one in self._seen])
         return super()._entries() | {
             "ckmeans_format": format_for(modes),
             "centers": self.centers[:, numeric].astype(np.float64),
             "modes": modes,
             "categorical": np.array(self.categorical, np.int64),
             "gamma": self.gamma,
+            "seen": seen,
         }
 
     @property

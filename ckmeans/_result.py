@@ -13,6 +13,7 @@ import numpy as np
 from ckmeans import _core
 from ckmeans._base.archive import write_archive
 from ckmeans._base.arguments import SPHERICAL
+from ckmeans._base.synonyms import ATTRIBUTES
 from ckmeans._base.table import ELLIPSIS, Table, shown, texts, with_gap
 from ckmeans._gate.dates import Timeline, read_dates
 from ckmeans._gate.input import Rows, read_rows
@@ -46,6 +47,14 @@ class Frozen:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.__post_init__()
+
+    if not TYPE_CHECKING:  # which would then accept any attribute
+
+        def __getattr__(self, name: str) -> Any:
+            ours = ATTRIBUTES.get(name, name.removesuffix("_"))
+            is_ours = ours != name and (ours in vars(self) or hasattr(type(self), ours))
+            hint = f"; here it is called {ours!r}" if is_ours else ""
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}{hint}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +108,7 @@ class Clustering(Frozen):
     _omit_nan: bool = False
     _ignore_nan: bool = False
     _numbered: bool = False
+    _limits: NDArray[np.int64] | None = None  # 2 x k: the least and the most rows of each cluster
 
     @classmethod
     def _from_outcome(cls, rows: Rows, outcome: _core.Outcome, **fields: Any) -> Self:
@@ -156,7 +166,7 @@ class Clustering(Frozen):
         return numbering(self._n_columns) if self._numbered else self.feature_names
 
     def _read_values(self, X: Any) -> Rows:
-        return read_rows(X, "X", self._column_labels)
+        return read_rows(X, "X", self._column_labels, least_rows=0)
 
     def _read(self, X: Any) -> Rows:
         rows = self._read_values(X)
@@ -168,6 +178,10 @@ class Clustering(Frozen):
         if rows.is_mixed:
             rows.require_dense(rows.feature)
         return rows
+
+    def _read_to_compare(self, X: Any) -> Rows:
+        """Rows that can be measured against each other, and not only against the centres."""
+        return self._read(X)
 
     def predict(self, X: Any) -> NDArray[np.int32]:
         """Return the nearest centre of each row, measured as in the fit.
@@ -194,6 +208,7 @@ class Clustering(Frozen):
         entries["ckmeans_format"] = 1 if fits_format_1 else 2
         entries["ignore_nan"] = self._ignore_nan or None
         entries["omit_nan"] = self._omit_nan
+        entries["limits"] = self._limits
         entries["numbered"] = self._numbered or None
         entries["seed"] = None if self.seed is None else np.uint64(self.seed)
         if self.history is not None:
@@ -295,10 +310,12 @@ class Clustering1D(Clustering):
     def _read_values(self, X: Any) -> Rows:
         if self._timeline is None:
             return super()._read_values(X)
+        if isinstance(X, list | tuple) and not X:
+            X = self.centers[:0]
         dated = read_dates(X, "X", self._column_labels)
-        if dated is None or dated[0].dtype.kind != self.centers.dtype.kind:
+        if dated is None or dated.values.dtype.kind != self.centers.dtype.kind:
             raise TypeError(f"X must be one column of {self.centers.dtype}, as in the fit")
-        return self._timeline.rows(*dated, "X")
+        return self._timeline.rows(dated, "X")
 
     @property
     def breaks(self) -> NDArray[Any]:
@@ -323,6 +340,7 @@ class Clustering1D(Clustering):
                 "ckmeans_format": 2,
                 "origin": self._timeline.origin[None],
                 "ticks": self._ticks,
+                "zone": self._timeline.zone,
             }
         if self.bic is not None:
             entries["bic_k"] = np.array(list(self.bic), np.int64)
@@ -330,4 +348,10 @@ class Clustering1D(Clustering):
         return entries
 
     def _center_columns(self) -> list[tuple[str, NDArray[Any] | None]]:
-        return [("center", self.centers), ("min", self._ranges[:, 0]), ("max", self._ranges[:, 1])]
+        columns = {"center": self.centers, "min": self._ranges[:, 0], "max": self._ranges[:, 1]}
+        if (timeline := self._timeline) is None or timeline.zone is None:
+            return list(columns.items())
+        return [
+            (f"{name} ({timeline.tzinfo})", timeline.on_the_clock(own))
+            for name, own in columns.items()
+        ]

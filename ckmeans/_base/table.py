@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,24 @@ def numbers(values: Sequence[float]) -> list[str]:
         ):
             break
     return texts
+
+
+def rounded(values: Sequence[float]) -> list[str]:
+    """Format for reading: with the same decimals, as many as give their spread three digits."""
+    finite = [value for value in values if math.isfinite(value)]
+    spread = (max(finite) - min(finite) or abs(finite[0])) if finite else 0
+    if not 1e-4 <= spread < 1e12:
+        return numbers(values)
+    decimals = max(2 - math.floor(math.log10(spread)), 0)
+    if max(map(abs, finite)) > 1e3 * spread:  # the differences hardly matter, so one digit will do
+        decimals = max(decimals - 2, 0)
+    return ["-" if value != value else f"{value:z.{decimals}f}" for value in values]
+
+
+def shortened(value: Any, longest: int) -> str:
+    """A value on one line of at most so many characters."""
+    text = "-" if value is None else " ".join(str(value).split())
+    return text if len(text) <= longest else text[: longest - 3] + "..."
 
 
 def texts(values: Any) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -12,8 +13,11 @@ from ckmeans._base import arguments
 from ckmeans._base.errors import warn
 from ckmeans._base.table import Table, numbers
 from ckmeans._calls import criteria
+from ckmeans._calls.combined import Combined
 from ckmeans._calls.fit import Plan, make_plan, read_problem
+from ckmeans._calls.mistakes import warn_of_columns
 from ckmeans._calls.mixed import read_mixed_problem
+from ckmeans._calls.structure import stands_out
 from ckmeans._calls.sweep import Hunt, Score, look_past, sweep
 from ckmeans._gate.input import Rows
 from ckmeans._monitor import progress_bar
@@ -22,7 +26,7 @@ from ckmeans._result import Clustering, Frozen
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-CRITERIA = ("calinski-harabasz", "elbow", "silhouette", "davies-bouldin", "gap")
+CRITERIA = ("calinski-harabasz", "elbow", "silhouette", "davies-bouldin", "gap", "combined")
 _PROBLEM_OPTIONS = ("weights", "metric", "standardize", "nan", "n_threads")
 _TABLE_OPTIONS = ("categorical", "gamma", "standardize", "weights", "n_threads")
 _PLAN_OPTIONS = (
@@ -39,6 +43,8 @@ _PLAN_OPTIONS = (
     "progress",
 )
 _CLEARLY_BETTER = 1.1  # on uniform rows, Calinski-Harabasz wanders by less than this factor
+# A runner-up has this share of the best score, at a k that differs by more than this factor.
+_CLOSE, _APART = 0.75, 1.1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -66,6 +72,8 @@ class KChoice(Frozen):
     gap_se: NDArray[np.float64] | None
     fits: dict[int, Clustering]
     notes: tuple[str, ...]
+    runner_up: int | None = None
+    _verdict: str | None = None
 
     @property
     def best(self) -> Clustering:
@@ -78,7 +86,11 @@ class KChoice(Frozen):
             figures["gap s.e."] = self.gap_se
         columns = [("", ["*" * int(k == self.k) for k in self.ks]), ("k", list(map(str, self.ks)))]
         columns += [(name, numbers(values.tolist())) for name, values in figures.items()]
-        return Table(f"k = {self.k}, by {self.criterion}", columns, list(self.notes))
+        return Table(
+            f"k = {self.k}, by {self.criterion}",
+            columns,
+            [*filter(None, [self._verdict]), *self.notes],
+        )
 
     def __repr__(self) -> str:
         return self._table().text()
@@ -140,12 +152,33 @@ def _read_ks(ks: Any, n: int) -> tuple[list[int], list[str]]:
 
 
 def _scorer(criterion: str, rows: Rows, plan: Plan) -> Score:
-    """The criterion as a score of one fit. Those that need a whole curve are stood in for."""
-    if criterion == "silhouette":
-        return lambda fit: criteria.mean_silhouette(rows, fit, plan.n_threads)
-    if criterion == "davies-bouldin":
-        return lambda fit: -criteria.davies_bouldin(rows, fit, plan.n_threads)
-    return lambda fit: criteria.calinski_harabasz(rows, fit)
+    """Calinski-Harabasz stands in for the elbow and the gap, which need an even range of k."""
+    if criterion == "combined":
+        return Combined(rows, plan.n_threads)
+
+    @functools.cache
+    def score(fit: Clustering) -> float:
+        if criterion == "silhouette":
+            return criteria.mean_silhouette(rows, fit, plan.n_threads)
+        if criterion == "davies-bouldin":
+            return -criteria.davies_bouldin(rows, fit, plan.n_threads)
+        return criteria.calinski_harabasz(rows, fit)
+
+    return lambda fits: list(map(score, fits))
+
+
+def _judge(
+    k: int, ks: NDArray[np.int64], scores: NDArray[np.float64]
+) -> tuple[int | None, str | None]:
+    """A close runner-up if there is one, and a sentence on how clear the choice was."""
+    best = scores[ks == k][0]
+    others = np.where((ks > k * _APART) | (ks < k / _APART), np.nan_to_num(scores), 0)
+    if not best > 0:
+        return None, None
+    rival, share = int(ks[others.argmax()]), max(others.max() / best, 0)
+    if share >= _CLOSE:
+        return rival, f"The choice is close: k = {rival} scores {share:.0%} of the best."
+    return None, f"The choice is clear: no rival scores over {max(share, 0.01):.0%} of the best."
 
 
 def _shown(fits: Iterable[Clustering], plan: Plan, total: int | None) -> list[Clustering]:
@@ -164,11 +197,37 @@ def _check_past_the_end(rows: Rows, plan: Plan, fits: list[Clustering], notes: l
             return
 
 
+def _score_all(
+    rows: Rows, plan: Plan, fits: list[Clustering], asked: list[str], first: Score
+) -> tuple[dict[str, NDArray[np.float64]], NDArray[np.float64] | None]:
+    """The cheap scores and those that were asked for, and the gap's standard errors."""
+    ks, inertia = np.array([fit.k for fit in fits]), np.array([fit.inertia for fit in fits])
+    scores = {
+        "calinski-harabasz": np.array([criteria.calinski_harabasz(rows, fit) for fit in fits]),
+        "elbow": criteria.elbow(ks, inertia),
+        "davies-bouldin": np.array(
+            [criteria.davies_bouldin(rows, fit, plan.n_threads) for fit in fits]
+        ),
+    }
+    for name in ("silhouette", "combined"):
+        if name in asked:
+            scores[name] = np.array(
+                (first if name == asked[0] else _scorer(name, rows, plan))(fits)
+            )
+    if "gap" not in asked:
+        return scores, None
+    quiet = replace(plan, history=False, callback=None, progress=False)
+    scores["gap"], errors = criteria.gap(
+        rows, fits, lambda drawn: list(sweep(drawn, ks.tolist(), quiet)), plan.seed
+    )
+    return scores, errors
+
+
 def choose_k(
     X: Any,
     ks: Iterable[int] | str = range(1, 11),
     *,
-    criterion: str | Sequence[str] = "calinski-harabasz",
+    criterion: str | Sequence[str] | None = None,
     **kmeans_options: Any,
 ) -> KChoice:
     """Fit every k in `ks` and choose one.
@@ -188,6 +247,9 @@ def choose_k(
     Each k starts from the fit before it, so inertia never rises with k. Calling `choose_k` with a
     fit's ``seed`` repeats the sweep.
     """
+    is_auto = isinstance(ks, str) and ks == "auto"
+    if criterion is None:
+        criterion = "combined" if is_auto else "calinski-harabasz"
     named = criterion if isinstance(criterion, list | tuple) and criterion else [criterion]
     asked = [arguments.one_of("criterion", name, CRITERIA) for name in named]
     if kmeans_options.pop("sizes", None) is not None:
@@ -205,11 +267,10 @@ def choose_k(
         raise ValueError(
             f"criterion='gap' cannot be combined with {rows.feature}; use 'silhouette'"
         )
-    if has_categories and (kmeans_options.get("history") or kmeans_options.get("callback")):
-        raise ValueError("history and callback cannot be combined with categories")
+    if has_categories and kmeans_options.get("history"):
+        raise ValueError("history cannot be combined with categories")
     for name in {"silhouette", "gap"}.intersection(asked):
         rows.require_dense(f"criterion={name!r}")
-    is_auto = isinstance(ks, str) and ks == "auto"
     wanted, notes = ([1], []) if is_auto else _read_ks(ks, rows.n)
     plan = make_plan(
         rows,
@@ -218,8 +279,9 @@ def choose_k(
     )
 
     silent = replace(plan, progress=False)
+    score = _scorer(asked[0], rows, plan)
     if is_auto:
-        hunt = Hunt(rows, silent, _scorer(asked[0], rows, plan))
+        hunt = Hunt(rows, silent, score, by_bend=asked[0] == "combined")
         _shown(hunt.run(), plan, None)
         fits = hunt.fits()
     else:
@@ -229,41 +291,26 @@ def choose_k(
         notes.append(f"ks was cut to the number of distinct rows ({found[-1]})")
     if plan.callback is None and (late := [fit.k for fit in fits if not fit.converged]):
         notes.append(f"the fits for k in {late} did not converge within max_iter={plan.max_iter}")
-    scores = {
-        "calinski-harabasz": np.array([criteria.calinski_harabasz(rows, fit) for fit in fits]),
-        "elbow": criteria.elbow(found, inertia),
-        "davies-bouldin": np.array(
-            [criteria.davies_bouldin(rows, fit, plan.n_threads) for fit in fits]
-        ),
-    }
-    if "silhouette" in asked:
-        means = [criteria.mean_silhouette(rows, fit, plan.n_threads) for fit in fits]
-        scores["silhouette"] = np.array(means)
-    gap_se = None
-    if "gap" in asked:
-        quiet = replace(plan, history=False, callback=None, progress=False)
-        scores["gap"], gap_se = criteria.gap(
-            rows, fits, lambda drawn: list(sweep(drawn, found.tolist(), quiet)), plan.seed
-        )
+    scores, gap_se = _score_all(rows, plan, fits, asked, score)
     n_notes = len(notes)
     chosen_by, k = _decide(asked[0], fits, scores, gap_se, notes)
     best = next(fit for fit in fits if fit.k == k)
     if is_auto:
         at_edge = best is fits[-1] and best.inertia > 0
-        if at_edge or (
-            k > 1
-            and not criteria.stands_out(
-                rows, best, lambda drawn: next(sweep(drawn, [k], Plan(k=k, seed=plan.seed)))
-            )
-        ):
+        if at_edge or (k > 1 and not stands_out(rows, best)):
+            outcome = "so k is 1" if chosen_by == "combined" else f"and k={k} only scored best"
             notes[n_notes:] = [
-                "there is no clear choice: the rows show no distinct clusters, "
-                f"and k={k} only scored best"
+                f"there is no clear choice: the rows show no distinct clusters, {outcome}"
             ]
+            k = 1 if chosen_by == "combined" else k
     elif len(notes) == n_notes and found[-1] == wanted[-1]:
         _check_past_the_end(rows, plan, fits, notes)
     for note in notes:
         warn(note)
+    warn_of_columns(rows, best._centers_for(rows), best.labels)
+    runner_up, verdict = (
+        _judge(k, found, scores[chosen_by]) if chosen_by == "combined" else (None, None)
+    )
     return KChoice(
         k=k,
         criterion=chosen_by,
@@ -273,4 +320,6 @@ def choose_k(
         gap_se=gap_se,
         fits={fit.k: fit for fit in fits},
         notes=tuple(notes),
+        runner_up=runner_up,
+        _verdict=verdict,
     )

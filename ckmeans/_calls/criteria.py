@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 _SILHOUETTE_ROWS = 5000
 _LEAST_PER_CLUSTER = 20
 _GAP_REFERENCES, _GAP_ROWS = 10, 10_000
-_TIGHTER = 0.92  # the most overlapping of the S sets has 0.82 of the uniform sum
 # An elbow must lie this far below the chord, as a share of the whole fall of the log curve.
 LEAST_BEND = 0.01
 
@@ -73,28 +72,6 @@ def _as_rows(rows: Rows, centers: NDArray[np.float64]) -> Rows:
     )
 
 
-def _mixed_silhouettes(
-    sample: Rows, labels: NDArray[np.int32], centers: NDArray[np.float64], n_threads: int | None
-) -> NDArray[np.float64]:
-    """A missing cell is taken to be that of the row's centre."""
-    cells = sample.values.astype(np.float64)
-    if sample.codes is not None:
-        cells = np.hstack([cells, np.where(sample.codes > 0, sample.codes, np.nan)])
-    cells = np.where(np.isnan(cells), centers[labels], cells)
-    members = np.zeros((sample.n, len(centers)))
-    members[np.arange(sample.n), labels] = 1 if sample.weights is None else sample.weights
-    parts = (_as_rows(sample, cells[first : first + 512]) for first in range(0, sample.n, 512))
-    sums = np.vstack([_core.transform(part, cells, n_threads) @ members for part in parts])
-    own, totals = (np.arange(sample.n), labels), members.sum(axis=0)
-    others = totals[labels] - np.minimum(members[own], 1)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        within, means = sums[own] / others, np.where(totals > 0, sums / totals, np.inf)
-        means[own] = np.inf
-        nearest = means.min(axis=1)
-        scores: NDArray[np.float64] = (nearest - within) / np.maximum(nearest, within)
-    return np.nan_to_num(scores)
-
-
 def elbow(ks: NDArray[Any], inertia: NDArray[np.float64]) -> NDArray[np.float64]:
     """How far log inertia lies below the line between its ends, as a share of its whole fall."""
     if len(ks) < 3 or inertia[-1] >= inertia[0]:
@@ -142,10 +119,7 @@ def sampled_silhouettes(
     # Each drawn row stands for its share of its whole cluster.
     shares = weights / drawn * np.bincount(labels + 1, rows.weights)[labels[picked] + 1]
     sample = rows.subset(picked, weights)
-    if rows.is_mixed:
-        values = _mixed_silhouettes(sample, labels[picked], fit._centers_for(rows), n_threads)
-    else:
-        values = _core.silhouettes(sample, labels[picked], k, n_threads)
+    values = _core.silhouettes(sample, labels[picked], k, n_threads)
     return labels[picked], values, float(np.average(values, weights=shares))
 
 
@@ -163,8 +137,9 @@ def measured(rows: Rows, values: NDArray[Any]) -> NDArray[np.float64]:
     if rows.metric == "correlation":
         result -= result.mean(axis=1, keepdims=True)
     if rows.metric in SPHERICAL:
-        result /= np.abs(result).max(axis=1, keepdims=True)
-        result /= np.linalg.norm(result, axis=1, keepdims=True)
+        with np.errstate(invalid="ignore"):  # an omitted row without a direction becomes NaN
+            result /= np.abs(result).max(axis=1, keepdims=True)
+            result /= np.linalg.norm(result, axis=1, keepdims=True)
     return result
 
 
@@ -195,27 +170,3 @@ def gap(
         references.append(log_spread(reference, sweep(reference)))
     errors = np.std(references, axis=0) * np.sqrt(1 + 1 / _GAP_REFERENCES)
     return np.mean(references, axis=0) - log_spread(rows, fits), errors
-
-
-def stands_out(rows: Rows, fit: Clustering, cluster: Callable[[Rows], Clustering]) -> bool:
-    """Whether the clusters are clearly tighter than those of uniform rows with the same spread.
-
-    Both are measured in the span of the centres, since other directions hold only noise.
-    """
-    if rows.sparse or rows.schema is not None or rows.ignore_nan or not fit.inertia:
-        return True
-    random = np.random.default_rng(fit.seed)
-    weights = (fit.labels >= 0) * (1.0 if rows.weights is None else rows.weights)
-    picked, size = np.flatnonzero(weights), max(_GAP_ROWS // 2, 50 * fit.k)
-    if len(picked) > size:
-        picked = random.choice(picked, size, replace=False)
-    centers = measured(rows, fit.centers)
-    axes = np.linalg.svd(centers - centers.mean(axis=0), full_matrices=False)[2][: fit.k - 1].T
-    sample, shares = measured(rows, rows.values[picked]), weights[picked] / weights[picked].sum()
-    within = shares @ (((sample - centers[fit.labels[picked]]) @ axes) ** 2).sum(axis=1)
-    centred = (sample - shares @ sample) @ axes * np.sqrt(shares)[:, None]
-    widths = np.sqrt(12) * np.linalg.svd(centred, compute_uv=False)
-    size = len(picked)  # so that both fits gain alike from chance
-    drawn = random.random((size, len(widths))) * widths
-    reference = cluster(Rows("X", drawn, size, len(widths))).inertia / size
-    return bool(within < _TIGHTER * (1 - 2 / np.sqrt(size)) * reference)

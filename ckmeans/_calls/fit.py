@@ -11,12 +11,14 @@ import numpy as np
 from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._base.errors import warn_few_distinct, warn_unconverged
+from ckmeans._base.synonyms import naming_synonyms
+from ckmeans._calls.mistakes import warn_of_columns
 from ckmeans._ckmeans import MAX_CLUSTERS
 from ckmeans._diagnose import check
 from ckmeans._gate.input import Rows, check_row_limit, read_centers, read_rows, read_weights
 from ckmeans._monitor import Monitor, Step, check_history_size
 from ckmeans._prototypes import Prototypes
-from ckmeans._result import Clustering
+from ckmeans._result import Clustering, History
 from ckmeans._sizes import Limits, read_sizes
 
 if TYPE_CHECKING:
@@ -160,8 +162,8 @@ def make_plan(
     return plan
 
 
-def run(rows: Rows, plan: Plan) -> tuple[Clustering, _core.Outcome]:
-    """Fit, without warnings."""
+def solve(rows: Rows, plan: Plan) -> tuple[_core.Outcome, History | None]:
+    """Fit, and return the core's outcome as it is."""
     call = _core.prepare(rows, plan.n_threads)
     call.start(arguments.INITS.index(plan.init), plan.given, plan.seed)
     call.refine(
@@ -182,13 +184,20 @@ def run(rows: Rows, plan: Plan) -> tuple[Clustering, _core.Outcome]:
         outcome.collect(call.kmeans(plan.k, outcome.buffers), rows)
     finally:
         monitor.close()
+    return outcome, monitor.history(outcome)
+
+
+def run(rows: Rows, plan: Plan) -> tuple[Clustering, _core.Outcome]:
+    """Fit, without warnings."""
+    outcome, history = solve(rows, plan)
     kind = Clustering if rows.schema is None else Prototypes
+    limits = None if plan.limits is None else np.array(plan.limits)
     return kind._from_outcome(
-        rows, outcome, seed=plan.seed, history=monitor.history(outcome)
+        rows, outcome, seed=plan.seed, history=history, _limits=limits
     ), outcome
 
 
-def run_and_warn(rows: Rows, plan: Plan) -> Clustering:
+def run_and_warn(rows: Rows, plan: Plan, *, checks_columns: bool = True) -> Clustering:
     fit, outcome = run(rows, plan)
     if fit.k < plan.k:
         coarse = rows.metric in arguments.SPHERICAL and fit.centers.dtype == np.float32
@@ -196,6 +205,8 @@ def run_and_warn(rows: Rows, plan: Plan) -> Clustering:
         warn_few_distinct(fit.k, plan.k, cause=cause)
     if not fit.converged and not outcome.stopped:
         warn_unconverged(plan.max_iter)
+    if checks_columns:
+        warn_of_columns(rows, outcome.centers, outcome.labels)
     return fit
 
 
@@ -207,6 +218,7 @@ def draw_start(rows: Rows, plan: Plan) -> NDArray[Any]:
     return centers[: found[0]].astype(rows.dtype)
 
 
+@naming_synonyms
 def kmeans(
     X: Any,
     k: int | None = None,

@@ -12,6 +12,7 @@ from ckmeans import _ckmeans, _core
 from ckmeans._base import arguments
 from ckmeans._base.archive import write_archive
 from ckmeans._base.errors import warn
+from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._diagnose import check
 from ckmeans._gate.input import Rows, read_dense, read_weights
 from ckmeans._monitor import progress_bar
@@ -26,11 +27,11 @@ _STEPS_IN_A_BAR = 50
 class _Stack:
     """Problems of one shape, as the core takes them."""
 
-    def __init__(self, X: Any, omit_nan: bool) -> None:
+    def __init__(self, X: Any, omit_nan: bool, least_rows: int = 1) -> None:
         values = read_dense(X, "X")[0]
         if values.ndim not in (2, 3):
             raise ValueError(f"X must have shape (m, n) or (m, n, d), not {values.shape}")
-        if not values.size:
+        if values.shape[1] < least_rows or 0 in (values.shape[0], *values.shape[2:]):
             raise ValueError(f"X is empty: its shape is {values.shape}")
         if not any(values.strides[1:]):  # the core would read that as no strides at all
             values = values.copy()
@@ -136,7 +137,7 @@ class Clusterings(Frozen):
 
     def predict(self, X: Any) -> NDArray[np.int32]:
         """Return the (m, n) nearest centres of new rows for each of the m problems."""
-        stack = _Stack(X, self._omit_nan)
+        stack = _Stack(X, self._omit_nan, least_rows=0)
         centers = np.ascontiguousarray(self.centers, np.float64).reshape(
             *self.centers.shape[:2], -1
         )
@@ -147,6 +148,8 @@ class Clusterings(Frozen):
                 f"not {stack.values.shape[: 3 - stack.is_flat]}"
             )
         labels = np.empty((stack.m, stack.n), np.int32)
+        if not stack.n:
+            return labels
         batch = stack.batch(centers, labels)
         stack.check(
             _core.prepare(stack.problem(0), None).assign_many(centers.shape[1], batch), 0, batch
@@ -188,6 +191,7 @@ def _allocate(m: int, k: int, is_flat: bool) -> dict[str, Any]:
     }
 
 
+@naming_synonyms
 def kmeans_many(
     X: Any,
     k: int,

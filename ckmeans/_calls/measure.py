@@ -8,9 +8,10 @@ import numpy as np
 
 from ckmeans import _core
 from ckmeans._base import arguments
+from ckmeans._calls.fitted import checked_fit, is_result, read_fitted
 from ckmeans._diagnose import check
 from ckmeans._gate.cells import is_masked
-from ckmeans._gate.input import check_row_limit, read_centers, read_rows, read_weights
+from ckmeans._gate.input import Rows, check_row_limit, read_centers, read_rows, read_weights
 from ckmeans._gate.names import check_row_order
 from ckmeans._sizes import read_sizes
 
@@ -35,9 +36,15 @@ def assign(
     """
     if sizes is not None:
         check_row_limit("X", X, "sizes")
-    rows = read_rows(X)
-    rows.weights = read_weights(weights, rows.n, of=X)
-    centers, distances = read_centers(centers, "centers", rows), np.empty(rows.n)
+    if is_result(centers):
+        fit = checked_fit(centers, "centers")
+        rows, centers = fit._read(X), fit._exact_centers
+    else:
+        rows = read_rows(X, least_rows=0)
+        if not rows.n:
+            rows.require_columns(read_rows(centers, "centers").d)
+        centers = read_centers(centers, "centers", rows)
+    rows.weights, distances = read_weights(weights, rows.n, of=X), np.empty(rows.n)
     if n_nearest is not None:
         if sizes is not None:
             raise ValueError("n_nearest cannot be combined with sizes")
@@ -64,6 +71,20 @@ def _number_labels(labels: Any, n: int) -> tuple[NDArray[np.int32], int]:
     return numbers, len(distinct)
 
 
+def _read_labelled(X: Any, labels: Any, weights: Any) -> tuple[Rows, NDArray[np.int32], int]:
+    rows = read_rows(X)
+    rows.require_dense("silhouette")
+    rows.weights = read_weights(weights, rows.n, of=X)
+    check_row_order(X, labels, "labels")
+    numbers, k = _number_labels(labels, rows.n)
+    rows.omit_nan = bool((numbers < 0).any())
+    if rows.omit_nan:
+        is_bad = np.isnan(rows.values.max(axis=1).astype(np.float64)) & (numbers >= 0)
+        if is_bad.any():
+            raise ValueError(f"X has NaN in row {is_bad.argmax()}, whose label is not negative")
+    return rows, numbers, k
+
+
 def silhouette(
     X: Any, labels: Any, *, weights: Any = None, n_threads: int | None = None
 ) -> NDArray[np.float64]:
@@ -72,21 +93,18 @@ def silhouette(
     It takes time in n squared, and memory in n. A row alone in its cluster gets 0. A row with a
     negative label is left out and gets NaN; only such rows may hold NaN.
     """
-    rows = read_rows(X)
-    rows.require_dense("silhouette")
-    rows.weights = read_weights(weights, rows.n, of=X)
-    check_row_order(X, labels, "labels")
-    numbers, k = _number_labels(labels, rows.n)
+    n_threads = arguments.threads(n_threads)
+    if is_result(labels):
+        fit = checked_fit(labels, "labels")
+        rows, numbers, *_ = read_fitted(X, fit, weights, n_threads)
+        rows.require_dense("silhouette")
+        k = fit.k
+    else:
+        rows, numbers, k = _read_labelled(X, labels, weights)
     counted = numbers >= 0 if rows.weights is None else (numbers >= 0) & (rows.weights > 0)
     if np.count_nonzero(np.bincount(numbers[counted])) < 2:
         raise ValueError("labels must name at least 2 clusters for a silhouette")
-    rows.omit_nan = bool((numbers < 0).any())
-    if (
-        rows.omit_nan
-        and (bad := np.isnan(rows.values.max(axis=1).astype(np.float64)) & (numbers >= 0)).any()
-    ):
-        raise ValueError(f"X has NaN in row {bad.argmax()}, whose label is not negative")
-    return _core.silhouettes(rows, numbers, k, arguments.threads(n_threads))
+    return _core.silhouettes(rows, numbers, k, n_threads)
 
 
 def ward(X: Any, *, weights: Any = None, n_threads: int | None = None) -> NDArray[np.float64]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ckmeans import _core
 from ckmeans._base import arguments
+from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._calls.fit import make_plan, run_and_warn
 from ckmeans._gate.categories import read_table
 from ckmeans._gate.input import Rows, read_weights
@@ -55,6 +56,7 @@ def read_mixed_problem(
     return rows, init if given is None else given
 
 
+@naming_synonyms
 def kprototypes(
     X: Any,
     k: int | None = None,
@@ -116,6 +118,7 @@ def kprototypes(
     return cast(Prototypes, run_and_warn(rows, plan))
 
 
+@naming_synonyms
 def kmodes(
     X: Any,
     k: int | None = None,

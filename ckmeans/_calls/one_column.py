@@ -10,9 +10,11 @@ import numpy as np
 from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._base.errors import warn, warn_few_distinct
+from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._gate.dates import Timeline, read_dates
 from ckmeans._gate.input import check_row_limit, read_rows, read_weights
 from ckmeans._gate.sparse import is_sparse
+from ckmeans._gate.streams import collected
 from ckmeans._result import Clustering1D
 
 
@@ -25,6 +27,7 @@ def _read_range(k: Any) -> tuple[int, int]:
     return low, high
 
 
+@naming_synonyms
 def kmeans_1d(
     x: Any,
     k: int | tuple[int, int] = (1, 9),
@@ -50,9 +53,12 @@ def kmeans_1d(
     Clusters are numbered in ascending order, and equal values are never split.
     """
     check_row_limit("x", x, "the exact 1-D method")
+    x = collected(x, "x")
     dated = None if is_sparse(x) else read_dates(x, "x")
-    timeline = None if dated is None else Timeline.of(dated[0])
-    rows = read_rows(x, "x") if dated is None or timeline is None else timeline.rows(*dated, "x")
+    timeline = None if dated is None else Timeline.of(dated)
+    rows = read_rows(x, "x") if dated is None or timeline is None else timeline.rows(dated, "x")
+    if not rows.n:
+        raise ValueError("x is empty: it has 0 rows")
     rows.require_dense("kmeans_1d")
     if rows.d != 1:
         raise ValueError(f"x must be one column, but it has {rows.d}; use kmeans for several")
@@ -90,4 +96,4 @@ def kmeans_1d(
     if dated is None or timeline is None:
         return fit
     counted = fit.labels >= 0 if rows.weights is None else (fit.labels >= 0) & (rows.weights > 0)
-    return fit._on_timeline(timeline, dated[0][counted], fit.labels[counted])
+    return fit._on_timeline(timeline, dated.values[counted], fit.labels[counted])

@@ -9,6 +9,8 @@ import numpy as np
 
 from ckmeans import _core
 from ckmeans._base import arguments
+from ckmeans._base.errors import warn
+from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._calls.fit import Plan, draw_start, run
 from ckmeans._gate.cells import as_array, as_numbers
 from ckmeans._gate.frames import is_instance
@@ -20,21 +22,32 @@ if TYPE_CHECKING:
 # The palette is fitted to a sample of this many pixels, or this many per colour if that is more.
 # The error is then within about 0.2% of that of a fit to all.
 _SAMPLE, _SAMPLE_PER_COLOR = 131_072, 1024
+# So many rows of three or four values are more likely to be colours than a picture.
+_LIST_ROWS = 10
 
 
 def _read_picture(image: Any) -> tuple[NDArray[Any], bool]:
     """The array, and whether its last channel is opacity."""
     if not is_instance(image, "PIL.Image", "Image"):
         array = as_array(image, "image")
+        if array.ndim == 2 and array.shape[1] in (3, 4) and len(array) >= _LIST_ROWS:
+            warn(
+                f"image has shape {array.shape}, so it is read as a grey picture, {array.shape[1]} "
+                "pixels wide; for a list of colours, pass image[:, None]"
+            )
         return array, array.ndim > 2 and array.shape[-1] == 4
-    if image.mode in ("P", "PA", "1"):
-        is_clear = (
-            image.mode == "PA"
-            or "transparency" in image.info
-            or (image.mode == "P" and image.palette.mode == "RGBA")
-        )
-        image = image.convert("L" if image.mode == "1" else "RGBA" if is_clear else "RGB")
-    return np.asarray(image), image.mode[-1] in "Aa"
+    is_clear = (
+        image.mode in ("PA", "RGBa", "La")
+        or "transparency" in image.info
+        or (image.mode == "P" and image.palette.mode == "RGBA")
+    )
+    if image.mode in ("P", "PA", "RGB", "RGBa"):
+        mode = "RGBA" if is_clear else "RGB"
+    elif image.mode in ("1", "L", "La"):
+        mode = "LA" if is_clear else "L"
+    else:
+        mode = image.mode
+    return np.asarray(image if mode == image.mode else image.convert(mode)), mode in ("RGBA", "LA")
 
 
 def _rows_of(pixels: NDArray[Any], weights: NDArray[np.float64] | None = None) -> Rows:
@@ -51,19 +64,69 @@ def _few_colors(rows: Rows, plan: Plan) -> NDArray[Any] | None:
     return colors if len(colors) <= plan.k else None
 
 
-def _fit_colors(rows: Rows, plan: Plan) -> NDArray[Any]:
+def _sample_colors(rows: Rows, plan: Plan) -> Rows:
+    """Weighted pixels that stand in for all, and have more than k colours if those do."""
     size = int(max(_SAMPLE, _SAMPLE_PER_COLOR * plan.k) * max(plan.effort, 1) ** 0.5)
-    if (colors := _few_colors(rows, plan)) is not None:
-        return colors
-    sample = (
-        _core.sample(rows, min(plan.k, 8), size, plan.seed, plan.n_threads)
-        if rows.n > 2 * size and rows.d > 1
-        else None
-    )
-    is_enough = sample is not None and _few_colors(sample, plan) is None
-    return run(sample if sample is not None and is_enough else rows, plan)[0].centers
+    if rows.n <= 2 * size or rows.d == 1:
+        return rows
+    sample = _core.sample(rows, min(plan.k, 8), size, plan.seed, plan.n_threads)
+    return sample if sample is not None and _few_colors(sample, plan) is None else rows
 
 
+def _as_palette(colors: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[np.float64]:
+    """The distinct colours that the picture's type can hold."""
+    rounded = np.rint(colors) if dtype.kind in "biu" else colors
+    return np.unique(rounded.astype(dtype).astype(np.float64), axis=0)
+
+
+class _Appearance:
+    """Coordinates in which a distance is the error that shows, over black and over white.
+
+    Over mid-grey, a pixel adds opacity x (colour - grey) to what lies behind it. Over black and
+    over white it is that, plus or minus opacity x grey in each channel.
+    """
+
+    def __init__(self, pixels: NDArray[Any]) -> None:
+        largest = 255 if pixels.dtype == np.uint8 else float(pixels.max())
+        self._full = next((full for full in (1, 255, 65535) if largest <= full), largest)
+        self._depth = np.sqrt(pixels.shape[1] - 1) / 2
+        self._low, self._high = pixels.min(axis=0), pixels.max(axis=0)
+
+    def of(self, pixels: NDArray[Any]) -> NDArray[np.float32]:
+        places = pixels.astype(np.float32)
+        places[:, :-1] -= self._full / 2
+        places[:, :-1] *= places[:, -1:] / self._full
+        places[:, -1] *= self._depth
+        return places
+
+    def colors(self, places: NDArray[Any], is_whole: bool) -> NDArray[np.float64]:
+        """With straight alpha. It is rounded first, so that the colour can make up for that."""
+        alpha = places[:, -1:].astype(np.float64) / self._depth
+        alpha = np.rint(alpha) if is_whole else alpha
+        shown = places[:, :-1] * self._full / np.where(alpha > 0, alpha, 1) + self._full / 2
+        colors = np.clip(np.hstack([shown, alpha]), self._low, self._high)
+        return np.where(alpha > 0, colors, 0)
+
+
+def _quantize_translucent(rows: Rows, plan: Plan, dtype: np.dtype[Any]) -> tuple[Any, Any]:
+    appearance, hidden = _Appearance(rows.values), rows.values[:, -1] == 0
+    places = _rows_of(appearance.of(rows.values))
+    if hidden.any():  # as one row, so heavy that a centre stays on it
+        visible = np.flatnonzero(~hidden)
+        sample = places.subset(visible, None)
+        sample = _sample_colors(sample, plan) if sample.n else sample
+        weights = np.ones(sample.n) if sample.weights is None else sample.weights
+        sample = _rows_of(np.pad(sample.values, ((1, 0), (0, 0))), np.append(1e3 * rows.n, weights))
+    else:
+        sample = _sample_colors(places, plan)
+    centers = run(sample, replace(plan, k=min(plan.k, sample.n)))[0].centers.copy()
+    if hidden.any():
+        centers[np.square(centers).sum(axis=1).argmin()] = 0
+    palette = _as_palette(appearance.colors(centers, dtype.kind in "biu"), dtype)
+    return palette, _core.label(places, appearance.of(palette), plan.n_threads)
+
+
+@naming_synonyms
 def quantize(
     image: Any,
     k: int,
@@ -96,24 +159,13 @@ def quantize(
         seed=arguments.seed_from(seed),
         n_threads=arguments.threads(n_threads),
     )
-    hidden = rows.values[:, -1] == 0 if has_opacity else np.zeros(0, bool)
-    if not hidden.any() or _few_colors(rows, plan) is not None:
-        hidden, colors = np.zeros(0, bool), _fit_colors(rows, plan)
+    colors = _few_colors(rows, plan)
+    alpha = rows.values[:, -1]
+    if colors is None and has_opacity and (alpha.min() < alpha.max() or not alpha[0]):
+        palette, labels = _quantize_translucent(rows, plan, array.dtype)
     else:
-        colors = np.zeros((1, rows.d))
-        if plan.k > 1 and not hidden.all():
-            visible = _rows_of(pixels[~hidden])
-            colors = np.vstack(
-                [colors, _fit_colors(visible, replace(plan, k=min(plan.k - 1, visible.n)))]
-            )
-    if array.dtype.kind in "biu":
-        colors = np.rint(colors)
-    palette = np.unique(colors.astype(array.dtype).astype(np.float64), axis=0)
-    indices = _core.label(rows, palette, plan.n_threads).astype(
-        np.min_scalar_type(len(palette) - 1)
-    )
-    if hidden.any():
-        indices[hidden] = np.flatnonzero(~palette.any(axis=1))[0]
-    return (palette[:, 0] if array.ndim == 2 else palette).astype(array.dtype), indices.reshape(
-        shape
-    )
+        colors = run(_sample_colors(rows, plan), plan)[0].centers if colors is None else colors
+        palette = _as_palette(colors, array.dtype)
+        labels = _core.label(rows, palette, plan.n_threads)
+    indices = labels.astype(np.min_scalar_type(len(palette) - 1)).reshape(shape)
+    return (palette[:, 0] if array.ndim == 2 else palette).astype(array.dtype), indices

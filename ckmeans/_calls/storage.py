@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import os
 from collections.abc import Hashable
@@ -140,6 +141,7 @@ def _restore(archive: Archive) -> Clustering | Clusterings:
         "feature_names": None if names is None else tuple(names.tolist()),
         "_omit_nan": archive.read("omit_nan", "b", ()),
         "_ignore_nan": bool(archive.get("ignore_nan", "b", ())),
+        "_limits": archive.get("limits", np.int64, (2, k)),
         "_numbered": bool(archive.get("numbered", "b", ())),
     }
     _check(fields)
@@ -153,18 +155,23 @@ def _restore(archive: Archive) -> Clustering | Clusterings:
     if "modes" in archive:
         gamma = float(archive.read("gamma", "fi", ()))  # released k-modes models have an integer
         _require(0 < gamma < math.inf, "its gamma is not positive")
-        return Prototypes(
-            **fields,
-            gamma=gamma,
-            categorical=tuple(archive.read("categorical", "i", (-1,)).tolist()),
-        )
+        categorical = tuple(archive.read("categorical", "i", (-1,)).tolist())
+        if (text := archive.get("seen", "U", ())) is not None:
+            seen = tuple(
+                None if one is None else frozenset(map(str, one)) for one in json.loads(text)
+            )
+            _require(len(seen) == len(categorical), "its lists of seen values are too few or many")
+            fields["_seen"] = seen
+        return Prototypes(**fields, gamma=gamma, categorical=categorical)
     if not one_column:
         return Clustering(**fields)
     if "bic" in archive:
         ks = archive.read("bic_k", "i", (-1,)).tolist()
         fields["bic"] = dict(zip(ks, archive.read("bic", "f", (len(ks),)).tolist(), strict=True))
     if kind != "f":
-        fields["_timeline"] = Timeline(archive.read("origin", kind, (1,)).reshape(()))
+        fields["_timeline"] = Timeline(
+            archive.read("origin", kind, (1,)).reshape(()), archive.get("zone", "U", ())
+        )
         fields["_ticks"] = archive.read("ticks", np.float64, (k,))
     ranges = archive.read("ranges", np.float64 if kind == "f" else kind, (k, 2))
     return Clustering1D(**fields, _ranges=ranges)

@@ -2,22 +2,30 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from ckmeans._base.arguments import SPHERICAL
 from ckmeans._calls.fit import Plan, run
 from ckmeans._gate.input import Rows
 from ckmeans._result import Clustering
 
-Score = Callable[[Clustering], float]  # higher is better; NaN where it is not defined
+# Scores fits that come in the order of k. Higher is better; NaN where it is not defined.
+Score = Callable[[Sequence[Clustering]], Any]
 
 # The search for one more cluster starts near its goal, and so gets this share of the usual effort.
 _WARM_EFFORT = 0.3
 # A quick look gets this share. Looks are this factor apart, and go at least this far if the rows
 # allow.
 _QUICK_EFFORT, _WIDENING, _LEAST_REACH = 0.15, 1.45, 200
+# For a score of the curve's bend: after one this high, looks go only so many times further. At most
+# this many more are spent on bends that might lie between two looks.
+_PLAIN_BEND, _PAST_A_PLAIN_BEND, _MOST_HOPES = 0.6, 5, 8
 
 
 def is_exact(rows: Rows, plan: Plan) -> bool:
@@ -74,29 +82,39 @@ def _reach(n: int) -> int:
 class Hunt:
     """Widens k in steps with quick fits, then narrows in on the best with full ones."""
 
-    def __init__(self, rows: Rows, plan: Plan, score: Score) -> None:
-        self._rows, self._plan, self._score = rows, plan, score
+    def __init__(self, rows: Rows, plan: Plan, score: Score, *, by_bend: bool) -> None:
+        self._rows, self._plan, self._score, self._by_bend = rows, plan, score, by_bend
         self._fits: dict[int, Clustering] = {}
-        self._scores: dict[int, float] = {}
 
     def _try(self, k: int, share: float) -> Clustering:
         below = max((other for other in self._fits if other < k), default=None)
         plan = replace(self._plan, k=k, effort=self._plan.effort * share)
         fit = fit_after(self._rows, plan, None if below is None else self._fits[below])
         if fit.k not in self._fits or fit.inertia < self._fits[fit.k].inertia:
-            score = self._score(fit)
-            self._fits[fit.k], self._scores[fit.k] = fit, -math.inf if math.isnan(score) else score
+            self._fits[fit.k] = fit
         return fit
 
-    def _best(self) -> int:
-        return max(sorted(self._scores), key=self._scores.__getitem__)
+    def _best(self, *, is_hopeful: bool = False) -> tuple[int, float]:
+        """The best k and its score. A bend between two looks gives each of them about half."""
+        ks = sorted(self._fits)
+        scores = np.array(self._score([self._fits[k] for k in ks]), np.float64)
+        if is_hopeful:
+            steps = np.where(np.diff(ks) > 1, np.diff(np.log(ks)), 0) / math.log(_WIDENING)
+            scores *= 1 + np.maximum(np.append(steps, 0), np.append(0, steps))
+        at = int(np.where(np.isnan(scores), -np.inf, scores).argmax())
+        return ks[at], float(scores[at])
+
+    def _is_far_enough(self, k: int) -> bool:
+        if k < 4 * _PAST_A_PLAIN_BEND:
+            return False
+        best, score = self._best()
+        is_plain = self._by_bend and score > _PLAIN_BEND
+        return k >= (_PAST_A_PLAIN_BEND * best if is_plain else max(_LEAST_REACH, 2 * best))
 
     def _widen(self) -> Iterator[Clustering]:
         yield (fit := self._try(1, 1))
         k, reach = 1, _reach(int(fit.sizes.sum()))
-        while (
-            fit.k == k and fit.inertia > 0 and k < min(reach, max(_LEAST_REACH, 2 * self._best()))
-        ):
+        while fit.k == k and fit.inertia > 0 and k < reach and not self._is_far_enough(k):
             k = min(max(k + 1, round(k * _WIDENING)), reach)
             yield (fit := self._try(k, _QUICK_EFFORT))
 
@@ -104,8 +122,9 @@ class Hunt:
         """Yields each fit as it is made."""
         yield from self._widen()
         thorough = {1}
-        while True:
-            best = self._best()
+        for turn in itertools.count():
+            is_hopeful = self._by_bend and turn < _MOST_HOPES
+            best = self._best(is_hopeful=is_hopeful)[0]
             below = max((k for k in self._fits if k < best), default=best)
             above = min((k for k in self._fits if k > best), default=best)
             if max(best - below, above - best) > 1:

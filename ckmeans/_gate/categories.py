@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ckmeans._base.errors import warn
+from ckmeans._gate import matching
 from ckmeans._gate.cells import as_array, is_masked
-from ckmeans._gate.factors import Factors, is_missing
+from ckmeans._gate.factors import Factors
 from ckmeans._gate.frames import Frame, frame_of
 from ckmeans._gate.input import Rows, read_columns
 from ckmeans._gate.names import Names, as_one_row, is_numbered, names_of, numbering, positions_in
@@ -20,15 +20,16 @@ from ckmeans._gate.sparse import is_sparse
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-# A column looks like an id if it has at least this many values, and this share of them differ.
-_ID_ROWS, _ID_SHARE = 20, 0.9
+
+class Positions(tuple[int, ...]):
+    """Integers in `categorical` that are positions, even if they are also labels."""
 
 
 def table_of(X: Any, argument: str, wanted: Names | None = None) -> tuple[Frame, bool]:
     """X as a frame, and whether it has labels of its own."""
     if is_sparse(X):
         raise TypeError(f"categories do not work on sparse {argument}; pass {argument}.toarray()")
-    if (frame := frame_of(as_one_row(X, wanted), argument)) is not None:
+    if (frame := frame_of(as_one_row(X, wanted), argument, wanted)) is not None:
         return frame, True
     cells = np.array(X, object) if isinstance(X, list | tuple) else as_array(X, argument)
     if (
@@ -53,17 +54,6 @@ def table_of(X: Any, argument: str, wanted: Names | None = None) -> tuple[Frame,
     return Frame(range(len(columns)), columns), False
 
 
-def _in_order(values: Iterable[Any]) -> list[Any]:
-    """An order that does not depend on that of the rows, whatever the types."""
-
-    def key(value: Any) -> tuple[str, Any]:
-        if isinstance(value, numbers.Real):
-            return "", value
-        return type(value).__name__, value if isinstance(value, str | bytes) else str(value)
-
-    return sorted(values, key=key)
-
-
 def _factorize(frame: Frame, position: int, argument: str) -> Factors:
     try:
         return frame.factorize(position)
@@ -75,23 +65,6 @@ def _factorize(frame: Frame, position: int, argument: str) -> Factors:
         ) from error
 
 
-def _warn_of_doubts(label: Any, n_cells: int, values: list[Any]) -> None:
-    if n_cells >= _ID_ROWS and len(values) >= _ID_SHARE * n_cells:
-        warn(
-            f"column {label!r} has {len(values)} distinct values in {n_cells} rows, "
-            "as an id would, "
-            "so it says little about which rows are alike; drop it"
-        )
-    spellings: dict[str, str] = {}
-    for text in (value for value in values if isinstance(value, str)):
-        if (first := spellings.setdefault(text.strip().casefold(), text)) != text:
-            warn(
-                f"column {label!r} has categories that differ only in letter case or surrounding "
-                f"spaces, such as {first!r} and {text!r}; they count as different"
-            )
-            return
-
-
 @dataclass(frozen=True)
 class Schema:
     """A table's columns. The core has the numeric ones first, and then the others."""
@@ -100,11 +73,22 @@ class Schema:
     numbered: bool
     is_category: tuple[bool, ...]
     categories: tuple[list[Any], ...]  # of each such column: the values with codes 1, 2, ...
+    seen: tuple[matching.Seen, ...] | None = None  # by a fit, against which new tables are checked
 
     @property
     def order(self) -> NDArray[np.intp]:
         """The table's columns in the core's order."""
         return np.argsort(self.is_category, kind="stable")
+
+    @cached_property
+    def remembered(self) -> tuple[matching.Seen, ...]:
+        return tuple(map(matching.remember, self.categories))
+
+    def _match(self, j: int, found: Factors, column: str) -> list[int]:
+        codes = matching.match(found[1], self.categories[j], column)
+        if self.seen is not None:
+            matching.check_against_fit(found, codes, self.categories[j], self.seen[j], column)
+        return codes
 
     def rows(
         self, frame: Frame, positions: list[int], argument: str, found: list[Factors] | None = None
@@ -114,24 +98,19 @@ class Schema:
         others = [at for at, is_one in zip(positions, self.is_category, strict=True) if is_one]
         found = found or [_factorize(frame, at, argument) for at in others]
         values = (
-            read_columns(_parsing(frame), numeric, argument)[0]
+            read_columns(as_numbers_where_possible(frame), numeric, argument)[0]
             if numeric
             else np.empty((len(found[0][0]), 0))
         )
         if values.shape[1] != len(numeric):
             raise TypeError(f"{argument} has a column of vectors; give each coordinate a column")
-        if not len(values):
-            raise ValueError(f"{argument} is empty: it has 0 rows")
         codes = np.empty(
             (len(others), len(values)),
             np.min_scalar_type(max(map(len, self.categories), default=0) + 1),
         )
-        for column, (places, distinct), known in zip(codes, found, self.categories, strict=True):
-            code_of = {value: code for code, value in enumerate(known, 1)}
-            table = [
-                0 if is_missing(value) else code_of.get(value, len(known) + 1) for value in distinct
-            ]
-            np.take(np.array([*table, 0], codes.dtype), places, out=column, mode="wrap")
+        for j, at in enumerate(others):
+            table = self._match(j, found[j], f"column {frame.labels[at]!r} of {argument}")
+            np.take(np.array([*table, 0], codes.dtype), found[j][0], out=codes[j], mode="wrap")
         labels = self.names or numbering(len(positions))
         return Rows(
             argument,
@@ -145,18 +124,35 @@ class Schema:
             numbered=self.numbered,
         )
 
-    def read(self, X: Any, argument: str) -> Rows:
-        """Reads another table with the same columns."""
+    def locate(self, X: Any, argument: str) -> tuple[Frame, list[int]]:
+        """Another table with the same columns, and where they are in it."""
         wanted = numbering(len(self.is_category)) if self.numbered else self.names
         frame, has_labels = table_of(X, argument, wanted)
         positions = positions_in(frame, wanted if has_labels else None, argument)
+        if not has_labels and len(positions) == 1 and not len(frame.cells(0)):  # as [] is
+            positions *= len(self.is_category)
         if len(positions) != len(self.is_category):
             hint = "; pass a single row as [row]" * (len(positions) == 1)
             raise ValueError(
                 f"{argument} has {len(positions)} columns, "
                 f"but the fit has {len(self.is_category)}{hint}"
             )
-        return self.rows(frame, positions, argument)
+        return frame, positions
+
+    def read(self, X: Any, argument: str) -> Rows:
+        return self.rows(*self.locate(X, argument), argument)
+
+    def read_whole(self, X: Any, argument: str) -> Rows:
+        """As `read`, but new values become categories, so that they differ from each other too."""
+        frame, positions = self.locate(X, argument)
+        others = [at for at, is_one in zip(positions, self.is_category, strict=True) if is_one]
+        found, categories = [_factorize(frame, at, argument) for at in others], []
+        for j, (at, known) in enumerate(zip(others, self.categories, strict=True)):
+            codes = self._match(j, found[j], f"column {frame.labels[at]!r} of {argument}")
+            new = [one for one, code in zip(found[j][1], codes, strict=True) if code > len(known)]
+            categories.append(known + matching.categories_of(new))
+        whole = replace(self, categories=tuple(categories), seen=None)
+        return whole.rows(frame, positions, argument, found)
 
     def decode(self, centers: NDArray[np.float64]) -> NDArray[np.object_]:
         """The core's centres in the caller's values, and in the caller's order of columns."""
@@ -171,17 +167,16 @@ class Schema:
     def of_centers(self, centers: NDArray[np.object_]) -> Schema:
         """The schema that knows only the categories in these centres. No other can match one."""
         columns = centers.T[list(self.is_category)]
-        return replace(self, categories=tuple(_in_order(set(column)) for column in columns))
+        return replace(self, categories=tuple(matching.in_order(set(column)) for column in columns))
 
     def encode(self, centers: NDArray[np.object_]) -> NDArray[np.float64]:
         coded, d = centers[:, self.order], len(self.is_category) - len(self.categories)
         for column, known in zip(coded.T[d:], self.categories, strict=True):
-            code_of = {value: code for code, value in enumerate(known, 1)}
-            column[:] = [code_of[value] for value in column]
+            column[:] = matching.match(column.tolist(), known, "a centre")
         return np.ascontiguousarray(coded, np.float64)
 
 
-def _parsing(frame: Frame) -> Frame:
+def as_numbers_where_possible(frame: Frame) -> Frame:
     """An array of strings can hold its numbers only as text."""
     if type(frame) is not Frame or not all(
         frame.cells(at).dtype.kind in "US" for at in range(len(frame.labels))
@@ -198,6 +193,7 @@ def _parsing(frame: Frame) -> Frame:
 
 def _pick_categories(frame: Frame, categorical: Any) -> tuple[bool, ...]:
     count = len(frame.labels)
+    labels = [] if isinstance(categorical, Positions) else frame.labels
     if isinstance(categorical, str) and categorical == "auto":
         return tuple(map(frame.holds_categories, range(count)))
     if isinstance(categorical, str) and categorical == "all":
@@ -207,7 +203,7 @@ def _pick_categories(frame: Frame, categorical: Any) -> tuple[bool, ...]:
     picked = set()
     for column in columns:
         is_integer = isinstance(column, int | np.integer) and not isinstance(column, bool)
-        if not isinstance(column, bool | np.bool_) and column in frame.labels:
+        if not isinstance(column, bool | np.bool_) and column in labels:
             picked |= {at for at, label in enumerate(frame.labels) if label == column}
         elif is_integer and -count <= column < count:
             picked.add(column % count)
@@ -228,28 +224,29 @@ def read_table(
     is_category = _pick_categories(frame, categorical)
     positions = np.flatnonzero(is_category).tolist()
     found = [_factorize(frame, at, "X") for at in positions]
-    categories = [
-        _in_order(value for value in distinct if not is_missing(value)) for _, distinct in found
-    ]
-    for at, (places, _), known in zip(positions, found, categories, strict=True):
-        _warn_of_doubts(frame.labels[at], int(np.count_nonzero(places >= 0)), known)
+    categories = [matching.categories_of(distinct) for _, distinct in found]
+    was_guessed = isinstance(categorical, str) and categorical == "auto"
+    for at, own, known in zip(positions, found, categories, strict=True):
+        is_guess = was_guessed and not frame.is_category(at)
+        matching.warn_of_doubts(frame.labels[at], own, known, is_guess)
     schema = Schema(
         names_of(frame), has_labels and is_numbered(frame), is_category, tuple(categories)
     )
-    given = None if init is None or isinstance(init, str) else _read_init(schema, init)
-    return schema.rows(frame, list(range(len(is_category))), "X", found), given
+    given = None
+    if init is not None and not isinstance(init, str):
+        schema, given = _read_init(schema, init)
+    rows = schema.rows(frame, list(range(len(is_category))), "X", found)
+    if not rows.n:
+        raise ValueError("X is empty: it has 0 rows")
+    return rows, given
 
 
-def _read_init(schema: Schema, init: Any) -> NDArray[np.float64]:
-    start = schema.read(init, "init")
+def _read_init(schema: Schema, init: Any) -> tuple[Schema, NDArray[np.float64]]:
+    """A category that only `init` has is added to the schema, and matches no row."""
+    start = replace(schema, seen=(None,) * len(schema.categories)).read_whole(init, "init")
     coded = np.hstack(
         [start.values, np.empty((start.n, 0)) if start.codes is None else start.codes]
     )
-    if not np.isfinite(coded).all() or not coded[:, start.d :].all():
-        raise ValueError("init must have no missing or infinite cells")
-    for name, codes, known in zip(
-        (start.names or ())[start.d :], coded.T[start.d :], schema.categories, strict=True
-    ):
-        if codes.max() > len(known):
-            raise ValueError(f"init has a category in column {name!r} that X does not have")
-    return coded
+    if not start.n or not np.isfinite(coded).all() or not coded[:, start.d :].all():
+        raise ValueError("init must have some centres, and no missing or infinite cells")
+    return start.schema, coded

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import datetime
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ckmeans._gate.cells import as_array, is_masked, marks_missing
-from ckmeans._gate.frames import frame_of
+from ckmeans._gate.frames import Frame, frame_of
 from ckmeans._gate.input import Rows
 from ckmeans._gate.names import Names, names_of, positions_in
 
@@ -45,27 +45,49 @@ def _from_objects(cells: NDArray[Any]) -> NDArray[Any]:
     return np.array(converted, "M8" if kind is np.datetime64 else "m8").reshape(cells.shape)
 
 
-def read_dates(
-    x: Any, argument: str, wanted: Names | None = None
-) -> tuple[NDArray[Any], Names | None] | None:
-    """One column of dates or durations, and its name. None if x is something else."""
-    frame, names = frame_of(x, argument), None
-    if frame is None:
-        cells = as_array(x, argument)
-    else:
-        positions = positions_in(frame, wanted, argument)
-        if len(positions) != 1:
-            return None
-        cells, names = frame.cells(positions[0]), names_of(frame)
+class Dated(NamedTuple):
+    """One column of dates or durations. Times that had a zone are in UTC."""
+
+    values: NDArray[Any]
+    names: Names | None
+    zone: str | None  # a name such as "Asia/Tokyo", or an offset such as "+09:00"
+
+
+def _name_zone(zone: Any, cells: NDArray[Any]) -> str | None:
+    if zone is None or isinstance(zone, str):
+        return zone
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+        return str(name)
+    some = cells[~np.isnat(cells)][:1].astype("M8[s]").tolist() or [datetime.datetime(2000, 1, 1)]
+    offset = some[0].replace(tzinfo=datetime.UTC).astimezone(zone).strftime("%z")
+    return f"{offset[:3]}:{offset[3:5]}"
+
+
+def read_dates(x: Any, argument: str, wanted: Names | None = None) -> Dated | None:
+    """None if x is something else."""
+    if (frame := frame_of(x, argument, wanted)) is None:
+        return _as_dates(as_array(x, argument), None, None)
+    positions = positions_in(frame, wanted, argument)
+    return dates_in(frame, positions[0]) if len(positions) == 1 else None
+
+
+def dates_in(frame: Frame, position: int) -> Dated | None:
+    names = names_of(frame)
+    own = None if names is None else (names[position],)
+    return _as_dates(frame.cells(position), own, frame.zone(position))
+
+
+def _as_dates(cells: NDArray[Any], names: Names | None, zone: Any) -> Dated | None:
     mask = np.ma.getmaskarray(cells) if is_masked(cells) else None
     cells = np.asarray(cells)
     if cells.dtype.kind == "O":
-        cells = _from_objects(cells)
+        first = next((cell for cell in cells.flat if not marks_missing(type(cell))), None)
+        cells, zone = _from_objects(cells), getattr(first, "tzinfo", None)
     if cells.dtype.kind not in "Mm" or cells.shape[1:] not in ((), (1,)) or not cells.ndim:
         return None
     if mask is not None:
         cells = np.where(mask, np.array("NaT", cells.dtype), cells)
-    return cells.reshape(-1), names
+    return Dated(cells.reshape(-1), names, _name_zone(zone, cells))
 
 
 @dataclass(frozen=True)
@@ -73,12 +95,36 @@ class Timeline:
     """Counts ticks from an origin among the values, so that doubles keep their digits."""
 
     origin: NDArray[Any]  # of no dimensions; its type is that of the values
+    zone: str | None = None
 
     @classmethod
-    def of(cls, dates: NDArray[Any]) -> Timeline:
-        known = dates[~np.isnat(dates)].astype(np.int64)
+    def of(cls, dated: Dated) -> Timeline:
+        known = dated.values[~np.isnat(dated.values)].astype(np.int64)
         middle = int(known.min()) // 2 + int(known.max()) // 2 if len(known) else 0
-        return cls(np.array(middle).astype(dates.dtype))
+        return cls(np.array(middle).astype(dated.values.dtype), dated.zone)
+
+    @property
+    def tzinfo(self) -> datetime.tzinfo:
+        """UTC if there is no zone, or if this system does not know it."""
+        import zoneinfo
+
+        try:
+            if self.zone and self.zone[0] in "+-":
+                return datetime.datetime.strptime(self.zone, "%z").tzinfo or datetime.UTC
+            return zoneinfo.ZoneInfo(self.zone) if self.zone else datetime.UTC
+        except (zoneinfo.ZoneInfoNotFoundError, ValueError):
+            return datetime.UTC
+
+    def on_the_clock(self, dates: NDArray[Any]) -> NDArray[Any]:
+        """The times as a clock in the zone shows them."""
+        if self.zone is None:
+            return dates
+        moments = (moment.replace(tzinfo=datetime.UTC) for moment in dates.astype("M8[s]").tolist())
+        offsets = np.array(
+            [moment.astimezone(self.tzinfo).utcoffset() for moment in moments], "m8[s]"
+        )
+        shown: NDArray[Any] = dates + offsets
+        return shown
 
     def ticks(self, dates: NDArray[Any]) -> NDArray[np.float64]:
         own = dates.astype(self.origin.dtype)
@@ -100,10 +146,8 @@ class Timeline:
         ticks[np.isnat(dates)] = np.nan
         return ticks
 
-    def rows(self, dates: NDArray[Any], names: Names | None, argument: str) -> Rows:
-        if not len(dates):
-            raise ValueError(f"{argument} is empty: it has 0 rows")
-        return Rows(argument, self.ticks(dates)[:, None], len(dates), 1, names)
+    def rows(self, dated: Dated, argument: str) -> Rows:
+        return Rows(argument, self.ticks(dated.values)[:, None], len(dated.values), 1, dated.names)
 
     def dates(self, ticks: NDArray[np.float64]) -> NDArray[Any]:
         counts: NDArray[np.int64] = np.rint(ticks).astype(np.int64) + self.origin.astype(np.int64)

@@ -6,20 +6,24 @@ No library is imported: whoever has one of its objects has loaded it.
 from __future__ import annotations
 
 import enum
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ckmeans._gate.cells import as_array, as_numbers, is_masked, marks_missing
+from ckmeans._gate.cells import as_array, as_numbers, spread_vectors
 from ckmeans._gate.factors import Factors, factorize
+from ckmeans._gate.spelling import advice_on
+from ckmeans._gate.streams import collected
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
 _TEXT_TYPES = ("str", "large_string", "bool", "binary", "large_binary")
+_UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 _CATEGORY_KINDS = (str, bytes, bool, np.bool_, enum.Enum)
 
 
@@ -53,11 +57,11 @@ class Frame:
         try:
             if self.is_category(position):
                 raise TypeError
-            return as_numbers(_spread_vectors(self.cells(position)), argument)
+            return as_numbers(spread_vectors(self.cells(position)), argument)
         except (TypeError, ValueError) as error:
             raise TypeError(
                 f"{argument} must hold numbers, but its column {self.labels[position]!r} has type "
-                f"{self.type_name(position)}; drop that column, or use kprototypes for categories"
+                f"{self.type_name(position)}; {advice_on(np.asarray(self.cells(position)))}"
             ) from error
 
     def holds_categories(self, position: int) -> bool:
@@ -72,24 +76,16 @@ class Frame:
     def factorize(self, position: int) -> Factors:
         return factorize(self.cells(position))
 
+    def zone(self, position: int) -> Any:
+        """The time zone of a column whose type has one. `cells` gives its times in UTC."""
+        column = self.column(position)
+        kind = column.type if isinstance(self, _Arrow) else column.dtype
+        kind = getattr(kind, "pyarrow_dtype", kind)
+        return getattr(kind, "tz", None) or getattr(kind, "time_zone", None)
+
     def block(self, positions: list[int]) -> NDArray[Any] | None:
         """Several columns of numbers at once, if there is a quick way."""
         return None
-
-
-def _spread_vectors(cells: NDArray[Any]) -> NDArray[Any]:
-    """Gives a column of vectors one column per coordinate. A missing vector is NaN in each."""
-    if cells.dtype.kind != "O" or cells.ndim != 1 or is_masked(cells):
-        return cells
-    first = next(
-        (cell for cell in cells if not marks_missing(type(cell)) and cell is not np.nan), None
-    )
-    if not isinstance(first, np.ndarray | list | tuple):
-        return cells
-    blank = np.full(len(first), np.nan, np.float32)
-    return np.array(
-        [blank if marks_missing(type(cell)) or cell is np.nan else cell for cell in cells]
-    )
 
 
 class _Pandas(Frame):
@@ -195,11 +191,39 @@ class _Arrow(Frame):
         return np.asarray(self.column(position).to_numpy(zero_copy_only=False))
 
 
+def _as_column(cells: Any, argument: str) -> NDArray[Any]:
+    array = as_array(cells, argument)
+    is_garbled = (  # NumPy would turn the others into text too
+        array.dtype.kind in "US"
+        and isinstance(cells, list | tuple)
+        and not all(isinstance(cell, str | bytes) for cell in cells)
+    )
+    return np.array(cells, object) if is_garbled else array
+
+
 def _of_arrays(labels: Sequence[Any], columns: Sequence[Any], argument: str) -> Frame:
-    arrays = [as_array(column, argument) for column in columns]
+    arrays = [_as_column(column, argument) for column in columns]
     if any(not array.ndim or len(array) != len(arrays[0]) for array in arrays):
         raise ValueError(f"{argument} must have columns of equal length")
     return Frame(labels, arrays)
+
+
+def _of_records(records: Sequence[Any], argument: str) -> Frame:
+    """Rows as mappings. A name that a row lacks is a missing cell."""
+    if not all(isinstance(record, Mapping) for record in records):
+        raise TypeError(f"{argument} must have a mapping for every row, or for none")
+    labels = list(dict.fromkeys(label for record in records for label in record))
+    columns = ((record.get(label) for record in records) for label in labels)
+    return Frame(labels, [np.fromiter(column, object, len(records)) for column in columns])
+
+
+def _without_index(labels: Sequence[str], index: Sequence[Any], wanted: Sequence[str]) -> list[int]:
+    """The columns that are data. pandas stores its index among them, and a fit may have used it."""
+    return [
+        at
+        for at, label in enumerate(labels)
+        if label in wanted or not (label in index or _UNNAMED_INDEX.fullmatch(label))
+    ]
 
 
 def _of_xarray(X: Any, argument: str) -> Frame | None:
@@ -212,32 +236,38 @@ def _of_xarray(X: Any, argument: str) -> Frame | None:
     return None
 
 
-def frame_of(X: Any, argument: str) -> Frame | None:
+def frame_of(X: Any, argument: str, wanted: Sequence[str] | None = None) -> Frame | None:
     """X as a frame, or None if it is an array with no names."""
+    X = collected(X, argument)
     if isinstance(X, np.ndarray):
         names = X.dtype.names
         if names and X.ndim != 1:
             raise ValueError(f"{argument} must have one record per row, but its shape is {X.shape}")
         return _of_arrays(names, [X[name] for name in names], argument) if names else None
     if isinstance(X, list | tuple):
-        return None
+        return _of_records(X, argument) if X and isinstance(X[0], Mapping) else None
     if is_instance(X, "pandas", "DataFrame"):
         return _Pandas(X.columns, X)
     if is_instance(X, "pandas", "Series", "Index"):
         return _Pandas([X.name], X.to_frame(), is_series=True)
     if is_instance(X, "polars", "DataFrame"):
-        return _Polars(X.columns, X.get_columns())
+        columns = [X.to_series(at) for at in _without_index(X.columns, (), wanted or ())]
+        return _Polars([column.name for column in columns], columns)
     if is_instance(X, "polars", "Series"):
         return _Polars([X.name], [X], is_series=True)
     if is_instance(X, "polars", "LazyFrame"):
         raise TypeError(f"{argument} is a LazyFrame; pass {argument}.collect()")
     if is_instance(X, "pyarrow", "Table", "RecordBatch"):
-        return _Arrow(X.schema.names, X.columns)
+        names, index = X.schema.names, (X.schema.pandas_metadata or {}).get("index_columns", ())
+        kept = _without_index(names, index, wanted or ())
+        return _Arrow([names[at] for at in kept], [X.column(at) for at in kept])
     if is_instance(X, "pyarrow", "Array", "ChunkedArray"):
         return _Arrow([None], [X], is_series=True)
     if is_instance(X, "xarray", "Dataset", "DataArray"):
         return _of_xarray(X, argument)
     if isinstance(X, Mapping):
+        if X and all(cell is None or np.isscalar(cell) for cell in X.values()):
+            return _of_records([X], argument)
         return _of_arrays(list(X), list(X.values()), argument)
     if hasattr(X, "columns") and hasattr(X, "__array__"):
         labels, values = list(X.columns), np.asarray(X)

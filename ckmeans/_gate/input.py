@@ -14,7 +14,7 @@ import numpy as np
 
 from ckmeans._base.arguments import SPHERICAL
 from ckmeans._ckmeans import MAX_ROW_ENTRIES, MAX_ROWS_32
-from ckmeans._gate.cells import as_array, as_numbers, float_type, is_read_in_place
+from ckmeans._gate.cells import as_array, as_numbers, float_type, is_read_in_place, spread_vectors
 from ckmeans._gate.frames import Frame, frame_of
 from ckmeans._gate.names import (
     Names,
@@ -100,6 +100,8 @@ class Rows:
         )
 
     def require_columns(self, d: int) -> None:
+        if not self.n and self.width == 1:  # [] has no shape to speak of
+            self.d, self.values = d, np.empty((0, d), self.values.dtype)
         if self.width != d:
             hint = "; pass a single row as [row]" if self.d == 1 and self.n == d else ""
             raise ValueError(f"{self.argument} has {self.d} columns, but the fit has {d}{hint}")
@@ -147,11 +149,17 @@ def read_dense(
     if type(X) is np.ndarray and is_read_in_place(X):
         return X, None, False
     if is_sparse(X):
-        read_rows(X, argument)  # checks the indices
+        read_rows(X, argument, least_rows=0)  # checks the indices
         X = X.toarray()
-    frame = frame_of(as_one_row(X, wanted), argument)
+    frame = frame_of(as_one_row(X, wanted), argument, wanted)
     if frame is None:
-        return as_numbers(as_array(X, argument), argument), None, False
+        try:
+            cells = spread_vectors(as_array(X, argument))
+        except ValueError as error:
+            raise ValueError(
+                f"{argument} must be rectangular, with rows of equal length"
+            ) from error
+        return as_numbers(cells, argument), None, False
     values, names = read_columns(frame, positions_in(frame, wanted, argument), argument)
     has_vectors = len(names) > 1 and frame.is_series
     if frame.is_series and not has_vectors:
@@ -160,7 +168,7 @@ def read_dense(
     return values, names if is_named else None, is_numbered(frame) and not frame.is_series
 
 
-def _check_shape(argument: str, shape: tuple[int, ...], most_columns: int) -> None:
+def _check_shape(argument: str, shape: tuple[int, ...], most_columns: int, least_rows: int) -> None:
     if len(shape) == 3 and argument == "X":
         raise ValueError(
             f"X must have 1 or 2 dimensions, but its shape is {shape}. For the colours of a "
@@ -168,7 +176,7 @@ def _check_shape(argument: str, shape: tuple[int, ...], most_columns: int) -> No
         )
     if len(shape) != 2:
         raise ValueError(f"{argument} must have 1 or 2 dimensions, but its shape is {shape}")
-    if 0 in shape:
+    if shape[0] < least_rows or not shape[1]:
         raise ValueError(f"{argument} is empty: it has {shape[0]} rows and {shape[1]} columns")
     if shape[1] > most_columns:
         raise ValueError(f"{argument} has {shape[1]} columns, above the limit of {most_columns}")
@@ -181,23 +189,25 @@ def check_row_limit(argument: str, X: Any, feature: str) -> None:
         raise ValueError(f"{argument} has {n} rows, above the limit of {MAX_ROWS_32} for {feature}")
 
 
-def read_rows(X: Any, argument: str = "X", wanted: tuple[str, ...] | None = None) -> Rows:
+def read_rows(
+    X: Any, argument: str = "X", wanted: Names | None = None, *, least_rows: int = 1
+) -> Rows:
     """Read a matrix; a 1-D one is a column. A frame's columns are picked by `wanted`, if given."""
     if type(X) is np.ndarray and X.ndim == 2 and is_read_in_place(X):  # nothing below applies
-        _check_shape(argument, X.shape, MAX_ROW_ENTRIES)
+        _check_shape(argument, X.shape, MAX_ROW_ENTRIES, least_rows)
         return Rows(argument, X, len(X), X.shape[1])
     if is_sparse(X):
         if len(X.shape) != 2:
             raise ValueError(
                 f"sparse {argument} must have 2 dimensions, but its shape is {X.shape}"
             )
-        _check_shape(argument, X.shape, MAX_ROWS_32)
+        _check_shape(argument, X.shape, MAX_ROWS_32, least_rows)
         values, row_starts, columns = read_sparse(X, argument, float_type(argument, X.dtype))
         return Rows(argument, values, int(X.shape[0]), int(X.shape[1]), None, row_starts, columns)
     values, names, numbered = read_dense(X, argument, wanted)
     if values.ndim == 1:
         values = values[:, None]
-    _check_shape(argument, values.shape, MAX_ROW_ENTRIES)
+    _check_shape(argument, values.shape, MAX_ROW_ENTRIES, least_rows)
     return Rows(argument, values, len(values), values.shape[1], names, numbered=numbered)
 
 
@@ -213,8 +223,8 @@ def read_weights(
         raise ValueError(
             f"{argument} must have one value per row, shape ({n},), not {values.shape}"
         )
-    largest = values.max()
-    if not (values.min() >= 0 and largest < np.inf):
+    largest = values.max(initial=0 if n else 1)
+    if not (values.min(initial=0) >= 0 and largest < np.inf):
         at = np.argmin((values >= 0) & (values < np.inf))
         raise ValueError(
             f"{argument} must be finite and not negative, but {argument}[{at}] is {values[at]}"

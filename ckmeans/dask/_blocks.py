@@ -66,6 +66,19 @@ def _or_empty(result: Any, empty: Any) -> Any:
     return empty if result is None else result
 
 
+def _first_rows(X: Any, wanted: Names | None) -> Any:
+    """Enough rows of a frame to tell its shape.
+
+    Only the cells of a column of vectors know its width.
+    """
+    types = X._meta.dtypes.items() if X.ndim == 2 else [(X.name, X._meta.dtype)]
+    names = None if wanted is None else {name.partition("[")[0] for name in wanted}
+    if all(kind.kind in "biuf" for name, kind in types if names is None or str(name) in names):
+        return X._meta
+    heads = (part.head(1000).compute() for part in X.to_delayed())
+    return next((head for head in heads if len(head)), X._meta)
+
+
 class Blocks:
     """`values` and `weights` hold one delayed object per block. `lengths` are NaN if unknown."""
 
@@ -85,6 +98,8 @@ class Blocks:
         self.d, self.dtype = self._shape.d, self._shape.dtype
         self.weights = [None] * len(self.values)
         if weights is not None and not self.settings.has_weights:
+            if is_frame(X) and not pairing.shuffles(self.values):
+                pairing.check_order(X, weights)
             self.weights = pairing.by_position(self.values, self.lengths, weights)
 
     def _open_array(self, X: Any) -> None:
@@ -94,9 +109,8 @@ class Blocks:
         if np.isnan(X.shape[1:]).any():
             raise ValueError("X has an unknown number of columns; call X.compute_chunk_sizes()")
         self._read_shape(np.empty((0, *X.shape[1:]), X.dtype))
-        self.values = list(
-            (X.rechunk({1: -1}) if X.npartitions > X.numblocks[0] else X).to_delayed().ravel()
-        )
+        whole_rows = X.rechunk({1: -1}) if X.npartitions > X.numblocks[0] else X
+        self.values = pairing.delayed_blocks(whole_rows)
         self.lengths = X.chunks[0]
 
     def _open_frame(self, X: Any, weights: Any) -> None:
@@ -105,10 +119,10 @@ class Blocks:
             if X.ndim != 2 or weights not in X.columns:
                 raise ValueError(f"weights names {weights!r}, which is not a column of X")
             others = [label for label in X.columns if label != weights]
-            joined, meta = X[[*others, weights]], X._meta[others]
+            joined, columns = X[[*others, weights]], X[others]
         else:
-            joined, meta = pairing.join(X, weights), X._meta
-        self._read_shape(meta)
+            joined, columns = pairing.join(X, weights), X
+        self._read_shape(_first_rows(columns, self.settings.labels))
         self.values = (X if joined is None else joined).to_delayed()
         shuffles = 0 if joined is None else len(pairing.shuffles(self.values))
         if shuffles and shuffles > len(pairing.shuffles(X.to_delayed())):

@@ -12,6 +12,7 @@ import numpy as np
 
 from ckmeans._base import arguments
 from ckmeans._base.errors import warn_few_distinct, warn_unconverged
+from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._calls.criteria import measured
 from ckmeans._calls.fit import Plan, make_plan
 from ckmeans._monitor import Step
@@ -210,6 +211,7 @@ def _descend(run: _Run, plan: Plan) -> tuple[int, str]:
     return plan.max_iter, "max_iter"
 
 
+@naming_synonyms
 def kmeans(
     X: Any,
     k: int | None = None,

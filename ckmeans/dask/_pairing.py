@@ -9,11 +9,22 @@ import dask
 import dask.array
 import numpy as np
 
+from ckmeans._gate.frames import is_instance
 from ckmeans._gate.input import read_weights
 
 # Tasks with these names gather their rows in whatever order they arrive.
 _UNORDERED = ("zpartd", "diskshuffle", "shuffle-transfer", "p2pshuffle", "hash-join-transfer")
 _ADVICE = "Make the weights a column of X and pass its name, or persist the frame first"
+
+
+def delayed_blocks(collection: Any) -> list[Any]:
+    """One delayed object per block, whose graph keeps any persisted data alive.
+
+    Optimising an array's graph drops its futures, and the cluster then frees what they stood for.
+    """
+    if isinstance(collection, dask.array.Array):
+        return list(collection.to_delayed(optimize_graph=False).ravel())
+    return list(collection.to_delayed())
 
 
 def shuffles(blocks: list[Any]) -> set[str]:
@@ -54,10 +65,25 @@ def join(X: Any, weights: Any) -> Any:
     )
 
 
+def check_order(X: Any, weights: Any) -> None:
+    """Refuses a Series whose index has the frame's labels in another order."""
+    if not is_instance(getattr(weights, "_meta", weights), "pandas", "Series"):
+        return
+    ours, theirs = dask.compute(X.index, weights.index)
+    if len(ours) != len(theirs) or ours.equals(theirs):
+        return
+    if theirs.isin(ours).all() and ours.isin(theirs).all():
+        name = weights.name if isinstance(weights.name, str) else "name"
+        raise ValueError(
+            "the index of weights is in another order than that of X, which Dask may have sorted. "
+            f'Make the weights a column of X, and pass weights="{name}"'
+        )
+
+
 def by_position(values: list[Any], lengths: tuple[Any, ...], weights: Any) -> list[Any]:
     """One delayed array of weights per block, for rows whose order is the same in every run."""
     is_lazy = dask.is_dask_collection(weights)
-    if shuffles(values) or (is_lazy and shuffles(list(np.ravel(_delayed(weights))))):
+    if shuffles(values) or (is_lazy and shuffles(delayed_blocks(weights))):
         raise ValueError(
             "weights cannot be paired by position with rows that a shuffle or a merge orders "
             f"anew in every run. {_ADVICE}"
@@ -77,14 +103,9 @@ def by_position(values: list[Any], lengths: tuple[Any, ...], weights: Any) -> li
             f"weights must have one value per row, shape ({sum(lengths)},), not {weights.shape}"
         )
     if weights.chunks == (lengths,):
-        return list(weights.to_delayed())
+        return delayed_blocks(weights)
     ends = itertools.accumulate(lengths)
     return [
-        weights[end - size : end].rechunk(-1).to_delayed()[0]
+        delayed_blocks(weights[end - size : end].rechunk(-1))[0]
         for size, end in zip(lengths, ends, strict=True)
     ]
-
-
-def _delayed(collection: Any) -> Any:
-    blocks = collection.to_delayed()
-    return blocks if isinstance(blocks, np.ndarray) else np.fromiter(blocks, object, len(blocks))

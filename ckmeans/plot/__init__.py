@@ -8,7 +8,8 @@ except ImportError as error:
     raise _missing_extra("ckmeans.plot", "matplotlib", "plot") from error
 
 from ckmeans.plot._animation import animate
-from ckmeans.plot._charts import convergence, elbow, histogram, silhouette
+from ckmeans.plot._charts import convergence, elbow, silhouette, stability
+from ckmeans.plot._histogram import histogram
 from ckmeans.plot._maps import clusters, compare, sizes
 from ckmeans.plot._profiles import profiles
 
@@ -22,4 +23,5 @@ __all__ = [
     "profiles",
     "silhouette",
     "sizes",
+    "stability",
 ]

@@ -10,15 +10,17 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from ckmeans._calls.choose import KChoice
 from ckmeans._calls.criteria import sampled_silhouettes
-from ckmeans._result import Clustering, Clustering1D, History
+from ckmeans._calls.fitted import checked_fit, labels_for
+from ckmeans._calls.stability import FIRM, FRAIL
+from ckmeans._result import Clustering, History
 from ckmeans.plot import _style as style
-from ckmeans.plot._plane import labels_of, read
+from ckmeans.plot._plane import read_any
 
-_SILHOUETTE_ROWS = 10_000
+_SILHOUETTE_ROWS, _LABELLED_BARS = 10_000, 12
 
 
 def history_of(fit: Clustering) -> History:
-    if (history := style.checked(fit).history) is None:
+    if (history := checked_fit(fit).history) is None:
         raise ValueError("fit has no history; call kmeans with history=True")
     return history
 
@@ -98,8 +100,8 @@ def elbow(choice: KChoice, *, ax: Axes | None = None) -> Axes:
 
 def silhouette(fit: Clustering, X: Any, *, ax: Axes | None = None) -> Axes:
     """Draw each cluster's silhouettes, highest first. Above 10,000 rows each cluster is sampled."""
-    rows = read(style.checked(fit), X)
-    labels = labels_of(fit, rows)
+    rows = read_any(fit, X)
+    labels = labels_for(rows, fit)
     if np.count_nonzero(np.bincount(labels + 1)[1:]) < 2:
         raise ValueError("a silhouette needs rows of X in at least 2 clusters")
     labels, values, mean = sampled_silhouettes(rows, labels, fit, _SILHOUETTE_ROWS, 0, None)
@@ -126,43 +128,28 @@ def silhouette(fit: Clustering, X: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def histogram(fit: Clustering, x: Any, *, bins: Any = 60, ax: Axes | None = None) -> Axes:
-    """Draw one column's distribution by cluster, with its breaks. `bins` is as for NumPy."""
-    if style.checked(fit).centers.size != fit.k:
-        raise ValueError("fit must be of one column for a histogram")
-    rows = read(fit, x)
-    labels, ax = labels_of(fit, rows), style.panel(ax)
-    values, order = rows.values[labels >= 0, 0].astype(np.float64), np.argsort(fit.centers.ravel())
-    edges, ranks = np.histogram_bin_edges(values, bins), np.argsort(order)[labels[labels >= 0]]
-    counts = np.histogram2d(ranks, values, (np.arange(fit.k + 1), edges))[0]
-    for below, count, color in zip(
-        counts.cumsum(axis=0) - counts, counts, style.in_turn(fit.k), strict=True
-    ):
-        ax.stairs(below + count, edges, baseline=below, fill=True, color=color, linewidth=0)
-    centers = fit.centers.ravel()[order]
-    breaks = centers[:-1] / 2 + centers[1:] / 2
-    if fit.k <= style.NUMBERED_UP_TO:
-        breaks = fit.round_breaks if isinstance(fit, Clustering1D) else breaks
-        ax.vlines(
-            breaks,
-            0,
-            1,
-            transform=ax.get_xaxis_transform(),
-            color=style.INK,
-            linestyle="--",
-            linewidth=0.8,
+def stability(scores: Any, *, ax: Axes | None = None) -> Axes:
+    """Doc."""
+    values = np.asarray(scores)
+    if values.dtype.kind != "f" or values.ndim != 1 or not len(values):
+        raise TypeError(
+            f"scores must be the array that ckmeans.stability returns, not {type(scores).__name__}"
         )
-        exact = isinstance(fit, Clustering1D)
-        ax.secondary_xaxis("top").set_xticks(
-            breaks,
-            [f"{value:.{12 if exact else 5}g}" for value in breaks],
-            rotation=90,
-            fontsize="small",
-        )
-    ax.set_ylim(bottom=0)
-    ax.set(
-        xlabel=style.literal(fit.feature_names[0] if fit.feature_names else "value"),
-        ylabel="count",
-        title=f"{fit.k} classes",
-    )
+    ax, clusters = style.panel(ax), np.arange(len(values))
+    verdicts = {
+        "firm": (values > FIRM, style.PALETTE[0]),
+        "doubtful": ((values <= FIRM) & (values >= FRAIL), style.PALETTE[1]),
+        "not to be trusted": (values < FRAIL, style.PALETTE[5]),
+    }
+    for verdict, (applies, color) in verdicts.items():
+        if applies.any():
+            bars = ax.bar(clusters[applies], values[applies], color=color, label=verdict)
+            if len(values) <= _LABELLED_BARS:
+                ax.bar_label(bars, fmt="%.2f", fontsize="small", padding=-14, color="white")
+    for level in (FRAIL, FIRM):
+        ax.axhline(level, color=style.INK, linestyle="--", linewidth=0.8, zorder=0)
+    ax.xaxis.set_major_locator(MaxNLocator(min(len(values) + 1, 20), integer=True, min_n_ticks=1))
+    ax.set(xlim=(-0.6, len(values) - 0.4), ylim=(0, 1), yticks=[0, 0.2, 0.4, FRAIL, FIRM, 1])
+    ax.set(xlabel="cluster", ylabel="mean Jaccard overlap", title="Stability under resampling")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     return ax

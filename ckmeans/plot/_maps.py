@@ -12,10 +12,12 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
 from ckmeans._calls.criteria import sample_clusters
+from ckmeans._calls.fitted import checked_fit, labels_for
 from ckmeans._gate.input import Rows
+from ckmeans._gate.streams import collected
 from ckmeans._result import Clustering
 from ckmeans.plot import _style as style
-from ckmeans.plot._plane import Plane, labels_of, read
+from ckmeans.plot._plane import Plane, read
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -93,7 +95,7 @@ def _draw(
     numbered: bool,
     colors: Any = None,
 ) -> NDArray[np.intp]:
-    labels, centers = labels_of(fit, rows), plane.project(fit.centers)
+    labels, centers = labels_for(rows, fit), plane.project(fit.centers)
     picked = pick_rows(labels, fit.k, size)
     colors = style.by_place(centers) if colors is None else colors
     draw_rows(ax, plane, rows, picked, colors[labels[picked]])
@@ -119,7 +121,7 @@ def clusters(
     `columns` picks two columns by name or position. Without it, more than two columns are shown by
     their first two principal components. `names` has one text per row, for up to 500 rows.
     """
-    rows = read(style.checked(fit), X)
+    rows = read(fit, X)
     plane, texts = Plane(fit, rows, columns), None if names is None else list(map(str, names))
     if texts is not None and not len(texts) == rows.n <= _NAMED_ROWS:
         raise ValueError(
@@ -148,7 +150,8 @@ def compare(
     pairs = list(fits.items() if isinstance(fits, Mapping) else enumerate(fits))
     if not pairs:
         raise ValueError("fits is empty")
-    tables = [read(style.checked(fit), X) for _, fit in pairs]
+    X = collected(X)
+    tables = [read(fit, X) for _, fit in pairs]
     plane = Plane(pairs[0][1], tables[0], columns)
     across = len(pairs) if len(pairs) <= 3 else math.ceil(math.sqrt(len(pairs)))
     down = math.ceil(len(pairs) / across)
@@ -158,7 +161,7 @@ def compare(
         4.2 * across, (0.9 + 3.5 * (min(max(height / width, 0.5), 1) if width else 1)) * down
     )
     palettes = style.alike(
-        [labels_of(fit, rows) for (_, fit), rows in zip(pairs, tables, strict=True)],
+        [labels_for(rows, fit) for (_, fit), rows in zip(pairs, tables, strict=True)],
         [plane.project(fit.centers) for _, fit in pairs],
     )
     several_methods = len({fit.method for _, fit in pairs}) > 1
@@ -177,7 +180,7 @@ def sizes(
     fit: Clustering, *, columns: Sequence[int | str] | None = None, ax: Axes | None = None
 ) -> Axes:
     """Draw a circle at each centre, with an area in proportion to the cluster's number of rows."""
-    plane = Plane(fit, read(style.checked(fit), fit.centers), columns)
+    plane = Plane(fit, read(fit, checked_fit(fit).centers), columns)
     centers, ax = plane.project(fit.centers), style.panel(ax)
     room = ax.bbox.width * ax.bbox.height * (72 / ax.figure.dpi) ** 2
     areas = fit.sizes * (room * min(0.04 / fit.sizes.max(), 0.2 / fit.sizes.sum()))

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._calls.criteria import measured
+from ckmeans._calls.fitted import checked_fit
 from ckmeans._gate.input import Rows
 from ckmeans._prototypes import Prototypes
 from ckmeans._result import Clustering
@@ -23,35 +23,21 @@ _COMPONENT_ENTRIES = 2_000_000  # principal components come from a sample of abo
 _MOST_STRETCH = 5  # one axis may span this many times the other and still share its unit
 
 
-def read(fit: Clustering, X: Any) -> Rows:
-    if fit.centers.dtype.kind in "Mm":
-        raise TypeError(
-            "fit is of dates or durations, which the plots do not draw; fit numbers instead"
-        )
-    if isinstance(fit, Prototypes):
-        raise TypeError("fit has categories, which only plot.profiles draws")
-    rows = fit._read(X)
+def read_any(fit: Clustering, X: Any) -> Rows:
+    rows = checked_fit(fit)._read_to_compare(X)
+    if not rows.n:
+        raise ValueError("X is empty: it has 0 rows")
     rows.require_dense("a plot")
     return rows
 
 
-def labels_of(fit: Clustering, rows: Rows) -> NDArray[np.int32]:
-    """Each row's cluster: the fit's own label if these are its rows, as sizes may be limited."""
-    nearest = _core.label(rows, fit._exact_centers, None)
-    own = vars(fit)["labels"]
-    if (
-        not isinstance(own, np.ndarray)
-        or own.shape != nearest.shape
-        or rows.is_mixed
-        or (own == nearest).all()
-    ):
-        return nearest
-    if rows.metric == "euclidean" and ((own < 0) == (nearest < 0)).all():
-        centers = measured(rows, fit._exact_centers)
-        costs = ((measured(rows, rows.values[own >= 0]) - centers[own[own >= 0]]) ** 2).sum(axis=1)
-        if np.allclose(np.bincount(own[own >= 0], costs, fit.k), fit.withinss):
-            return own
-    return nearest
+def read(fit: Clustering, X: Any) -> Rows:
+    """Rows that have a place in a plane."""
+    if checked_fit(fit).centers.dtype.kind in "Mm":
+        raise TypeError("fit is of dates or durations; draw it with plot.histogram")
+    if isinstance(fit, Prototypes):
+        raise TypeError("fit has categories; draw it with plot.profiles or plot.silhouette")
+    return read_any(fit, X)
 
 
 def _position(column: Any, names: Sequence[str]) -> int:

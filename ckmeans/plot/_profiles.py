@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,122 +10,99 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from ckmeans._gate.input import Rows
-from ckmeans._prototypes import Prototypes
+from ckmeans._base.table import shortened
+from ckmeans._calls.columns import Column, Groups, describe_columns
+from ckmeans._calls.fitted import labels_for
+from ckmeans._gate.streams import collected
 from ckmeans._result import Clustering
 from ckmeans.plot import _style as style
-from ckmeans.plot._plane import labels_of, read
+from ckmeans.plot._plane import read_any
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-_MOST_COLUMNS, _MOST_CLUSTERS, _LONGEST_TEXT = 30, 20, 14
+_MOST_COLUMNS, _MOST_CLUSTERS, _LONGEST_TEXT, _NAMED_GAPS = 30, 20, 14, 4
 _DEEPEST = 2  # standard deviations, at which the colours end
+_LETTERS_PER_INCH = 15
 
 
-def _contrast(
-    values: NDArray[np.float64], labels: NDArray[np.int32], k: int
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Each cluster's mean, and how many standard deviations that lies above the mean of all."""
-    kept = (labels >= 0) & ~np.isnan(values)
-    values, labels = values[kept], labels[kept]
-    if not len(values):
-        return np.full(k, np.nan), np.zeros(k)
-    with np.errstate(invalid="ignore"):
-        means = np.bincount(labels, values, k) / np.bincount(labels, minlength=k)
-    return means, np.nan_to_num((means - values.mean()) / (values.std() or 1))
+def _cell_text(column: Column, cluster: int) -> str:
+    typical = column.typical[cluster]
+    if not column.present[cluster]:
+        return ""
+    if column.agreeing is not None:
+        share = column.agreeing[cluster] / column.present[cluster]
+        return f"{style.literal(shortened(typical, _LONGEST_TEXT))}\n{share:.0%}"
+    if column.typical.dtype.kind in "Mm":
+        return str(typical).partition(".")[0].replace("T", "\n")
+    return f"{typical:,.0f}" if 1e3 <= abs(typical) < 1e9 else f"{typical:.3g}"
 
 
-def _short(value: Any) -> str:
-    text = str(value)
-    return style.literal(
-        text
-        if len(text) <= _LONGEST_TEXT
-        else text[: _LONGEST_TEXT - 1] + "\N{HORIZONTAL ELLIPSIS}"
-    )
+def _strongest(strengths: NDArray[Any], count: int) -> list[int]:
+    """The positions of the highest values, in their own order."""
+    return sorted(np.argsort(-strengths, kind="stable")[:count].tolist())
 
 
-def _describe(
-    fit: Clustering, rows: Rows, labels: NDArray[np.int32]
-) -> tuple[NDArray[np.float64], list[list[str]]]:
-    """A contrast and a text per column and cluster, with the columns in the caller's order."""
-    contrasts, texts = [], []
-    for j in range(rows.d):
-        means, contrast = _contrast(rows.values[:, j].astype(np.float64), labels, fit.k)
-        contrasts.append(contrast)
-        texts.append(
-            [
-                ""
-                if np.isnan(mean)
-                else f"{mean:,.0f}"
-                if 1e3 <= abs(mean) < 1e9
-                else f"{mean:.3g}"
-                for mean in means
-            ]
+def _omissions(
+    columns: list[Column], n_columns: int, clusters: list[int], groups: Groups
+) -> list[str]:
+    """A sentence for each thing that the picture leaves out."""
+    sizes, notes = groups.totals, []
+    if len(columns) < n_columns:
+        notes.append(f"Drawn: the {len(columns)} of {n_columns} columns that differ most.")
+    if len(clusters) < groups.k:
+        share = sizes[clusters].sum() / sizes.sum()
+        notes.append(
+            f"Drawn: the {len(clusters)} largest of {groups.k} clusters, with {share:.0%} of "
+            "the rows."
         )
-    if rows.codes is None:
-        return np.array(contrasts), texts
-    for codes, modes, known in zip(
-        rows.codes.T, fit._exact_centers.T[rows.d :], rows.schema.categories, strict=True
-    ):
-        contrasts.append(np.zeros(fit.k))
-        texts.append([""] * fit.k)
-        for mode in np.unique(modes):
-            shares, contrast = _contrast(np.where(codes > 0, codes == mode, np.nan), labels, fit.k)
-            for cluster in np.flatnonzero((modes == mode) & ~np.isnan(shares)):
-                contrasts[-1][cluster] = contrast[cluster]
-                texts[-1][cluster] = f"{_short(known[int(mode) - 1])}\n{shares[cluster]:.0%}"
-    order = np.argsort(rows.schema.order)
-    return np.array(contrasts)[order], [texts[at] for at in order]
+    if n_omitted := np.count_nonzero(groups.labels < 0):
+        notes.append(f"Rows without a cluster are left out ({n_omitted:,}).")
+    missing = [(int(sizes.sum() - column.present.sum()), column.name) for column in columns]
+    if gaps := sorted((pair for pair in missing if pair[0]), reverse=True):
+        named = [f"{count:,} in {style.literal(name)}" for count, name in gaps[:_NAMED_GAPS]]
+        if rest := gaps[_NAMED_GAPS:]:
+            named.append(f"{sum(count for count, _ in rest):,} in other columns")
+        notes.append(f"Means and shares leave out missing cells: {', '.join(named)}.")
+    return notes
+
+
+def _draw_cells(ax: Axes, columns: list[Column], clusters: list[int]) -> None:
+    contrasts = np.array([column.contrast[clusters] for column in columns])
+    shades = ScalarMappable(Normalize(-_DEEPEST, _DEEPEST), "RdBu_r")
+    ax.pcolormesh(contrasts, norm=shades.norm, cmap=shades.cmap, edgecolors="white", linewidth=1)
+    for (y, x), contrast in np.ndenumerate(contrasts):
+        color = "white" if abs(contrast) > 0.62 * _DEEPEST else style.INK
+        text = _cell_text(columns[y], clusters[x])
+        ax.text(x + 0.5, y + 0.5, text, ha="center", va="center", fontsize=8, color=color)
+    ax.figure.colorbar(shades, ax=ax, label="standard deviations from all rows", extend="both")
 
 
 def profiles(fit: Clustering, X: Any, *, ax: Axes | None = None) -> Axes:
-    """Draw a table with each cluster's mean, or its mode and that mode's share, in each column.
-
-    The colour is how far that lies above or below the same figure for all rows. Of over 30 columns,
-    those that differ most are drawn, and of over 20 clusters the largest.
-    """
-    rows = fit._read(X) if isinstance(fit, Prototypes) else read(style.checked(fit), X)
-    labels = labels_of(fit, rows)
-    contrasts, texts = _describe(fit, rows, labels)
-    sizes = np.bincount(labels + 1, minlength=fit.k + 1)[1:]
-    columns = np.sort(np.argsort(-(contrasts**2 @ sizes), kind="stable")[:_MOST_COLUMNS])
-    clusters = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_CLUSTERS])
+    """Doc."""
+    X = collected(X)
+    rows = read_any(fit, X)
+    groups = Groups(labels_for(rows, fit), fit.k, None)
+    fitted = [column for column in describe_columns(X, fit, rows, groups) if column.is_fitted]
+    sizes = groups.totals
+    strengths = np.array([np.square(column.contrast) @ sizes for column in fitted])
+    columns = [fitted[at] for at in _strongest(strengths, _MOST_COLUMNS)]
+    clusters = _strongest(sizes, _MOST_CLUSTERS)
+    notes = _omissions(columns, len(fitted), clusters, groups)
     if ax is None:
-        ax = style.new_figure(
-            max(3.4 + 0.95 * len(clusters), 5.5), max(1.2 + 0.42 * len(columns), 2.8)
-        ).add_subplot()
-    ax, norm = style.panel(ax), Normalize(-_DEEPEST, _DEEPEST)
-    shades = ScalarMappable(norm, "RdBu_r")
-    ax.pcolormesh(
-        contrasts[np.ix_(columns, clusters)],
-        norm=norm,
-        cmap=shades.cmap,
-        edgecolors="white",
-        linewidth=1,
-    )
-    for y, column in enumerate(columns):
-        for x, cluster in enumerate(clusters):
-            color = "white" if abs(contrasts[column, cluster]) > 0.62 * _DEEPEST else style.INK
-            ax.text(
-                x + 0.5,
-                y + 0.5,
-                texts[column][cluster],
-                ha="center",
-                va="center",
-                fontsize=8,
-                color=color,
-            )
-    names = fit.feature_names or [f"x{j}" for j in range(rows.width)]
-    ax.set_yticks(
-        np.arange(len(columns)) + 0.5, [style.literal(names[column]) for column in columns]
-    )
+        height = max(1.2 + 0.42 * len(columns), 2.8) + 0.2 * len(notes)
+        ax = style.new_figure(max(3.4 + 0.95 * len(clusters), 5.5), height).add_subplot()
+    ax = style.panel(ax)
+    _draw_cells(ax, columns, clusters)
+    ax.set_yticks(np.arange(len(columns)) + 0.5, [style.literal(one.name) for one in columns])
     ax.set_xticks(
         np.arange(len(clusters)) + 0.5,
-        [f"{cluster}\n{sizes[cluster]:,} rows" for cluster in clusters],
+        [f"{cluster}\n{sizes[cluster]:,.0f} rows" for cluster in clusters],
     )
-    ax.set(ylim=(len(columns), 0), xlabel="cluster", title="Cluster profiles")
+    letters = max(int(_LETTERS_PER_INCH * ax.bbox.width / ax.figure.dpi), 20)
+    lines = ["cluster", *(textwrap.fill(note, letters) for note in notes)]
+    ax.set_xlabel("\n".join(lines), fontsize=9)
+    ax.set(ylim=(len(columns), 0), title="Cluster profiles")
     ax.tick_params(length=0, labelsize=9)
     ax.spines[:].set_visible(False)
-    ax.figure.colorbar(shades, ax=ax, label="standard deviations from all rows", extend="both")
     return ax

@@ -10,8 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
-from ckmeans._result import Clustering
-
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
@@ -33,12 +31,6 @@ def panel(ax: Axes | None) -> Axes:
     if ax is not None and not isinstance(ax, Axes):
         raise TypeError(f"ax must be matplotlib Axes, not {type(ax).__name__}")
     return new_figure().add_subplot() if ax is None else ax
-
-
-def checked(fit: Any) -> Clustering:
-    if not isinstance(fit, Clustering):
-        raise TypeError(f"fit must be a result of kmeans, not {type(fit).__name__}")
-    return fit
 
 
 def literal(text: object) -> str:

@@ -19,11 +19,12 @@ from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._base.errors import warn
 from ckmeans._calls.fit import Plan, make_plan, run
-from ckmeans._gate.cells import is_masked
+from ckmeans._gate.cells import is_masked, spread_vectors
 from ckmeans._gate.frames import frame_of
 from ckmeans._gate.input import Rows, read_dense, read_rows, read_weights
 from ckmeans._gate.names import Names
 from ckmeans._gate.sparse import is_sparse
+from ckmeans._gate.streams import collected
 from ckmeans._monitor import Step
 from ckmeans._result import Clustering
 
@@ -42,6 +43,7 @@ def read_input(
     What NumPy alone would misread goes through our gate first. scikit-learn's checks follow, for
     the sake of its error messages.
     """
+    X = collected(X)
     values, names, numbered = X, None, False
     is_array = isinstance(X, np.ndarray)
     if is_sparse(X):
@@ -49,6 +51,7 @@ def read_input(
     elif (
         frame_of(X, "X") is not None
         or is_masked(X)
+        or (is_array and X.dtype.kind == "O" and spread_vectors(X) is not X)
         or (X.dtype.type.__module__ == "ml_dtypes" if is_array else hasattr(X, "__dlpack__"))
         or (isinstance(X, list | tuple) and any(map(is_masked, X)))
     ):
@@ -100,6 +103,7 @@ class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         return len(self.cluster_centers_)
 
     def _read(self, X: Any, sample_weight: Any = None, *, reset: bool) -> tuple[Any, Rows]:
+        X = collected(X)
         validate_data(self, X, reset=reset, skip_check_array=True, ensure_2d=False)
         X, rows = read_input(
             X, sample_weight, None if reset else getattr(self, "_labels", None), self
@@ -187,4 +191,5 @@ class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
 
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         """Fit, and return the distances from the rows to the centres."""
+        X = collected(X)
         return self.fit(X, sample_weight=sample_weight).transform(X)

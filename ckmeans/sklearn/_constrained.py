@@ -16,6 +16,13 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
+def _whole(limit: Any) -> Any:
+    """Limits are often quotients, such as n / k, and a whole one counts as an integer."""
+    if isinstance(limit, list | tuple | np.ndarray):
+        return [_whole(one) for one in limit]
+    return int(limit) if isinstance(limit, float | np.floating) and limit.is_integer() else limit
+
+
 class KMeansConstrained(Estimator):
     """The estimator of the k-means-constrained package, with its parameters, on the ckmeans core.
 
@@ -62,7 +69,7 @@ class KMeansConstrained(Estimator):
             X,
             rows,
             check_random_state(self.random_state),
-            sizes=(self.size_min, self.size_max),
+            sizes=_whole((self.size_min, self.size_max)),
             effort=self.effort,
             max_iter=self.max_iter,
             tol=self.tol,
@@ -76,5 +83,7 @@ class KMeansConstrained(Estimator):
         rows = self._read(X, reset=False)[1]
         low = self.size_min if isinstance(size_min, str) and size_min == "init" else size_min
         high = self.size_max if isinstance(size_max, str) and size_max == "init" else size_max
-        limits = read_sizes((low, high), rows, len(self.cluster_centers_), may_be_empty=True)
+        limits = read_sizes(
+            _whole((low, high)), rows, len(self.cluster_centers_), may_be_empty=True
+        )
         return _core.label(rows, self.cluster_centers_, None, None, limits)

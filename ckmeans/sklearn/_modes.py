@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+import contextlib
+import numbers
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted
 
 from ckmeans._base import arguments
 from ckmeans._base.errors import ClusteringWarning
 from ckmeans._calls.fit import make_plan, run_and_warn
 from ckmeans._calls.mixed import read_mixed_problem
+from ckmeans._gate.categories import Positions, Schema
+from ckmeans._gate.input import Rows
+from ckmeans._gate.matching import match
+from ckmeans._gate.streams import collected
 from ckmeans._monitor import Step
 from ckmeans.sklearn._base import draw_seed, print_step
 
@@ -22,13 +29,68 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _EFFORT_PER_START = 0.1  # the package's ten starts stand for the default search
+_INITS = ("cao", "huang", "random", "k-means++")
+_NEXT_TO_NOTHING = 1e-150  # as gamma, it leaves the categories only ties to break
+
+
+# The package raises other types than ckmeans does. These can be caught as either.
+class _BadInputError(ValueError, AssertionError):
+    pass
+
+
+class _UnsupportedError(ValueError, NotImplementedError):
+    pass
+
+
+class _UnfittedError(NotFittedError, AssertionError):
+    pass
+
+
+@contextlib.contextmanager
+def _raising_as_the_package() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        if type(error) is not ValueError:
+            raise
+        raise _BadInputError(str(error)) from error
 
 
 def _check_dissimilarity(name: str, function: Any, usual: str) -> None:
     if function is not None and getattr(function, "__name__", None) != usual:
-        raise ValueError(
+        raise _UnsupportedError(
             f"{name} must be None or the kmodes package's {usual}; no other is supported"
         )
+
+
+def _peek(X: Any, categorical: Any) -> Rows:
+    """The rows, without the warnings that the fit will repeat."""
+    with warnings.catch_warnings(action="ignore", category=ClusteringWarning):
+        return read_mixed_problem(X, categorical=categorical)[0]
+
+
+def _from_codes(centers: Any, schema: Schema) -> Any:
+    """The package takes the categories of `init` as their places, from 0, in each sorted column.
+
+    That reading applies where some of them are not values of their columns.
+    """
+    cells = np.array(centers, object)
+    if cells.ndim != 2 or cells.shape[1] != len(schema.categories):
+        return centers
+    pairs = list(zip(cells.T, schema.categories, strict=True))
+    are_values = all(max(match(list(own), known, "init")) <= len(known) for own, known in pairs)
+    are_codes = all(isinstance(cell, numbers.Real) and cell in range(2**16) for cell in cells.flat)
+    if are_values or not are_codes:
+        return centers
+    for own, known in pairs:
+        own[:] = [known[min(int(code), len(known) - 1)] for code in own]
+    return cells
+
+
+def _as_unsigned(labels: NDArray[np.int32]) -> NDArray[Any]:
+    """The package's type, unless a row without values has -1."""
+    fits = labels.min(initial=0) >= 0 and labels.max(initial=0) < 2**16
+    return labels.astype(np.uint16 if fits else np.int32)
 
 
 class _Modes(ClusterMixin, BaseEstimator):
@@ -42,9 +104,13 @@ class _Modes(ClusterMixin, BaseEstimator):
 
     def _fit(self, X: Any, init: Any, sample_weight: Any, **problem: Any) -> Any:
         _check_dissimilarity("cat_dissim", self.cat_dissim, "matching_dissim")
+        random_state = self.random_state
         if isinstance(init, str):
-            name = arguments.one_of("init", init.lower(), ("cao", "huang", "random", "k-means++"))
-            init = "random" if name == "random" else "k-means++"
+            if init.lower() not in _INITS:
+                raise _UnsupportedError(f"init must be one of {_INITS} or an array, not {init!r}")
+            if init.lower() == "cao" and random_state is None:  # Cao's start draws nothing
+                random_state = 0
+            init = "random" if init.lower() == "random" else "k-means++"
         rows, init = read_mixed_problem(X, init=init, weights=sample_weight, **problem)
         costs = []
 
@@ -59,21 +125,24 @@ class _Modes(ClusterMixin, BaseEstimator):
             init,
             max_iter=self.max_iter,
             effort=_EFFORT_PER_START * arguments.count("n_init", self.n_init),
-            seed=draw_seed(check_random_state(self.random_state)),
+            seed=draw_seed(check_random_state(random_state)),
         )
-        fit = self._prototypes = run_and_warn(rows, replace(plan, callback=note))
-        self.labels_, self.cost_, self.n_iter_ = fit.labels.copy(), fit.inertia, fit.n_iter
+        fit = self._prototypes = run_and_warn(
+            rows, replace(plan, callback=note), checks_columns=False
+        )
+        self.labels_, self.cost_, self.n_iter_ = _as_unsigned(fit.labels), fit.inertia, fit.n_iter
         self.epoch_costs_, self.n_features_in_ = costs, rows.width
         self.cluster_centroids_ = fit.centers[:, rows.schema.order]
         return fit
 
-    def _predict(self, X: Any) -> NDArray[np.int32]:
-        check_is_fitted(self)
-        return self._prototypes.predict(X)
+    def _predict(self, X: Any) -> NDArray[Any]:
+        if not hasattr(self, "_prototypes"):
+            raise _UnfittedError(f"This {type(self).__name__} is not fitted yet; call fit first")
+        return _as_unsigned(self._prototypes.predict(X))
 
-    def fit_predict(self, X: Any, y: Any = None, **arguments: Any) -> NDArray[np.int32]:
+    def fit_predict(self, X: Any, y: Any = None, **arguments: Any) -> NDArray[Any]:
         """Fit, and return `labels_`."""
-        labels: NDArray[np.int32] = self.fit(X, **arguments).labels_
+        labels: NDArray[Any] = self.fit(X, **arguments).labels_
         return labels
 
 
@@ -99,18 +168,24 @@ class KModes(_Modes):
         self.max_iter = max_iter
         self.cat_dissim = cat_dissim
         self.init = init
-        self.n_init = n_init
+        self.n_init = 1 if isinstance(init, list | np.ndarray) else n_init
         self.verbose = verbose
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Cluster the rows of X, whose columns are all categories."""
-        self._fit(X, self.init, sample_weight, categorical="all")
+    def fit(
+        self, X: Any, y: Any = None, sample_weight: Any = None, categorical: Any = None
+    ) -> Self:
+        """Cluster the rows of X. All columns are categories, whatever `categorical` says."""
+        X, init = collected(X), self.init
+        with _raising_as_the_package():
+            if isinstance(init, list | np.ndarray):
+                init = _from_codes(init, _peek(X, "all").schema)
+            self._fit(X, init, sample_weight, categorical="all")
         self.cluster_centroids_ = _typed(self.cluster_centroids_)
         return self
 
-    def predict(self, X: Any) -> NDArray[np.int32]:
+    def predict(self, X: Any, categorical: Any = None) -> NDArray[Any]:
         """Return the index of each row's nearest centre."""
         return self._predict(X)
 
@@ -125,11 +200,37 @@ def _typed(centers: NDArray[np.object_]) -> NDArray[Any]:
     )
 
 
+def _as_positions(categorical: Any) -> Any:
+    """In the package, integers are positions, whatever a frame's labels are."""
+    if categorical is None or isinstance(categorical, str):
+        return "auto" if categorical is None else categorical
+    columns = list(categorical) if np.iterable(categorical) else [categorical]
+    are_integers = all(isinstance(column, numbers.Integral) for column in columns)
+    return Positions(columns) if are_integers else columns
+
+
+def _is_pair(init: Any) -> bool:
+    """Whether `init` has the centres' numeric columns, and then their others."""
+    if not isinstance(init, list) or len(init) != 2:
+        return False
+    return all(np.ndim(part) == 2 or isinstance(part, np.ndarray) for part in init)
+
+
+def _join_pair(init: list[Any], rows: Rows) -> Any:
+    numeric, others = (np.array(part, object).reshape(len(part), -1) for part in init)
+    if (*numeric.shape, others.shape[1]) != (len(others), rows.d, rows.width - rows.d):
+        raise ValueError(
+            f"init must have the centres' {rows.d} numeric columns and then their "
+            f"{rows.width - rows.d} others, but its parts are {numeric.shape} and {others.shape}"
+        )
+    return np.hstack([numeric, _from_codes(others, rows.schema)])[:, np.argsort(rows.schema.order)]
+
+
 class KPrototypes(_Modes):
     """The kmodes package's `KPrototypes` on the ckmeans core, with the differences of `KModes`.
 
     As there, `cluster_centroids_` has the numeric columns first, and `gamma` is by default half of
-    their mean standard deviation. The one that was used is `gamma_`.
+    their mean standard deviation. After a fit, `gamma` and `gamma_` hold the one that was used.
     """
 
     def __init__(
@@ -150,7 +251,7 @@ class KPrototypes(_Modes):
         self.num_dissim = num_dissim
         self.cat_dissim = cat_dissim
         self.init = init
-        self.n_init = n_init
+        self.n_init = 1 if isinstance(init, list | np.ndarray) else n_init
         self.gamma = gamma
         self.verbose = verbose
         self.random_state = random_state
@@ -161,25 +262,21 @@ class KPrototypes(_Modes):
     ) -> Self:
         """Cluster the rows of X. Without `categorical`, text and categorical columns are taken."""
         _check_dissimilarity("num_dissim", self.num_dissim, "euclidean_dissim")
-        categorical = "auto" if categorical is None else categorical
-        init, gamma = self.init, self.gamma
-        is_pair = (
-            isinstance(init, list) and len(init) == 2 and all(np.ndim(part) == 2 for part in init)
-        )
-        if gamma is None or is_pair:
-            with warnings.catch_warnings(
-                action="ignore", category=ClusteringWarning
-            ):  # the fit repeats them
-                rows = read_mixed_problem(X, categorical=categorical)[0]
+        X, init, categorical = collected(X), self.init, _as_positions(categorical)
+        # The package leaves the gamma that it chose in the parameter. A new fit chooses again.
+        gamma = None if self.gamma is getattr(self, "_chosen_gamma", None) else self.gamma
+        with _raising_as_the_package():
+            if gamma is None or _is_pair(init):
+                rows = _peek(X, categorical)
+                init = _join_pair(init, rows) if _is_pair(init) else init
             if gamma is None:
                 gamma = float(np.nanstd(rows.values, axis=0).mean() / 2 if rows.d else 1) or 1.0
-            if is_pair:  # the numeric columns of the centres, and the others
-                init = np.hstack([np.asarray(part, object) for part in init])[
-                    :, np.argsort(rows.schema.order)
-                ]
-        self.gamma_ = self._fit(X, init, sample_weight, categorical=categorical, gamma=gamma).gamma
+                self.gamma = self._chosen_gamma = gamma
+            self.gamma_ = arguments.non_negative("gamma", gamma)
+            cost = self.gamma_ or _NEXT_TO_NOTHING
+            self._fit(X, init, sample_weight, categorical=categorical, gamma=cost)
         return self
 
-    def predict(self, X: Any, categorical: Any = None) -> NDArray[np.int32]:
+    def predict(self, X: Any, categorical: Any = None) -> NDArray[Any]:
         """Return the index of each row's nearest centre. The fit's categorical columns apply."""
         return self._predict(X)

@@ -75,8 +75,9 @@ ckm_status ckm_assign(const ckm_matrix *X, const double *centers, int64_t k,
     return ckm_context_close(&call.context);
 }
 
-ckm_status ckm_assign_several(const ckm_matrix *X, const double *centers, int64_t k, int64_t n_nearest,
-                              const ckm_options *options, int32_t *labels, double *squared_distances) {
+ckm_status ckm_assign_several(const ckm_matrix *X, const double *centers, int64_t k,
+                              int64_t n_nearest, const ckm_options *options, int32_t *labels,
+                              double *squared_distances) {
     ckm_call call;
     bool valid = centers && labels && squared_distances && n_nearest >= 1 && n_nearest <= k;
     if (!ckm_call_begin(&call, X, options, valid, k, 2) ||
@@ -86,7 +87,8 @@ ckm_status ckm_assign_several(const ckm_matrix *X, const double *centers, int64_
         .purpose = CKM_FOR_DISTANCES, .centers = centers, .n_centers = k, .takes_tables = true};
     const double *points = open_with_centers(&call, opening);
     if (points)
-        ckm_score_several(&call.context, &call.space, points, k, n_nearest, labels, squared_distances);
+        ckm_score_several(&call.context, &call.space, points, k, n_nearest, labels,
+                          squared_distances);
     return ckm_context_close(&call.context);
 }
 
@@ -204,9 +206,12 @@ ckm_status ckm_sample_rows(const ckm_matrix *X, int64_t k, int64_t size, const c
     return ckm_context_close(context);
 }
 
-static bool open_dense(ckm_call *call) {
+static bool open_dense(ckm_call *call, bool takes_tables) {
+    ckm_opening opening = {.purpose =
+                               ckm_is_mixed(&call->matrix) ? CKM_FOR_SUMS : CKM_FOR_DISTANCES,
+                           .takes_tables = takes_tables};
     return !ckm_call_refuse(call, call->matrix.row_starts != NULL, CKM_ERROR_UNSUPPORTED) &&
-           ckm_call_open(call, (ckm_opening){.purpose = CKM_FOR_DISTANCES});
+           ckm_call_open(call, opening);
 }
 
 ckm_status ckm_silhouette(const ckm_matrix *X, const int32_t *labels, int64_t k,
@@ -214,14 +219,27 @@ ckm_status ckm_silhouette(const ckm_matrix *X, const int32_t *labels, int64_t k,
     ckm_call call;
     if (ckm_call_begin(&call, X, options, labels && silhouettes && k >= 1 && k <= INT32_MAX,
                        X ? X->n : 1, 4) &&
-        open_dense(&call))
+        open_dense(&call, true))
         ckm_score_silhouettes(&call.context, &call.space, labels, k, silhouettes);
     return ckm_context_close(&call.context);
 }
 
 ckm_status ckm_column_scale(const ckm_matrix *X, const ckm_options *options, double *scale) {
     ckm_call call;
-    if (ckm_call_begin(&call, X, options, scale, 1, 3) && open_dense(&call))
+    if (ckm_call_begin(&call, X, options, scale, 1, 3) && open_dense(&call, false))
         ckm_score_columns(&call.context, &call.space.rows, scale);
+    return ckm_context_close(&call.context);
+}
+
+ckm_status ckm_describe_groups(const ckm_matrix *X, const int32_t *labels, int64_t k,
+                               const ckm_options *options, double *means, double *weights,
+                               double *deviations) {
+    ckm_call call;
+    if (ckm_call_begin(&call, X, options, labels && means && weights && deviations, k, 1)) {
+        ckm_rows rows;
+        ckm_rows_open(&call.context, &rows, &call.matrix);
+        ckm_score_groups(&call.context, &rows, labels, k,
+                         (ckm_groups_found){means, weights, deviations});
+    }
     return ckm_context_close(&call.context);
 }

@@ -124,16 +124,18 @@ typedef struct ckm_matrix {
      * stored entry, strictly ascending within a row. Not with the correlation metric. */
     const int64_t *row_starts;
     const int32_t *columns;
-    int32_t type;     /* a type constant; sparse rows are CKM_FLOAT64 or CKM_FLOAT32 */
-    int32_t metric;   /* a CKM_METRIC_ constant */
-    int64_t omit_nan; /* non-zero: rows with NaN are left out and labelled -1 */
+    int32_t type;   /* a type constant; sparse rows are CKM_FLOAT64 or CKM_FLOAT32 */
+    int32_t metric; /* a CKM_METRIC_ constant */
+    int64_t
+        omit_nan; /* non-zero: rows with NaN, or with no direction, are left out and labelled -1 */
     /* Dense rows: the steps to the next row and the next column, in values and of either sign. Both
      * 0 stands for d and 1. */
     int64_t row_stride, column_stride;
 
     /* A *mixed* matrix has the Manhattan metric or uses the fields below. It must be dense and is
-     * taken by ckm_kmeans (AUTO, LLOYD, SWAP or MULTILEVEL; any start but WARD), ckm_assign and
-     * ckm_transform. One Manhattan column is solved exactly, by ckm_kmeans_1d too for a single k.
+     * taken by ckm_kmeans (AUTO, LLOYD, SWAP or MULTILEVEL; any start but WARD), ckm_assign,
+     * ckm_assign_several, ckm_transform and ckm_silhouette. One Manhattan column is solved exactly,
+     * by ckm_kmeans_1d too for a single k.
      */
     /* Non-zero: a row's cost is summed over its cells that are not NaN. One with no cells is
      * labelled -1. */
@@ -312,8 +314,8 @@ CKM_API ckm_status ckm_assign(const ckm_matrix *X, const double *centers, int64_
 /* The n_nearest <= k nearest centres of each row, nearest first, with ties to the lower index. Both
  * outputs are required, and are n x n_nearest. Not with limits on sizes. */
 CKM_API ckm_status ckm_assign_several(const ckm_matrix *X, const double *centers, int64_t k,
-                                      int64_t n_nearest, const ckm_options *options, int32_t *labels,
-                                      double *squared_distances);
+                                      int64_t n_nearest, const ckm_options *options,
+                                      int32_t *labels, double *squared_distances);
 
 /* ckm_assign for each problem of a batch: reads its centers and writes its labels. */
 CKM_API ckm_status ckm_assign_many(const ckm_matrix *X, int64_t k, const ckm_options *options,
@@ -324,7 +326,8 @@ CKM_API ckm_status ckm_transform(const ckm_matrix *X, const double *centers, int
                                  const ckm_options *options, void *distances);
 
 /* The silhouette of each dense row, for labels below k. A negative label gets NaN. At least two
- * clusters must have weight. */
+ * clusters must have weight. Mixed rows are compared on the cells that both have; their distance is
+ * the root of their cost, except under Manhattan and for categories alone. */
 CKM_API ckm_status ckm_silhouette(const ckm_matrix *X, const int32_t *labels, int64_t k,
                                   const ckm_options *options, double *silhouettes);
 

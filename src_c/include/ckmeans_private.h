@@ -18,6 +18,13 @@ ckm_status ckm_find_refills(const ckm_matrix *X, const double *centers, int64_t 
                             const int64_t *members, const ckm_options *options, int64_t *picks,
                             int64_t *count);
 
+/* For labels below k, of which negative ones are left out: each group's k x d weighted means and
+ * the weights behind them, and each column's standard deviation over all groups. NaN is a missing
+ * cell. The rows are taken as they are stored, whatever their metric. */
+ckm_status ckm_describe_groups(const ckm_matrix *X, const int32_t *labels, int64_t k,
+                               const ckm_options *options, double *means, double *weights,
+                               double *deviations);
+
 /* Centres prepared once for many short calls, in which preparing them would be most of the cost.
  * Any number of threads may use them at once. */
 typedef struct ckm_packed ckm_packed;

@@ -143,11 +143,36 @@ static double pass_work(const ckm_rows *rows, int64_t k) {
     return (double)rows->n * (40 + 3 * (double)rows->d + (double)k * per_center);
 }
 
+/* A sum of absolute differences or a count of mismatches is a distance already. With squares in it,
+ * the distance is the root. */
+static void direct(const ckm_rows *rows, const double *columns, const double *others, int64_t count,
+                   double *out) {
+    const ckm_table *table = ckm_table_of(rows);
+    for (int64_t i = 0; i < count; i++, out += CKM_DIRECT_ROWS) {
+        double costs[CKM_DIRECT_ROWS] = {0};
+        for (int64_t j = 0; j < rows->d; j++) {
+            const double *cells = columns + j * CKM_DIRECT_ROWS, other = others[i * rows->d + j];
+            if (isinf(other)) continue;
+            double scale = j < table->d ? table->scale[j] : 1, gamma = table->gamma;
+            for (int lane = 0; lane < CKM_DIRECT_ROWS; lane++) {
+                double cell = cells[lane] <= DBL_MAX ? cells[lane] : other;
+                double size = fabs(cell - other) * scale;
+                costs[lane] += j >= table->d     ? CKM_MIN(size, 1) * gamma
+                               : table->absolute ? size
+                                                 : size * size;
+            }
+        }
+        for (int lane = 0; lane < CKM_DIRECT_ROWS; lane++)
+            out[lane] = table->absolute || !table->d ? costs[lane] : sqrt(costs[lane]);
+    }
+}
+
 static const ckm_exact_costs costs = {
     .cell = cell,
     .point_distance = point_distance,
     .place = place,
     .measure = measure,
+    .direct = direct,
     .pass_work = pass_work,
 };
 

@@ -30,6 +30,10 @@ typedef struct {
      * room for two copies of the tile's rows. */
     void (*measure)(const ckm_rows *rows, const ckm_panel *panel, const double *points,
                     int64_t count, ckm_tile *tile);
+    /* As the `direct` kernel, between rows that are written as their cells. A column counts only
+     * where both have it. */
+    void (*direct)(const ckm_rows *rows, const double *columns, const double *others, int64_t count,
+                   double *out);
     /* The cycles to measure all rows against k centres. */
     double (*pass_work)(const ckm_rows *rows, int64_t k);
 } ckm_exact_costs;

@@ -10,8 +10,8 @@ bool ckm_score_nearest(ckm_context *context, const ckm_space *space, const doubl
                        int64_t k, int32_t *labels, double *distances);
 
 /* The `count` nearest centres of each row, in order, with their squared distances. */
-void ckm_score_several(ckm_context *context, const ckm_space *space, const double *centers, int64_t k,
-                       int64_t count, int32_t *labels, double *distances);
+void ckm_score_several(ckm_context *context, const ckm_space *space, const double *centers,
+                       int64_t k, int64_t count, int32_t *labels, double *distances);
 
 /* The squared distance from each row to the centre that its label names. */
 void ckm_score_labelled(ckm_context *context, const ckm_space *space, const double *centers,
@@ -30,6 +30,14 @@ void ckm_score_distances(ckm_context *context, const ckm_space *space, const dou
                          int64_t k, void *distances);
 
 void ckm_score_columns(ckm_context *context, const ckm_rows *rows, double *deviations);
+
+/* As for ckm_describe_groups. */
+typedef struct {
+    double *means, *weights, *deviations;
+} ckm_groups_found;
+
+void ckm_score_groups(ckm_context *context, const ckm_rows *rows, const int32_t *labels, int64_t k,
+                      ckm_groups_found out);
 
 /* Writes a point for the `direct` kernel, its coordinates `step` apart. Columns with divisors are
  * centred first, or an offset would cost them digits. */

@@ -21,18 +21,34 @@ typedef struct {
     uint8_t *unresolved; /* the rows that are still to be measured */
 } profile;
 
+/* Writes a row as its `direct` function takes it, its coordinates `step` apart. */
+static void write_row(const ckm_space *space, int64_t row, double *point, double *out,
+                      int64_t step) {
+    const ckm_rows *rows = &space->rows;
+    if (ckm_has_filter(rows)) {
+        ckm_load_row(space, row, point);
+        ckm_scale_point(space, point, out, step);
+        return;
+    }
+    for (int64_t j = 0; j < rows->d; j++)
+        out[j * step] = rows->layout->unfiltered->cell(rows, row, j);
+}
+
 /* Adds the weighted distances from each of the group's rows to the members [begin, end). */
 static void add_distances(const profile *self, const double *columns, int64_t size, int64_t begin,
                           int64_t end, double *others, double *sums) {
     const ckm_rows *rows = &self->space->rows;
     double *point = others + BLOCK * rows->d, distances[BLOCK * CKM_DIRECT_ROWS], weights[BLOCK];
     for (int64_t i = 0; i < end - begin; i++) {
-        ckm_load_row(self->space, self->members[begin + i], point);
-        ckm_scale_point(self->space, point, others + i * rows->d, 1);
+        write_row(self->space, self->members[begin + i], point, others + i * rows->d, 1);
         weights[i] = ckm_weight(rows, self->members[begin + i]);
     }
     for (int64_t first = 0; first < size; first += CKM_DIRECT_ROWS) {
-        rows->kernels->direct(columns + first * rows->d, others, end - begin, rows->d, distances);
+        const double *own = columns + first * rows->d;
+        if (ckm_has_filter(rows))
+            rows->kernels->direct(own, others, end - begin, rows->d, distances);
+        else
+            rows->layout->unfiltered->direct(rows, own, others, end - begin, distances);
         for (int64_t i = 0; i < end - begin; i++)
             for (int lane = 0; lane < CKM_DIRECT_ROWS; lane++)
                 sums[first + lane] += weights[i] * distances[i * CKM_DIRECT_ROWS + lane];
@@ -47,10 +63,9 @@ static void score_group(void *job, int64_t task, int worker) {
     double sums[GROUP], within[GROUP] = {0}, between[GROUP];
     if (!memchr(self->unresolved + first, 1, (size_t)size)) return;
     for (int64_t i = 0; i < size; i++) {
-        ckm_load_row(self->space, first + i, others);
-        ckm_scale_point(self->space, others,
-                        columns + i / CKM_DIRECT_ROWS * CKM_DIRECT_ROWS * d + i % CKM_DIRECT_ROWS,
-                        CKM_DIRECT_ROWS);
+        write_row(self->space, first + i, others,
+                  columns + i / CKM_DIRECT_ROWS * CKM_DIRECT_ROWS * d + i % CKM_DIRECT_ROWS,
+                  CKM_DIRECT_ROWS);
         between[i] = INFINITY;
     }
     for (int64_t c = 0; c < self->k; c++) {
@@ -109,9 +124,12 @@ void ckm_score_silhouettes(ckm_context *context, const ckm_space *space, const i
         if (labels[row] >= 0 && ckm_weight(&space->rows, row) > 0)
             self.members[self.starts[labels[row] + 1]++] = row;
     memset(self.unresolved, 1, (size_t)space->rows.n);
-    for (int pass = 0; pass < 2; pass++) {
-        int exponent = ckm_safe_exponent(space->magnitude) + pass * FINER;
-        ckm_space scaled = ckm_space_rescaled(context, space, exponent);
+    bool is_rescaled = ckm_has_filter(&space->rows); /* a table's scale was fitted to its rows */
+    for (int pass = 0; pass < 1 + is_rescaled; pass++) {
+        ckm_space scaled = *space;
+        if (is_rescaled)
+            scaled = ckm_space_rescaled(context, space,
+                                        ckm_safe_exponent(space->magnitude) + pass * FINER);
         self.space = &scaled;
         ckm_parallel(context, ckm_divide_up(space->rows.n, GROUP),
                      4 * ckm_pass_work(&space->rows, space->rows.n), score_group, &self);

@@ -61,7 +61,9 @@ def test_sparse_timestamps_have_the_sums_of_their_dense_copy():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(20_000, 4))
     X[:, 3] = 1.7e15 + rng.integers(1000, size=len(X))
-    dense, stored = (ckmeans.kmeans(rows, init=X[:4]) for rows in (X, sparse.csr_array(X)))
+    with pytest.warns(ckmeans.ClusteringWarning, match="column 3 holds"):
+        dense = ckmeans.kmeans(X, init=X[:4])
+    stored = ckmeans.kmeans(sparse.csr_array(X), init=X[:4])
     assert (stored.labels == dense.labels).all()
     assert stored.totss == pytest.approx(dense.totss, rel=1e-9)
     assert stored.withinss == pytest.approx(dense.withinss, rel=1e-9)

@@ -174,8 +174,9 @@ def test_predict_matches_names_and_an_unseen_category_matches_nothing():
     frame = pandas.DataFrame({"a": list("xxyy"), "b": list("ppqq")})
     fit = ckmeans.kmodes(frame, 2)
     new = pandas.DataFrame({"b": ["q", "z", None], "other": 0, "a": ["z", "z", pandas.NA]})
-    assert fit.predict(new).tolist() == [1, 0, -1]
-    assert_allclose(fit.transform(new)[:2] ** 2, [[2, 1], [2, 2]])
+    with pytest.warns(ckmeans.ClusteringWarning, match="column 'a' of X were not in the fit"):
+        assert fit.predict(new).tolist() == [1, 0, -1]
+        assert_allclose(fit.transform(new)[:2] ** 2, [[2, 1], [2, 2]])
     assert fit.predict(frame.iloc[2]).tolist() == [1]
     assert repr(fit).splitlines()[2].split() == ["0", "2", "0", "x", "p"]
 
@@ -243,7 +244,7 @@ def test_warnings_about_doubtful_columns():
         ),
         (lambda: ckmeans.kprototypes(ROWS, 2, gamma=0), ValueError, "gamma must be a positive"),
         (lambda: ckmeans.kmodes([["a", "b"], ["c"]], 1), ValueError, "rectangular"),
-        (lambda: ckmeans.kmodes(["a", "b"], init=["c"]), ValueError, "that X does not have"),
+        (lambda: ckmeans.kmodes(["a", "b"], init=[None]), ValueError, "no missing"),
         (
             lambda: ckmeans.kmodes(ROWS, 2, init="ward"),
             ValueError,

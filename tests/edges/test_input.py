@@ -22,7 +22,6 @@ def spoiled(value, dtype=float):
         (np.zeros((2, 2, 2)), ValueError, "X must have 1 or 2 dimensions"),
         (3.0, ValueError, "X must have 1 or 2 dimensions"),
         (None, ValueError, "X must have 1 or 2 dimensions"),
-        ([], ValueError, "X is empty"),
         (np.zeros((4, 0)), ValueError, "X is empty"),
         ([[1, 2], [3]], ValueError, "X must be rectangular"),
         ([["1", "2"], ["3", "4"]], TypeError, "X must hold real numbers, not text"),
@@ -57,6 +56,17 @@ def spoiled(value, dtype=float):
 def test_bad_rows(call, X, error, message):
     with pytest.raises(error, match=message):
         call(X)
+
+
+@pytest.mark.parametrize("X", [[], np.zeros((0, 3))])
+def test_no_rows_cannot_be_fitted_but_can_be_labelled(X):
+    for call in (ckmeans.kmeans, ckmeans.initial_centers, ckmeans.kmodes, ckmeans.silhouette):
+        with pytest.raises(ValueError, match="X is empty"):
+            call(X, 2)
+    fit = ckmeans.kmeans(GOOD, 2)
+    assert (fit.predict(X).shape, fit.transform(X).shape) == ((0,), (0, 2))
+    assert [part.shape for part in ckmeans.assign(X, fit.centers)] == [(0,), (0,)]
+    assert ckmeans.assign(X, fit, n_nearest=2)[0].shape == (0, 2)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from kinds import KINDS, make
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import blobs, five_blobs, usarrests
 
@@ -118,6 +119,49 @@ def test_profiles_show_means_and_the_shares_of_modes():
     assert [text.get_text() for text in ax.texts] == ["cat\n67%", "eel\n100%", "2", "52"]
     means = ax.collections[0].get_array().reshape(2, 2)[1]
     assert means[0] < 0 < means[1]
+
+
+def test_profiles_are_exact_and_say_what_they_leave_out():
+    rows = blobs(6000, 32, 22)
+    rows[::7, 0] = np.nan
+    rows[:, 0] *= 2
+    fit = ckmeans.kmeans(rows, 22, nan="ignore", seed=0)
+    ax = plot.profiles(fit, rows, ax=Figure().add_subplot())
+    column = int(ax.get_yticklabels()[0].get_text()[1:])
+    cluster = int(ax.get_xticklabels()[0].get_text().split()[0])
+    assert ax.texts[0].get_text() == f"{np.nanmean(rows[fit.labels == cluster, column]):.3g}"
+    notes = " ".join(ax.get_xlabel().split())
+    for part in ("30 of 32 columns", "20 largest of 22 clusters", "missing cells: 858 in x0"):
+        assert part in notes
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if not kind.startswith("many")])
+def test_every_kind_of_fit_has_profiles_and_silhouettes_of_its_own_labels(kind):
+    rows, fit = make(kind)
+    ax = plot.silhouette(fit, rows, ax=Figure().add_subplot())
+    assert f"{np.nanmean(ckmeans.silhouette(rows, fit)):.2f}" in ax.get_title()
+    ax = plot.profiles(fit, rows, ax=Figure().add_subplot())
+    sizes = [int(label.get_text().split()[1]) for label in ax.get_xticklabels()]
+    assert sorted(sizes) == sorted(fit.sizes)[-20:]
+
+
+def test_stability_bars():
+    ax = plot.stability(np.array([0.5, 0.9, 0.7]))
+    bars = sorted(ax.patches, key=lambda bar: bar.get_x())
+    assert [bar.get_height() for bar in bars] == [0.5, 0.9, 0.7]
+    assert len({bar.get_facecolor() for bar in bars}) == 3
+    with pytest.raises(TypeError, match="scores must be the array"):
+        plot.stability(FIT)
+
+
+def test_a_histogram_of_times_is_in_their_zone():
+    pandas = pytest.importorskip("pandas")
+    times = pandas.date_range("2024-05-01 09:00", periods=9, freq="h", tz="Asia/Tokyo").delete(4)
+    ax = plot.histogram(ckmeans.kmeans_1d(times, 2), times)
+    ax.figure.canvas.draw()
+    assert "09:00" in [label.get_text() for label in ax.get_xticklabels()]
+    assert ax.child_axes[0].get_xticklabels()[0].get_text() == "2024-05-01 13:00"
+    assert "Asia/Tokyo" in ax.get_xlabel()
 
 
 def test_histogram_bars_add_up_to_the_sizes():

@@ -1,5 +1,6 @@
 """Runs the project's own setup.py with a cross compiler."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -21,6 +22,17 @@ def _write_program(path: Path, command: str) -> str:
     return str(path)
 
 
+def _import_library(target: Target, zig: Path, work: Path) -> Path:
+    """The library through which a module finds the limited API in python3.dll."""
+    for_amd64 = python_prefix(target) / "libs" / "python3.lib"
+    if not target.is_arm:
+        return for_amd64
+    names = sorted(set(re.findall(rb"__imp_(_?Py\w+)", for_amd64.read_bytes())))
+    (work / "python3.def").write_bytes(b"\n".join([b"LIBRARY python3.dll", b"EXPORTS", *names]))
+    run(zig, "dlltool", "-m", "arm64", "-d", work / "python3.def", "-l", work / "python3.lib")
+    return work / "python3.lib"
+
+
 def _toolchain(target: Target, work: Path) -> dict[str, str]:
     """The variables by which setuptools is told of another compiler and platform."""
     (zig,) = tools().parent.glob("lib/python*/site-packages/ziglang/zig")
@@ -31,7 +43,7 @@ def _toolchain(target: Target, work: Path) -> dict[str, str]:
     platform = target.platform
     if target.system == "windows":
         compiling += " -DMS_WIN64"  # pyconfig.h defines it for MSVC alone
-        linking += f' "{prefix}/libs/python3.lib"'
+        linking += f' "{_import_library(target, zig, work)}"'
     if target.system == "macos":
         platform = platform.replace("_11_0_", "-11.0-")  # as sysconfig spells it
         linking += " -Wl,-undefined,dynamic_lookup"  # the interpreter supplies Python's symbols

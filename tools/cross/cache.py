@@ -88,7 +88,7 @@ def conda_prefix(name: str, conda_platform: str, *packages: str) -> Path:
 
 
 def python_prefix(target: Target) -> Path:
-    packages = [target.python] if target.can_run else ["--no-deps", target.python]
+    packages = [target.python] if target.system != "macos" else ["--no-deps", target.python]
     return conda_prefix(f"python-{target.conda_platform}", target.conda_platform, *packages)
 
 

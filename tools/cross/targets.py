@@ -48,14 +48,8 @@ TARGETS = {
         # The limited API is the same under either C library.
         Target("musllinux-x86_64", "x86_64-linux-musl", "musllinux_1_2_x86_64", "linux-64"),
         Target("windows-amd64", "x86_64-windows-gnu", "win_amd64", "win-64"),
-        # conda-forge has no older Python for this one. Py_LIMITED_API still holds it to 3.11.
-        Target(
-            "windows-arm64",
-            "aarch64-windows-gnu",
-            "win_arm64",
-            "win-arm64",
-            "python=3.14.7=*_cp314",
-        ),
+        # On Windows, the headers and the names in python3.dll are the same for either processor.
+        Target("windows-arm64", "aarch64-windows-gnu", "win_arm64", "win-64"),
         Target("macos-arm64", "aarch64-macos.11.0", "macosx_11_0_arm64", "osx-arm64"),
         Target("macos-x86_64", "x86_64-macos.11.0", "macosx_11_0_x86_64", "osx-64"),
         Target(

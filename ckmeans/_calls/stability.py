@@ -1,0 +1,109 @@
+"""`stability`: how well each cluster survives resampling, after Hennig (2007)."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ckmeans._base import arguments
+from ckmeans._base.synonyms import naming_synonyms
+from ckmeans._base.threads import default_threads
+from ckmeans._calls.fit import Plan, solve
+from ckmeans._calls.fitted import Fitted, checked_fit, read_fitted
+from ckmeans._diagnose import EmptyColumnError
+from ckmeans._monitor import progress_bar
+from ckmeans._result import Clustering
+from ckmeans._sizes import Limits
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+# Hennig's guide to reading a score.
+FIRM, FRAIL = 0.85, 0.6
+# A refit that misses the best clustering would pass for instability. With this effort, the figures
+# on the SIPU sets are within the resampling noise of those with the full one.
+_EFFORT = 0.3
+# From this many cells, a refit is long and large enough to have all threads to itself.
+_SHARED_FROM = 2**22
+
+
+def _best_overlaps(
+    old: NDArray[np.int32], new: NDArray[np.int32], weights: NDArray[np.float64] | None, k: int
+) -> NDArray[np.float64]:
+    """Each old cluster's highest Jaccard index with a new one, or NaN if it has no rows here."""
+    pairs: NDArray[np.int64] = old.astype(np.int64) * k + new
+    if k * k <= len(pairs):
+        shared = np.bincount(pairs, weights, k * k)
+        pairs = np.flatnonzero(shared)
+        shared = shared[pairs]
+    else:
+        pairs, places = np.unique(pairs, return_inverse=True)
+        shared = np.bincount(places, weights)
+    olds, news = np.divmod(pairs, k)
+    either = np.bincount(olds, shared)[olds] + np.bincount(news, shared)[news] - shared
+    best = np.full(k, np.nan)
+    np.fmax.at(best, olds, shared / either)
+    return best
+
+
+def _resample(
+    fitted: Fitted, usable: NDArray[np.intp], plan: Plan, number: int
+) -> NDArray[np.float64]:
+    rows, random = fitted.rows, np.random.default_rng([plan.seed, number])
+    counts = np.bincount(usable[random.integers(len(usable), size=len(usable))], minlength=rows.n)
+    weights = counts * (1.0 if rows.weights is None else rows.weights)
+    drawn = np.flatnonzero(counts)
+    try:
+        refit = solve(
+            replace(rows, weights=weights), replace(plan, seed=int(random.integers(2**63)))
+        )[0]
+    except EmptyColumnError:  # the few rows that have this column were not drawn
+        return np.full(plan.k, np.nan)
+    own = None if rows.weights is None else rows.weights[drawn]
+    return _best_overlaps(fitted.labels[drawn], refit.labels[drawn], own, plan.k)
+
+
+@naming_synonyms
+def stability(
+    X: Any,
+    fit: Clustering,
+    *,
+    weights: Any = None,
+    n_resamples: int = 100,
+    seed: int | np.random.Generator | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> NDArray[np.float64]:
+    """Doc."""
+    n_resamples = arguments.count("n_resamples", n_resamples)
+    n_threads, progress = (
+        arguments.threads(n_threads) or default_threads(),
+        arguments.flag("progress", progress),
+    )
+    fitted = read_fitted(X, checked_fit(fit), weights, n_threads)
+    rows, is_usable = fitted.rows, fitted.labels >= 0
+    usable = np.flatnonzero(is_usable if rows.weights is None else is_usable & (rows.weights > 0))
+    if not len(usable):
+        raise ValueError("weights are zero for every row of X that has a cluster")
+    side_by_side = n_threads if rows.n * rows.width < _SHARED_FROM else 1
+    plan = Plan(
+        k=fit.k,
+        seed=arguments.seed_from(seed),
+        effort=_EFFORT,
+        limits=None if fit._limits is None else Limits(*fit._limits),
+        n_threads=n_threads // side_by_side,
+    )
+    pool = ThreadPoolExecutor(side_by_side)
+    try:
+        each = pool.map if side_by_side > 1 else map
+        overlaps = each(lambda number: _resample(fitted, usable, plan, number), range(n_resamples))
+        if progress:
+            overlaps = progress_bar(iterable=overlaps, total=n_resamples, desc="stability")
+        found = np.array(list(overlaps))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    counts = np.count_nonzero(~np.isnan(found), axis=0)
+    return np.where(counts > 0, np.nansum(found, axis=0) / np.maximum(counts, 1), np.nan)

@@ -1,0 +1,189 @@
+"""`summary` and its result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ckmeans._base.synonyms import naming_synonyms
+from ckmeans._base.table import ELLIPSIS, Table, rounded, shortened, shown, with_gap
+from ckmeans._calls.columns import Column, Groups, describe_columns, means_and_contrasts
+from ckmeans._calls.fitted import Fitted, checked_fit, read_fitted
+from ckmeans._gate.streams import collected
+from ckmeans._result import Clustering, Frozen
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_MOST_COLUMNS = 100  # of a fit; beyond this there are only the marks
+_MARKS, _TERMS = 3, 8
+_LEAST_CONTRAST = 0.3  # standard deviations, for any mark but the first
+_MODE_SHARE = 0.25  # that a cluster's mode must have to be a mark
+_SHOWN_CLUSTERS, _SHOWN_COLUMNS, _LONGEST_TEXT = 40, 10, 24
+_FIELDS = ("size", "share", "exemplar", "marks")
+
+Marks = list[tuple[str, str]]  # of one cluster: each column's name, and its printed form
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Summary(Frozen):
+    """Doc."""
+
+    size: NDArray[np.int64]
+    share: NDArray[np.float64]
+    exemplar: NDArray[np.int64]
+    marks: tuple[tuple[str, ...], ...]
+    columns: dict[str, NDArray[Any]]
+    _described: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, list[Any]]:
+        """Doc."""
+        table: dict[str, list[Any]] = {"cluster": list(range(len(self.size)))}
+        table |= {name: getattr(self, name).tolist() for name in _FIELDS[:-1]}
+        table["marks"] = [list(own) for own in self.marks]
+        for name, values in self.columns.items():
+            if values.dtype.kind in "Mm":  # at a finer unit, they would become integers
+                values = values.astype(f"{values.dtype.kind}8[us]")
+            table[_unused(name, table)] = values.tolist()
+        return table
+
+    def _table(self) -> Table:
+        positions, names = shown(len(self.size), _SHOWN_CLUSTERS), list(self.columns)
+        kept = [position for position in positions if position != ELLIPSIS]
+        columns = [
+            ("cluster", list(map(str, kept))),
+            ("size", list(map(str, self.size[kept]))),
+            ("share", [f"{share:.1%}" for share in self.share[kept]]),
+            ("exemplar", list(map(str, self.exemplar[kept]))),
+        ]
+        for j in shown(len(names), _SHOWN_COLUMNS):
+            cells = ["..."] * len(kept) if j == ELLIPSIS else _texts(self.columns[names[j]][kept])
+            columns.append(("..." if j == ELLIPSIS else names[j], cells))
+        k = len(self.size)
+        return Table(
+            f"{self.size.sum()} rows in {k} cluster{'s' * (k != 1)}",
+            [(name, with_gap(cells, positions)) for name, cells in columns],
+            ["What sets each apart:", *(f"{c}: {self._described[c]}" for c in kept)] * (k > 1),
+        )
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+
+def _unused(name: str, taken: Any) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _texts(values: NDArray[Any]) -> list[str]:
+    if values.dtype.kind in "Mm" and np.datetime_data(values.dtype)[0] in ("ms", "us", "ns"):
+        values = values.astype(f"{values.dtype.kind}8[s]")
+    if values.dtype.kind == "f":
+        return rounded(values.tolist())
+    return [shortened(value, _LONGEST_TEXT) for value in values]
+
+
+def _describe(column: Column, cluster: int) -> str:
+    is_above = column.contrast[cluster] > 0
+    if column.agreeing is not None:
+        share = column.agreeing[cluster] / column.present[cluster]
+        return f"{column.name} = {shortened(column.typical[cluster], _LONGEST_TEXT)} ({share:.0%})"
+    words = ("early", "late") if column.typical.dtype.kind == "M" else ("low", "high")
+    return f"{words[int(is_above)]} {column.name}"
+
+
+def _marks_among(columns: list[Column], k: int) -> list[Marks]:
+    # A mode marks a cluster only if it is commoner there than elsewhere, and fairly common.
+    strengths = np.array(
+        [
+            np.abs(one.contrast)
+            if one.agreeing is None
+            else np.where(one.agreeing > _MODE_SHARE * one.present, one.contrast, 0)
+            for one in columns
+        ]
+    )
+    marks = []
+    for cluster in range(k):
+        order = np.argsort(-strengths[:, cluster], kind="stable")[:_MARKS].tolist()
+        strong = [
+            j for j in order if strengths[j, cluster] > _LEAST_CONTRAST * (j != order[0]) + 1e-9
+        ]
+        marks.append([(columns[j].name, _describe(columns[j], cluster)) for j in strong])
+    return marks
+
+
+def _top_terms(fitted: Fitted, groups: Groups, names: Any) -> list[Marks]:
+    """The columns in which a cluster's mean most exceeds that of all rows."""
+    excess = means_and_contrasts(replace(fitted.rows), groups)[1]
+    count, marks = min(_TERMS, fitted.rows.d), []
+    for own in excess:
+        top = np.argpartition(-own, count - 1)[:count]
+        terms = [
+            f"x{j}" if names is None else names[j]
+            for j in top[np.lexsort((top, -own[top]))]
+            if own[j] > 0
+        ]
+        marks.append([(term, term) for term in terms])
+    return marks
+
+
+def _exemplars(fitted: Fitted, k: int) -> NDArray[np.int64]:
+    """Each cluster's row that is nearest to its centre, preferring whole rows that have weight."""
+    rows, labels, costs = fitted
+    costs = np.where(labels >= 0, costs, np.inf)
+    if rows.ignore_nan or rows.weights is not None:
+        is_worse = np.zeros(rows.n, bool) if rows.weights is None else rows.weights == 0
+        if rows.ignore_nan:
+            is_worse |= np.isnan(rows.values).any(axis=1)
+        if rows.codes is not None:
+            is_worse |= ~rows.codes.all(axis=1)
+        has_better = np.bincount(labels[~is_worse] + 1, minlength=k + 1) > 0
+        costs[is_worse & has_better[labels + 1]] = np.inf
+    least = np.full(k + 1, np.inf)  # the last is that of the rows labelled -1
+    np.minimum.at(least, labels, costs)
+    found = np.flatnonzero((costs == least[labels]) & (labels >= 0))[::-1]
+    exemplars = np.full(k, -1, np.int64)
+    exemplars[labels[found]] = found
+    return exemplars
+
+
+@naming_synonyms
+def summary(
+    X: Any, fit: Clustering, *, weights: Any = None, feature_names: Iterable[Any] | None = None
+) -> Summary:
+    """Doc."""
+    X = collected(X)
+    fitted = read_fitted(X, checked_fit(fit), weights)
+    rows, groups = fitted.rows, Groups(fitted.labels, fit.k, fitted.rows.weights)
+    names = None if feature_names is None else list(map(str, feature_names))
+    if names is not None and len(names) != rows.width:
+        raise ValueError(
+            f"feature_names has {len(names)} names, but the fit has {rows.width} columns"
+        )
+    typical: dict[str, NDArray[Any]] = {}
+    if rows.sparse or (rows.d > _MOST_COLUMNS and rows.schema is None):
+        marks = _top_terms(fitted, groups, names or rows.names)
+    else:
+        columns, renaming = describe_columns(X, fit, rows, groups), iter(names or ())
+        columns = [
+            replace(one, name=next(renaming, one.name)) if one.is_fitted else one for one in columns
+        ]
+        marks = _marks_among(columns, fit.k)
+        for column in columns:
+            typical[_unused(column.name, typical)] = column.typical
+    totals = groups.totals
+    return Summary(
+        size=fit.sizes,
+        share=totals / (totals.sum() or 1),
+        exemplar=_exemplars(fitted, fit.k),
+        marks=tuple(tuple(name for name, _ in own) for own in marks),
+        columns=typical,
+        _described=tuple(", ".join(text for _, text in own) for own in marks),
+    )

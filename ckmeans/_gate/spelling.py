@@ -1,0 +1,116 @@
+"""What a cell stands for, however a file or a library has spelled it."""
+
+from __future__ import annotations
+
+import contextlib
+import datetime
+import decimal
+import math
+import numbers
+import re
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_INTEGER = re.compile(r"[-+]?[0-9]{1,400}")
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+# As people write numbers: with a currency, groups of digits, a decimal comma or a percent sign.
+_WRITTEN_NUMBER = re.compile(
+    r"[-+]?[$€£¥]? ?(\d{1,3}([,.' \u00a0]\d{3})+([.,]\d+)?|\d+([.,]\d+)?) ?[%$€£]?"
+)
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
+_TIME = re.compile(r"\d\d:\d\d(:\d\d(\.\d+)?)?")
+_TRUTHS = {"true": 1, "false": 0}
+_GLANCE = 1000  # cells
+
+
+def _read_text(text: str) -> Any:
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _NUMBER.fullmatch(text):
+        return float(text)
+    with contextlib.suppress(ValueError):
+        if _DATE.fullmatch(text):
+            return datetime.datetime.fromisoformat(text)
+        if _TIME.fullmatch(text):
+            return datetime.time.fromisoformat(text)
+    return _TRUTHS.get(text.lower(), text)
+
+
+def _as_python(value: Any) -> Any:
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        with contextlib.suppress(TypeError):  # months and years have no length
+            value = value.astype(f"{value.dtype.kind}8[us]", casting="same_kind").item()
+        return value if not isinstance(value, np.generic) else str(value)
+    if isinstance(value, bytes):
+        return _read_text(value.decode(errors="backslashreplace"))
+    if isinstance(value, np.bool_):
+        return int(value)
+    known = (numbers.Real, decimal.Decimal, datetime.date, datetime.time, datetime.timedelta)
+    return value if isinstance(value, known) else _read_text(str(value))
+
+
+def meaning(value: Any) -> str:
+    """A kind and a value, as in "number:7". The spellings of one value share it."""
+    value = _as_python(value)
+    if isinstance(value, numbers.Real | decimal.Decimal):
+        is_whole = isinstance(value, int) or (math.isfinite(value) and value == math.floor(value))
+        return f"number:{math.floor(value) if is_whole else float(value)!r}"
+    if isinstance(value, datetime.datetime):
+        if value.tzinfo is not None:
+            value = value.astimezone(datetime.UTC)
+        return f"date:{value.date()} {value.time()}"
+    if isinstance(value, datetime.date):
+        return f"date:{value} {datetime.time()}"
+    if isinstance(value, datetime.time):
+        return f"time:{value}"
+    if isinstance(value, datetime.timedelta):
+        return f"duration:{value.total_seconds()!r}"
+    return f"text:{value}"
+
+
+def kind_of(meant: str) -> str:
+    return meant.partition(":")[0]
+
+
+def is_number(value: Any) -> bool:
+    """Whether a cell is a number, or text that a CSV reader would take for one."""
+    if isinstance(value, str):
+        return bool(_NUMBER.fullmatch(value.strip()))
+    return isinstance(value, numbers.Real | decimal.Decimal) and not isinstance(value, bool)
+
+
+def are_mostly_numbers(values: list[Any]) -> bool:
+    """Whether a column's distinct values look like numbers, of which some could not be read."""
+    glanced = values[:: len(values) // _GLANCE + 1]
+    count = sum(
+        is_number(value) or (isinstance(value, str) and bool(_WRITTEN_NUMBER.fullmatch(value)))
+        for value in glanced
+    )
+    return count >= max(2, 0.6 * len(glanced)) and not all(map(is_number, values))
+
+
+def advice_on(cells: NDArray[Any]) -> str:
+    """What to do with a column that should hold numbers and does not."""
+    head = cells.reshape(-1)[:_GLANCE].tolist()
+    if cells.dtype.kind in "Mm" or any(
+        isinstance(cell, datetime.date | datetime.timedelta) for cell in head
+    ):
+        return (
+            "turn its dates or durations into numbers, such as days since some date, or drop it. "
+            "kprototypes takes it as a category if `categorical` names it"
+        )
+    texts = [cell for cell in head if isinstance(cell, str)]
+    if texts and all(re.fullmatch(r"\[[-+.,\deE\s]+\]", text) for text in texts):
+        return (
+            "its vectors have been turned into text. Dask does that, unless "
+            "dask.config.set({'dataframe.convert-string': False}) comes before the frame is made"
+        )
+    if texts and sum(map(is_number, texts)) > len(texts) / 2:
+        odd = next((c for c in cells.flat if isinstance(c, str) and not is_number(c)), None)
+        cause = "its numbers are text" if odd is None else f"{str(odd)!r} is not a number"
+        return f"{cause}, so convert the column"
+    return "drop that column, or use kprototypes for categories"

@@ -1,0 +1,45 @@
+"""Tables of libraries that the gate does not know, through Arrow's C interface."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+from typing import Any
+
+_KNOWN = ("pandas", "polars", "xarray")
+_READERS = ("pyarrow", "polars")
+
+
+def _is_foreign(X: Any) -> bool:
+    kind = type(X)
+    if not hasattr(kind, "__arrow_c_stream__"):
+        return False
+    libraries = {base.__module__.split(".")[0] for base in kind.__mro__}
+    if "pyarrow" in libraries:
+        return hasattr(kind, "read_all")  # a reader, not a table
+    return libraries.isdisjoint(_KNOWN)
+
+
+def collected(X: Any, argument: str = "X") -> Any:
+    """X as an Arrow or polars table if it is a stream, and otherwise X itself.
+
+    A stream may be good for one reading only, so whoever reads X twice calls this first.
+    """
+    if not _is_foreign(X):
+        return X
+    name = next((name for name in _READERS if importlib.util.find_spec(name)), None)
+    if name is None:
+        raise ImportError(
+            f"{argument} is an Arrow stream ({type(X).__name__}); install pyarrow or polars to "
+            "read it"
+        )
+    library = importlib.import_module(name)
+    if name == "polars":
+        series = library.Series(X)
+        return series.struct.unnest() if series.dtype == library.Struct else series
+    try:
+        return library.RecordBatchReader.from_stream(X).read_all()
+    except library.ArrowInvalid as error:
+        if "non-struct" not in str(error):
+            raise ValueError(f"{argument} cannot be read as an Arrow stream: {error}") from error
+        return library.chunked_array(X)
