@@ -30,16 +30,22 @@ def as_bytes(values: NDArray[Any]) -> NDArray[np.uint8]:
     return values[..., None].view(np.uint8)
 
 
+def aligned(array: Any) -> Any:
+    """An array that was sent between processes may start at any byte, which C cannot read."""
+    return array if array is None or array.flags.aligned else array.copy()
+
+
 def prepare(rows: Rows, n_threads: int | None) -> _ckmeans.Call:
+    values = aligned(rows.values)
     call = _ckmeans.Call(
-        values=as_bytes(rows.values[:, None] if rows.sparse else rows.values),
+        values=as_bytes(values[:, None] if rows.sparse else values),
         type=type_number(rows.values.dtype),
         n=rows.n,
         d=rows.d,
-        row_starts=rows.row_starts,
-        columns=rows.columns,
-        weights=rows.weights,
-        scale=rows.scale,
+        row_starts=aligned(rows.row_starts),
+        columns=aligned(rows.columns),
+        weights=aligned(rows.weights),
+        scale=aligned(rows.scale),
         metric=METRICS.index(rows.metric),
         omit_nan=rows.omit_nan,
         ignore_nan=rows.ignore_nan,
@@ -108,9 +114,9 @@ class Outcome:
 
 
 def _doubles(centers: NDArray[Any], rows: Rows) -> NDArray[np.float64]:
-    centers = np.ascontiguousarray(centers, np.float64).reshape(len(centers), -1)
-    rows.require_columns(centers.shape[1])
-    return centers
+    doubles: NDArray[np.float64] = aligned(np.ascontiguousarray(centers, np.float64))
+    rows.require_columns(doubles.size // len(doubles))
+    return doubles.reshape(len(doubles), -1)
 
 
 def label(
@@ -154,13 +160,13 @@ def takes_packed(rows: Rows, k: int) -> bool:
 
 def pack(centers: NDArray[Any], scale: NDArray[np.float64] | None, metric: str) -> _ckmeans.Packed:
     centers, packed = np.ascontiguousarray(centers, np.float64), _ckmeans.Packed()
-    status = packed.pack(centers, scale, METRICS.index(metric))
+    status = packed.pack(aligned(centers), aligned(scale), METRICS.index(metric))
     check(status, Rows("centers", centers, len(centers), centers.shape[1], metric=metric))
     return packed
 
 
 def label_packed(rows: Rows, centers: _ckmeans.Packed) -> NDArray[np.int32]:
-    labels, values = np.empty(rows.n, np.int32), rows.values
+    labels, values = np.empty(rows.n, np.int32), aligned(rows.values)
     number, n_threads = type_number(values.dtype), threads_for_core(None)
     check(centers.assign(as_bytes(values), number, rows.omit_nan, n_threads, labels), rows)
     return labels
@@ -247,7 +253,7 @@ def sample(
     room = min(size, rows.n) + 1
     picks, weights, count = np.empty(room, np.int64), np.empty(room), np.zeros(1, np.int64)
     call = prepare(rows, n_threads)
-    call.start(0, centers, seed)
+    call.start(0, aligned(centers), seed)
     check(call.sample_rows(k, picks, weights, count), rows)
     return rows.subset(picks[: count[0]], weights[: count[0]].copy()) if count[0] else None
 
@@ -258,6 +264,9 @@ def find_refills(
     """The rows that empty clusters would take, in turn, if the clusters had these members."""
     picks, count = np.empty(len(centers), np.int64), np.zeros(1, np.int64)
     check(
-        prepare(rows, n_threads).find_refills(_doubles(centers, rows), members, picks, count), rows
+        prepare(rows, n_threads).find_refills(
+            _doubles(centers, rows), aligned(members), picks, count
+        ),
+        rows,
     )
     return picks[: count[0]]

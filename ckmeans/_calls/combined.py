@@ -42,7 +42,7 @@ def rough_silhouette(rows: Rows, fit: Clustering, n_threads: int | None) -> floa
         return np.nan
     labels = fit.labels
     totals = fit.sizes if rows.weights is None else np.bincount(labels + 1, rows.weights)[1:]
-    if not rows.sparse and rows.n > _SAMPLE + 20 * fit.k:
+    if rows.n > _SAMPLE + 20 * fit.k:
         picked = np.random.default_rng(0).integers(rows.n, size=_SAMPLE + 10 * fit.k)
         rows, labels = (
             rows.subset(picked, None if rows.weights is None else rows.weights[picked]),

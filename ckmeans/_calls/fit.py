@@ -165,7 +165,7 @@ def make_plan(
 def solve(rows: Rows, plan: Plan) -> tuple[_core.Outcome, History | None]:
     """Fit, and return the core's outcome as it is."""
     call = _core.prepare(rows, plan.n_threads)
-    call.start(arguments.INITS.index(plan.init), plan.given, plan.seed)
+    call.start(arguments.INITS.index(plan.init), _core.aligned(plan.given), plan.seed)
     call.refine(
         method=arguments.METHODS.index(plan.method),
         n_init=plan.n_init,
@@ -212,7 +212,7 @@ def run_and_warn(rows: Rows, plan: Plan, *, checks_columns: bool = True) -> Clus
 
 def draw_start(rows: Rows, plan: Plan) -> NDArray[Any]:
     call = _core.prepare(rows, plan.n_threads)
-    call.start(arguments.INITS.index(plan.init), plan.given, plan.seed)
+    call.start(arguments.INITS.index(plan.init), _core.aligned(plan.given), plan.seed)
     centers, found = np.empty((plan.k, rows.d)), np.zeros(1, np.int64)
     check(call.initial_centers(centers, found), rows)
     return centers[: found[0]].astype(rows.dtype)

@@ -47,9 +47,6 @@ def _price_strays(fitted: Fitted, fit: Clustering, is_stray: NDArray[np.bool_]) 
     """Corrects the costs of rows that limits on sizes kept from their nearest centre."""
     rows, labels, costs = fitted
     strays = np.flatnonzero(is_stray)
-    if rows.sparse:
-        costs[strays] = np.inf
-        return
     centers = fit._centers_for(rows)
     for cluster in np.unique(labels[strays]):
         members = strays[labels[strays] == cluster]

@@ -14,6 +14,7 @@ from ckmeans._base.threads import default_threads
 from ckmeans._calls.fit import Plan, solve
 from ckmeans._calls.fitted import Fitted, checked_fit, read_fitted
 from ckmeans._diagnose import EmptyColumnError
+from ckmeans._gate.input import Rows
 from ckmeans._monitor import progress_bar
 from ckmeans._result import Clustering
 from ckmeans._sizes import Limits
@@ -49,21 +50,34 @@ def _best_overlaps(
     return best
 
 
+def _refit(rows: Rows, draws: NDArray[np.intp], plan: Plan) -> NDArray[np.int32]:
+    """Every row's label in a fit to the drawn ones. Those of the other rows mean nothing."""
+    if plan.limits is None:
+        counts = np.bincount(draws, minlength=rows.n)
+        weights = counts * (1.0 if rows.weights is None else rows.weights)
+        return solve(replace(rows, weights=weights), plan)[0].labels
+    # Limits count rows and not weights, so here a row that is drawn twice must be there twice.
+    labels = np.empty(rows.n, np.int32)
+    copies = rows.subset(draws, None if rows.weights is None else rows.weights[draws])
+    labels[draws] = solve(copies, plan)[0].labels
+    return labels
+
+
 def _resample(
-    fitted: Fitted, usable: NDArray[np.intp], plan: Plan, number: int
+    fitted: Fitted, pool: NDArray[np.intp], plan: Plan, number: int
 ) -> NDArray[np.float64]:
     rows, random = fitted.rows, np.random.default_rng([plan.seed, number])
-    counts = np.bincount(usable[random.integers(len(usable), size=len(usable))], minlength=rows.n)
-    weights = counts * (1.0 if rows.weights is None else rows.weights)
-    drawn = np.flatnonzero(counts)
+    draws = pool[random.integers(len(pool), size=len(pool))]
+    is_counted = np.zeros(rows.n, bool)
+    is_counted[draws] = True if rows.weights is None else rows.weights[draws] > 0
+    if not is_counted.any():
+        return np.full(plan.k, np.nan)
     try:
-        refit = solve(
-            replace(rows, weights=weights), replace(plan, seed=int(random.integers(2**63)))
-        )[0]
+        labels = _refit(rows, draws, replace(plan, seed=int(random.integers(2**63))))
     except EmptyColumnError:  # the few rows that have this column were not drawn
         return np.full(plan.k, np.nan)
-    own = None if rows.weights is None else rows.weights[drawn]
-    return _best_overlaps(fitted.labels[drawn], refit.labels[drawn], own, plan.k)
+    weights = None if rows.weights is None else rows.weights[is_counted]
+    return _best_overlaps(fitted.labels[is_counted], labels[is_counted], weights, plan.k)
 
 
 @naming_synonyms
@@ -79,15 +93,14 @@ def stability(
 ) -> NDArray[np.float64]:
     """Doc."""
     n_resamples = arguments.count("n_resamples", n_resamples)
-    n_threads, progress = (
-        arguments.threads(n_threads) or default_threads(),
-        arguments.flag("progress", progress),
-    )
+    n_threads = arguments.threads(n_threads) or default_threads()
+    progress = arguments.flag("progress", progress)
     fitted = read_fitted(X, checked_fit(fit), weights, n_threads)
-    rows, is_usable = fitted.rows, fitted.labels >= 0
-    usable = np.flatnonzero(is_usable if rows.weights is None else is_usable & (rows.weights > 0))
-    if not len(usable):
+    rows, is_labelled = fitted.rows, fitted.labels >= 0
+    has_weight = is_labelled if rows.weights is None else is_labelled & (rows.weights > 0)
+    if not has_weight.any():
         raise ValueError("weights are zero for every row of X that has a cluster")
+    pool = np.flatnonzero(has_weight if fit._limits is None else is_labelled)
     side_by_side = n_threads if rows.n * rows.width < _SHARED_FROM else 1
     plan = Plan(
         k=fit.k,
@@ -96,14 +109,14 @@ def stability(
         limits=None if fit._limits is None else Limits(*fit._limits),
         n_threads=n_threads // side_by_side,
     )
-    pool = ThreadPoolExecutor(side_by_side)
+    workers = ThreadPoolExecutor(side_by_side)
     try:
-        each = pool.map if side_by_side > 1 else map
-        overlaps = each(lambda number: _resample(fitted, usable, plan, number), range(n_resamples))
+        each = workers.map if side_by_side > 1 else map
+        overlaps = each(lambda number: _resample(fitted, pool, plan, number), range(n_resamples))
         if progress:
             overlaps = progress_bar(iterable=overlaps, total=n_resamples, desc="stability")
         found = np.array(list(overlaps))
     finally:
-        pool.shutdown(cancel_futures=True)
+        workers.shutdown(cancel_futures=True)
     counts = np.count_nonzero(~np.isnan(found), axis=0)
     return np.where(counts > 0, np.nansum(found, axis=0) / np.maximum(counts, 1), np.nan)

@@ -65,9 +65,9 @@ def _principal_components(values: NDArray[np.float64]) -> NDArray[np.float64]:
     is_tall = len(centred) >= centred.shape[1]
     variances, axes = np.linalg.eigh(centred.T @ centred if is_tall else centred @ centred.T)
     leading = np.flatnonzero(variances > 1e-12 * variances[-1])[::-1][:_MOST_AXES]
-    if is_tall:
-        return centred @ axes[:, leading]
-    return axes[:, leading] * np.sqrt(variances[leading])
+    axes, lengths = axes[:, leading], np.sqrt(variances[leading])
+    along: NDArray[np.float64] = centred @ axes if is_tall else axes * lengths
+    return along
 
 
 def _have_two_humps(along: NDArray[np.float64]) -> bool:
@@ -104,12 +104,12 @@ def _have_a_valley(values: NDArray[np.float64], labels: NDArray[np.int32]) -> bo
     A single uniform or Gaussian cloud has no valley. With few rows per column k-means makes one, as
     it picks the direction, so then this says nothing.
     """
-    present, labels = np.unique(labels, return_inverse=True)
+    present, ranks = np.unique(labels, return_inverse=True)
     (n, d), k = values.shape, len(present)
     if k < 2 or n < _VALLEY_ROWS * k * d:
         return False
-    sums = np.array([np.bincount(labels, column) for column in values.T]).T
-    centers = np.ascontiguousarray(sums / np.bincount(labels)[:, None])
+    sums = np.array([np.bincount(ranks, column) for column in values.T]).T
+    centers = np.ascontiguousarray(sums / np.bincount(ranks)[:, None])
     pairs, costs = _core.label_several(Rows("X", values, n, d), centers, 2, 1)
     own, other = pairs.T.astype(np.int64)
     # A row's place is 0 on the border between its two nearest centres, and 1 level with its own.

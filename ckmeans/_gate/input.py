@@ -93,7 +93,14 @@ class Rows:
         return isinstance(owner, mmap.mmap)
 
     def subset(self, picked: NDArray[Any], weights: NDArray[np.float64] | None) -> Rows:
-        """A copy of some dense rows, with weights of their own."""
+        """A copy of some rows, with weights of their own."""
+        if self.row_starts is not None and self.columns is not None:
+            firsts = self.row_starts[picked]
+            lengths = self.row_starts[picked + 1] - firsts
+            starts = np.append(0, np.cumsum(lengths))
+            entries = np.repeat(firsts - starts[:-1], lengths) + np.arange(starts[-1])
+            stored = replace(self, row_starts=starts, columns=self.columns[entries])
+            return replace(stored, values=self.values[entries], n=len(picked), weights=weights)
         codes = None if self.codes is None else self.codes[picked]
         return replace(
             self, values=self.values[picked], codes=codes, n=len(picked), weights=weights

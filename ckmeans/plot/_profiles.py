@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 
 from ckmeans._base.table import shortened
 from ckmeans._calls.columns import Column, Groups, describe_columns
@@ -69,8 +67,9 @@ def _omissions(
 
 def _draw_cells(ax: Axes, columns: list[Column], clusters: list[int]) -> None:
     contrasts = np.array([column.contrast[clusters] for column in columns])
-    shades = ScalarMappable(Normalize(-_DEEPEST, _DEEPEST), "RdBu_r")
-    ax.pcolormesh(contrasts, norm=shades.norm, cmap=shades.cmap, edgecolors="white", linewidth=1)
+    shades = ax.pcolormesh(
+        contrasts, vmin=-_DEEPEST, vmax=_DEEPEST, cmap="RdBu_r", edgecolors="white", linewidth=1
+    )
     for (y, x), contrast in np.ndenumerate(contrasts):
         color = "white" if abs(contrast) > 0.62 * _DEEPEST else style.INK
         text = _cell_text(columns[y], clusters[x])

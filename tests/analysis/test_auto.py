@@ -78,7 +78,7 @@ def test_the_result_says_how_clear_the_choice_was():
     clear = ckmeans.choose_k(groups(900, [0, 8, 16]), "auto", seed=0)
     assert clear.runner_up is None
     assert "The choice is clear" in repr(clear)
-    pairs = groups(900, [(0, 0), (0, 9), (30, 0), (30, 9)])
+    pairs = groups(900, [(0, 0), (0, 9), (300, 0), (300, 9)])
     close = ckmeans.choose_k(pairs, "auto", seed=0)
     assert {close.k, close.runner_up} == {2, 4}
     assert f"The choice is close: k = {close.runner_up}" in repr(close)

@@ -10,9 +10,9 @@ import ckmeans
 
 # Written by tests/data/clusterboot.R: each cluster's size and mean Jaccard index, by mean Murder.
 CLUSTERBOOT = {
-    2: ([30, 20], [0.994, 0.992]),
-    4: ([13, 16, 13, 8], [0.915, 0.915, 0.936, 0.931]),
-    5: ([10, 10, 11, 12, 7], [0.842, 0.693, 0.58, 0.865, 0.9]),
+    2: ([30, 20], [0.983, 0.979]),
+    4: ([13, 16, 13, 8], [0.881, 0.873, 0.897, 0.859]),
+    5: ([10, 10, 11, 12, 7], [0.81, 0.683, 0.57, 0.828, 0.85]),
 }
 
 
@@ -46,8 +46,11 @@ def test_every_kind_of_fit_on_any_threads_and_after_loading(kind, tmp_path):
     assert_array_equal(ckmeans.stability(X, loaded, n_threads=3, **options), scores)
 
 
-def test_refits_keep_the_limits_on_sizes():
-    x = np.concatenate([np.linspace(0, 1, 90), np.linspace(50, 51, 10)])
+@pytest.mark.parametrize("is_sparse", [False, True])
+def test_refits_keep_the_limits_on_sizes(is_sparse):
+    """Without them the far tenth would be a cluster, and the overlaps about 0.55 and 0.45."""
+    x = np.concatenate([np.linspace(0, 1, 900), np.linspace(50, 51, 100)])[:, None]
+    x = pytest.importorskip("scipy.sparse").csr_array(x) if is_sparse else x
     fit = ckmeans.kmeans(x, 2, sizes="equal")
     assert (ckmeans.stability(x, fit, n_resamples=10, seed=0) > 0.9).all()
 

@@ -90,3 +90,13 @@ def test_an_empty_document_can_be_omitted(is_sparse):
     fit = ckmeans.kmeans(terms, 2, metric="cosine", nan="omit")
     assert fit.labels.tolist() == fit.predict(terms).tolist() == [1, -1, 0, 1]
     assert np.isnan(fit.transform(terms)[1]).all()
+
+
+def test_a_frame_that_starts_at_an_odd_byte():
+    """Frames that Dask sends between processes may do that."""
+    odd = np.frombuffer(b"x" + X.tobytes(), offset=1).reshape(X.shape)
+    frame = pandas.DataFrame(odd, columns=["a", "b"], copy=False)
+    assert not frame.to_numpy().flags.aligned
+    assert_same_fit(ckmeans.kmeans(frame, 3, seed=0), FIT)
+    assert_array_equal(FIT.predict(frame), FIT.labels)
+    assert_array_equal(ckmeans.assign(X, frame[:3])[0], ckmeans.assign(X, X[:3])[0])

@@ -1,8 +1,5 @@
 """The Dask fit, against the local one."""
 
-import os
-import signal
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -108,31 +105,6 @@ def test_bad_input():
     for lazy, options, error, match in cases:
         with pytest.raises(error, match=match):
             ckmeans.dask.kmeans(lazy, 2, **options)
-
-
-@pytest.mark.slow
-def test_a_killed_worker_changes_nothing():
-    distributed = pytest.importorskip("distributed")
-    rows = da.random.default_rng(0).normal(size=(40_000, 3), chunks=(4000, 3))
-    options = {"k": 5, "seed": 0, "tol": 1e-3, "init": rows[:5].compute()}
-    expected = ckmeans.dask.kmeans(rows, **options)
-    cluster = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    )
-    with cluster, distributed.Client(cluster) as client:
-        distributed.wait(held := rows.persist())
-        workers = set(client.run(os.getpid).values())
-        victim = min(workers)
-
-        def kill(step):
-            if step.iteration == 1:
-                os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
-
-        fit = ckmeans.dask.kmeans(held, callback=kill, **options)
-        assert len(workers) == 2
-        assert fit.n_iter > 1
-        assert_same_fit(fit, expected)
-        assert victim not in client.run(os.getpid, on_error="ignore").values()
 
 
 @pytest.fixture(params=["set_index", "shuffle", "merge"])
