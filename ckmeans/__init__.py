@@ -12,7 +12,8 @@ except ModuleNotFoundError as error:
     ) from error
 
 from ckmeans._base.errors import ClusteringWarning
-from ckmeans._calls.choose import KChoice, choose_k
+from ckmeans._calls.choice import KChoice
+from ckmeans._calls.choose import choose_k
 from ckmeans._calls.fit import initial_centers, kmeans
 from ckmeans._calls.many import Clusterings, kmeans_many
 from ckmeans._calls.measure import assign, silhouette, ward
@@ -25,7 +26,8 @@ from ckmeans._calls.summary import Summary, summary
 from ckmeans._config import get_include, show_config
 from ckmeans._config import version as _version
 from ckmeans._prototypes import Prototypes
-from ckmeans._result import Clustering, Clustering1D
+from ckmeans._result import Clustering
+from ckmeans._result_1d import Clustering1D
 
 __version__ = _version()
 __all__ = [

@@ -1,10 +1,9 @@
-"""The results of a fit."""
+"""The result of a fit."""
 
 from __future__ import annotations
 
-import math
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -15,7 +14,6 @@ from ckmeans._base.archive import write_archive
 from ckmeans._base.arguments import SPHERICAL
 from ckmeans._base.synonyms import ATTRIBUTES
 from ckmeans._base.table import ELLIPSIS, Table, shown, texts, with_gap
-from ckmeans._gate.dates import Timeline, read_dates
 from ckmeans._gate.input import Rows, read_rows
 from ckmeans._gate.names import Names, numbering
 
@@ -112,9 +110,8 @@ class Clustering(Frozen):
 
     @classmethod
     def _from_outcome(cls, rows: Rows, outcome: _core.Outcome, **fields: Any) -> Self:
-        centers = outcome.centers.astype(rows.dtype)
         own: dict[str, Any] = {
-            "centers": centers[:, 0] if cls is Clustering1D else centers,
+            "centers": outcome.centers.astype(rows.dtype),
             "feature_names": rows.names,
         }
         return cls(
@@ -257,101 +254,3 @@ class Clustering(Frozen):
 
     def _repr_html_(self) -> str:
         return self._table().html()
-
-
-def _roundest_between(low: float, high: float, dtype: Any) -> float:
-    """The multiple of the largest power of ten, or half of one, that lies strictly between.
-
-    It must also do so once it is rounded to the type of the data.
-    """
-    from fractions import Fraction
-
-    middle = (Fraction(low) + Fraction(high)) / 2
-    top = math.ceil(math.log10(max(abs(low), abs(high)))) + 1
-    for exponent in range(top, top - 20, -1):
-        for step in (Fraction(10) ** exponent, Fraction(10) ** exponent / 2):
-            multiple = round(middle / step) * step
-            if low < multiple < high and low < float(dtype(float(multiple))) < high:
-                return float(multiple)
-    return low
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Clustering1D(Clustering):
-    """A `Clustering` of one column, whose `centers` has shape (k,) and ascends.
-
-    `bic` maps each k that was tried to its score, if k was a range.
-    """
-
-    bic: dict[int, float] | None = None
-    _ranges: NDArray[Any]  # each cluster's lowest and highest value
-    # For dates and durations: how they are counted, and the centres in ticks, before rounding.
-    _timeline: Timeline | None = None
-    _ticks: NDArray[np.float64] | None = None
-
-    def _on_timeline(
-        self, timeline: Timeline, dates: NDArray[Any], labels: NDArray[np.int32]
-    ) -> Self:
-        """This fit of ticks as one of dates. The limits are exact, though ticks may be rounded."""
-        limits = np.iinfo(np.int64)
-        ranges = np.tile([limits.max, limits.min], (self.k, 1))
-        np.minimum.at(ranges[:, 0], labels, dates.astype(np.int64))
-        np.maximum.at(ranges[:, 1], labels, dates.astype(np.int64))
-        ranges = ranges.astype(dates.dtype)
-        centers = np.clip(timeline.dates(self.centers), ranges[:, 0], ranges[:, 1])
-        return replace(
-            self, centers=centers, _ranges=ranges, _timeline=timeline, _ticks=self.centers
-        )
-
-    @cached_property
-    def _exact_centers(self) -> NDArray[np.float64]:
-        return np.asarray(self.centers if self._ticks is None else self._ticks, np.float64)[:, None]
-
-    def _read_values(self, X: Any) -> Rows:
-        if self._timeline is None:
-            return super()._read_values(X)
-        if isinstance(X, list | tuple) and not X:
-            X = self.centers[:0]
-        dated = read_dates(X, "X", self._column_labels)
-        if dated is None or dated.values.dtype.kind != self.centers.dtype.kind:
-            raise TypeError(f"X must be one column of {self.centers.dtype}, as in the fit")
-        return self._timeline.rows(dated, "X")
-
-    @property
-    def breaks(self) -> NDArray[Any]:
-        """The k + 1 class limits: the minimum, then each cluster's maximum."""
-        return np.concatenate([self._ranges[:1, 0], self._ranges[:, 1]])
-
-    @property
-    def round_breaks(self) -> NDArray[Any]:
-        """The k - 1 roundest numbers that lie between neighbouring clusters, for a legend."""
-        gaps = zip(self._ranges[:-1, 1], self._ranges[1:, 0], strict=True)
-        if self._timeline is not None:
-            return np.array(
-                [self._timeline.roundest_between(*gap) for gap in gaps], self.centers.dtype
-            )
-        dtype = self.centers.dtype.type
-        return np.array([_roundest_between(float(low), float(high), dtype) for low, high in gaps])
-
-    def _entries(self) -> dict[str, Any]:
-        entries = super()._entries() | {"ranges": self._ranges}
-        if self._timeline is not None:
-            entries |= {
-                "ckmeans_format": 2,
-                "origin": self._timeline.origin[None],
-                "ticks": self._ticks,
-                "zone": self._timeline.zone,
-            }
-        if self.bic is not None:
-            entries["bic_k"] = np.array(list(self.bic), np.int64)
-            entries["bic"] = np.array(list(self.bic.values()))
-        return entries
-
-    def _center_columns(self) -> list[tuple[str, NDArray[Any] | None]]:
-        columns = {"center": self.centers, "min": self._ranges[:, 0], "max": self._ranges[:, 1]}
-        if (timeline := self._timeline) is None or timeline.zone is None:
-            return list(columns.items())
-        return [
-            (f"{name} ({timeline.tzinfo})", timeline.on_the_clock(own))
-            for name, own in columns.items()
-        ]

@@ -16,7 +16,8 @@ from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._diagnose import check
 from ckmeans._gate.input import Rows, read_dense, read_weights
 from ckmeans._monitor import progress_bar
-from ckmeans._result import Clustering, Clustering1D, Frozen
+from ckmeans._result import Clustering, Frozen
+from ckmeans._result_1d import Clustering1D
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

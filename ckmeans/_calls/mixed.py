@@ -11,7 +11,8 @@ import numpy as np
 from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._base.synonyms import naming_synonyms
-from ckmeans._calls.fit import make_plan, run_and_warn
+from ckmeans._calls.plan import make_plan
+from ckmeans._calls.run import run_and_warn
 from ckmeans._gate.categories import read_table
 from ckmeans._gate.input import Rows, read_weights
 from ckmeans._monitor import Step

@@ -15,7 +15,7 @@ from ckmeans._gate.dates import Timeline, read_dates
 from ckmeans._gate.input import check_row_limit, read_rows, read_weights
 from ckmeans._gate.sparse import is_sparse
 from ckmeans._gate.streams import collected
-from ckmeans._result import Clustering1D
+from ckmeans._result_1d import Clustering1D
 
 
 def _read_range(k: Any) -> tuple[int, int]:
@@ -92,7 +92,10 @@ def kmeans_1d(
         warn_few_distinct(outcome.k, low, "value")
     elif low < high == outcome.k and (outcome.ranges[:, 0] < outcome.ranges[:, 1]).any():
         warn(f"BIC chose k={high}, the top of the range; a higher k may fit better")
-    fit = Clustering1D._from_outcome(rows, outcome, bic=bic, _ranges=outcome.ranges)
+    centers = outcome.centers[:, 0].astype(rows.dtype)
+    fit = Clustering1D._from_outcome(
+        rows, outcome, centers=centers, bic=bic, _ranges=outcome.ranges
+    )
     if dated is None or timeline is None:
         return fit
     counted = fit.labels >= 0 if rows.weights is None else (fit.labels >= 0) & (rows.weights > 0)

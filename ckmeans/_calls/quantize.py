@@ -11,7 +11,8 @@ from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._base.errors import warn
 from ckmeans._base.synonyms import naming_synonyms
-from ckmeans._calls.fit import Plan, draw_start, run
+from ckmeans._calls.plan import Plan
+from ckmeans._calls.run import draw_start, run
 from ckmeans._gate.cells import as_array, as_numbers
 from ckmeans._gate.frames import is_instance
 from ckmeans._gate.input import Rows

@@ -11,8 +11,9 @@ import numpy as np
 from ckmeans._base import arguments
 from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._base.threads import default_threads
-from ckmeans._calls.fit import Plan, solve
 from ckmeans._calls.fitted import Fitted, checked_fit, read_fitted
+from ckmeans._calls.plan import Plan
+from ckmeans._calls.run import solve
 from ckmeans._diagnose import EmptyColumnError
 from ckmeans._gate.input import Rows
 from ckmeans._monitor import progress_bar
@@ -54,7 +55,7 @@ def _refit(rows: Rows, draws: NDArray[np.intp], plan: Plan) -> NDArray[np.int32]
     """Every row's label in a fit to the drawn ones. Those of the other rows mean nothing."""
     if plan.limits is None:
         counts = np.bincount(draws, minlength=rows.n)
-        weights = counts * (1.0 if rows.weights is None else rows.weights)
+        weights = counts.astype(np.float64) if rows.weights is None else counts * rows.weights
         return solve(replace(rows, weights=weights), plan)[0].labels
     # Limits count rows and not weights, so here a row that is drawn twice must be there twice.
     labels = np.empty(rows.n, np.int32)

@@ -17,7 +17,8 @@ from ckmeans._calls.many import Clusterings
 from ckmeans._gate.dates import Timeline
 from ckmeans._gate.factors import is_missing
 from ckmeans._prototypes import Prototypes
-from ckmeans._result import Clustering, Clustering1D, History
+from ckmeans._result import Clustering, History
+from ckmeans._result_1d import Clustering1D
 
 FORMAT = 3
 _SCALARS = {

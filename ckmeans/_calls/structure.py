@@ -13,7 +13,8 @@ import numpy as np
 
 from ckmeans import _core
 from ckmeans._calls.criteria import measured
-from ckmeans._calls.fit import Plan, solve
+from ckmeans._calls.plan import Plan
+from ckmeans._calls.run import solve
 from ckmeans._diagnose import EmptyColumnError
 from ckmeans._gate.input import Rows
 from ckmeans._result import Clustering

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ckmeans._base.arguments import SPHERICAL
-from ckmeans._calls.fit import Plan, run
+from ckmeans._calls.plan import Plan
+from ckmeans._calls.run import run
 from ckmeans._gate.input import Rows
 from ckmeans._result import Clustering
 

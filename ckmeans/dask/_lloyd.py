@@ -14,7 +14,7 @@ from ckmeans._base import arguments
 from ckmeans._base.errors import warn_few_distinct, warn_unconverged
 from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._calls.criteria import measured
-from ckmeans._calls.fit import Plan, make_plan
+from ckmeans._calls.plan import Plan, make_plan
 from ckmeans._monitor import Step
 from ckmeans.dask import _pairing as pairing
 from ckmeans.dask import _tasks as tasks

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ckmeans import _core
-from ckmeans._calls.fit import Plan, run
+from ckmeans._calls.plan import Plan
+from ckmeans._calls.run import run
 from ckmeans._gate.input import Rows
 
 if TYPE_CHECKING:

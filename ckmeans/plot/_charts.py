@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
-from ckmeans._calls.choose import KChoice
+from ckmeans._calls.choice import KChoice
 from ckmeans._calls.criteria import sampled_silhouettes
 from ckmeans._calls.fitted import checked_fit, labels_for
 from ckmeans._calls.stability import FIRM, FRAIL

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 
 from ckmeans._calls.fitted import checked_fit, labels_for
 from ckmeans._gate.dates import Timeline
-from ckmeans._result import Clustering, Clustering1D
+from ckmeans._result import Clustering
+from ckmeans._result_1d import Clustering1D
 from ckmeans.plot import _style as style
 from ckmeans.plot._plane import read, read_any
 

@@ -18,7 +18,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._base.errors import warn
-from ckmeans._calls.fit import Plan, make_plan, run
+from ckmeans._calls.plan import Plan, make_plan
+from ckmeans._calls.run import run
 from ckmeans._gate.cells import is_masked, spread_vectors
 from ckmeans._gate.frames import frame_of
 from ckmeans._gate.input import Rows, read_dense, read_rows, read_weights

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import check_random_state
@@ -12,13 +12,11 @@ from sklearn.utils import check_random_state
 from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._base.errors import warn
-from ckmeans._calls.fit import Plan, run
+from ckmeans._calls.plan import Plan
+from ckmeans._calls.run import run
 from ckmeans._gate.input import Rows, read_rows
 from ckmeans._monitor import Step
 from ckmeans.sklearn._base import MOST_STEPS, Estimator, draw_seed, print_step
-
-if TYPE_CHECKING:
-    pass
 
 
 class _Watcher:

@@ -16,8 +16,9 @@ from sklearn.utils import check_random_state
 
 from ckmeans._base import arguments
 from ckmeans._base.errors import ClusteringWarning
-from ckmeans._calls.fit import make_plan, run_and_warn
 from ckmeans._calls.mixed import read_mixed_problem
+from ckmeans._calls.plan import make_plan
+from ckmeans._calls.run import run_and_warn
 from ckmeans._gate.categories import Positions, Schema
 from ckmeans._gate.input import Rows
 from ckmeans._gate.matching import match

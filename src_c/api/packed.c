@@ -17,7 +17,7 @@ static void pack(ckm_packed *self, const ckm_matrix *centers) {
     double *points = CKM_NEW(context, double, k * call->space.rows.stride);
     ckm_import_points(context, &call->space, centers->values, k, points);
     ckm_finder_open(context, &self->finder, &call->space, points,
-                    (ckm_finder_options){.capacity = k, .at_once = 1, .serves_loose_rows = true});
+                    (ckm_finder_options){.capacity = k, .at_once = 1, .serves_single_rows = true});
     ckm_finder_load(&self->finder, k, NULL);
     ckm_finder_park_twins(&self->finder);
 }
@@ -40,9 +40,9 @@ void ckm_free_packed(ckm_packed *packed) {
     free(packed);
 }
 
-/* A loose row costs about d + 48 for each centre, and a whole tile 6 (d + 6). Measured on AVX-512,
- * from 3 to 768 columns. */
-static bool are_quicker_loose(const ckm_rows *rows) {
+/* A single row costs about d + 48 for each centre, and a whole tile 6 (d + 6). Measured on
+ * AVX-512, from 3 to 768 columns. */
+static bool are_quicker_untransposed(const ckm_rows *rows) {
     return rows->n * (rows->d + 48) <= 6 * (rows->d + 6);
 }
 
@@ -53,10 +53,10 @@ static void label(ckm_call *call, const ckm_packed *packed, int32_t *labels) {
     ckm_rows_survey(context, &rows, &call->matrix);
     if (context->status) return;
     call->space = ckm_space_of(&packed->call.space, rows);
-    if (are_quicker_loose(&rows)) {
+    if (are_quicker_untransposed(&rows)) {
         ckm_finder finder = packed->finder;
         ckm_finder_adopt(context, &finder, &call->space, 1);
-        ckm_finder_label_loose(&finder, labels);
+        ckm_finder_label_singly(&finder, labels);
     } else {
         ckm_finder finder = ckm_finder_over(&packed->finder, &call->space);
         ckm_finder_adopt(context, &finder, &call->space, finder.k);

@@ -8,7 +8,7 @@ typedef struct {
     const ckm_space *space;
     const double *newest;
     int32_t label;
-    double *nearest, *gaps;
+    double *nearest, *separations;
     int32_t *labels;
     int64_t n_tasks;
     ckm_ranked *farthest; /* per task */
@@ -22,7 +22,7 @@ static void add_center(void *job, int64_t task, int worker) {
     for (int64_t row = part.begin; row < part.end; row++) {
         if (ckm_weight(&self->space->rows, row) == 0) continue;
         if (!self->label || !ckm_has_filter(&self->space->rows) ||
-            self->gaps[self->labels[row]] < 4.000001 * self->nearest[row]) {
+            self->separations[self->labels[row]] < 4.000001 * self->nearest[row]) {
             double distance = ckm_distance(self->space, row, self->newest);
             if (!self->label || distance < self->nearest[row]) {
                 self->nearest[row] = distance;
@@ -42,12 +42,13 @@ void ckm_start_farthest(ckm_context *context, const ckm_space *space, int64_t ch
                       .n_tasks = ckm_task_count(context, space->rows.n, work)};
     self.nearest = CKM_NEW(context, double, space->rows.n);
     self.labels = CKM_NEW(context, int32_t, space->rows.n);
-    self.gaps = CKM_NEW(context, double, k);
+    self.separations = CKM_NEW(context, double, k);
     self.farthest = CKM_NEW(context, ckm_ranked, self.n_tasks);
     for (; self.label < k - 1 && !ckm_interrupted(context, 0); self.label++) {
         self.newest = centers + self.label * space->rows.stride;
         for (int32_t c = 0; c < self.label; c++)
-            self.gaps[c] = ckm_point_distance(space, self.newest, centers + c * space->rows.stride);
+            self.separations[c] =
+                ckm_point_distance(space, self.newest, centers + c * space->rows.stride);
         ckm_parallel(context, self.n_tasks, work, add_center, &self);
         if (context->status || self.label + 1 < chosen) continue;
         ckm_ranked farthest = self.farthest[0];

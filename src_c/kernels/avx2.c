@@ -77,7 +77,7 @@ CKM_INLINE void vf_transpose(vf *rows) {
 #define vf_zip_low _mm256_unpacklo_ps
 #define vf_zip_high _mm256_unpackhi_ps
 
-#define HAS_CODES
+#define HAS_INT16S
 typedef CKM_INT32_VECTOR(__m256i) vi;
 #define vi_zero() CKM_AS(vi, _mm256_setzero_si256())
 CKM_INLINE vi vi_add_products(vf a, vf b, vi sums) {
@@ -86,10 +86,10 @@ CKM_INLINE vi vi_add_products(vf a, vf b, vi sums) {
 }
 #define vi_to_floats(a) _mm256_cvtepi32_ps(CKM_AS(__m256i, a))
 
-CKM_INLINE void store_code(int16_t *code, const float *values, vf scale) {
+CKM_INLINE void store_int16(int16_t *int16, const float *values, vf scale) {
     __m256i low = _mm256_cvtps_epi32(vf_mul(vf_load(values), scale)),
             high = _mm256_cvtps_epi32(vf_mul(vf_load(values + 8), scale));
-    _mm256_storeu_si256((void *)code,
+    _mm256_storeu_si256((void *)int16,
                         _mm256_permute4x64_epi64(_mm256_packs_epi32(low, high), 0xd8));
 }
 

@@ -72,7 +72,7 @@ CKM_INLINE vf vf_quads(const float *const *from) {
                               _mm_loadu_ps(from[12]), 3);
 }
 
-#define HAS_CODES
+#define HAS_INT16S
 typedef CKM_INT32_VECTOR(__m512i) vi;
 #define vi_zero() CKM_AS(vi, _mm512_setzero_si512())
 CKM_INLINE vi vi_add_products(vf a, vf b, vi sums) {
@@ -80,9 +80,9 @@ CKM_INLINE vi vi_add_products(vf a, vf b, vi sums) {
     return CKM_AS(vi, _mm512_add_epi32(products, CKM_AS(__m512i, sums)));
 }
 #define vi_to_floats(a) _mm512_cvtepi32_ps(CKM_AS(__m512i, a))
-#define store_code(code, values, scale)                                                            \
-    _mm256_storeu_si256((void *)(code), _mm512_cvtsepi32_epi16(                                    \
-                                            _mm512_cvtps_epi32(vf_mul(vf_load(values), scale))))
+#define store_int16(int16, values, scale)                                                          \
+    _mm256_storeu_si256((void *)(int16), _mm512_cvtsepi32_epi16(                                   \
+                                             _mm512_cvtps_epi32(vf_mul(vf_load(values), scale))))
 
 /* Compresses in a register: compressing to memory is very slow on AMD Zen 4. */
 #define OWN_LIST_BITS

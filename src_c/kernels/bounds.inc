@@ -78,26 +78,26 @@ static int64_t differences(const int32_t *a, const int32_t *b, int64_t count, in
     return found;
 }
 
-static void store_gaps(const ckm_tile *tile, int64_t count, float error, float *gaps,
-                       int64_t width) {
+static void store_separations(const ckm_tile *tile, int64_t count, float error, float *separations,
+                              int64_t width) {
     const float *scores = tile->scores;
     vf low = vf_load(tile->slacks), high = vf_load(tile->slacks + LANES);
-    for (int64_t c = 0; c < count; c++, scores += TILE_ROWS, gaps += width) {
-        vf_store(gaps, least_distance(vf_load(scores), low, error));
-        vf_store(gaps + LANES, least_distance(vf_load(scores + LANES), high, error));
+    for (int64_t c = 0; c < count; c++, scores += TILE_ROWS, separations += width) {
+        vf_store(separations, least_distance(vf_load(scores), low, error));
+        vf_store(separations + LANES, least_distance(vf_load(scores + LANES), high, error));
     }
 }
 
-static void local_motion(const float *gaps, const float *drifts, int64_t width, float reach,
+static void local_motion(const float *separations, const float *drifts, int64_t width, float reach,
                          float *rival, float *clear) {
     vf most = vf_set(0), least = vf_set(CKM_NO_SCORE);
     for (int64_t c = 0; c < width; c += LANES)
-        most = vf_max(most,
-                      vf_if_less(vf_load(gaps + c), vf_set(reach), vf_load(drifts + c), vf_set(0)));
+        most = vf_max(most, vf_if_less(vf_load(separations + c), vf_set(reach), vf_load(drifts + c),
+                                       vf_set(0)));
     *rival = extreme(most, true);
     for (int64_t c = 0; c < width; c += LANES)
-        least = vf_min(least, vf_if_less(vf_set(*rival), vf_load(drifts + c), vf_load(gaps + c),
-                                         vf_set(CKM_NO_SCORE)));
+        least = vf_min(least, vf_if_less(vf_set(*rival), vf_load(drifts + c),
+                                         vf_load(separations + c), vf_set(CKM_NO_SCORE)));
     *clear = extreme(least, false);
 }
 
@@ -107,11 +107,11 @@ CKM_INLINE uint32_t lanes_within(vf values, vf limit, vf *least) {
     return vf_less(limit, values) ^ ALL_LANES;
 }
 
-static float mark_near(const float *gaps, int64_t width, float reach, uint32_t *marks) {
+static float mark_near(const float *separations, int64_t width, float reach, uint32_t *marks) {
     vf least = vf_set(CKM_NO_SCORE), limit = vf_set(reach);
     for (int64_t c = 0; c < width; c += WORD) {
         uint32_t bits = 0;
-        EACH_OF_WORD (at) bits |= lanes_within(vf_load(gaps + c + at), limit, &least) << at;
+        EACH_OF_WORD (at) bits |= lanes_within(vf_load(separations + c + at), limit, &least) << at;
         *marks++ |= bits;
     }
     return extreme(least, false);

@@ -30,16 +30,16 @@ enum {
 #define CKM_PARKED 0x1p112f
 /* A stand-in scores above this. So from here up, a score bounds its distance from below only. */
 #define CKM_SCORE_CEILING 0x1p110f
-/* Above every score. It pads arrays of scores, gaps and lower bounds. */
+/* Above every score. It pads arrays of scores, separations and lower bounds. */
 #define CKM_NO_SCORE 1e37f
 
 /* Factors that outweigh the rounding of a few float operations. */
 #define CKM_ROUND_UP (1 + 0x1p-21f)
 #define CKM_ROUND_DOWN (1 - 0x1p-21f)
 
-#define CKM_CODE_LENGTH 32700
+#define CKM_INT16_LENGTH 32700
 /* A squared length. Shorter vectors are scaled as if they had it. */
-#define CKM_SHORTEST_CODED 0x1p-116f
+#define CKM_SHORTEST_IN_INT16 0x1p-116f
 
 /* Where a matrix's values lie. */
 typedef struct {
@@ -89,10 +89,10 @@ typedef struct {
     int64_t width;   /* the capacity, padded to CKM_MAX_LANES */
     float *values;   /* dense: `stride` per centre; sparse: `width` per column */
     float *lengths;  /* squared */
-    int16_t *codes;  /* NULL, or `stride` per centre */
-    float *units;    /* what one step of each code stands for */
+    int16_t *int16s; /* NULL, or `stride` per centre */
+    float *units;    /* what one step of each int16 copy stands for */
     uint32_t *modes; /* for rows without a filter: room for d integers per centre */
-    float longest;   /* with codes: the largest length, not squared */
+    float longest;   /* with int16 copies: the largest length, not squared */
     ckm_score_error error;
 } ckm_panel;
 
@@ -137,19 +137,20 @@ typedef struct {
     /* If it is wanted, scoring may find the two least of the first n_ranked scores on its way. */
     float best[CKM_MAX_TILE_ROWS], second[CKM_MAX_TILE_ROWS], where[CKM_MAX_TILE_ROWS];
     int64_t n_ranked;
-    const void *loose[CKM_MAX_TILE_ROWS]; /* if is_loose: each row's code, or its floats */
+    const void *untransposed[CKM_MAX_TILE_ROWS]; /* if is_untransposed: each row's int16 copy, or
+                                                    its floats */
     float *columns, *staging, *scores;
-    int16_t *code_columns, *code_staging;
+    int16_t *int16_columns, *int16_staging;
     double *exact_columns, *exact; /* the rows in the caller's units, and their exact distances */
     void *widened;                 /* NULL, or room for the rows as floats or doubles */
     double *point;                 /* room for one */
     ckm_hit *hits;
     int count;
-    bool is_loose;       /* the rows were not transposed */
-    bool wants_ranking;  /* the scores will go to best_two as they are */
-    bool is_measured;    /* `exact` belongs to the present scores */
-    bool met_non_finite; /* in a row that was not checked beforehand */
-    char separation[64]; /* tiles of different workers share no cache line */
+    bool is_untransposed; /* the rows were not transposed */
+    bool wants_ranking;   /* the scores will go to best_two as they are */
+    bool is_measured;     /* `exact` belongs to the present scores */
+    bool met_non_finite;  /* in a row that was not checked beforehand */
+    char separation[64];  /* tiles of different workers share no cache line */
 } ckm_tile;
 
 /* A *record* is a point's worth of weighted sums of (x - anchor) * scale, then these totals. The
@@ -206,30 +207,31 @@ typedef struct {
 
 enum { CKM_CUTS_AT_ONCE = 8 };
 
-/* A row's lower bounds on its distances to all centres take a byte each, a *tick* on its ruler.
- * Tick t stands for origin + unit x 2^(t / 16), roughly: it is four bits each of a float's exponent
- * and fraction. So the ticks lie closest just above the least bound, where the rivals are. */
+/* A row's lower bounds on its distances to all centres take a byte each, a *byte bound* on its
+ * ruler. Byte bound t stands for origin + unit x 2^(t / 16), roughly: it is four bits each of a
+ * float's exponent and fraction. So the byte bounds lie closest just above the least bound, where
+ * the rivals are. */
 typedef struct {
     float origin, unit; /* the unit is a power of two */
     uint32_t epoch;     /* the update at which the ruler was laid */
 } ckm_ruler;
 
-enum { CKM_TICK_SHIFT = 19, CKM_BITS_OF_ONE = 0x3f800000 };
+enum { CKM_BYTE_BOUND_SHIFT = 19, CKM_BITS_OF_ONE = 0x3f800000 };
 
-CKM_INLINE float ckm_units_of_tick(uint8_t tick) {
-    return ckm_float_of_bits(((uint32_t)tick << CKM_TICK_SHIFT) + CKM_BITS_OF_ONE);
+CKM_INLINE float ckm_units_of_byte_bound(uint8_t byte_bound) {
+    return ckm_float_of_bits(((uint32_t)byte_bound << CKM_BYTE_BOUND_SHIFT) + CKM_BITS_OF_ONE);
 }
 
-/* The last tick that is not above this many units, or else the first. */
-CKM_INLINE uint8_t ckm_tick_below(float units) {
+/* The last byte bound that is not above this many units, or else the first. */
+CKM_INLINE uint8_t ckm_byte_bound_below(float units) {
     int32_t bits; /* floats that are not negative keep their order as integers */
     memcpy(&bits, &units, sizeof bits);
-    int32_t tick = (CKM_MAX(bits, CKM_BITS_OF_ONE) - CKM_BITS_OF_ONE) >> CKM_TICK_SHIFT;
-    return (uint8_t)CKM_MIN(tick, UINT8_MAX);
+    int32_t byte_bound = (CKM_MAX(bits, CKM_BITS_OF_ONE) - CKM_BITS_OF_ONE) >> CKM_BYTE_BOUND_SHIFT;
+    return (uint8_t)CKM_MIN(byte_bound, UINT8_MAX);
 }
 
-/* This factor outweighs the rounding on the way from a bound to its tick and back. */
-#define CKM_TICK_DOWN (1 - 0x1p-18f)
+/* This factor outweighs the rounding on the way from a bound to its byte bound and back. */
+#define CKM_BYTE_BOUND_DOWN (1 - 0x1p-18f)
 
 /* How the centres moved, as seen from one cluster. Arrays of these are valid at index -1. */
 typedef struct {

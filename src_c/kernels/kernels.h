@@ -102,8 +102,8 @@ typedef struct ckm_kernels {
     /* Lowers edges[label * width + position] to the least that the score allows, less own[lane]. */
     void (*lower_edges)(const ckm_tile *tile, int64_t count, float error, const float *own,
                         float *edges, int64_t width);
-    /* From tile->exact: writes each lane's cheapest position, and makes each score what its position
-     * costs more. Of equal costs the nearer centre wins, and then the first. */
+    /* From tile->exact: writes each lane's cheapest position, and makes each score what its
+     * position costs more. Of equal costs the nearer centre wins, and then the first. */
     void (*price_exactly)(ckm_tile *tile, int64_t count, const ckm_exact_prices *prices);
 
     /* ---- means.inc. The stride is a multiple of CKM_FILTER_PADDING. ---- */
@@ -138,27 +138,28 @@ typedef struct ckm_kernels {
     void (*best_cuts)(const ckm_sides *sides, int64_t low, int64_t high, int64_t first,
                       double *least, double *cuts);
 
-    /* ---- codes.inc. NULL where products of integers are no faster than those of floats. ---- */
-    /* Writes the code of `count` floats of this squared length, and returns its unit. */
-    float (*encode)(const float *values, int64_t count, float length, int16_t *code);
-    /* Fills code_columns from tile->loose, whose codes have `stride` integers. */
-    void (*pack_codes)(int64_t stride, ckm_tile *tile);
-    void (*score_codes)(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile);
-    void (*score_code_row)(const ckm_panel *panel, const int16_t *code, float length,
-                           const int32_t *ids, int64_t count, float *scores);
+    /* ---- int16.inc. NULL where products of integers are no faster than those of floats. ---- */
+    /* Writes the int16 copy of `count` floats of this squared length, and returns its unit. */
+    float (*encode)(const float *values, int64_t count, float length, int16_t *int16);
+    /* Fills int16_columns from tile->untransposed, whose int16 copies have `stride` integers. */
+    void (*pack_int16s)(int64_t stride, ckm_tile *tile);
+    void (*score_int16s)(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile);
+    void (*score_int16_row)(const ckm_panel *panel, const int16_t *int16, float length,
+                            const int32_t *ids, int64_t count, float *scores);
 
-    /* ---- loose.inc ---- */
-    /* As `score` by products, or `score_codes`, for the rows in tile->loose. */
-    void (*score_loose)(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile);
+    /* ---- untransposed.inc ---- */
+    /* As `score` by products, or `score_int16s`, for the rows in tile->untransposed. */
+    void (*score_untransposed)(const ckm_panel *panel, const int32_t *ids, int64_t count,
+                               ckm_tile *tile);
 
     /* ---- projection.inc ---- */
-    /* Writes count + 1 columns for the rows in tile->loose: their products with the basis, and then
-     * the root of what that leaves of their squared lengths, raised by `error`. The scores are lost.
-     * Codes of the basis all have the first one's unit. */
+    /* Writes count + 1 columns for the rows in tile->untransposed: their products with the basis,
+     * and then the root of what that leaves of their squared lengths, raised by `error`. The scores
+     * are lost. Int16 copies of the basis all have the first one's unit. */
     void (*project)(const ckm_panel *basis, int64_t count, float error, ckm_tile *tile,
                     float *columns);
-    /* Fills code_columns from so many pairs of columns, at half the scale that the lengths ask for.
-     * NULL where `encode` is. */
+    /* Fills int16_columns from so many pairs of columns, at half the scale that the lengths ask
+     * for. NULL where `encode` is. */
     void (*encode_columns)(int64_t pairs, ckm_tile *tile);
 
     /* ---- bounds.inc. Lists need room for CKM_MAX_LANES entries past their end. Widths are whole
@@ -168,27 +169,30 @@ typedef struct ckm_kernels {
                       int64_t count, int32_t *doubtful);
     /* Lists the positions where two arrays differ. */
     int64_t (*differences)(const int32_t *a, const int32_t *b, int64_t count, int32_t *positions);
-    /* Writes lower bounds on the scores' squared distances to gaps[position * width + lane]. */
-    void (*store_gaps)(const ckm_tile *tile, int64_t count, float error, float *gaps,
-                       int64_t width);
-    /* From one centre's squared gaps: the largest drift within `reach` (squared), and the smallest
-     * squared gap to a centre that drifted more. */
-    void (*local_motion)(const float *gaps, const float *drifts, int64_t width, float reach,
+    /* Writes lower bounds on the scores' squared distances to separations[position * width +
+     * lane]. */
+    void (*store_separations)(const ckm_tile *tile, int64_t count, float error, float *separations,
+                              int64_t width);
+    /* From one centre's squared separations: the largest drift within `reach` (squared), and the
+     * smallest squared separation to a centre that drifted more. */
+    void (*local_motion)(const float *separations, const float *drifts, int64_t width, float reach,
                          float *rival, float *clear);
-    /* Marks, a bit for each, the gaps not above `reach`. Returns the smallest of the others. */
-    float (*mark_near)(const float *gaps, int64_t width, float reach, uint32_t *marks);
+    /* Marks, a bit for each, the separations not above `reach`. Returns the smallest of the
+     * others. */
+    float (*mark_near)(const float *separations, int64_t width, float reach, uint32_t *marks);
     /* Lists the marked positions and clears the marks. */
     int64_t (*list_marks)(uint32_t *marks, int64_t width, int32_t *ids);
 
-    /* ---- ticks.inc, with the same lists and widths ---- */
-    /* Lays each row's ruler, and writes a lower bound on each scored distance to ticks[row * width
+    /* ---- byte_bounds.inc, with the same lists and widths ---- */
+    /* Lays each row's ruler, and writes a lower bound on each scored distance to byte_bounds[row *
+     * width
      * + position]. */
-    void (*store_ticks)(const ckm_tile *tile, int64_t count, float error, uint32_t epoch,
-                        ckm_ruler *rulers, uint8_t *ticks, int64_t width);
+    void (*store_byte_bounds)(const ckm_tile *tile, int64_t count, float error, uint32_t epoch,
+                              ckm_ruler *rulers, uint8_t *byte_bounds, int64_t width);
     /* Marks and counts the centres whose bound, less their path, is not above `upper`. *lowest is
      * the least of the others. */
-    int64_t (*mark_rivals)(const uint8_t *ticks, ckm_ruler ruler, const float *paths, int64_t width,
-                           float upper, uint32_t *marks, float *lowest);
+    int64_t (*mark_rivals)(const uint8_t *byte_bounds, ckm_ruler ruler, const float *paths,
+                           int64_t width, float upper, uint32_t *marks, float *lowest);
 } ckm_kernels;
 
 extern const ckm_kernels ckm_kernels_portable, ckm_kernels_avx2, ckm_kernels_avx512,

@@ -2,11 +2,11 @@
 
 static void project(const ckm_panel *basis, int64_t count, float error, ckm_tile *tile,
                     float *columns) {
-    multiply_loose(basis, NULL, count, tile);
+    multiply_untransposed(basis, NULL, count, tile);
     for (int half = 0; half < TILE_ROWS; half += LANES) {
         vf lengths = vf_load(tile->lengths + half), units = vf_set(1), kept = vf_set(0);
-#ifdef HAS_CODES
-        if (basis->codes) units = vf_mul(code_units(lengths), vf_set(basis->units[0]));
+#ifdef HAS_INT16S
+        if (basis->int16s) units = vf_mul(int16_units(lengths), vf_set(basis->units[0]));
 #endif
         for (int64_t j = 0; j < count; j++) {
             vf along = vf_mul(vf_load(tile->scores + j * TILE_ROWS + half), units);
@@ -18,11 +18,11 @@ static void project(const ckm_panel *basis, int64_t count, float error, ckm_tile
     }
 }
 
-#ifdef HAS_CODES
+#ifdef HAS_INT16S
 static void encode_columns(int64_t pairs, ckm_tile *tile) {
     float scales[TILE_ROWS], pair[2 * TILE_ROWS];
     for (int lane = 0; lane < TILE_ROWS; lane++)
-        scales[lane] = 0.5f / code_unit(tile->lengths[lane]);
+        scales[lane] = 0.5f / int16_unit(tile->lengths[lane]);
     for (int64_t j = 0; j < 2 * pairs; j += 2) {
         const float *columns = tile->columns + j * TILE_ROWS;
         for (int lane = 0; lane < TILE_ROWS; lane++) {
@@ -30,7 +30,7 @@ static void encode_columns(int64_t pairs, ckm_tile *tile) {
             pair[2 * lane + 1] = columns[TILE_ROWS + lane] * scales[lane];
         }
         for (int at = 0; at < 2 * TILE_ROWS; at += 16)
-            store_code(tile->code_columns + j * TILE_ROWS + at, pair + at, vf_set(1));
+            store_int16(tile->int16_columns + j * TILE_ROWS + at, pair + at, vf_set(1));
     }
 }
 #endif

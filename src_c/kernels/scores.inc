@@ -3,12 +3,12 @@
 
 /* The last step of scoring a tile: sets each lane's slack, as ckm_slack does, and blanks far rows.
  */
-CKM_INLINE void set_slacks(const ckm_panel *panel, int64_t count, ckm_tile *tile, bool coded) {
+CKM_INLINE void set_slacks(const ckm_panel *panel, int64_t count, ckm_tile *tile, bool in_int16) {
     uint32_t far_lanes = 0;
     for (int half = 0; half < TILE_ROWS; half += LANES) {
         vf lengths = vf_load(tile->lengths + half);
         vf slack = vf_fma(lengths, vf_set(panel->error.per_length), vf_set(CKM_SCORE_FLOOR));
-        if (coded) {
+        if (in_int16) {
             vf products = vf_min(vf_mul(vf_sqrt(lengths), vf_set(panel->longest)),
                                  vf_mul(lengths, vf_set(panel->error.most_product)));
             slack = vf_fma(products, vf_set(panel->error.per_product), slack);

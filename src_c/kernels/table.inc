@@ -10,8 +10,8 @@
  * The _first loads take any count, even below zero, and read only that many elements. A layer with
  * a quicker way defines OWN_LIST_BITS with list_bits, OWN_OCTET_SUM with octet_sum, or OWN_BYTES
  * with vb (see mixed.inc). One that multiplies pairs of 16-bit integers as fast as floats defines
- * HAS_CODES, with store_code (of 16 floats) and vi, LANES integers: zero,
- * add_products, to_floats. */
+ * HAS_INT16S, with store_int16 (of 16 floats) and vi, LANES integers: zero, add_products,
+ * to_floats. */
 
 enum { TILE_ROWS = 2 * LANES };
 #define ALL_LANES ((1u << LANES) - 1)
@@ -54,13 +54,13 @@ CKM_INLINE void store_transposed(vf *block, float *columns) {
 #include "kernels/widen.inc"
 
 #include "kernels/boxes.inc"
-#include "kernels/ticks.inc"
+#include "kernels/byte_bounds.inc"
 
-#ifdef HAS_CODES
-#include "kernels/codes.inc"
+#ifdef HAS_INT16S
+#include "kernels/int16.inc"
 #endif
 
-#include "kernels/loose.inc"
+#include "kernels/untransposed.inc"
 
 #include "kernels/projection.inc"
 
@@ -82,7 +82,7 @@ const ckm_kernels TABLE = {
     .score = score,
     .score_sparse = score_sparse,
     .score_row = score_row,
-    .score_loose = score_loose,
+    .score_untransposed = score_untransposed,
     .project = project,
     .best_two = best_two,
     .not_above = not_above,
@@ -105,17 +105,17 @@ const ckm_kernels TABLE = {
     .best_cuts = best_cuts,
     .loosen = loosen,
     .differences = differences,
-    .store_gaps = store_gaps,
+    .store_separations = store_separations,
     .local_motion = local_motion,
     .mark_near = mark_near,
     .list_marks = list_marks,
-    .store_ticks = store_ticks,
+    .store_byte_bounds = store_byte_bounds,
     .mark_rivals = mark_rivals,
-#ifdef HAS_CODES
+#ifdef HAS_INT16S
     .encode = encode,
     .encode_columns = encode_columns,
-    .pack_codes = pack_codes,
-    .score_codes = score_codes,
-    .score_code_row = score_code_row,
+    .pack_int16s = pack_int16s,
+    .score_int16s = score_int16s,
+    .score_int16_row = score_int16_row,
 #endif
 };

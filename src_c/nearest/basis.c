@@ -13,7 +13,7 @@ typedef struct {
     ckm_panel by_center, by_column; /* the same values, transposed */
     ckm_panel *basis;
     int64_t n_centers;
-    int32_t *ids; /* 0, 1, 2, ... */
+    int32_t *ids;    /* 0, 1, 2, ... */
     float *products; /* per worker */
 } fitting;
 
@@ -22,14 +22,14 @@ static float *vector_of(const ckm_panel *panel, int64_t number) {
 }
 
 /* The products of a vector with the first `count` of a panel whose lengths are zero. */
-static void multiply(const fitting *self, const ckm_panel *panel, const float *vector, int64_t count,
-                     float *products) {
+static void multiply(const fitting *self, const ckm_panel *panel, const float *vector,
+                     int64_t count, float *products) {
     self->kernels->score_row(panel, vector, 0, self->ids, count, products);
 }
 
 static ckm_panel open_panel(ckm_context *context, int64_t count, int64_t d) {
     ckm_panel panel = {.d = d, .stride = ckm_round_up(d, CKM_FILTER_PADDING)};
-    panel.values = CKM_ZEROS(context, float, count * panel.stride);
+    panel.values = CKM_ZEROS(context, float, count *panel.stride);
     panel.lengths = CKM_ZEROS(context, float, count);
     return panel;
 }
@@ -89,7 +89,8 @@ static void orthonormalize(const fitting *self, int64_t count, int rounds, float
         for (int round = 0; round < rounds; round++) {
             multiply(self, self->basis, direction, i, products);
             for (int64_t other = 0; other < i; other++) {
-                const float *restrict earlier = vector_of(self->basis, other), part = products[other];
+                const float *restrict earlier = vector_of(self->basis, other),
+                                      part = products[other];
                 for (int64_t j = 0; j < d; j++) direction[j] -= part * earlier[j];
             }
         }
@@ -103,11 +104,11 @@ static void orthonormalize(const fitting *self, int64_t count, int rounds, float
  * Dividing by its root makes the basis a contraction, whatever the iteration has left. */
 static void make_contraction(const fitting *self, int64_t count, float *products) {
     ckm_panel *basis = self->basis;
-    for (int64_t i = 0; basis->codes && i < count; i++) {
-        int16_t *code = basis->codes + i * basis->stride;
-        self->kernels->encode(vector_of(basis, i), basis->stride, 1, code);
+    for (int64_t i = 0; basis->int16s && i < count; i++) {
+        int16_t *int16 = basis->int16s + i * basis->stride;
+        self->kernels->encode(vector_of(basis, i), basis->stride, 1, int16);
         for (int64_t j = 0; j < basis->d; j++)
-            vector_of(basis, i)[j] = (float)code[j] / CKM_CODE_LENGTH;
+            vector_of(basis, i)[j] = (float)int16[j] / CKM_INT16_LENGTH;
     }
     double largest = 1;
     for (int64_t i = 0; i < count; i++) {
@@ -120,7 +121,7 @@ static void make_contraction(const fitting *self, int64_t count, float *products
     largest *= 1 + (double)count * ((double)basis->d / 4 + 16) * 0x1p-24;
     float shrink = (float)(1 / sqrt(largest)) * CKM_ROUND_DOWN;
     for (int64_t at = 0; at < count * basis->stride; at++) basis->values[at] *= shrink;
-    if (basis->codes) basis->units[0] = shrink / CKM_CODE_LENGTH;
+    if (basis->int16s) basis->units[0] = shrink / CKM_INT16_LENGTH;
 }
 
 void ckm_fit_basis(const ckm_finder *finder, int64_t count, ckm_panel *basis) {
@@ -130,7 +131,7 @@ void ckm_fit_basis(const ckm_finder *finder, int64_t count, ckm_panel *basis) {
     CKM_ASSERT(count <= self.n_centers);
     self.basis = basis;
     self.by_column = open_panel(context, basis->d, self.n_centers);
-    self.products = CKM_ZEROS(context, float, context->n_threads * self.by_column.stride);
+    self.products = CKM_ZEROS(context, float, context->n_threads *self.by_column.stride);
     float *products = CKM_NEW(context, float, count);
     if (context->status) return;
     for (int64_t first = 0; first < self.n_centers; first += CKM_MAX_LANES)

@@ -16,7 +16,7 @@ static bool has_many_far_rows(const ckm_finder *finder) {
     for (int64_t i = 0; i < PROBES; i++) {
         int64_t row = space->rows.n / PROBES * i;
         if (ckm_is_omitted(&space->rows, row)) continue;
-        n_far += !(ckm_loosen_row(finder, row, finder->tiles).length < CKM_FAR_ROW);
+        n_far += !(ckm_read_single_row(finder, row, finder->tiles).length < CKM_FAR_ROW);
     }
     return n_far > MOST_FAR;
 }

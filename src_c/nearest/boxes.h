@@ -59,7 +59,7 @@ ckm_boxes *ckm_boxes_open(const ckm_finder *finder, int64_t capacity, double bud
 /* Sorts and packs the rows. The first pass does it. */
 void ckm_boxes_build(ckm_boxes *self);
 
-/* Fills self->order (neighbors.c). The other tables per row serve as its scratch. */
+/* Fills self->order (z_order.c). The other tables per row serve as its scratch. */
 void ckm_sort_neighbors(ckm_boxes *self);
 
 /* ---- Scanning them (sift.c) ---- */

@@ -13,7 +13,7 @@ void ckm_elkan_open(ckm_tracker *tracker, int64_t width, double budget) {
     ckm_context *context = tracker->finder.context;
     int64_t n = tracker->finder.space->rows.n;
     if ((double)n * (double)(width + (int64_t)sizeof(ckm_ruler)) > budget) return;
-    tracker->ticks = CKM_NEW(context, uint8_t, n *width);
+    tracker->byte_bounds = CKM_NEW(context, uint8_t, n *width);
     tracker->rulers = CKM_NEW(context, ckm_ruler, n);
     tracker->paths = CKM_NEW(context, float, KEPT_EPOCHS *width);
 }
@@ -36,8 +36,9 @@ void ckm_elkan_advance(ckm_tracker *tracker, bool restart) {
 
 void ckm_elkan_store(ckm_tracker *tracker, const ckm_tile *tile) {
     const ckm_finder *finder = &tracker->finder;
-    finder->kernels->store_ticks(tile, finder->k, finder->panel.error.relative, tracker->epoch,
-                                 tracker->rulers, tracker->ticks, tracker->width);
+    finder->kernels->store_byte_bounds(tile, finder->k, finder->panel.error.relative,
+                                       tracker->epoch, tracker->rulers, tracker->byte_bounds,
+                                       tracker->width);
 }
 
 /* Scores can neither confirm such a bound nor keep the padding out of its rivals. */
@@ -50,7 +51,7 @@ static int64_t mark_rivals(ckm_tracker *tracker, int64_t row, int worker) {
     if (is_beyond_scores(tracker->upper[row]) || tracker->epoch - ruler.epoch >= KEPT_EPOCHS)
         return INT64_MAX;
     int64_t count = tracker->finder.kernels->mark_rivals(
-        tracker->ticks + row * tracker->width, ruler, paths_since(tracker, ruler.epoch),
+        tracker->byte_bounds + row * tracker->width, ruler, paths_since(tracker, ruler.epoch),
         tracker->width, tracker->upper[row], tracker->scratch[worker].marks, &tracker->lower[row]);
     CKM_ASSERT(count >= 1);
     return count;
@@ -61,18 +62,18 @@ static void store_bounds(ckm_tracker *tracker, int64_t row, int32_t label, const
                          const float *bounds, int64_t count) {
     ckm_ruler ruler = tracker->rulers[row];
     const float *paths = paths_since(tracker, ruler.epoch);
-    uint8_t *ticks = tracker->ticks + row * tracker->width;
+    uint8_t *byte_bounds = tracker->byte_bounds + row * tracker->width;
     float per_unit = 1 / ruler.unit, lower = tracker->lower[row];
     for (int64_t i = 0; i < count; i++) {
-        float bound = (bounds[i] + paths[ids[i]]) * CKM_TICK_DOWN;
-        ticks[ids[i]] = ckm_tick_below((bound - ruler.origin) * per_unit);
+        float bound = (bounds[i] + paths[ids[i]]) * CKM_BYTE_BOUND_DOWN;
+        byte_bounds[ids[i]] = ckm_byte_bound_below((bound - ruler.origin) * per_unit);
         lower = CKM_MIN(lower, ids[i] == label ? CKM_NO_SCORE : bounds[i]);
     }
     tracker->lower[row] = lower;
 }
 
 /* Picks among the scored centres, the row's own included, and turns scores into new bounds. False,
- * with nothing stored, if that needs wide distances. */
+ * with nothing stored, if that needs extended distances. */
 static bool choose(ckm_tracker *tracker, int64_t row, float slack, const int32_t *ids,
                    float *scores, int64_t count) {
     const ckm_finder *finder = &tracker->finder;
@@ -94,7 +95,7 @@ static bool choose(ckm_tracker *tracker, int64_t row, float slack, const int32_t
         ckm_offer(finder, &nearest, ids[i], distance);
     }
     if (n_close > 1) ckm_count_fallbacks(n_close);
-    if (n_close > 1 && ckm_needs_wide(finder->space, nearest)) return false;
+    if (n_close > 1 && ckm_needs_extended(finder->space, nearest)) return false;
 
     int32_t label = n_close > 1 ? nearest.label : ids[best];
     for (int64_t i = 0; i < count; i++)
@@ -109,11 +110,11 @@ static bool choose(ckm_tracker *tracker, int64_t row, float slack, const int32_t
 static bool scan_row(ckm_tracker *tracker, int64_t row, int worker) {
     const ckm_finder *finder = &tracker->finder;
     ckm_scratch *scratch = &tracker->scratch[worker];
-    ckm_loose_row own = ckm_loosen_row(finder, row, &finder->tiles[worker]);
+    ckm_single_row own = ckm_read_single_row(finder, row, &finder->tiles[worker]);
     if (!(own.length < CKM_FAR_ROW)) return false;
     float slack = ckm_slack(&finder->panel, own.length);
     int32_t label = tracker->labels[row], *ids = scratch->ids;
-    ckm_score_loose_row(finder, own, &label, 1, scratch->scores);
+    ckm_score_single_row(finder, own, &label, 1, scratch->scores);
     tracker->upper[row] = sqrtf(ckm_most_distance(&finder->panel, scratch->scores[0], slack));
     int64_t count = mark_rivals(tracker, row, worker);
     if (count == 1) return true;
@@ -122,7 +123,7 @@ static bool scan_row(ckm_tracker *tracker, int64_t row, int worker) {
     /* The row's own centre goes first, where its score is. */
     for (int64_t i = 1; i < count; i++) ids[i] = ids[i] == label ? ids[0] : ids[i];
     ids[0] = label;
-    ckm_score_loose_row(finder, own, ids + 1, count - 1, scratch->scores + 1);
+    ckm_score_single_row(finder, own, ids + 1, count - 1, scratch->scores + 1);
     return choose(tracker, row, slack, ids, scratch->scores, count);
 }
 
@@ -149,7 +150,7 @@ void ckm_elkan_scan(ckm_tracker *tracker, int64_t first_row, int64_t count, int 
         int64_t row = first_row + scratch->doubtful[i];
         if (i + AHEAD < count) {
             int64_t next = first_row + scratch->doubtful[i + AHEAD];
-            ckm_prefetch_bytes(tracker->ticks + next * tracker->width, tracker->width);
+            ckm_prefetch_bytes(tracker->byte_bounds + next * tracker->width, tracker->width);
             CKM_PREFETCH(tracker->rulers + next);
         }
         if (tries_bounds_first && mark_rivals(tracker, row, worker) == 1) continue;
@@ -159,6 +160,6 @@ void ckm_elkan_scan(ckm_tracker *tracker, int64_t first_row, int64_t count, int 
     }
     if (waiting >= 0) scan_or_queue(tracker, waiting, worker);
     if (tile->count) ckm_tracker_tile(tracker, tile);
-    /* The gaps, which may be next, expect no marks. */
+    /* The separations, which may be next, expect no marks. */
     memset(scratch->marks, 0, (size_t)tracker->width / 8);
 }

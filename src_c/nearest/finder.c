@@ -19,11 +19,11 @@ static void open_tile(const ckm_finder *finder, ckm_tile *tile, int64_t at_once)
     tile->hits = CKM_NEW(context, ckm_hit, at_once + CKM_MAX_LANES);
     if (rows->layout->is_widened)
         tile->widened = CKM_ZEROS(context, double, lanes * rows->d + CKM_FEW_COLUMNS);
-    if (finder->panel.codes) tile->code_columns = CKM_NEW(context, int16_t, 2 * columns * lanes);
+    if (finder->panel.int16s) tile->int16_columns = CKM_NEW(context, int16_t, 2 * columns * lanes);
     if (context->status) return;
     tile->staging = tile->columns + columns * lanes;
     tile->scores = tile->staging + n_staged;
-    if (finder->panel.codes) tile->code_staging = tile->code_columns + columns * lanes;
+    if (finder->panel.int16s) tile->int16_staging = tile->int16_columns + columns * lanes;
     if (!n_exact) return;
     tile->exact_columns = tile->point + rows->stride;
     tile->exact = tile->exact_columns + exact_columns * lanes;
@@ -59,17 +59,17 @@ void ckm_finder_open(ckm_context *context, ckm_finder *finder, const ckm_space *
     panel->lengths = CKM_ZEROS(context, float, panel->width);
     if (!ckm_has_filter(rows))
         panel->modes = CKM_NEW(context, uint32_t, options.capacity * rows->d);
-    bool keeps_codes = ckm_code_bytes(space) <= options.code_bytes;
-    bool has_codes = options.serves_loose_rows
-                         ? ckm_can_code(space)
-                         : ckm_codes_pay(context, space, options.capacity, options.code_bytes > 0);
-    if (has_codes) {
-        panel->error = ckm_code_error(rows, true);
-        panel->codes = CKM_NEW(context, int16_t, options.capacity * panel->stride);
+    bool keeps_int16s = ckm_int16_bytes(space) <= options.int16_bytes;
+    bool has_int16s = options.serves_single_rows ? ckm_can_use_int16(space)
+                                                 : ckm_int16s_pay(context, space, options.capacity,
+                                                                  options.int16_bytes > 0);
+    if (has_int16s) {
+        panel->error = ckm_int16_error(rows, true);
+        panel->int16s = CKM_NEW(context, int16_t, options.capacity * panel->stride);
         panel->units = CKM_NEW(context, float, options.capacity);
     }
     ckm_finder_adopt(context, finder, space, options.at_once);
-    if (panel->codes && keeps_codes) ckm_keep_codes(finder);
+    if (panel->int16s && keeps_int16s) ckm_keep_int16s(finder);
 }
 
 ckm_finder ckm_finder_beside(const ckm_finder *finder, const double *centers, int64_t capacity) {
@@ -81,8 +81,8 @@ ckm_finder ckm_finder_beside(const ckm_finder *finder, const double *centers, in
     panel->width = ckm_round_up(capacity, CKM_MAX_LANES);
     panel->values = CKM_ZEROS(finder->context, float, panel->width * panel->stride);
     panel->lengths = CKM_ZEROS(finder->context, float, panel->width);
-    if (!panel->codes) return other;
-    panel->codes = CKM_NEW(finder->context, int16_t, capacity * panel->stride);
+    if (!panel->int16s) return other;
+    panel->int16s = CKM_NEW(finder->context, int16_t, capacity * panel->stride);
     panel->units = CKM_NEW(finder->context, float, capacity);
     return other;
 }
@@ -92,7 +92,7 @@ ckm_finder ckm_finder_over(const ckm_finder *finder, const ckm_space *space) {
     other.space = space;
     other.groups = NULL;
     other.projection = NULL;
-    other.row_codes = other.panel.codes = NULL;
+    other.row_int16s = other.panel.int16s = NULL;
     other.panel.error = ckm_float_error(space);
     return other;
 }
@@ -106,10 +106,10 @@ static void place(ckm_finder *finder, ckm_range range) {
         return;
     }
     space->rows.layout->place(&space->frame, finder->centers, range, panel);
-    for (int64_t c = range.begin; panel->codes && c < range.end; c++)
+    for (int64_t c = range.begin; panel->int16s && c < range.end; c++)
         panel->units[c] =
             finder->kernels->encode(panel->values + c * panel->stride, panel->stride,
-                                    4 * panel->lengths[c], panel->codes + c * panel->stride);
+                                    4 * panel->lengths[c], panel->int16s + c * panel->stride);
 }
 
 static void load_range(ckm_finder *finder, ckm_range range) {
@@ -131,7 +131,7 @@ void ckm_finder_load_one(ckm_finder *finder, int64_t center) {
     ckm_panel *panel = &finder->panel;
     ckm_projection_forget(finder);
     load_range(finder, (ckm_range){center, center + 1});
-    if (panel->codes) panel->longest = CKM_MAX(panel->longest, sqrtf(panel->lengths[center]));
+    if (panel->int16s) panel->longest = CKM_MAX(panel->longest, sqrtf(panel->lengths[center]));
 }
 
 typedef struct {
@@ -153,14 +153,14 @@ static void load_centers(void *job, int64_t task, int worker) {
 }
 
 static void find_longest(ckm_finder *finder) {
-    if (!finder->panel.codes || finder->context->status) return;
+    if (!finder->panel.int16s || finder->context->status) return;
     float longest = 0, shortest = FLT_MAX;
     for (int64_t c = 0; c < finder->k; c++) {
         longest = CKM_MAX(longest, finder->panel.lengths[c]);
         shortest = CKM_MIN(shortest, finder->panel.lengths[c]);
     }
-    finder->panel.error = ckm_code_error(&finder->space->rows, longest > UNEVEN * shortest);
-    finder->panel.longest = sqrtf(longest + CKM_SHORTEST_CODED);
+    finder->panel.error = ckm_int16_error(&finder->space->rows, longest > UNEVEN * shortest);
+    finder->panel.longest = sqrtf(longest + CKM_SHORTEST_IN_INT16);
 }
 
 void ckm_finder_load(ckm_finder *finder, int64_t k, const float *shifts) {

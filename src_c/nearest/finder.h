@@ -1,4 +1,4 @@
-/* Finds the nearest centre for a tile of rows: scores filter, exact distances settle any doubt.
+/* Finds the nearest centre for a tile of rows: scores filter, exact distances decide any doubt.
  * Whatever the values, every label is below k. */
 #ifndef CKM_FINDER_H
 #define CKM_FINDER_H
@@ -11,9 +11,10 @@ typedef struct {
     /* A tie goes to the centre that sorts first, not to the lower index. Numbering the clusters by
      * their centres afterwards then needs no second look at the rows. */
     bool ties_by_position;
-    double code_bytes; /* that may be spent on keeping the rows' codes; 0 for a pass or two */
-    /* Rows will come one by one. Reading the panel is then their cost, and codes halve it. */
-    bool serves_loose_rows;
+    double int16_bytes; /* that may go to int16 copies of the rows; 0 for a pass or two */
+    /* Rows will come one by one. Reading the panel is then their cost, and int16 copies halve
+     * it. */
+    bool serves_single_rows;
 } ckm_finder_options;
 
 typedef struct ckm_groups ckm_groups;
@@ -27,21 +28,21 @@ typedef struct {
     int64_t k;
     bool ties_by_position;
     ckm_panel panel;
-    ckm_tile *tiles;     /* one per worker */
-    int16_t *row_codes;  /* NULL, or every row's code */
-    float *code_lengths; /* and its squared length */
-    ckm_groups *groups;  /* NULL, or the centres in groups that can be ruled out whole */
+    ckm_tile *tiles;            /* one per worker */
+    int16_t *row_int16s;        /* NULL, or every row's int16 copy */
+    float *int16_lengths;       /* and its squared length */
+    ckm_groups *groups;         /* NULL, or the centres in groups that can be ruled out whole */
     ckm_projection *projection; /* NULL, or the centres in fewer columns */
 } ckm_finder;
 
 void ckm_finder_open(ckm_context *context, ckm_finder *finder, const ckm_space *space,
                      const double *centers, ckm_finder_options options);
 
-/* A finder of other centres, which shares the rows, their codes and the tiles. */
+/* A finder of other centres, which shares the rows, their int16 copies and the tiles. */
 ckm_finder ckm_finder_beside(const ckm_finder *finder, const double *centers, int64_t capacity);
 
-/* The same finder for other dense rows in its frame, such as its own centres. They have no codes.
- */
+/* The same finder for other dense rows in its frame, such as its own centres. They have no int16
+ * copies. */
 ckm_finder ckm_finder_over(const ckm_finder *finder, const ckm_space *space);
 
 /* Makes a copy of a loaded finder serve another call, whose rows are in its frame. The copy gets
@@ -120,7 +121,7 @@ static inline void ckm_offer(const ckm_finder *finder, ckm_nearest *nearest, int
 }
 
 /* Whether overflow or underflow may have picked the wrong centre. */
-static inline bool ckm_needs_wide(const ckm_space *space, ckm_nearest nearest) {
+static inline bool ckm_needs_extended(const ckm_space *space, ckm_nearest nearest) {
     return !(nearest.best <= space->most_exact) || nearest.second < CKM_LEAST_EXACT;
 }
 
@@ -139,7 +140,7 @@ bool ckm_tile_fill(const ckm_finder *finder, ckm_tile *tile, int64_t *row, int64
 void ckm_tile_pack(const ckm_finder *finder, ckm_tile *tile);
 
 /* The same, but leaves the rows as they lie. */
-void ckm_tile_loosen(const ckm_finder *finder, ckm_tile *tile);
+void ckm_tile_pack_untransposed(const ckm_finder *finder, ckm_tile *tile);
 
 /* Either, if they will meet only `count` centres, which may not repay transposing them. */
 void ckm_tile_pack_for(const ckm_finder *finder, ckm_tile *tile, int64_t count);
@@ -186,10 +187,10 @@ static inline void ckm_tile_own_distances(const ckm_finder *finder, const ckm_ti
 /* Starts loading what a row's score reads. */
 static inline void ckm_prefetch_scored(const ckm_finder *finder, int64_t row) {
     const ckm_rows *rows = &finder->space->rows;
-    if (finder->row_codes) {
-        ckm_prefetch_bytes(finder->row_codes + row * finder->panel.stride,
+    if (finder->row_int16s) {
+        ckm_prefetch_bytes(finder->row_int16s + row * finder->panel.stride,
                            2 * finder->panel.stride);
-        CKM_PREFETCH(finder->code_lengths + row);
+        CKM_PREFETCH(finder->int16_lengths + row);
     } else {
         rows->layout->prefetch(rows, row);
     }
@@ -199,7 +200,7 @@ static inline void ckm_prefetch_scored(const ckm_finder *finder, int64_t row) {
 void ckm_prefetch_tile(const ckm_finder *finder, int64_t first_row, const int32_t *listed,
                        int64_t at, int64_t count);
 
-/* ---- Settling (settle.c) ---- */
+/* ---- Deciding (decide.c) ---- */
 
 /* Packs and scores the tile, and sets its labels, and if there is a filter, upper and lower. */
 void ckm_tile_nearest(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count);
@@ -207,9 +208,9 @@ void ckm_tile_nearest(const ckm_finder *finder, ckm_tile *tile, const int32_t *i
 /* The same for a tile that is packed. */
 void ckm_tile_choose(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count);
 
-/* A row's nearest centre by wide distances. Uses tile->point. */
-int32_t ckm_nearest_wide(const ckm_finder *finder, ckm_tile *tile, int64_t row, const int32_t *ids,
-                         int64_t count);
+/* A row's nearest centre by extended distances. Uses tile->point. */
+int32_t ckm_nearest_extended(const ckm_finder *finder, ckm_tile *tile, int64_t row,
+                             const int32_t *ids, int64_t count);
 
 /* ---- Groups (groups.c) ---- */
 
@@ -251,35 +252,36 @@ double ckm_projection_update(ckm_finder *finder, int64_t wanted);
 /* Sets the projection aside until its next update. */
 void ckm_projection_forget(ckm_finder *finder);
 
-/* Gives a filled tile scores for all centres that bound their distances from below only. False, with
- * the tile still to be packed, if there is no projection that suits it. */
+/* Gives a filled tile scores for all centres that bound their distances from below only. False,
+ * with the tile still to be packed, if there is no projection that suits it. */
 bool ckm_tile_bound(const ckm_finder *finder, ckm_tile *tile);
 
 /* The same, but each score that is not above limits[lane] is a whole one, and the wanted nearest
  * centres are among those. */
 bool ckm_tile_score_nearest(const ckm_finder *finder, ckm_tile *tile, float *limits);
 
-/* ---- Codes (codes.c) ---- */
+/* ---- Int16 copies (int16.c) ---- */
 
-bool ckm_can_code(const ckm_space *space);
+bool ckm_can_use_int16(const ckm_space *space);
 
-/* Whether 16-bit codes suit these rows and k centres. That never changes a label. */
-bool ckm_codes_pay(ckm_context *context, const ckm_space *space, int64_t k, bool many_passes);
+/* Whether int16 copies suit these rows and k centres. That never changes a label. */
+bool ckm_int16s_pay(ckm_context *context, const ckm_space *space, int64_t k, bool many_passes);
 
-double ckm_code_bytes(const ckm_space *space);
-void ckm_keep_codes(ckm_finder *finder);
+double ckm_int16_bytes(const ckm_space *space);
+void ckm_keep_int16s(ckm_finder *finder);
 
-/* A row's code and squared length: the kept one, or one made in `code` by way of `floats`. */
-static inline const int16_t *ckm_code_of(const ckm_finder *finder, int64_t row, float *floats,
-                                         int16_t *code, float *length) {
+/* A row's int16 copy and squared length: the kept one, or one made in `int16` by way of
+ * `floats`. */
+static inline const int16_t *ckm_int16_of(const ckm_finder *finder, int64_t row, float *floats,
+                                          int16_t *int16, float *length) {
     const ckm_space *space = finder->space;
-    if (finder->row_codes) {
-        *length = finder->code_lengths[row];
-        return finder->row_codes + row * finder->panel.stride;
+    if (finder->row_int16s) {
+        *length = finder->int16_lengths[row];
+        return finder->row_int16s + row * finder->panel.stride;
     }
     *length = space->rows.layout->filter_row(&space->rows, &space->frame, row, floats);
-    finder->kernels->encode(floats, finder->panel.stride, *length, code);
-    return code;
+    finder->kernels->encode(floats, finder->panel.stride, *length, int16);
+    return int16;
 }
 
 /* ---- Single rows, which need not be packed ---- */
@@ -287,31 +289,31 @@ static inline const int16_t *ckm_code_of(const ckm_finder *finder, int64_t row, 
 /* One row in the form that the panel takes. */
 typedef struct {
     const float *floats;
-    const int16_t *code;
+    const int16_t *int16;
     float length;
-} ckm_loose_row;
+} ckm_single_row;
 
-static inline ckm_loose_row ckm_loosen_row(const ckm_finder *finder, int64_t row,
-                                           const ckm_tile *tile) {
+static inline ckm_single_row ckm_read_single_row(const ckm_finder *finder, int64_t row,
+                                                 const ckm_tile *tile) {
     const ckm_space *space = finder->space;
-    ckm_loose_row own = {.floats = tile->staging};
-    if (finder->panel.codes)
-        own.code = ckm_code_of(finder, row, tile->staging, tile->code_staging, &own.length);
+    ckm_single_row own = {.floats = tile->staging};
+    if (finder->panel.int16s)
+        own.int16 = ckm_int16_of(finder, row, tile->staging, tile->int16_staging, &own.length);
     else
         own.length =
             space->rows.layout->filter_row(&space->rows, &space->frame, row, tile->staging);
     return own;
 }
 
-static inline void ckm_score_loose_row(const ckm_finder *finder, ckm_loose_row own,
-                                       const int32_t *ids, int64_t count, float *scores) {
-    if (own.code)
-        finder->kernels->score_code_row(&finder->panel, own.code, own.length, ids, count, scores);
+static inline void ckm_score_single_row(const ckm_finder *finder, ckm_single_row own,
+                                        const int32_t *ids, int64_t count, float *scores) {
+    if (own.int16)
+        finder->kernels->score_int16_row(&finder->panel, own.int16, own.length, ids, count, scores);
     else
         finder->kernels->score_row(&finder->panel, own.floats, own.length, ids, count, scores);
 }
 
-/* Labels a few rows one by one (loose.c). */
-void ckm_finder_label_loose(const ckm_finder *finder, int32_t *labels);
+/* Labels a few rows one by one (single.c). */
+void ckm_finder_label_singly(const ckm_finder *finder, int32_t *labels);
 
 #endif

@@ -1,23 +1,24 @@
 /* An exact filter in fewer columns, for wide rows whose spectrum is not flat.
  *
  * Let B be any p x d matrix that lengthens no vector; basis.c makes one from the centres' leading
- * principal directions. Then M = I - B'B is positive semidefinite, and the Cauchy-Schwarz inequality
- * for the form M gives
+ * principal directions. Then M = I - B'B is positive semidefinite, and the Cauchy-Schwarz
+ * inequality for the form M gives
  *
  *     x.c = Bx.Bc + x'Mc <= Bx.Bc + r(x) r(c),    where r(x)^2 = x'Mx = |x|^2 - |Bx|^2.
  *
  * So |x|^2 + |c|^2 - 2 (Bx.Bc + r(x) r(c)) is a lower bound on the squared distance, and it is the
- * usual score in p + 1 columns. Only a centre whose bound is under the best score so far is scored in
- * all d. The others keep their bound as their score, which all that reads a score allows for.
+ * usual score in p + 1 columns. Only a centre whose bound is under the best score so far is scored
+ * in all d. The others keep their bound as their score, which all that reads a score allows for.
  *
  * Rounding. With u = 2^-24, Bx is computed to within e |x|, where e is sqrt(p) (d / 4 + 16) u for
- * floats, and the error of a code (space/errors.h) otherwise. So Bx.Bc is off by at most
- * (2 e + e^2) |x| |c| and |Bx|^2 by (2 e + e^2) |x|^2. The squared lengths are off by (d / 4 + 8) u of
- * themselves, and the sums over p + 1 columns by (p + 16) u. Codes of p + 1 columns, of which a row's
- * has half the usual length, add 3 f |x| |c|, where f is a code's error there. Since
- * 2 |x| |c| <= |x|^2 + |c|^2, `error` below exceeds all of this as a share of |x|^2 + |c|^2. It is
- * added to each r^2, which is then never too small, and taken off each squared length. Its last term
- * and CKM_SCORE_FLOOR cover vectors too short for a code. tests/c/bounds.c checks the result. */
+ * floats, and the error of an int16 copy (space/errors.h) otherwise. So Bx.Bc is off by at most (2
+ * e + e^2) |x| |c| and |Bx|^2 by (2 e + e^2) |x|^2. The squared lengths are off by (d / 4 + 8) u of
+ * themselves, and the sums over p + 1 columns by (p + 16) u. Int16 copies of p + 1 columns, of
+ * which a row's has half the usual length, add 3 f |x| |c|, where f is an int16 copy's error there.
+ * Since 2 |x| |c| <= |x|^2 + |c|^2, `error` below exceeds all of this as a share of |x|^2 + |c|^2.
+ * It is added to each r^2, which is then never too small, and taken off each squared length. Its
+ * last term and CKM_SCORE_FLOOR cover vectors too short for an int16 copy. tests/c/bounds.c checks
+ * the result. */
 #include "nearest/basis.h"
 
 /* Below these, no projection repaid its own cost on embeddings or images. */
@@ -54,8 +55,8 @@ static void open_panel(const ckm_finder *finder, ckm_panel *panel, int64_t count
     *panel = (ckm_panel){.d = d, .stride = ckm_round_up(d, CKM_FILTER_PADDING)};
     panel->values = CKM_ZEROS(context, float, count * panel->stride);
     panel->lengths = CKM_ZEROS(context, float, count);
-    if (!finder->panel.codes) return;
-    panel->codes = CKM_NEW(context, int16_t, count * panel->stride);
+    if (!finder->panel.int16s) return;
+    panel->int16s = CKM_NEW(context, int16_t, count * panel->stride);
     panel->units = CKM_NEW(context, float, count);
 }
 
@@ -80,8 +81,8 @@ void ckm_projection_open(ckm_finder *finder, int64_t capacity) {
     for (int worker = 0; worker < context->n_threads && !context->status; worker++) {
         scratch *own = &self->scratch[worker];
         own->tile.columns = CKM_NEW(context, float, (most + 1) * lanes);
-        own->tile.code_columns = CKM_NEW(context, int16_t, (most + 1) * lanes);
-        own->candidates = CKM_NEW(context, int32_t, capacity * lanes);
+        own->tile.int16_columns = CKM_NEW(context, int16_t, (most + 1) * lanes);
+        own->candidates = CKM_NEW(context, int32_t, capacity *lanes);
         own->least = CKM_NEW(context, float, capacity / CENTERS_PER_WANTED * lanes);
     }
     if (!context->status) finder->projection = self;
@@ -101,8 +102,8 @@ static void project_centers(void *job, int64_t task, int worker) {
     for (int lane = 0; lane < lanes; lane++) {
         int64_t c = CKM_MIN(first + lane, finder->k - 1);
         tile->lengths[lane] = 4 * whole->lengths[c];
-        tile->loose[lane] = whole->codes ? (const void *)(whole->codes + c * whole->stride)
-                                         : whole->values + c * whole->stride;
+        tile->untransposed[lane] = whole->int16s ? (const void *)(whole->int16s + c * whole->stride)
+                                                 : whole->values + c * whole->stride;
     }
     finder->kernels->project(&self->basis, self->count, self->error, tile, columns);
     for (int64_t c = first; c < CKM_MIN(first + lanes, finder->k); c++) {
@@ -110,18 +111,18 @@ static void project_centers(void *job, int64_t task, int worker) {
         for (int64_t j = 0; j <= self->count; j++) values[j] = columns[j * lanes + c - first];
         values[self->count] *= -1;
         panel->lengths[c] = whole->lengths[c] * (1 - self->error);
-        if (!panel->codes) continue;
+        if (!panel->int16s) continue;
         float length = 4 * whole->lengths[c] * (1 + 2 * self->error);
         panel->units[c] = 2 * finder->kernels->encode(values, panel->stride, length,
-                                                      panel->codes + c * panel->stride);
+                                                      panel->int16s + c * panel->stride);
     }
 }
 
 static void use_directions(ckm_finder *finder, int64_t count) {
     ckm_projection *self = finder->projection;
-    double d = (double)finder->panel.d, p = (double)count, code = 0.5 / CKM_CODE_LENGTH;
-    double e = finder->panel.codes ? code * sqrt(d) + 0x1p-20 : sqrt(p) * (d / 4 + 16) * 0x1p-24;
-    double f = finder->panel.codes ? code * sqrt(p + 1) : 0;
+    double d = (double)finder->panel.d, p = (double)count, step = 0.5 / CKM_INT16_LENGTH;
+    double e = finder->panel.int16s ? step * sqrt(d) + 0x1p-20 : sqrt(p) * (d / 4 + 16) * 0x1p-24;
+    double f = finder->panel.int16s ? step * sqrt(p + 1) : 0;
     CKM_ASSERT((count + 1) % CKM_FILTER_PADDING == 0 && count <= self->most);
     self->error = (float)(2.1 * e + 3.2 * f + (d + 4 * p + 128) * 0x1p-24 + 0x1p-14);
     self->count = count;
@@ -142,7 +143,7 @@ bool ckm_tile_bound(const ckm_finder *finder, ckm_tile *tile) {
     const ckm_kernels *kernels = finder->kernels;
     if (!self || !self->is_fresh) return false;
     ckm_tile *projected = &scratch_of(finder, tile)->tile;
-    ckm_tile_loosen(finder, tile);
+    ckm_tile_pack_untransposed(finder, tile);
     for (int lane = 0; lane < kernels->tile_rows; lane++) {
         if (!(tile->lengths[lane] < CKM_FAR_ROW)) return false;
         tile->slacks[lane] = ckm_slack(&finder->panel, tile->lengths[lane]);
@@ -151,9 +152,9 @@ bool ckm_tile_bound(const ckm_finder *finder, ckm_tile *tile) {
     kernels->project(&self->basis, self->count, self->error, tile, projected->columns);
     projected->scores = tile->scores;
     projected->wants_ranking = true;
-    if (self->panel.codes) {
+    if (self->panel.int16s) {
         kernels->encode_columns(self->panel.d / 2, projected);
-        kernels->score_codes(&self->panel, NULL, finder->k, projected);
+        kernels->score_int16s(&self->panel, NULL, finder->k, projected);
     } else {
         kernels->score(&self->panel, NULL, finder->k, projected);
     }
@@ -162,7 +163,8 @@ bool ckm_tile_bound(const ckm_finder *finder, ckm_tile *tile) {
 }
 
 /* The largest score that one of a lane's wanted centres can have. */
-static float limit_of(const ckm_finder *finder, const ckm_tile *tile, const float *least, int lane) {
+static float limit_of(const ckm_finder *finder, const ckm_tile *tile, const float *least,
+                      int lane) {
     float score = least[finder->projection->wanted - 1], slack = tile->slacks[lane];
     float limit =
         ckm_most_score(&finder->panel, ckm_most_distance(&finder->panel, score, slack), slack);
@@ -174,9 +176,9 @@ static float score_some(const ckm_finder *finder, ckm_tile *tile, scratch *own, 
                         const int32_t *ids, int64_t count) {
     int64_t wanted = finder->projection->wanted;
     float scores[CANDIDATES_AT_ONCE], *least = own->least + lane * wanted;
-    ckm_loose_row row = {.floats = tile->loose[lane], .length = tile->lengths[lane]};
-    if (finder->panel.codes) row.code = tile->loose[lane];
-    ckm_score_loose_row(finder, row, ids, count, scores);
+    ckm_single_row row = {.floats = tile->untransposed[lane], .length = tile->lengths[lane]};
+    if (finder->panel.int16s) row.int16 = tile->untransposed[lane];
+    ckm_score_single_row(finder, row, ids, count, scores);
     for (int64_t i = 0; i < count; i++) {
         tile->scores[ids[i] * finder->kernels->tile_rows + lane] = scores[i];
         int64_t at = wanted - 1;
@@ -188,8 +190,8 @@ static float score_some(const ckm_finder *finder, ckm_tile *tile, scratch *own, 
     return limit_of(finder, tile, least, lane);
 }
 
-/* Each lane's first guesses are the lowest bounds in `wanted` classes of centres. A centre's class is
- * its number modulo `wanted`. */
+/* Each lane's first guesses are the lowest bounds in `wanted` classes of centres. A centre's class
+ * is its number modulo `wanted`. */
 static void guess(const ckm_finder *finder, ckm_tile *tile, scratch *own, float *limits) {
     int64_t k = finder->k, wanted = finder->projection->wanted;
     int lanes = finder->kernels->tile_rows;
@@ -272,7 +274,8 @@ static void fit(ckm_finder *finder) {
     self->fitted_k = finder->k;
     self->count = 0;
     self->cost = INFINITY;
-    if (spread > FLAT_SHARE * (double)rows->d || CENTERS_PER_WANTED * self->wanted > finder->k) return;
+    if (spread > FLAT_SHARE * (double)rows->d || CENTERS_PER_WANTED * self->wanted > finder->k)
+        return;
     most = CKM_MIN(most, ckm_round_up((int64_t)(3 * spread) + 40, 16) - 1);
     ckm_fit_basis(finder, most, &self->basis);
     for (int64_t count = most; count >= LEAST_DIRECTIONS && !finder->context->status;) {
@@ -290,7 +293,8 @@ static void fit(ckm_finder *finder) {
 double ckm_projection_update(ckm_finder *finder, int64_t wanted) {
     ckm_projection *self = finder->projection;
     if (!self || finder->k < FROM_K || finder->context->status) return 1;
-    /* Any basis stays valid. Centres change most in their first steps, so it is fitted again then. */
+    /* Any basis stays valid. Centres change most in their first steps, so it is fitted again then.
+     */
     int64_t turn = ++self->n_updates;
     bool is_outdated = finder->k >= 2 * self->fitted_k || wanted != self->wanted;
     self->wanted = wanted;

@@ -5,7 +5,8 @@
 enum { SHORT_SORT = 48 };
 
 typedef struct {
-    ckm_wide distance; /* a score, an exact distance or a wide one; the same for a whole run */
+    /* A score, an exact distance or an extended one; the same kind for a whole run. */
+    ckm_extended distance;
     int32_t center;
 } candidate;
 
@@ -20,7 +21,7 @@ typedef struct {
 
 static int compare_candidates(const void *left, const void *right) {
     const candidate *a = left, *b = right;
-    int order = ckm_compare_wide(a->distance, b->distance);
+    int order = ckm_compare_extended(a->distance, b->distance);
     return order ? order : a->center - b->center;
 }
 
@@ -49,7 +50,8 @@ static float reach_of(const ckm_finder *finder, float score, float slack) {
     return reach < CKM_SCORE_CEILING ? CKM_MAX(reach, score) : FLT_MAX;
 }
 
-/* Without a projection, the bar is the highest of the least scores in `count` classes of centres. */
+/* Without a projection, the bar is the highest of the least scores in `count` classes of centres.
+ */
 static void score_all(const ranking *self, ckm_tile *tile, float *limits) {
     const ckm_finder *finder = self->finder;
     int lanes = finder->kernels->tile_rows;
@@ -66,7 +68,7 @@ static void score_all(const ranking *self, ckm_tile *tile, float *limits) {
         limits[lane] = reach_of(finder, bars[lane], tile->slacks[lane]);
 }
 
-/* Sorts a run by exact distances, or by wide ones if those leave the range of doubles. Returns
+/* Sorts a run by exact distances, or by extended ones if those leave the range of doubles. Returns
  * whether it still holds the exact ones. */
 static bool sort_exactly(const ckm_finder *finder, ckm_tile *tile, int lane, candidate *run,
                          int64_t length) {
@@ -77,15 +79,17 @@ static bool sort_exactly(const ckm_finder *finder, ckm_tile *tile, int lane, can
     if (length == 1 || !ckm_has_filter(&space->rows)) return true;
     ckm_count_fallbacks(length);
     ckm_nearest extremes = {0, run[length - 1].distance.fraction, run[1].distance.fraction};
-    if (!ckm_needs_wide(space, extremes)) return true;
+    if (!ckm_needs_extended(space, extremes)) return true;
     ckm_load_row(space, tile->rows[lane], tile->point);
     for (candidate *one = run; one < run + length; one++)
-        one->distance = ckm_wide_distance(space, tile->point, ckm_finder_center(finder, one->center));
+        one->distance =
+            ckm_extended_distance(space, tile->point, ckm_finder_center(finder, one->center));
     qsort(run, (size_t)length, sizeof *run, compare_candidates);
     return false;
 }
 
-static void rank_row(const ranking *self, ckm_tile *tile, int lane, candidate *list, int64_t length) {
+static void rank_row(const ranking *self, ckm_tile *tile, int lane, candidate *list,
+                     int64_t length) {
     const ckm_finder *finder = self->finder;
     int64_t count = self->count, row = tile->rows[lane];
     CKM_ASSERT(length >= count);
@@ -99,7 +103,8 @@ static void rank_row(const ranking *self, ckm_tile *tile, int lane, candidate *l
         bool is_exact = matters && sort_exactly(finder, tile, lane, list + first, end - first);
         for (int64_t i = first; self->distances && i < CKM_MIN(end, count); i++)
             self->distances[row * count + i] =
-                is_exact ? list[i].distance.fraction : ckm_exact_distance(finder, row, list[i].center);
+                is_exact ? list[i].distance.fraction
+                         : ckm_exact_distance(finder, row, list[i].center);
     }
     for (int64_t i = 0; i < count; i++) self->lists[row * count + i] = list[i].center;
 }
@@ -148,7 +153,8 @@ void ckm_finder_rank(ckm_finder *finder, int64_t count, int32_t *lists, double *
     double work = ckm_pass_work(rows, finder->k + 64 * count);
     ranking self = {.finder = finder, .count = count, .lists = lists, .distances = distances};
     self.n_tasks = ckm_task_count(context, ckm_divide_up(rows->n, CKM_MAX_TILE_ROWS), work);
-    self.passed = CKM_NEW(context, int32_t, context->n_threads * finder->k * finder->kernels->tile_rows);
+    self.passed =
+        CKM_NEW(context, int32_t, context->n_threads * finder->k * finder->kernels->tile_rows);
     self.candidates = CKM_NEW(context, candidate, context->n_threads * finder->k);
     ckm_parallel(context, self.n_tasks, work, rank_part, &self);
     ckm_release(context, mark);

@@ -7,8 +7,8 @@ static const float COARSE = 1.0f / 16;
 
 enum { CACHED_BYTES = 1 << 20 }; /* fewer stay in the second-level cache */
 
-/* When rows are best left loose. Measured on AVX2, with floats and with codes. */
-enum { MOST_FOR_LOOSE = 24, LOOSE_FROM_D = 72, LOOSE_D_PER_CENTER = 10 };
+/* When rows are best left untransposed. Measured on AVX2, with floats and with int16 copies. */
+enum { MOST_FOR_UNTRANSPOSED = 24, UNTRANSPOSED_FROM_D = 72, UNTRANSPOSED_D_PER_CENTER = 10 };
 
 bool ckm_tile_fill(const ckm_finder *finder, ckm_tile *tile, int64_t *row, int64_t end,
                    int32_t *labels) {
@@ -38,27 +38,27 @@ static void repeat_first_row(const ckm_finder *finder, ckm_tile *tile) {
         tile->rows[lane] = tile->rows[0];
 }
 
-/* Points tile->loose at each row in the form that the panel takes. */
-static void loosen_rows(const ckm_finder *finder, ckm_tile *tile) {
+/* Points tile->untransposed at each row in the form that the panel takes. */
+static void pack_untransposed(const ckm_finder *finder, ckm_tile *tile) {
     const ckm_space *space = finder->space;
     int64_t stride = finder->panel.stride;
     for (int lane = 0; lane < tile->count; lane++) {
         int64_t row = tile->rows[lane];
-        if (!finder->row_codes && lane + 1 < tile->count)
+        if (!finder->row_int16s && lane + 1 < tile->count)
             ckm_prefetch_scored(finder, tile->rows[lane + 1]);
-        if (finder->panel.codes) {
-            tile->loose[lane] =
-                ckm_code_of(finder, row, tile->staging, tile->code_staging + lane * stride,
-                            &tile->lengths[lane]);
+        if (finder->panel.int16s) {
+            tile->untransposed[lane] =
+                ckm_int16_of(finder, row, tile->staging, tile->int16_staging + lane * stride,
+                             &tile->lengths[lane]);
             continue;
         }
         float *floats = tile->columns + lane * stride;
         tile->lengths[lane] =
             space->rows.layout->filter_row(&space->rows, &space->frame, row, floats);
-        tile->loose[lane] = floats;
+        tile->untransposed[lane] = floats;
     }
     for (int lane = tile->count; lane < finder->kernels->tile_rows; lane++) {
-        tile->loose[lane] = tile->loose[0];
+        tile->untransposed[lane] = tile->untransposed[0];
         tile->lengths[lane] = tile->lengths[0];
     }
 }
@@ -66,27 +66,28 @@ static void loosen_rows(const ckm_finder *finder, ckm_tile *tile) {
 void ckm_tile_pack(const ckm_finder *finder, ckm_tile *tile) {
     const ckm_space *space = finder->space;
     repeat_first_row(finder, tile);
-    tile->is_loose = false;
+    tile->is_untransposed = false;
     if (!ckm_has_filter(&space->rows)) return;
-    if (!finder->panel.codes) {
+    if (!finder->panel.int16s) {
         space->rows.layout->pack(&space->rows, &space->frame, tile);
         return;
     }
-    loosen_rows(finder, tile);
-    finder->kernels->pack_codes(finder->panel.stride, tile);
+    pack_untransposed(finder, tile);
+    finder->kernels->pack_int16s(finder->panel.stride, tile);
 }
 
-void ckm_tile_loosen(const ckm_finder *finder, ckm_tile *tile) {
+void ckm_tile_pack_untransposed(const ckm_finder *finder, ckm_tile *tile) {
     repeat_first_row(finder, tile);
-    loosen_rows(finder, tile);
-    tile->is_loose = true;
+    pack_untransposed(finder, tile);
+    tile->is_untransposed = true;
 }
 
 void ckm_tile_pack_for(const ckm_finder *finder, ckm_tile *tile, int64_t count) {
     const ckm_rows *rows = &finder->space->rows;
-    bool are_few = count <= MOST_FOR_LOOSE && rows->d >= LOOSE_FROM_D + LOOSE_D_PER_CENTER * count;
+    bool are_few = count <= MOST_FOR_UNTRANSPOSED &&
+                   rows->d >= UNTRANSPOSED_FROM_D + UNTRANSPOSED_D_PER_CENTER * count;
     if (are_few && ckm_scores_by_list(rows) && !finder->panel.by_differences)
-        ckm_tile_loosen(finder, tile);
+        ckm_tile_pack_untransposed(finder, tile);
     else
         ckm_tile_pack(finder, tile);
 }
@@ -109,10 +110,10 @@ void ckm_tile_score(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids
     tile->is_measured = false;
     if (!ckm_has_filter(&space->rows))
         score_exactly(finder, tile, count);
-    else if (tile->is_loose)
-        finder->kernels->score_loose(&finder->panel, ids, count, tile);
-    else if (finder->panel.codes)
-        finder->kernels->score_codes(&finder->panel, ids, count, tile);
+    else if (tile->is_untransposed)
+        finder->kernels->score_untransposed(&finder->panel, ids, count, tile);
+    else if (finder->panel.int16s)
+        finder->kernels->score_int16s(&finder->panel, ids, count, tile);
     else
         space->rows.layout->score(&space->rows, &space->frame, &finder->panel, ids, count, tile);
 }
@@ -184,15 +185,15 @@ int64_t ckm_tile_within(const ckm_finder *finder, ckm_tile *tile, const int32_t 
 void ckm_prefetch_tile(const ckm_finder *finder, int64_t first_row, const int32_t *listed,
                        int64_t at, int64_t count) {
     const ckm_rows *rows = &finder->space->rows;
-    int64_t lanes = finder->kernels->tile_rows, code_bytes = 2 * finder->panel.stride;
-    ckm_footprint scored =
-        finder->row_codes ? (ckm_footprint){(const char *)finder->row_codes, code_bytes, code_bytes}
-                          : ckm_rows_footprint(rows);
+    int64_t lanes = finder->kernels->tile_rows, int16_bytes = 2 * finder->panel.stride;
+    ckm_footprint scored = finder->row_int16s ? (ckm_footprint){(const char *)finder->row_int16s,
+                                                                int16_bytes, int16_bytes}
+                                              : ckm_rows_footprint(rows);
     if (scored.bytes < 32 || scored.bytes > CKM_SHORT_ROW_BYTES) return;
     if (rows->n * scored.step <= CACHED_BYTES) return;
     for (int64_t i = at + lanes; i < CKM_MIN(at + 2 * lanes, count); i++) {
         int64_t row = first_row + listed[i];
         ckm_prefetch_bytes(scored.start + row * scored.step, scored.bytes);
-        if (finder->row_codes) CKM_PREFETCH(finder->code_lengths + row);
+        if (finder->row_int16s) CKM_PREFETCH(finder->int16_lengths + row);
     }
 }

@@ -2,15 +2,20 @@
 
 /* Below these a strategy's bookkeeping costs about what it saves. benchmarks/sweep.py has shapes on
  * both sides of each. */
-enum { GAPS_FROM_K = 24, GAPS_ROWS_PER_CENTER = 4, ELKAN_FROM_D = 96, ELKAN_FROM_ENTRIES = 14000 };
-enum { GAPS_UP_TO_K = 2048 }; /* past this, filling their table costs more than groups do */
+enum {
+    SEPARATIONS_FROM_K = 24,
+    SEPARATIONS_ROWS_PER_CENTER = 4,
+    ELKAN_FROM_D = 96,
+    ELKAN_FROM_ENTRIES = 14000
+};
+enum { SEPARATIONS_UP_TO_K = 2048 }; /* past this, filling their table costs more than groups do */
 /* Sorting rows by label pays from this k (d + 6) per row of a tile. */
 static const double GROUPING_FROM_WORK = 20;
-static const double GAPS_MUST_SKIP = 0.25;
-enum { GAPS_IDLE_UPDATES = 12, GAP_ENTRIES_PER_ROW = 8 };
+static const double SEPARATIONS_MUST_SKIP = 0.25;
+enum { SEPARATIONS_IDLE_UPDATES = 12, SEPARATION_ENTRIES_PER_ROW = 8 };
 
-/* Bounds and codes may take as many bytes as the rows do. Of wide rows, which fill memory, they may
- * take only a share. */
+/* Bounds and int16 copies may take as many bytes as the rows do. Of wide rows, which fill memory,
+ * they may take only a share. */
 static const double LEAST_BUDGET = 64e6, WIDE_SHARE = 0.125, LEAST_WIDE_BUDGET = 192e6;
 
 static void open_scratch(ckm_tracker *tracker, ckm_scratch *scratch, int64_t width) {
@@ -19,7 +24,7 @@ static void open_scratch(ckm_tracker *tracker, ckm_scratch *scratch, int64_t wid
     int64_t n_ids = width + CKM_MAX_LANES;
     scratch->doubtful = CKM_NEW(context, int32_t, 2 * n_rows + 2 * n_ids);
     scratch->marks = CKM_ZEROS(context, uint32_t, width);
-    if (tracker->ticks) scratch->scores = CKM_NEW(context, float, n_ids);
+    if (tracker->byte_bounds) scratch->scores = CKM_NEW(context, float, n_ids);
     if (context->status) return;
     scratch->sorted = scratch->doubtful + n_rows;
     scratch->ids = scratch->sorted + n_rows;
@@ -30,11 +35,11 @@ static void open_scratch(ckm_tracker *tracker, ckm_scratch *scratch, int64_t wid
 static void open_pruning(ckm_tracker *tracker, int64_t capacity, int64_t width, double budget) {
     const ckm_rows *rows = &tracker->finder.space->rows;
     if (!ckm_scores_by_list(rows)) return;
-    double gap_bytes = 4 * (double)width * (double)width;
-    if (capacity >= GAPS_FROM_K && capacity <= GAPS_UP_TO_K &&
-        capacity * GAPS_ROWS_PER_CENTER <= rows->n && gap_bytes <= budget) {
-        ckm_gaps_open(tracker, capacity, width);
-        budget -= gap_bytes;
+    double separation_bytes = 4 * (double)width * (double)width;
+    if (capacity >= SEPARATIONS_FROM_K && capacity <= SEPARATIONS_UP_TO_K &&
+        capacity * SEPARATIONS_ROWS_PER_CENTER <= rows->n && separation_bytes <= budget) {
+        ckm_separations_open(tracker, capacity, width);
+        budget -= separation_bytes;
     }
     if (rows->d >= ELKAN_FROM_D && capacity * rows->d >= ELKAN_FROM_ENTRIES)
         ckm_elkan_open(tracker, width, budget);
@@ -55,7 +60,7 @@ void ckm_tracker_open(ckm_context *context, ckm_tracker *tracker, const ckm_spac
                     (ckm_finder_options){.capacity = options.capacity,
                                          .at_once = options.capacity,
                                          .ties_by_position = options.ties_by_position,
-                                         .code_bytes = copy_bytes});
+                                         .int16_bytes = copy_bytes});
     if (!ckm_has_filter(rows)) {
         tracker->distances = CKM_NEW(context, double, rows->n);
         return;
@@ -72,7 +77,7 @@ void ckm_tracker_open(ckm_context *context, ckm_tracker *tracker, const ckm_spac
             ckm_boxes_open(&tracker->finder, options.capacity, copy_bytes + 8 * (double)rows->n);
     if (tracker->boxes) return;
 
-    if (tracker->finder.row_codes) budget -= ckm_code_bytes(space);
+    if (tracker->finder.row_int16s) budget -= ckm_int16_bytes(space);
     tracker->upper = CKM_NEW(context, float, rows->n);
     tracker->lower = CKM_NEW(context, float, rows->n);
     tracker->scratch = CKM_ZEROS(context, ckm_scratch, context->n_threads);
@@ -81,7 +86,7 @@ void ckm_tracker_open(ckm_context *context, ckm_tracker *tracker, const ckm_spac
     motion[0].clear = CKM_NO_SCORE; /* for omitted rows */
     tracker->motion = motion + 1;
     open_pruning(tracker, options.capacity, width, budget);
-    ckm_finder_open_shortcuts(&tracker->finder, options.capacity, !tracker->ticks);
+    ckm_finder_open_shortcuts(&tracker->finder, options.capacity, !tracker->byte_bounds);
     for (int worker = 0; worker < context->n_threads; worker++)
         open_scratch(tracker, &tracker->scratch[worker], width);
 }
@@ -96,15 +101,16 @@ void ckm_tracker_store(void *job, const ckm_tile *tile) {
         upper[row] = tile->upper[lane];
         lower[row] = tile->lower[lane];
     }
-    if (tracker->uses_ticks) ckm_elkan_store(tracker, tile);
+    if (tracker->uses_byte_bounds) ckm_elkan_store(tracker, tile);
 }
 
-/* Gaps do better on clusters that lie apart, unless measuring them at each update costs much. */
-static bool prefers_ticks(const ckm_tracker *tracker) {
+/* Separations do better on clusters that lie apart, unless measuring them at each update costs
+ * much. */
+static bool prefers_byte_bounds(const ckm_tracker *tracker) {
     const ckm_rows *rows = &tracker->finder.space->rows;
-    if (!tracker->ticks || !tracker->gaps) return tracker->ticks != NULL;
-    return tracker->finder.k * rows->d > GAP_ENTRIES_PER_ROW * rows->n ||
-           !ckm_gaps_look_wide(tracker);
+    if (!tracker->byte_bounds || !tracker->separations) return tracker->byte_bounds != NULL;
+    return tracker->finder.k * rows->d > SEPARATION_ENTRIES_PER_ROW * rows->n ||
+           !ckm_separations_look_wide(tracker);
 }
 
 void ckm_tracker_restart(ckm_tracker *tracker, int64_t k) {
@@ -126,8 +132,8 @@ void ckm_tracker_restart(ckm_tracker *tracker, int64_t k) {
         ckm_boxes_label(tracker->boxes, tracker->labels, NULL);
         return;
     }
-    tracker->uses_ticks = prefers_ticks(tracker);
-    if (tracker->uses_ticks) ckm_elkan_advance(tracker, true);
+    tracker->uses_byte_bounds = prefers_byte_bounds(tracker);
+    if (tracker->uses_byte_bounds) ckm_elkan_advance(tracker, true);
     for (int64_t row = 0; rows->omitted && row < rows->n; row++) {
         tracker->upper[row] = 0;
         tracker->lower[row] = CKM_NO_SCORE;
@@ -158,7 +164,7 @@ static bool has_drifted(const ckm_tracker *tracker) {
     return false;
 }
 
-/* Without gaps, any centre may be a row's rival. */
+/* Without separations, any centre may be a row's rival. */
 static void assume_worst_motion(ckm_tracker *tracker) {
     float largest = 0, second = 0;
     for (int64_t c = 0; c < tracker->finder.k; c++) {
@@ -175,37 +181,37 @@ static void scan_doubtful(void *job, int64_t task, int worker) {
     ckm_tracker *tracker = job;
     const ckm_finder *finder = &tracker->finder;
     ckm_range part = ckm_piece(finder->space->rows.n, tracker->n_tasks, task);
-    bool group = tracker->gaps && !tracker->gaps_idle &&
+    bool group = tracker->separations && !tracker->separations_idle &&
                  (double)(finder->k * (finder->space->rows.d + 6)) >=
                      GROUPING_FROM_WORK * finder->kernels->tile_rows;
     ckm_finder scanning = *finder;
-    if (tracker->gaps) scanning.groups = NULL; /* they are then made only for a restart */
+    if (tracker->separations) scanning.groups = NULL; /* they are then made only for a restart */
     for (int64_t row = part.begin; row < part.end; row += CKM_BLOCK_ROWS) {
         int64_t count = finder->kernels->loosen(
             tracker->motion, tracker->labels + row, tracker->upper + row, tracker->lower + row,
             CKM_MIN(CKM_BLOCK_ROWS, part.end - row), tracker->scratch[worker].doubtful);
         ckm_listing doubtful = {row, count, tracker->scratch[worker].doubtful, tracker->labels};
-        if (tracker->uses_ticks)
+        if (tracker->uses_byte_bounds)
             ckm_elkan_scan(tracker, row, count, worker);
         else if (group)
-            ckm_gaps_scan(tracker, row, count, worker);
+            ckm_separations_scan(tracker, row, count, worker);
         else
             ckm_finder_scan(&scanning, doubtful, worker, ckm_tracker_store, tracker);
     }
 }
 
-/* On data without structure the gaps rule nothing out. Rest them, then try again. */
-static void review_gaps(ckm_tracker *tracker) {
+/* On data without structure the separations rule nothing out. Rest them, then try again. */
+static void review_separations(ckm_tracker *tracker) {
     double rows = 0, pairs = 0;
     for (int worker = 0; worker < tracker->finder.context->n_threads; worker++) {
         rows += tracker->scratch[worker].rows_scanned;
         pairs += tracker->scratch[worker].pairs_scored;
         tracker->scratch[worker].rows_scanned = tracker->scratch[worker].pairs_scored = 0;
     }
-    if (tracker->gaps_idle)
-        tracker->gaps_idle--;
-    else if (pairs > (1 - GAPS_MUST_SKIP) * rows * (double)tracker->finder.k)
-        tracker->gaps_idle = GAPS_IDLE_UPDATES;
+    if (tracker->separations_idle)
+        tracker->separations_idle--;
+    else if (pairs > (1 - SEPARATIONS_MUST_SKIP) * rows * (double)tracker->finder.k)
+        tracker->separations_idle = SEPARATIONS_IDLE_UPDATES;
 }
 
 void ckm_tracker_update(ckm_tracker *tracker, const double *spread) {
@@ -226,20 +232,20 @@ void ckm_tracker_update(ckm_tracker *tracker, const double *spread) {
         return;
     }
     assume_worst_motion(tracker);
-    if (tracker->uses_ticks)
+    if (tracker->uses_byte_bounds)
         ckm_elkan_advance(tracker, false);
-    else if (tracker->gaps && !tracker->gaps_idle)
-        ckm_gaps_measure(tracker, spread);
+    else if (tracker->separations && !tracker->separations_idle)
+        ckm_separations_measure(tracker, spread);
 
     work = ckm_pass_work(rows, finder->k) / 4; /* a typical share of rows in doubt */
     tracker->n_tasks = ckm_task_count(context, ckm_divide_up(rows->n, 8 * CKM_MAX_TILE_ROWS), work);
     double cost = ckm_projection_update(finder, 1);
-    if (ckm_groups_are_used(finder) && !tracker->gaps) {
+    if (ckm_groups_are_used(finder) && !tracker->separations) {
         ckm_groups_update(finder, false, cost);
         tracker->n_tasks = ckm_groups_tasks(finder);
     }
     ckm_parallel(context, tracker->n_tasks, work, scan_doubtful, tracker);
-    if (tracker->gaps && !tracker->uses_ticks) review_gaps(tracker);
+    if (tracker->separations && !tracker->uses_byte_bounds) review_separations(tracker);
 }
 
 void ckm_tracker_measure_leads(ckm_tracker *tracker) {

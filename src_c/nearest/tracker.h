@@ -1,12 +1,12 @@
 /* Keeps every row labelled with its nearest centre while the centres move, and skips most of the
- * work with bounds. The labels are exactly those of a full scan, so nothing here (strategy,
- * block size, number of threads) can change a result.
+ * work with bounds. The labels are exactly those of a full scan, so nothing here (strategy, block
+ * size, number of threads) can change a result.
  *
  * Each row has an upper bound on the distance to its centre and a lower bound on that to any other
  * (Hamerly). A row whose bounds cross is scanned again, against fewer than k centres where
- * possible. In gaps.c, rows of one cluster share a tile, and the triangle inequality picks its
- * candidates. In elkan.c, for many columns, a bound per row and centre picks them row by row. With
- * thousands of centres, groups.c rules them out a group at a time.
+ * possible. In separations.c, rows of one cluster share a tile, and the triangle inequality picks
+ * its candidates. In elkan.c, for many columns, a bound per row and centre picks them row by row.
+ * With thousands of centres, groups.c rules them out a group at a time.
  *
  * Rows of few columns keep no bounds, but are scanned in boxes (boxes.h). */
 #ifndef CKM_TRACKER_H
@@ -37,23 +37,23 @@ typedef struct {
     ckm_scratch *scratch;   /* one per worker */
     int64_t n_tasks, width; /* width is k, padded to whole tiles */
 
-    float *gaps;          /* NULL, or k x width lower bounds on squared distances between centres */
-    ckm_space of_centers; /* for the gaps: the centres as rows */
-    int gaps_idle;        /* updates to go before they are tried again */
+    float *separations;   /* NULL, or k x width lower bounds on squared distances between centres */
+    ckm_space of_centers; /* for the separations: the centres as rows */
+    int separations_idle; /* updates to go before they are tried again */
 
-    uint8_t *ticks;    /* NULL, or n x width lower bounds */
-    bool uses_ticks;   /* in place of the gaps, until the next restart */
-    ckm_ruler *rulers; /* per row */
-    float *paths;      /* for each recent epoch, how far each centre has travelled since */
-    uint32_t epoch;    /* updates since the last restart */
+    uint8_t *byte_bounds;  /* NULL, or n x width lower bounds */
+    bool uses_byte_bounds; /* in place of the separations, until the next restart */
+    ckm_ruler *rulers;     /* per row */
+    float *paths;          /* for each recent epoch, how far each centre has travelled since */
+    uint32_t epoch;        /* updates since the last restart */
 } ckm_tracker;
 
 typedef struct {
-    int64_t capacity;      /* of centres */
-    bool keep_bounds;      /* without them, every update is a full scan */
-    bool copies_rows;      /* as codes or in boxes, if either suits them: passes will be many */
+    int64_t capacity; /* of centres */
+    bool keep_bounds; /* without them, every update is a full scan */
+    bool copies_rows; /* as int16 copies or in boxes, if either suits them: passes will be many */
     bool ties_by_position; /* as for a finder */
-    int64_t max_bytes;     /* for bounds and codes; 0 is the size of the rows, or 64 MB */
+    int64_t max_bytes;     /* for bounds and int16 copies; 0 is the size of the rows, or 64 MB */
 } ckm_tracker_options;
 
 void ckm_tracker_open(ckm_context *context, ckm_tracker *tracker, const ckm_space *space,
@@ -93,13 +93,13 @@ static inline void ckm_tracker_tile(ckm_tracker *tracker, ckm_tile *tile) {
     ckm_tracker_store(tracker, tile);
 }
 
-void ckm_gaps_open(ckm_tracker *tracker, int64_t capacity, int64_t width);
-/* Whether the gaps would leave most of a few sample rows with few candidates. */
-bool ckm_gaps_look_wide(const ckm_tracker *tracker);
-void ckm_gaps_measure(ckm_tracker *tracker, const double *spread);
-void ckm_gaps_scan(ckm_tracker *tracker, int64_t first_row, int64_t count, int worker);
+void ckm_separations_open(ckm_tracker *tracker, int64_t capacity, int64_t width);
+/* Whether the separations would leave most of a few sample rows with few candidates. */
+bool ckm_separations_look_wide(const ckm_tracker *tracker);
+void ckm_separations_measure(ckm_tracker *tracker, const double *spread);
+void ckm_separations_scan(ckm_tracker *tracker, int64_t first_row, int64_t count, int worker);
 
-/* Opens the ticks if they fit in this many bytes. */
+/* Opens the byte bounds if they fit in this many bytes. */
 void ckm_elkan_open(ckm_tracker *tracker, int64_t width, double budget);
 void ckm_elkan_advance(ckm_tracker *tracker, bool restart);
 void ckm_elkan_store(ckm_tracker *tracker, const ckm_tile *tile);

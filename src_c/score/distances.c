@@ -14,19 +14,21 @@ typedef struct {
 } table;
 
 /* `point` is scratch. */
-static double measure_wide(const table *self, int64_t row, int64_t center, double *point) {
+static double measure_extended(const table *self, int64_t row, int64_t center, double *point) {
     const ckm_space *space = self->space;
     if (ckm_is_omitted(&space->rows, row)) return NAN;
     space->rows.layout->load(&space->rows, row, point);
-    ckm_wide wide = ckm_wide_distance(space, point, self->centers + center * space->rows.stride);
-    return ldexp(sqrt(wide.fraction), wide.exponent);
+    ckm_extended extended =
+        ckm_extended_distance(space, point, self->centers + center * space->rows.stride);
+    return ldexp(sqrt(extended.fraction), extended.exponent);
 }
 
 /* Takes a distance in exact space, and returns whether it fits its type in the caller's units. */
 CKM_INLINE bool store(const table *self, int64_t row, int64_t center, double scaled,
                       double *point) {
     bool is_sound = scaled >= sqrt(CKM_LEAST_EXACT) && scaled <= DBL_MAX;
-    double distance = is_sound ? scaled * self->unscale : measure_wide(self, row, center, point);
+    double distance =
+        is_sound ? scaled * self->unscale : measure_extended(self, row, center, point);
     if (self->space->rows.single)
         ((float *)self->distances)[row * self->k + center] = (float)distance;
     else

@@ -23,9 +23,9 @@ static void unscale(ckm_context *context, const ckm_space *space, const double *
         } else {
             if (ckm_interrupted(context, 0)) return;
             ckm_load_row(space, at / count, point);
-            ckm_wide wide =
-                ckm_wide_distance(space, point, centers + labels[at] * space->rows.stride);
-            distances[at] = ldexp(wide.fraction, 2 * wide.exponent);
+            ckm_extended extended =
+                ckm_extended_distance(space, point, centers + labels[at] * space->rows.stride);
+            distances[at] = ldexp(extended.fraction, 2 * extended.exponent);
         }
         fits &= !(distances[at] > DBL_MAX);
     }
@@ -47,8 +47,8 @@ bool ckm_score_nearest(ckm_context *context, const ckm_space *space, const doubl
     return true;
 }
 
-void ckm_score_several(ckm_context *context, const ckm_space *space, const double *centers, int64_t k,
-                       int64_t count, int32_t *labels, double *distances) {
+void ckm_score_several(ckm_context *context, const ckm_space *space, const double *centers,
+                       int64_t k, int64_t count, int32_t *labels, double *distances) {
     ckm_finder finder;
     ckm_finder_open(context, &finder, space, centers,
                     (ckm_finder_options){.capacity = k, .at_once = k});
@@ -85,7 +85,7 @@ bool ckm_score_few_rows(ckm_context *context, const ckm_space *space, const ckm_
             if (distance < nearest.best) nearest.label = c;
             nearest.best = CKM_MIN(distance, nearest.best);
         }
-        if (ckm_needs_wide(space, nearest)) return false;
+        if (ckm_needs_extended(space, nearest)) return false;
         labels[row] = nearest.label;
         if (distances) distances[row] = ldexp(nearest.best, -2 * space->exponent);
     }

@@ -1,16 +1,16 @@
 #include "search/fit.h"
 
 #include "rows/distinct.h"
-#include "search/batches.h"
 #include "search/descend.h"
 #include "search/describe.h"
 #include "search/levels.h"
 #include "search/limits.h"
+#include "search/minibatches.h"
 #include "squares/squares.h"
 #include "state/refill.h"
 
 enum { USUAL_BATCHES = 100 };
-enum { BRIEF_ITERATIONS = 3 }; /* too few to repay keeping the rows' codes */
+enum { BRIEF_ITERATIONS = 3 }; /* too few to repay keeping the rows' int16 copies */
 
 typedef struct {
     const ckm_options *options;
@@ -59,11 +59,14 @@ static void plan_search(fitting *self, const ckm_rows *rows) {
     double effort = self->options->effort;
     bool is_auto = self->method == CKM_METHOD_AUTO;
     bool are_many = k >= LISTS_FROM_K && ckm_has_filter(rows) && rows->n <= INT32_MAX;
-    bool is_wide = rows->d >= SHORTLISTS_FROM_D && (k <= SHORTLISTS_UP_TO_K || !ckm_scores_by_list(rows));
+    bool is_wide =
+        rows->d >= SHORTLISTS_FROM_D && (k <= SHORTLISTS_UP_TO_K || !ckm_scores_by_list(rows));
     bool may_list = are_many && (is_wide || ckm_scores_by_list(rows));
     ckm_tuning plain = ckm_has_filter(rows) ? ckm_tuning_with_filters(rows, k)
                                             : ckm_tuning_without_filter(rows, k);
-    self->tuning = !may_list ? plain : is_wide ? ckm_tuning_with_shortlists(rows, k, effort) : ckm_tuning_with_lists(rows, k, effort);
+    self->tuning = !may_list ? plain
+                   : is_wide ? ckm_tuning_with_shortlists(rows, k, effort)
+                             : ckm_tuning_with_lists(rows, k, effort);
     ckm_levels usual = ckm_plan_levels(rows, k, &self->tuning, CKM_MIN(effort, 1));
     bool levels_pay = usual.count || usual.effort_share < 1 ||
                       (may_list && ckm_pass_work(rows, k) >= LISTS_FROM_CYCLES);
@@ -96,7 +99,7 @@ static ckm_stop run_freely(fitting *self, ckm_observer *observer) {
     if (is_a_search(self->method))
         return ckm_search_levels(state, k, self->levels, self->start, search, &random, observer);
     if (self->method == CKM_METHOD_MINIBATCH)
-        return ckm_run_batches(state, k, self->start, self->options, &random, observer);
+        return ckm_run_minibatches(state, k, self->start, self->options, &random, observer);
     ckm_start_state(state, k, self->start, search, &random);
     if (ckm_report(observer, state, true)) return CKM_STOP_CALLBACK;
     if (self->method == CKM_METHOD_LLOYD) return run_lloyd(self, observer);
@@ -190,14 +193,17 @@ static void open_state(ckm_context *context, fitting *self, const ckm_space *spa
     bool is_far = self->levels.top_is_far && options->tol > 0;
     bool by_margins = (is_batched || is_far) && ckm_has_filter(rows) && !ckm_has_limits(options);
     bool revisits_rows =
-        is_batched ? rows->n <= USUAL_BATCHES * ckm_batch_size(options->batch_size, self->k)
+        is_batched ? rows->n <= USUAL_BATCHES * ckm_minibatch_size(options->batch_size, self->k)
                    : !is_far;
     bool is_brief = keeps_order && options->max_iter <= BRIEF_ITERATIONS;
     bool swaps = is_a_search(self->method) && !self->levels.top_is_far;
     ckm_tracker_options tracking = {
         .capacity = swaps ? ckm_search_capacity(&self->tuning, self->k) : self->k,
-        .keep_bounds = !is_batched && !is_far && !(ckm_prunes_centers(&self->tuning) && options->tol > 0),
-        .copies_rows = ckm_has_limits(options) ? !is_brief : revisits_rows && !is_brief && !self->tuning.shortlist,
+        .keep_bounds =
+            !is_batched && !is_far && !(ckm_prunes_centers(&self->tuning) && options->tol > 0),
+        .copies_rows = ckm_has_limits(options)
+                           ? !is_brief
+                           : revisits_rows && !is_brief && !self->tuning.shortlist,
         .ties_by_position = !keeps_order,
         .max_bytes = options->max_bound_bytes,
     };

@@ -125,9 +125,9 @@ static bool bound_moves(ckm_edges *edges, int32_t cluster, int32_t row) {
     const ckm_finder *finder = sizer->finder;
     if (!ckm_scores_by_list(&finder->space->rows) || finder->space->rows.d < SCORED_FROM_D)
         return false;
-    ckm_loose_row own = ckm_loosen_row(finder, row, finder->tiles);
+    ckm_single_row own = ckm_read_single_row(finder, row, finder->tiles);
     if (!(own.length < CKM_FAR_ROW)) return false;
-    ckm_score_loose_row(finder, own, edges->everyone, sizer->k, edges->scores);
+    ckm_score_single_row(finder, own, edges->everyone, sizer->k, edges->scores);
     float slack = ckm_slack(&finder->panel, own.length);
     double unit = from_filter(sizer, 1), weight = ckm_weight(&finder->space->rows, row);
     for (int32_t other = 0; other < sizer->k; other++) {

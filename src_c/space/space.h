@@ -3,7 +3,7 @@
  * *Exact* distances are sums of ((x - c) * scale)^2 in double, rounded alike on every instruction
  * set. They decide every label. `scale` holds a power of two that keeps squares in range, so its
  * choice changes no bit of a distance that it does keep there. One that overflows or underflows all
- * the same is measured again as a *wide* distance, which has an exponent of its own.
+ * the same is measured again as an *extended* distance, which has an exponent of its own.
  *
  * *Filter* space is (x - origin) * filter_scale in float. Scores found there only rule centres out.
  * The origin and scale suit the bulk of the rows. A row that they do not suit has a large slack,
@@ -102,12 +102,12 @@ static inline double ckm_unscale_cost(const ckm_space *space, double cost) {
 typedef struct {
     double fraction;
     int exponent;
-} ckm_wide;
+} ckm_extended;
 
-ckm_wide ckm_wide_distance(const ckm_space *space, const double *a, const double *b);
+ckm_extended ckm_extended_distance(const ckm_space *space, const double *a, const double *b);
 
 /* Negative if a is the shorter, and zero on a tie. */
-int ckm_compare_wide(ckm_wide a, ckm_wide b);
+int ckm_compare_extended(ckm_extended a, ckm_extended b);
 
 /* ---- Points (points.c) ---- */
 

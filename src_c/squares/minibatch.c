@@ -24,7 +24,7 @@ typedef struct {
     double *costs; /* running totals over the batch */
 } batch;
 
-int64_t ckm_batch_size(int64_t asked, int64_t k) {
+int64_t ckm_minibatch_size(int64_t asked, int64_t k) {
     return asked ? asked : CKM_MAX(BATCH_ROWS, BATCH_ROWS_PER_CENTER * k);
 }
 

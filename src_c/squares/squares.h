@@ -26,7 +26,7 @@ typedef struct {
 } ckm_minibatch_options;
 
 /* The batch size for a caller who asked for this one, or for 0. */
-int64_t ckm_batch_size(int64_t asked, int64_t k);
+int64_t ckm_minibatch_size(int64_t asked, int64_t k);
 
 /* Moves state->k centres by mini-batches, and leaves the rows unassigned. Every batch but the last
  * is shown to the observer. Returns CKM_STOP_EFFORT once a batch gains too little. */

@@ -3,7 +3,8 @@
 #include "nearest/finder.h"
 #include "ward/forest.h"
 
-/* Blocks start small, while the limits are loose, and grow to what stays in the first-level cache.
+/* Blocks start small, while the limits are loose, and grow to what stays in the first-level
+ * cache.
  */
 enum { FIRST_BLOCK = 8, BLOCK = 128 };
 

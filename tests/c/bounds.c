@@ -5,7 +5,7 @@
 #include "api/call.h"
 #include "nearest/finder.h"
 
-enum { BY_PRODUCTS, BY_DIFFERENCES, BY_CODES, N_FILTERS };
+enum { BY_PRODUCTS, BY_DIFFERENCES, BY_INT16S, N_FILTERS };
 
 /* From the row as the library normalised it, since that is what its exact distances measure. */
 static truth distance_to(const ckm_finder *finder, const ckm_tile *tile, int lane, int64_t c) {
@@ -41,7 +41,7 @@ static int64_t score_tile(const dirt *table, const ckm_finder *finder, ckm_tile 
     ckm_tile_pack(finder, tile);
     int64_t outside = count_outside(table, finder, tile);
     ckm_tile_pack_for(finder, tile, table->k);
-    return outside + (tile->is_loose ? count_outside(table, finder, tile) : 0);
+    return outside + (tile->is_untransposed ? count_outside(table, finder, tile) : 0);
 }
 
 static void check_table(dirt *table, int64_t *tried) {
@@ -62,7 +62,7 @@ static void check_table(dirt *table, int64_t *tried) {
         while (!call.context.status && ckm_tile_fill(&finder, finder.tiles, &row, rows->n, NULL))
             outside += score_tile(table, &finder, finder.tiles);
         CHECK(outside == 0);
-        tried[finder.panel.codes            ? BY_CODES
+        tried[finder.panel.int16s           ? BY_INT16S
               : finder.panel.by_differences ? BY_DIFFERENCES
                                             : BY_PRODUCTS]++;
     }
@@ -128,8 +128,8 @@ void test_bounds(void) {
         check_table(&table, tried);
         free_dirt(&table);
     }
-    for (int kind = 0; kind < 6; kind++) /* 1,000 rows are too few for codes */
+    for (int kind = 0; kind < 6; kind++) /* 1,000 rows are too few for int16 copies */
         CHECK(check_projection(kind, 1000) > 0 && check_projection(kind, 1600) > 0);
     CHECK(tried[BY_PRODUCTS] > 0 && tried[BY_DIFFERENCES] > 0);
-    CHECK(tried[BY_CODES] > 0 || !ckm_choose_kernels()->encode);
+    CHECK(tried[BY_INT16S] > 0 || !ckm_choose_kernels()->encode);
 }

@@ -49,7 +49,7 @@ def test_the_search_knows_no_loss():
     for path in (ROOT / "src_c" / "search").iterdir():
         folders = set(re.findall(r'#include "(\w+)/', path.read_text()))
         assert "mixed" not in folders, path
-        assert "squares" not in folders or path.stem in ("batches", "fit"), path
+        assert "squares" not in folders or path.stem in ("minibatches", "fit"), path
 
 
 def imports_of(path):

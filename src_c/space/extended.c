@@ -36,24 +36,24 @@ static double sum_squares(const ckm_space *space, const double *a, const double 
     return sums[0];
 }
 
-ckm_wide ckm_wide_distance(const ckm_space *space, const double *a, const double *b) {
+ckm_extended ckm_extended_distance(const ckm_space *space, const double *a, const double *b) {
     for (int64_t j = 0; j < space->rows.d; j++)
-        if (!isfinite(a[j]) || !isfinite(b[j])) return (ckm_wide){INFINITY, BEYOND_DOUBLES};
+        if (!isfinite(a[j]) || !isfinite(b[j])) return (ckm_extended){INFINITY, BEYOND_DOUBLES};
     double shrink = 1, largest = largest_difference(space, a, b, shrink);
     while (largest > DBL_MAX && shrink > 0x1p-1000) {
         shrink *= 0x1p-250;
         largest = largest_difference(space, a, b, shrink);
     }
-    if (largest == 0) return (ckm_wide){0, -BEYOND_DOUBLES};
-    if (largest > DBL_MAX) return (ckm_wide){1, BEYOND_DOUBLES};
+    if (largest == 0) return (ckm_extended){0, -BEYOND_DOUBLES};
+    if (largest > DBL_MAX) return (ckm_extended){1, BEYOND_DOUBLES};
 
     int exponent = CKM_MAX(ilogb(largest), DBL_MIN_EXP);
     double squares = sum_squares(space, a, b, shrink, ldexp(1, -exponent));
     int fours = (int)floor(ilogb(squares) / 2.0);
-    return (ckm_wide){ldexp(squares, -2 * fours), exponent + fours - ilogb(shrink)};
+    return (ckm_extended){ldexp(squares, -2 * fours), exponent + fours - ilogb(shrink)};
 }
 
-int ckm_compare_wide(ckm_wide a, ckm_wide b) {
+int ckm_compare_extended(ckm_extended a, ckm_extended b) {
     if (a.exponent != b.exponent) return a.exponent < b.exponent ? -1 : 1;
     return (a.fraction > b.fraction) - (a.fraction < b.fraction);
 }

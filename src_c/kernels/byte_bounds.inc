@@ -1,14 +1,14 @@
-/* Kernels on the bounds per row and centre, which are ticks on a ruler (buffers.h). */
+/* Kernels on the bounds per row and centre, which are byte bounds on a ruler (buffers.h). */
 
-/* The first tick is at most `least`, and the finest step is a small share of `typical`. */
+/* The first byte bound is at most `least`, and the finest step is a small share of `typical`. */
 CKM_INLINE ckm_ruler lay_ruler(float least, float typical, uint32_t epoch) {
     float share = CKM_MIN(CKM_MAX(typical, 0x1p-60f), 0x1p60f) * 0x1p-9f;
     float unit = ckm_float_of_bits(ckm_bits_of_float(share) & 0x7f800000);
-    return (ckm_ruler){least * CKM_TICK_DOWN - unit * (1 + 0x1p-20f), unit, epoch};
+    return (ckm_ruler){least * CKM_BYTE_BOUND_DOWN - unit * (1 + 0x1p-20f), unit, epoch};
 }
 
-static void store_ticks(const ckm_tile *tile, int64_t count, float error, uint32_t epoch,
-                        ckm_ruler *rulers, uint8_t *ticks, int64_t width) {
+static void store_byte_bounds(const ckm_tile *tile, int64_t count, float error, uint32_t epoch,
+                              ckm_ruler *rulers, uint8_t *byte_bounds, int64_t width) {
     for (int half = 0; half < tile->count; half += LANES) {
         const float *scores = tile->scores + half;
         vf slack = vf_load(tile->slacks + half), least = vf_load(scores);
@@ -30,28 +30,28 @@ static void store_ticks(const ckm_tile *tile, int64_t count, float error, uint32
                     vf score = vf_load(scores + CKM_MIN(c + at + i, count - 1) * TILE_ROWS);
                     vf bound = vf_sqrt_below(least_distance(score, slack, error));
                     block[i] =
-                        vf_mul(vf_sub(vf_mul(bound, vf_set(CKM_TICK_DOWN)), vf_load(origins)),
+                        vf_mul(vf_sub(vf_mul(bound, vf_set(CKM_BYTE_BOUND_DOWN)), vf_load(origins)),
                                vf_load(per_unit));
                 }
                 vf_transpose(block);
                 CKM_FOR_UNROLLED (int i = 0; i < LANES; i++) vf_store(units[i] + at, block[i]);
             }
             for (int i = 0; i < filled; i++) {
-                uint8_t *own = ticks + tile->rows[half + i] * width + c;
-                for (int at = 0; at < WORD; at++) own[at] = ckm_tick_below(units[i][at]);
+                uint8_t *own = byte_bounds + tile->rows[half + i] * width + c;
+                for (int at = 0; at < WORD; at++) own[at] = ckm_byte_bound_below(units[i][at]);
             }
         }
     }
 }
 
-static int64_t mark_rivals(const uint8_t *ticks, ckm_ruler ruler, const float *paths, int64_t width,
-                           float upper, uint32_t *marks, float *lowest) {
+static int64_t mark_rivals(const uint8_t *byte_bounds, ckm_ruler ruler, const float *paths,
+                           int64_t width, float upper, uint32_t *marks, float *lowest) {
     vf least = vf_set(CKM_NO_SCORE), limit = vf_set(upper * CKM_ROUND_UP);
     int64_t found = 0;
     for (int64_t c = 0; c < width; c += WORD) {
         float units[WORD];
         uint32_t bits = 0;
-        for (int at = 0; at < WORD; at++) units[at] = ckm_units_of_tick(ticks[c + at]);
+        for (int at = 0; at < WORD; at++) units[at] = ckm_units_of_byte_bound(byte_bounds[c + at]);
         EACH_OF_WORD (at) {
             vf kept = vf_fma(vf_load(units + at), vf_set(ruler.unit), vf_set(ruler.origin));
             bits |= lanes_within(vf_sub(kept, vf_load(paths + c + at)), limit, &least) << at;

@@ -1,26 +1,26 @@
 /* From scores to labels. Doubt passes from the filter to exact distances, and from those, if they
- * leave the range of doubles, to wide ones. */
+ * leave the range of doubles, to extended ones. */
 #include "nearest/finder.h"
 
 static inline int32_t id_at(const int32_t *ids, int64_t position) {
     return ids ? ids[position] : (int32_t)position;
 }
 
-int32_t ckm_nearest_wide(const ckm_finder *finder, ckm_tile *tile, int64_t row, const int32_t *ids,
-                         int64_t count) {
+int32_t ckm_nearest_extended(const ckm_finder *finder, ckm_tile *tile, int64_t row,
+                             const int32_t *ids, int64_t count) {
     const ckm_space *space = finder->space;
     space->rows.layout->load(&space->rows, row, tile->point);
     int32_t label = id_at(ids, 0);
-    ckm_wide best = ckm_wide_distance(space, tile->point, ckm_finder_center(finder, label));
+    ckm_extended best = ckm_extended_distance(space, tile->point, ckm_finder_center(finder, label));
     if (!isfinite(best.fraction)) {
         tile->met_non_finite = true;
         return label;
     }
     for (int64_t i = 1; i < count; i++) {
         int32_t center = id_at(ids, i);
-        ckm_wide distance =
-            ckm_wide_distance(space, tile->point, ckm_finder_center(finder, center));
-        int order = ckm_compare_wide(distance, best);
+        ckm_extended distance =
+            ckm_extended_distance(space, tile->point, ckm_finder_center(finder, center));
+        int order = ckm_compare_extended(distance, best);
         if (order > 0 || (order == 0 && !ckm_wins_tie(finder, center, label))) continue;
         best = distance;
         label = center;
@@ -32,8 +32,8 @@ int32_t ckm_nearest_wide(const ckm_finder *finder, ckm_tile *tile, int64_t row, 
 /* `beyond` bounds the distance to the centres that were not offered. */
 static void conclude(const ckm_finder *finder, ckm_tile *tile, int lane, const int32_t *ids,
                      int64_t count, ckm_nearest nearest, float beyond) {
-    if (nearest.label < 0 || ckm_needs_wide(finder->space, nearest)) {
-        tile->labels[lane] = ckm_nearest_wide(finder, tile, tile->rows[lane], ids, count);
+    if (nearest.label < 0 || ckm_needs_extended(finder->space, nearest)) {
+        tile->labels[lane] = ckm_nearest_extended(finder, tile, tile->rows[lane], ids, count);
         tile->lower[lane] = 0;
         tile->upper[lane] =
             nearest.best <= DBL_MAX ? ckm_most_root(finder->space, nearest.second) : INFINITY;
@@ -44,7 +44,7 @@ static void conclude(const ckm_finder *finder, ckm_tile *tile, int lane, const i
     tile->upper[lane] = ckm_most_root(finder->space, nearest.best);
 }
 
-static void settle_together(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids,
+static void decide_together(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids,
                             int64_t count) {
     double best[CKM_MAX_TILE_ROWS], second[CKM_MAX_TILE_ROWS], positions[CKM_MAX_TILE_ROWS];
     int64_t lanes = finder->kernels->tile_rows;
@@ -66,7 +66,7 @@ static void settle_together(const ckm_finder *finder, ckm_tile *tile, const int3
 }
 
 /* Compares exactly all the centres that the scores could not tell from the best. */
-static void settle(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count,
+static void decide(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count,
                    uint32_t doubtful) {
     const ckm_rows *rows = &finder->space->rows;
     float limit[CKM_MAX_TILE_ROWS] = {0};
@@ -77,13 +77,13 @@ static void settle(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids,
                                     tile->slacks[lane]);
         limit[lane] = most < CKM_SCORE_CEILING ? most : INFINITY;
         nearest[lane] = ckm_no_nearest();
-        if (finder->panel.codes) rows->layout->prefetch(rows, tile->rows[lane]);
+        if (finder->panel.int16s) rows->layout->prefetch(rows, tile->rows[lane]);
     }
     int64_t n_hits = finder->kernels->not_above(tile, count, doubtful, limit, NULL, NULL);
     int64_t pairs = 0;
     for (int64_t i = 0; i < n_hits; i++) pairs += ckm_count_bits(tile->hits[i].lanes);
     if (ckm_tile_pays_to_measure(finder, pairs, count)) {
-        settle_together(finder, tile, ids, count);
+        decide_together(finder, tile, ids, count);
         return;
     }
     ckm_count_fallbacks(pairs);
@@ -113,19 +113,19 @@ void ckm_tile_nearest(const ckm_finder *finder, ckm_tile *tile, const int32_t *i
     }
     uint32_t doubtful = finder->kernels->best_two(tile, count, finder->panel.error.relative);
     doubtful &= ckm_tile_lanes(tile);
-    if (doubtful) settle(finder, tile, NULL, count, doubtful);
+    if (doubtful) decide(finder, tile, NULL, count, doubtful);
 }
 
 void ckm_tile_choose(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count) {
     CKM_ASSERT(count >= 1);
     if (!ckm_has_filter(&finder->space->rows)) {
-        settle_together(finder, tile, ids, count);
+        decide_together(finder, tile, ids, count);
         return;
     }
     uint32_t doubtful = ckm_tile_rank(finder, tile, ids, count) & ckm_tile_lanes(tile);
     for (int lane = 0, filled = tile->count; ids && lane < filled; lane++)
         tile->labels[lane] = ids[tile->labels[lane]];
-    if (doubtful) settle(finder, tile, ids, count, doubtful);
+    if (doubtful) decide(finder, tile, ids, count, doubtful);
     for (int lane = 0; lane < tile->count; lane++)
         CKM_ASSERT(tile->labels[lane] >= 0 && tile->labels[lane] < finder->k);
 }

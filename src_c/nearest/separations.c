@@ -1,6 +1,6 @@
-/* Pruning by the gaps between centres. A row within u of centre a is at least gap(a, b) - u from
- * centre b. So only the motion of nearby centres loosens its lower bound, and only centres within
- * 2u of a can be nearer. */
+/* Pruning by the separations between centres. A row within u of centre a is at least separation(a,
+ * b) - u from centre b. So only the motion of nearby centres loosens its lower bound, and only
+ * centres within 2u of a can be nearer. */
 #include "nearest/tracker.h"
 
 /* In root-mean-square radii of a cluster: past its first ring of neighbours in two dimensions. */
@@ -13,13 +13,13 @@ typedef struct {
     const double *spread;
 } measuring;
 
-void ckm_gaps_open(ckm_tracker *tracker, int64_t capacity, int64_t width) {
+void ckm_separations_open(ckm_tracker *tracker, int64_t capacity, int64_t width) {
     const ckm_finder *finder = &tracker->finder;
-    tracker->gaps = CKM_NEW(finder->context, float, width *width);
+    tracker->separations = CKM_NEW(finder->context, float, width *width);
     tracker->of_centers = ckm_space_of_points(finder->space, finder->centers, capacity, NULL);
 }
 
-bool ckm_gaps_look_wide(const ckm_tracker *tracker) {
+bool ckm_separations_look_wide(const ckm_tracker *tracker) {
     enum { PROBES = 8, ONE_CANDIDATE_IN = 8 };
     const ckm_finder *finder = &tracker->finder;
     const ckm_rows *rows = &finder->space->rows;
@@ -33,7 +33,8 @@ bool ckm_gaps_look_wide(const ckm_tracker *tracker) {
     if (!tile->count) return false;
     ckm_tile_nearest(finder, tile, NULL, finder->k);
     for (int lane = 0; lane < tile->count; lane++) {
-        /* In many columns a gap is about at right angles to the row's offset from its centre. */
+        /* In many columns a separation is about at right angles to the row's offset from its
+         * centre. */
         float own = tile->upper[lane] * tile->upper[lane];
         float reach = (1 + CANDIDATE_REACH * CANDIDATE_REACH) * own;
         int64_t candidates = 0;
@@ -66,13 +67,13 @@ static void measure_tile(void *job, int64_t task, int worker) {
         ckm_tile_measure(&finder, tile, NULL, finder.k);
         ckm_count_fallbacks(finder.k * tile->count);
     }
-    kernels->store_gaps(tile, finder.k, finder.panel.error.relative, tracker->gaps + first,
-                        tracker->width);
+    kernels->store_separations(tile, finder.k, finder.panel.error.relative,
+                               tracker->separations + first, tracker->width);
 }
 
 /* A lower bound on a distance from one on its square, which may stand for no centre at all. */
-static float root_of_gap(float gap) {
-    return gap < CKM_NO_SCORE ? sqrtf(gap) * CKM_ROUND_DOWN : CKM_NO_SCORE;
+static float root_of_separation(float separation) {
+    return separation < CKM_NO_SCORE ? sqrtf(separation) * CKM_ROUND_DOWN : CKM_NO_SCORE;
 }
 
 static void measure_motion(void *job, int64_t task, int worker) {
@@ -82,17 +83,18 @@ static void measure_motion(void *job, int64_t task, int worker) {
     ckm_range part = ckm_piece(finder->k, tracker->n_tasks, task);
     (void)worker;
     for (int64_t c = part.begin; c < part.end; c++) {
-        float *gaps = tracker->gaps + c * tracker->width, clear;
-        for (int64_t other = finder->k; other < tracker->width; other++) gaps[other] = CKM_NO_SCORE;
-        gaps[c] = CKM_NO_SCORE;
+        float *separations = tracker->separations + c * tracker->width, clear;
+        for (int64_t other = finder->k; other < tracker->width; other++)
+            separations[other] = CKM_NO_SCORE;
+        separations[c] = CKM_NO_SCORE;
         float reach = ckm_to_filter(finder->space, NEIGHBORHOOD * NEIGHBORHOOD * self->spread[c]);
-        finder->kernels->local_motion(gaps, tracker->drifts, tracker->width, reach,
+        finder->kernels->local_motion(separations, tracker->drifts, tracker->width, reach,
                                       &tracker->motion[c].rival, &clear);
-        tracker->motion[c].clear = root_of_gap(clear);
+        tracker->motion[c].clear = root_of_separation(clear);
     }
 }
 
-void ckm_gaps_measure(ckm_tracker *tracker, const double *spread) {
+void ckm_separations_measure(ckm_tracker *tracker, const double *spread) {
     const ckm_finder *finder = &tracker->finder;
     measuring job = {tracker, spread};
     double pairs = (double)finder->k * (double)finder->k;
@@ -121,13 +123,13 @@ static void mark_candidates(const ckm_tracker *tracker, int32_t label, float *bo
     for (int i = 0; i < count; i++) largest = CKM_MAX(largest, ckm_bits_of_float(bounds[i]));
     float reach = CANDIDATE_REACH * ckm_float_of_bits(largest);
     reach = CKM_MIN(reach * reach, CKM_NO_SCORE / 2); /* short of the padding */
-    float gap = root_of_gap(
-        kernels->mark_near(tracker->gaps + label * tracker->width, tracker->width, reach, marks));
-    for (int i = 0; i < count; i++) bounds[i] = (gap - bounds[i]) * CKM_ROUND_DOWN;
+    float separation = root_of_separation(kernels->mark_near(
+        tracker->separations + label * tracker->width, tracker->width, reach, marks));
+    for (int i = 0; i < count; i++) bounds[i] = (separation - bounds[i]) * CKM_ROUND_DOWN;
     marks[label / 32] |= 1u << label % 32;
 }
 
-void ckm_gaps_scan(ckm_tracker *tracker, int64_t first_row, int64_t count, int worker) {
+void ckm_separations_scan(ckm_tracker *tracker, int64_t first_row, int64_t count, int worker) {
     const ckm_finder *finder = &tracker->finder;
     const ckm_kernels *kernels = finder->kernels;
     ckm_scratch *scratch = &tracker->scratch[worker];

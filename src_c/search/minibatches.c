@@ -1,6 +1,6 @@
 /* The start is searched in a sample, like any other, and all rows check it in the end. If the
  * start's cost is known, the run does not end above it. */
-#include "search/batches.h"
+#include "search/minibatches.h"
 
 #include "search/descend.h"
 #include "search/levels.h"
@@ -11,7 +11,7 @@
  * of their costs and weights. Otherwise the rows are assigned. */
 static bool search_start(ckm_state *state, int64_t k, ckm_start start, const ckm_options *options,
                          ckm_random *random, double *estimates, double *weights) {
-    int64_t n = state->rows->n, batch = ckm_batch_size(options->batch_size, k);
+    int64_t n = state->rows->n, batch = ckm_minibatch_size(options->batch_size, k);
     int64_t size = CKM_MAX(START_BATCHES * CKM_MAX(batch, 4 * k), LEAST_START_ROWS);
     double share =
         CKM_MAX(CKM_MIN((double)n / (double)(FULL_START_FROM * size), 1), LEAST_START_SHARE);
@@ -48,8 +48,9 @@ static ckm_stop finish(ckm_state *state, ckm_stop stop, double tol, ckm_observer
     return stop == CKM_STOP_MAX_ITER && last != CKM_STOP_CALLBACK ? stop : last;
 }
 
-ckm_stop ckm_run_batches(ckm_state *state, int64_t k, ckm_start start, const ckm_options *options,
-                         ckm_random *random, ckm_observer *observer) {
+ckm_stop ckm_run_minibatches(ckm_state *state, int64_t k, ckm_start start,
+                             const ckm_options *options, ckm_random *random,
+                             ckm_observer *observer) {
     ckm_context *context = state->context;
     ckm_block *mark = ckm_mark(context);
     double *weights = CKM_NEW(context, double, k), *estimates = CKM_ZEROS(context, double, k);
@@ -60,7 +61,7 @@ ckm_stop ckm_run_batches(ckm_state *state, int64_t k, ckm_start start, const ckm
     for (int64_t c = 0; is_assigned && c < k && !context->status; c++)
         weights[c] = ckm_cluster_weight(state, c);
 
-    ckm_minibatch_options own = {ckm_batch_size(options->batch_size, k), options->max_iter,
+    ckm_minibatch_options own = {ckm_minibatch_size(options->batch_size, k), options->max_iter,
                                  options->tol, options->reassignment_ratio, weights};
     ckm_stop stop = ckm_minibatch(state, own, random, observer);
     ckm_state_restart(state, k);

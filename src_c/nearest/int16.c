@@ -1,12 +1,12 @@
-/* Decides whether to filter with 16-bit codes, and keeps the codes of the rows.
+/* Decides whether to filter with copies of the rows as 16-bit integers, and keeps those copies.
  *
- * Codes halve the arithmetic and the memory traffic of a score, but leave more centres in doubt.
- * They lose when rows lie far from the origin beside the gaps between their rivals, so a sample is
- * tried first. */
+ * Int16 copies halve the arithmetic and the memory traffic of a score, but leave more centres in
+ * doubt. They lose when rows lie far from the origin beside the gaps between their rivals, so a
+ * sample is tried first. */
 #include "nearest/finder.h"
 
-/* On AVX2, codes measured no faster below FROM_D. Those made tile by tile, and not kept, need more
- * centres to repay the making. */
+/* On AVX2, int16 copies measured no faster below FROM_D. Those made tile by tile, and not kept,
+ * need more centres to repay the making. */
 enum {
     FROM_D = 20,
     UP_TO_D = 16384,
@@ -15,13 +15,14 @@ enum {
     PROBES = 32,
     MOST_RIVALS = 128
 };
-static const double DOUBTS_PER_ROW = 0.5, DOUBTS_PER_RIVAL = 0.01; /* that codes can afford */
+static const double DOUBTS_PER_ROW = 0.5,
+                    DOUBTS_PER_RIVAL = 0.01; /* that int16 copies can afford */
 
-double ckm_code_bytes(const ckm_space *space) {
+double ckm_int16_bytes(const ckm_space *space) {
     return (double)space->rows.n * (double)(2 * space->frame.filter_stride + 4);
 }
 
-/* How many rivals a probe's codes could not tell from its nearest. */
+/* How many rivals a probe's int16 copies could not tell from its nearest. */
 static int64_t count_doubts(const ckm_space *space, const double *probe, const double *rivals,
                             int64_t n_rivals, double longest) {
     double distances[MOST_RIVALS], least = INFINITY;
@@ -31,7 +32,7 @@ static int64_t count_doubts(const ckm_space *space, const double *probe, const d
     }
     double length = ckm_point_distance(space, probe, space->frame.origin);
     double product = CKM_MIN(sqrt(length) * sqrt(longest), 3 * length);
-    double window = 2 * ckm_code_error(&space->rows, true).per_product * product;
+    double window = 2 * ckm_int16_error(&space->rows, true).per_product * product;
     int64_t doubts = 0;
     for (int64_t i = 0; i < n_rivals; i++)
         doubts += distances[i] > least && distances[i] < least + window;
@@ -39,7 +40,7 @@ static int64_t count_doubts(const ckm_space *space, const double *probe, const d
 }
 
 /* Evenly spaced rows stand in for the centres. */
-static bool codes_suffice(ckm_context *context, const ckm_space *space, int64_t k) {
+static bool int16s_suffice(ckm_context *context, const ckm_space *space, int64_t k) {
     int64_t n = space->rows.n, stride = space->rows.stride, n_rivals = CKM_MIN(k, MOST_RIVALS);
     ckm_block *mark = ckm_mark(context);
     double *rivals = CKM_NEW(context, double, (n_rivals + 1) * stride), longest = 0;
@@ -59,22 +60,22 @@ static bool codes_suffice(ckm_context *context, const ckm_space *space, int64_t 
     return (double)doubts <= CKM_MAX(DOUBTS_PER_ROW, DOUBTS_PER_RIVAL * (double)n_rivals) * PROBES;
 }
 
-bool ckm_can_code(const ckm_space *space) {
+bool ckm_can_use_int16(const ckm_space *space) {
     const ckm_rows *rows = &space->rows;
     if (!rows->kernels->encode || !ckm_scores_by_list(rows)) return false;
     return !space->frame.by_differences && rows->d >= FROM_D && rows->d <= UP_TO_D;
 }
 
-bool ckm_codes_pay(ckm_context *context, const ckm_space *space, int64_t k, bool many_passes) {
-    if (context->status || !ckm_can_code(space) || space->rows.n < FROM_ROWS) return false;
+bool ckm_int16s_pay(ckm_context *context, const ckm_space *space, int64_t k, bool many_passes) {
+    if (context->status || !ckm_can_use_int16(space) || space->rows.n < FROM_ROWS) return false;
     if (!many_passes && k < UNKEPT_FROM_K) return false;
-    return codes_suffice(context, space, k);
+    return int16s_suffice(context, space, k);
 }
 
 typedef struct {
     const ckm_finder *finder;
     int64_t n_tasks;
-    int16_t *codes;
+    int16_t *int16s;
     float *lengths;
 } encoding;
 
@@ -83,18 +84,18 @@ static void encode_rows(void *job, int64_t task, int worker) {
     const ckm_finder *finder = self->finder;
     ckm_range part = ckm_piece(finder->space->rows.n, self->n_tasks, task);
     for (int64_t row = part.begin; row < part.end; row++)
-        ckm_code_of(finder, row, finder->tiles[worker].staging,
-                    self->codes + row * finder->panel.stride, &self->lengths[row]);
+        ckm_int16_of(finder, row, finder->tiles[worker].staging,
+                     self->int16s + row * finder->panel.stride, &self->lengths[row]);
 }
 
-void ckm_keep_codes(ckm_finder *finder) {
+void ckm_keep_int16s(ckm_finder *finder) {
     ckm_context *context = finder->context;
     const ckm_rows *rows = &finder->space->rows;
     double work = ckm_pass_work(rows, 0);
     encoding job = {.finder = finder, .n_tasks = ckm_task_count(context, rows->n, work)};
-    job.codes = CKM_NEW(context, int16_t, rows->n * finder->panel.stride);
+    job.int16s = CKM_NEW(context, int16_t, rows->n * finder->panel.stride);
     job.lengths = CKM_NEW(context, float, rows->n);
     ckm_parallel(context, job.n_tasks, work, encode_rows, &job);
-    finder->row_codes = job.codes;
-    finder->code_lengths = job.lengths;
+    finder->row_int16s = job.int16s;
+    finder->int16_lengths = job.lengths;
 }

@@ -1,5 +1,5 @@
 /* Labels rows that are too few to fill a tile. As in a tile, scores filter and exact distances
- * settle any doubt. */
+ * decide any doubt. */
 #include "nearest/finder.h"
 
 /* Lists the centres that the row's scores cannot tell from the best, and returns how many. */
@@ -7,9 +7,9 @@ static int64_t list_closest(const ckm_finder *finder, int64_t row, float *scores
     const ckm_panel *panel = &finder->panel;
     int64_t k = finder->k, count = 0;
     for (int32_t c = 0; c < k; c++) ids[c] = c;
-    ckm_loose_row own = ckm_loosen_row(finder, row, finder->tiles);
+    ckm_single_row own = ckm_read_single_row(finder, row, finder->tiles);
     if (!(own.length < CKM_FAR_ROW)) return k;
-    ckm_score_loose_row(finder, own, ids, k, scores);
+    ckm_score_single_row(finder, own, ids, k, scores);
 
     float least = scores[0], slack = ckm_slack(panel, own.length);
     for (int64_t c = 1; c < k; c++) least = CKM_MIN(least, scores[c]);
@@ -28,11 +28,11 @@ static int32_t nearest_listed(const ckm_finder *finder, int64_t row, const int32
     for (int64_t i = 0; i < count; i++)
         ckm_offer(finder, &nearest, ids[i], ckm_exact_distance(finder, row, ids[i]));
     ckm_count_fallbacks(count);
-    if (!ckm_needs_wide(finder->space, nearest)) return nearest.label;
-    return ckm_nearest_wide(finder, finder->tiles, row, ids, count);
+    if (!ckm_needs_extended(finder->space, nearest)) return nearest.label;
+    return ckm_nearest_extended(finder, finder->tiles, row, ids, count);
 }
 
-void ckm_finder_label_loose(const ckm_finder *finder, int32_t *labels) {
+void ckm_finder_label_singly(const ckm_finder *finder, int32_t *labels) {
     ckm_context *context = finder->context;
     const ckm_rows *rows = &finder->space->rows;
     ckm_block *mark = ckm_mark(context);

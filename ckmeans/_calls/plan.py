@@ -1,0 +1,156 @@
+"""Checks the arguments of a fit, and turns them into rows and a plan."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ckmeans import _core
+from ckmeans._base import arguments
+from ckmeans._ckmeans import MAX_CLUSTERS
+from ckmeans._gate.input import Rows, check_row_limit, read_centers, read_rows, read_weights
+from ckmeans._monitor import Step, check_history_size
+from ckmeans._sizes import Limits, read_sizes
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Plan:
+    """Checked options for one fit. `given` may hold fewer than k centres."""
+
+    k: int
+    seed: int
+    init: str = "k-means++"
+    given: NDArray[np.float64] | None = None
+    method: str = "auto"
+    n_init: int = 1
+    max_iter: int = 300
+    tol: float = 1e-4
+    effort: float = 1
+    limits: Limits | None = None
+    batch_size: int = 0
+    reassignment_ratio: float = 1e-3
+    n_threads: int | None = None
+    history: bool = False
+    callback: Callable[[Step], object] | None = None
+    progress: bool = False
+
+
+def read_problem(
+    X: Any,
+    *,
+    weights: Any = None,
+    metric: Any = "euclidean",
+    standardize: Any = False,
+    nan: Any = "raise",
+    n_threads: Any = None,
+) -> Rows:
+    """Read the rows together with the arguments that define distance between them."""
+    rows = read_rows(X)
+    rows.metric = arguments.one_of("metric", metric, arguments.METRICS)
+    nan = arguments.one_of("nan", nan, ("raise", "omit", "ignore"))
+    rows.omit_nan, rows.ignore_nan = nan == "omit", nan == "ignore"
+    if rows.is_mixed:
+        rows.require_dense(rows.feature)
+    if rows.ignore_nan and rows.metric in arguments.SPHERICAL:
+        raise ValueError(f"nan='ignore' cannot be combined with metric={metric!r}; use nan='omit'")
+    rows.weights = read_weights(weights, rows.n, of=X)
+    if rows.metric == "correlation":
+        rows.require_dense("metric='correlation'")
+    if arguments.flag("standardize", standardize):
+        rows.require_dense("standardize=True")
+        if rows.metric in arguments.SPHERICAL:
+            raise ValueError(
+                f"standardize=True cannot be combined with metric={metric!r}; "
+                "scale the columns first"
+            )
+        rows.scale = _core.column_scale(rows, arguments.threads(n_threads))
+    return rows
+
+
+def _check_mixed(rows: Rows, init: str, method: str) -> None:
+    if init == "ward":
+        raise ValueError(
+            f"init={init!r} cannot be combined with {rows.feature}; use 'k-means++' or 'random'"
+        )
+    if method in ("hartigan", "minibatch"):
+        raise ValueError(
+            f"method={method!r} cannot be combined with {rows.feature}; use 'auto' or 'lloyd'"
+        )
+
+
+def make_plan(
+    rows: Rows,
+    k: Any,
+    init: Any = "k-means++",
+    *,
+    method: Any = "auto",
+    effort: Any = 1.0,
+    sizes: Any = None,
+    n_init: Any = 1,
+    max_iter: Any = 300,
+    tol: Any = 1e-4,
+    seed: Any = None,
+    n_threads: Any = None,
+    history: Any = False,
+    callback: Any = None,
+    progress: Any = False,
+) -> Plan:
+    given = None
+    if isinstance(init, str) or init is None or callable(init):
+        if arguments.one_of("init", init, arguments.INITS) == "ward":
+            rows.require_dense("init='ward'")
+        if k is None:
+            raise TypeError("k is required unless init is an array of centres")
+    else:
+        given = read_centers(init, "init", rows) if rows.schema is None else init
+        init = "k-means++"
+    k = len(given) if given is not None and k is None else arguments.count("k", k, high=np.inf)
+    if given is not None and len(given) != k:
+        raise ValueError(f"init has {len(given)} centres, but k is {k}")
+    if k > rows.n:
+        raise ValueError(f"k is {k}, above the number of rows of X ({rows.n})")
+    if arguments.one_of("method", method, arguments.METHODS) == "optimal":
+        rows.require_dense("method='optimal'")
+        if rows.width != 1 or rows.metric in arguments.SPHERICAL:
+            raise ValueError(
+                "method='optimal' needs one column and the Euclidean or Manhattan metric, "
+                f"but X has {rows.d} columns and metric={rows.metric!r}"
+            )
+        if given is not None:
+            raise ValueError("method='optimal' needs no start, so init must not be an array")
+    else:
+        arguments.count("k", k, high=MAX_CLUSTERS)
+    if rows.is_mixed:
+        _check_mixed(rows, init, method)
+    is_column = rows.width == 1 and given is None and method in ("auto", "optimal")
+    if sizes is not None or rows.is_mixed:
+        check_row_limit("X", rows.n, rows.feature if sizes is None else "sizes")
+    elif is_column and rows.metric == "euclidean" and not rows.sparse:
+        check_row_limit("X", rows.n, "the exact 1-D method; pass method='multilevel'")
+    if sizes is not None and method in ("hartigan", "minibatch", "optimal"):
+        raise ValueError(f"sizes cannot be combined with method={method!r}; use 'auto' or 'lloyd'")
+    plan = Plan(
+        limits=read_sizes(sizes, rows, k, may_be_empty=False),
+        k=k,
+        init=init,
+        given=given,
+        method=method,
+        effort=arguments.positive("effort", effort),
+        n_init=arguments.count("n_init", n_init),
+        max_iter=arguments.count("max_iter", max_iter),
+        tol=arguments.non_negative("tol", tol),
+        n_threads=arguments.threads(n_threads),
+        history=arguments.flag("history", history),
+        callback=arguments.function("callback", callback),
+        progress=arguments.flag("progress", progress),
+        seed=arguments.seed_from(seed),
+    )
+    if plan.history:
+        check_history_size(rows, k, plan.max_iter)
+    return plan

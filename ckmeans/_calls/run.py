@@ -1,0 +1,77 @@
+"""Runs a plan on rows. Every kind of fit goes through here."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ckmeans import _core
+from ckmeans._base import arguments
+from ckmeans._base.errors import warn_few_distinct, warn_unconverged
+from ckmeans._calls.mistakes import warn_of_columns
+from ckmeans._calls.plan import Plan
+from ckmeans._diagnose import check
+from ckmeans._gate.input import Rows
+from ckmeans._monitor import Monitor
+from ckmeans._prototypes import Prototypes
+from ckmeans._result import Clustering, History
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+
+def solve(rows: Rows, plan: Plan) -> tuple[_core.Outcome, History | None]:
+    """Fit, and return the core's outcome as it is."""
+    call = _core.prepare(rows, plan.n_threads)
+    call.start(arguments.INITS.index(plan.init), _core.aligned(plan.given), plan.seed)
+    call.refine(
+        method=arguments.METHODS.index(plan.method),
+        n_init=plan.n_init,
+        max_iter=plan.max_iter,
+        tol=plan.tol,
+        effort=plan.effort,
+    )
+    if plan.limits is not None:
+        call.limit(*plan.limits)
+    call.batches(plan.batch_size, plan.reassignment_ratio)
+    outcome = _core.Outcome.allocate(rows, plan.k)
+    monitor = Monitor(rows, plan.history, plan.callback, plan.progress)
+    if plan.history or plan.callback is not None or plan.progress:
+        call.watch(monitor.on_step, plan.history)
+    try:
+        outcome.collect(call.kmeans(plan.k, outcome.buffers), rows)
+    finally:
+        monitor.close()
+    return outcome, monitor.history(outcome)
+
+
+def run(rows: Rows, plan: Plan) -> tuple[Clustering, _core.Outcome]:
+    """Fit, without warnings."""
+    outcome, history = solve(rows, plan)
+    kind = Clustering if rows.schema is None else Prototypes
+    limits = None if plan.limits is None else np.array(plan.limits)
+    return kind._from_outcome(
+        rows, outcome, seed=plan.seed, history=history, _limits=limits
+    ), outcome
+
+
+def run_and_warn(rows: Rows, plan: Plan, *, checks_columns: bool = True) -> Clustering:
+    fit, outcome = run(rows, plan)
+    if fit.k < plan.k:
+        coarse = rows.metric in arguments.SPHERICAL and fit.centers.dtype == np.float32
+        cause = " at the precision of float32, which float64 may improve" if coarse else ""
+        warn_few_distinct(fit.k, plan.k, cause=cause)
+    if not fit.converged and not outcome.stopped:
+        warn_unconverged(plan.max_iter)
+    if checks_columns:
+        warn_of_columns(rows, outcome.centers, outcome.labels)
+    return fit
+
+
+def draw_start(rows: Rows, plan: Plan) -> NDArray[Any]:
+    call = _core.prepare(rows, plan.n_threads)
+    call.start(arguments.INITS.index(plan.init), _core.aligned(plan.given), plan.seed)
+    centers, found = np.empty((plan.k, rows.d)), np.zeros(1, np.int64)
+    check(call.initial_centers(centers, found), rows)
+    return centers[: found[0]].astype(rows.dtype)
