@@ -16,12 +16,38 @@ def version() -> str:
 
 
 def get_include() -> str:
-    """Return the folder that holds ``ckmeans.h`` and ``ckmeans_capi.h``."""
+    """Return the folder of the C headers, for the include path of an extension.
+
+    Returns
+    -------
+    str
+        The folder that holds ``ckmeans.h`` and ``ckmeans_capi.h``.
+
+    Examples
+    --------
+    >>> import os
+    >>> "ckmeans.h" in os.listdir(ckmeans.get_include())
+    True
+    """
     return os.path.join(os.path.dirname(os.path.abspath(__file__)), "include")
 
 
 def show_config() -> None:
-    """Print the versions, the instruction set in use and the default number of threads."""
+    """Print the versions, the instruction set in use and the default number of threads.
+
+    ``python -m ckmeans`` prints the same.
+
+    Raises
+    ------
+    RuntimeError
+        If the environment variable CKMEANS_ISA names an instruction set that this CPU lacks.
+
+    Examples
+    --------
+    >>> ckmeans.show_config()  # doctest: +ELLIPSIS
+    ckmeans ...
+    instruction set ...
+    """
     import platform
 
     if _ckmeans.isa() is None:

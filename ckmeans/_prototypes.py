@@ -25,7 +25,7 @@ _SHOWN_COLUMNS = 12
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Prototypes(Clustering):
-    """A `Clustering` of a table with categories.
+    """The result of `kmodes` and `kprototypes`: a `Clustering` of a table with categories.
 
     Attributes
     ----------
@@ -35,7 +35,14 @@ class Prototypes(Clustering):
         The positions of the columns that are categories.
     gamma : float
         What each category that differs adds to the squared distance over the other columns.
-    scale : None, or the standard deviations of those other columns
+    scale : array or None
+        The standard deviations of those other columns, if the fit was standardized.
+
+    Examples
+    --------
+    >>> fit = ckmeans.kprototypes([[1.0, "a"], [3.0, "a"], [9.0, "b"]], 2, gamma=5)
+    >>> fit.centers.tolist(), fit.categorical, fit.gamma
+    ([[2.0, 'a'], [9.0, 'b']], (1,), 5.0)
     """
 
     categorical: tuple[int, ...]

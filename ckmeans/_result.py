@@ -66,26 +66,52 @@ class History(Frozen):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Clustering(Frozen):
-    """An immutable k-means result.
+    """The result of `kmeans`. It cannot be changed, can be pickled, and prints as a table.
 
     Attributes
     ----------
     labels : int32 array of shape (n,)
-        Each row's nearest centre, from 0; -1 for an omitted row.
-    centers : array of shape (k, d), in the units of X
-    sizes, withinss : arrays of shape (k,)
-        Each cluster's number of rows and weighted sum of squared distances.
-    inertia, totss, betweenss : float
-        The sum of `withinss`, the same for a single cluster, and their difference.
-    n_iter, converged, seed, method
-        How the run went. `method` is the one that ran.
-    stop_reason : {"tolerance", "effort", "max_iter", "callback"} or None
-        Why the run ended. `converged` is true for the first two. It is None for a model that was
-        saved without one.
-    metric, scale
-        How distance is measured. `scale` holds the standard deviations, if standardized.
+        Each row's cluster, counted from 0. An omitted row has -1.
+    centers : array of shape (k, d)
+        The centres, in the units of X.
+    sizes : array of shape (k,)
+        Each cluster's number of rows, whatever their weights.
+    withinss : array of shape (k,)
+        Each cluster's weighted sum of squared distances, or of the fit's other cost.
+    inertia : float
+        The sum of `withinss`, which the fit minimises.
+    totss : float
+        What the inertia would be with one cluster.
+    n_iter : int
+        The number of iterations.
+    converged : bool
+        Whether `stop_reason` is "tolerance" or "effort".
+    stop_reason : str or None
+        "tolerance" if the last step over all rows met `tol` or changed no label, and for the exact
+        method. "effort" if the search had done the work that `effort` allows, which is no failure.
+        Otherwise "max_iter" or "callback". It is None for a model that an earlier release saved.
+    method : str
+        The method that ran.
+    seed : int or None
+        The seed that repeats the run.
+    metric : str
+        How distance is measured.
+    scale : array of shape (d,) or None
+        The columns' standard deviations, if the fit was standardized.
     feature_names : tuple of str or None
-    history : None, or the `centers`, `labels` and `withinss` of every iteration
+        The columns' names, if X had any.
+    history : object or None
+        With ``history=True``, its `centers`, `labels` and `withinss` have `n_iter + 1` entries: the
+        start first, and the result last.
+
+    Examples
+    --------
+    >>> ckmeans.kmeans([[0, 0], [0, 2], [4, 4]], init=[[0, 0], [4, 4]])
+    k-means: 3 rows in 2 clusters (lloyd, 2 iterations, stopped by tolerance)
+    cluster  size  withinss  x0  x1
+          0     2         2   0   1
+          1     1         0   4   4
+    inertia 2, betweenss 16.6667 (89.3% of totss 18.6667)
     """
 
     labels: NDArray[np.int32]
@@ -181,9 +207,35 @@ class Clustering(Frozen):
         return self._read(X)
 
     def predict(self, X: Any) -> NDArray[np.int32]:
-        """Return the nearest centre of each row, measured as in the fit.
+        """Return each row's nearest centre, measured as in the fit.
 
-        A frame's columns are matched by name. NaN is an error unless the fit allowed it.
+        Limits on sizes do not apply. To apply them to new rows, use `assign`.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, d)
+            New rows. A data frame's columns are matched by name, and categories by value.
+
+        Returns
+        -------
+        int32 array of shape (n,)
+            The labels. An omitted row gets -1.
+
+        Raises
+        ------
+        ValueError, TypeError
+            If X lacks a column of the fit, or has NaN though the fit did not allow it.
+
+        Warns
+        -----
+        ClusteringWarning
+            If most values in a column of categories were not in the fit.
+
+        Examples
+        --------
+        >>> fit = ckmeans.kmeans([[0, 0], [0, 2], [4, 4]], 2)
+        >>> fit.predict([[1, 1], [5, 5]]).tolist()
+        [0, 1]
         """
         rows = self._read(X)
         if _core.takes_packed(rows, len(self.centers)):
@@ -191,11 +243,55 @@ class Clustering(Frozen):
         return _core.label(rows, self._exact_centers, None)
 
     def transform(self, X: Any) -> NDArray[Any]:
-        """Return the (n, k) distances, not squared, from rows to centres, as in the fit."""
+        """Return the distance from each row to each centre, measured as in the fit.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, d)
+            New rows. A data frame's columns are matched by name, and categories by value.
+
+        Returns
+        -------
+        array of shape (n, k)
+            The distances, not squared. An omitted row gets NaN.
+
+        Raises
+        ------
+        ValueError, TypeError
+            If X lacks a column of the fit, or has NaN though the fit did not allow it.
+
+        Warns
+        -----
+        ClusteringWarning
+            If most values in a column of categories were not in the fit.
+
+        Examples
+        --------
+        >>> fit = ckmeans.kmeans([[0, 0], [0, 2], [4, 4]], 2)
+        >>> fit.transform([[0, 1]]).tolist()
+        [[0.0, 5.0]]
+        """
         return _core.transform(self._read(X), self._exact_centers, None)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result to exactly this path, atomically, as a .npz file for `ckmeans.load`."""
+        """Write the result to a file that `load` opens in every later release.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. It is replaced in one step, and no suffix is added.
+
+        Raises
+        ------
+        OSError
+            If the file cannot be written.
+        TypeError
+            If a centre holds a category of a custom class.
+
+        Examples
+        --------
+        >>> ckmeans.kmeans([[0, 0], [0, 2], [4, 4]], 2).save("model.npz")
+        """
         write_archive(self._entries(), path)
 
     def _entries(self) -> dict[str, Any]:

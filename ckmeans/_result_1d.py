@@ -36,9 +36,23 @@ def _roundest_between(low: float, high: float, dtype: Any) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Clustering1D(Clustering):
-    """A `Clustering` of one column, whose `centers` has shape (k,) and ascends.
+    """The result of `kmeans_1d`: a `Clustering` of one column, with breaks.
 
-    `bic` maps each k that was tried to its score, if k was a range.
+    For times that have a zone, its arrays are in UTC. The printed table and the plots show the
+    zone's own clock.
+
+    Attributes
+    ----------
+    centers : array of shape (k,)
+        The centres, in ascending order.
+    bic : dict of int to float, or None
+        The score of each k that was tried, if k was a range.
+
+    Examples
+    --------
+    >>> days = np.array(["2024-01-01", "2024-01-03", "2024-09-09"], "datetime64[D]")
+    >>> print(ckmeans.kmeans_1d(days, 2).centers)
+    ['2024-01-02' '2024-09-09']
     """
 
     bic: dict[int, float] | None = None
@@ -82,7 +96,20 @@ class Clustering1D(Clustering):
 
     @property
     def round_breaks(self) -> NDArray[Any]:
-        """The k - 1 roundest numbers that lie between neighbouring clusters, for a legend."""
+        """The k - 1 roundest numbers that lie between neighbouring clusters, for a legend.
+
+        They put the fitted values in the same classes as `labels` does. A new value that falls
+        between two clusters may get another class from `predict`, which takes the nearest centre.
+        To classify by the legend, use `numpy.searchsorted`.
+
+        Examples
+        --------
+        >>> fit = ckmeans.kmeans_1d([3, 1, 2, 52, 48, 250, 2], 3)
+        >>> fit.round_breaks.tolist(), fit.predict([28, 190]).tolist()
+        ([30.0, 200.0], [1, 2])
+        >>> np.searchsorted(fit.round_breaks, [28, 190]).tolist()
+        [0, 1]
+        """
         gaps = zip(self._ranges[:-1, 1], self._ranges[1:, 0], strict=True)
         if self._timeline is not None:
             return np.array(

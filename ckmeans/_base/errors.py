@@ -6,7 +6,15 @@ import warnings
 
 
 class ClusteringWarning(UserWarning):
-    """The result is valid, but probably not what was hoped for."""
+    """The result is valid, but probably not what was hoped for.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=ckmeans.ClusteringWarning):
+    ...     ckmeans.kmeans([1, 1, 5], 3).k
+    2
+    """
 
 
 def warn(message: str, category: type[Warning] = ClusteringWarning) -> None:

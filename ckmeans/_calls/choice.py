@@ -16,19 +16,34 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class KChoice(Frozen):
-    """The fits and scores for a range of k.
+    """The result of `choose_k`. It prints as a table, with a sentence on how clear the choice was.
 
     Attributes
     ----------
-    k, best
-        The chosen number of clusters, and its `Clustering`.
+    k : int
+        The chosen number of clusters.
+    runner_up : int or None
+        Another k that scored nearly as well under "combined", if there is one.
     criterion : str
-        The criterion that chose it.
-    ks, inertia : arrays with one entry per k
-    scores : dict from criterion to an array with one entry per k, NaN where undefined
-    gap_se : the standard errors of the gap statistic, if it was asked for
-    fits : dict from k to its `Clustering`
-    notes : tuple of str, the warnings about this choice
+        The criterion that chose.
+    ks : array of int
+        The values that were tried, in ascending order.
+    inertia : array
+        The inertia at each of `ks`.
+    scores : dict of str to array
+        Each criterion's score at each of `ks`, or NaN where it is not defined.
+    gap_se : array or None
+        The standard errors of the gap statistic, if it was asked for.
+    fits : dict of int to Clustering
+        The fit for each of `ks`.
+    notes : tuple of str
+        The warnings about this choice.
+
+    Examples
+    --------
+    >>> choice = ckmeans.choose_k([0, 1, 2, 20, 21, 22, 50, 51, 52], range(1, 5))
+    >>> choice.k, choice.fits[2].sizes.tolist()
+    (3, [6, 3])
     """
 
     k: int

@@ -178,22 +178,48 @@ def choose_k(
     criterion: str | Sequence[str] | None = None,
     **kmeans_options: Any,
 ) -> KChoice:
-    """Fit every k in `ks` and choose one.
+    """Fit several numbers of clusters, and choose one.
+
+    Each fit starts from the one before it, so the inertia never rises with k. Passing any of the
+    fits' `seed` repeats the whole call.
 
     Parameters
     ----------
-    ks : integers, or "auto"
-        "auto" widens the search in steps, then narrows it to the best k. It says so if the rows
-        have no clear clusters.
-    criterion : {"calinski-harabasz", "elbow", "silhouette", "davies-bouldin", "gap"}, or several
-        Of several, the first chooses. Silhouette and gap are costly, and are scored only if named.
-        Only gap can answer k = 1.
+    X : array, data frame or sparse matrix of shape (n, d)
+        The rows.
+    ks : integers or "auto", default range(1, 11)
+        The values to try. "auto" finds its own range: it widens k in steps, and then narrows in on
+        the best.
+    criterion : str or list of str, optional
+        One of "combined", "calinski-harabasz", "elbow", "silhouette", "davies-bouldin" and "gap".
+        Of several, the first chooses. The default is "combined" for "auto", where it answers k = 1
+        if the rows show no clusters, and "calinski-harabasz" for a given range.
     **kmeans_options
         Any keyword of `kmeans`, except `sizes` and centres as `init`. With `categorical`, the fits
-        are those of `kprototypes`, or of `kmodes` if it is "all".
+        are those of `kprototypes`.
 
-    Each k starts from the fit before it, so inertia never rises with k. Calling `choose_k` with a
-    fit's ``seed`` repeats the sweep.
+    Returns
+    -------
+    KChoice
+        The chosen k, with every fit and score.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad. The message names it, and the row and column of a bad cell.
+
+    Warns
+    -----
+    ClusteringWarning
+        If the rows show no distinct clusters, if the choice is at an edge of `ks` or a higher k
+        scores clearly better, and for the columns that `kmeans` warns of.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=900) + np.arange(900) % 3 * 8
+    >>> choice = ckmeans.choose_k(x, "auto", seed=0)
+    >>> choice.k, choice.best.sizes.tolist()
+    (3, [300, 300, 300])
     """
     is_auto = isinstance(ks, str) and ks == "auto"
     if criterion is None:

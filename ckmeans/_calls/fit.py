@@ -43,49 +43,84 @@ def kmeans(
 ) -> Clustering:
     """Cluster the rows of X so as to minimise the sum of squared distances to k centres.
 
+    By default this runs a search that ends at a lower sum than restarts of Lloyd's algorithm do.
+    For one column it finds the exact optimum.
+
     Parameters
     ----------
-    X : array, data frame or SciPy sparse matrix, shape (n, d) or (n,)
-        Arrays of floats, bfloat16, and 8- or 16-bit integers are read in place, whatever their
-        strides. Floats of up to 32 bits give float32 centres, and all else float64.
-    k : int, optional if `init` is an array
-    init : {"k-means++", "random", "farthest", "ward"} or array of shape (k, d)
-        Given centres keep their order. Otherwise clusters are numbered by their centres.
-    method : {"auto", "lloyd", "hartigan", "swap", "multilevel", "minibatch", "optimal"}
-        "auto" is Lloyd from given centres, the exact optimum for one column, and otherwise the
+    X : array, data frame or sparse matrix of shape (n, d) or (n,)
+        The rows. They are never written to. Arrays of floats and of 8- or 16-bit integers are read
+        in place. Floats of up to 32 bits give float32 centres, and all else gives float64.
+    k : int, optional
+        The number of clusters. It may be left out if `init` holds centres.
+    init : str or array of shape (k, d), default "k-means++"
+        The start: "k-means++", "random", "farthest", "ward", or the centres themselves. Given
+        centres keep their order. Otherwise clusters are numbered by their centres.
+    method : str, default "auto"
+        One of "auto", "lloyd", "hartigan", "swap", "multilevel", "minibatch" and "optimal". "auto"
+        is Lloyd's algorithm from given centres, the exact optimum for one column, and otherwise the
         best search that this release has.
-    effort : float
-        Scales the counted work of the swap and multilevel searches: 0.1 to build an index, 100
-        and up to hunt the best known sum.
+    effort : float, default 1.0
+        Scales the work of the search. Use 0.1 to build an index, and 100 or more to hunt the lowest
+        sum known.
     sizes : "equal" or (low, high), optional
-        Limits on each cluster's number of rows; `low` and `high` are each None, an integer or k
-        integers. Labels are then the cheapest assignment to the centres that meets them.
+        Limits on each cluster's number of rows. `low` and `high` are each None, an integer or k
+        integers. The labels are then the cheapest assignment to the centres that meets the limits.
     weights : array of shape (n,), optional
-        Not negative. A weight of 3 counts as three copies of the row.
-    metric : {"euclidean", "cosine", "correlation", "manhattan"}
-        Cosine and correlation cluster normalised rows around centres of unit length. Manhattan is
-        k-medians: centres are medians, and the sums are of absolute differences.
-    standardize : bool
-        Measure each column in its sample standard deviations. Centres stay in the units of X.
-    n_init : int
-        Starts to run. The lowest inertia wins.
-    max_iter, tol
-        Stop when the summed squared shift of the centres is at most `tol` times the mean column
-        variance, or warn after `max_iter` iterations. ``tol=0`` runs to a fixed point.
+        One weight per row, not negative. A weight of 3 counts as three copies of the row. A row of
+        weight 0 has no influence, but gets a label.
+    metric : str, default "euclidean"
+        "cosine" and "correlation" cluster normalised rows around centres of unit length.
+        "manhattan" is k-medians: centres are medians, and the sums are of absolute differences.
+    standardize : bool, default False
+        Measure each column in its sample standard deviations, and leave a constant one alone. The
+        centres stay in the units of X, and the sums are in the scaled units.
+    n_init : int, default 1
+        The number of searches to run. The one with the lowest inertia wins.
+    max_iter : int, default 300
+        The most iterations of a search.
+    tol : float, default 1e-4
+        Stop when the summed squared shift of the centres is at most this times the mean variance of
+        the columns. With 0, Lloyd's algorithm runs until no label changes.
     seed : int or numpy.random.Generator, optional
-        The result's ``seed`` repeats the run, on any number of threads.
-    nan : {"raise", "omit", "ignore"}
-        "omit" leaves out rows with NaN and labels them -1. "ignore" sums a row's cost over the
-        cells that it has.
+        One seed gives one result, on any number of threads. The result's `seed` repeats the run.
+    nan : str, default "raise"
+        "omit" leaves out each row with NaN, or with no direction under "cosine" or "correlation",
+        and labels it -1. "ignore" sums a row's cost over the cells that it has. Infinity always
+        raises.
     n_threads : int, optional
-        By default, the CPUs that this process may use.
-    history : bool
-        Keep the centres, labels and sums of squares of every iteration.
+        The most threads to use. By default, one for each CPU that this process may use.
+    history : bool, default False
+        Keep the centres, labels and sums of every iteration.
     callback : callable, optional
-        Given an object with ``iteration``, ``centers`` and ``inertia`` after each iteration.
-        A true return value stops the run with a valid result.
-    progress : bool
-        Show a tqdm progress bar.
+        Is called after each iteration with an object that has `iteration`, `centers` and `inertia`.
+        If it returns a true value, the run stops with a valid result.
+    progress : bool, default False
+        Show a progress bar. This needs tqdm.
+
+    Returns
+    -------
+    Clustering
+        The labels, centres and sums, with methods to predict and to save.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad. The message names it, and the row and column of a bad cell.
+
+    Warns
+    -----
+    ClusteringWarning
+        If X has fewer than k distinct rows, if the run reaches `max_iter`, if one column's units
+        drown the others, or if a column looks like an id.
+
+    Examples
+    --------
+    >>> fit = ckmeans.kmeans([[0, 0], [0, 2], [9, 8], [9, 10]], 2)
+    >>> fit.labels.tolist(), fit.centers.tolist(), fit.inertia
+    ([0, 0, 1, 1], [[0.0, 1.0], [9.0, 9.0]], 4.0)
+    >>> fit.predict([[8, 8]]).tolist()
+    [1]
     """
     if sizes is not None:
         check_row_limit("X", X, "sizes")
@@ -120,10 +155,46 @@ def initial_centers(
     seed: int | np.random.Generator | None = None,
     n_threads: int | None = None,
 ) -> NDArray[Any]:
-    """Return the (k, d) centres that Lloyd's algorithm starts from with these arguments, as drawn.
+    """Return the centres from which Lloyd's algorithm starts with these arguments.
 
-    So do the methods "hartigan" and "swap". "multilevel" and "minibatch", which the default becomes
-    on many rows or many clusters, draw their start from a sample instead.
+    The methods "hartigan" and "swap" start from them too. "multilevel" and "minibatch" draw their
+    start from a sample instead, and the default becomes "multilevel" on many rows or many clusters.
+
+    Parameters
+    ----------
+    X : array, data frame or sparse matrix of shape (n, d)
+        The rows.
+    k : int
+        The number of centres.
+    init : str, default "k-means++"
+        One of "k-means++", "random", "farthest" and "ward".
+    weights : array of shape (n,), optional
+        One weight per row, not negative. A weight of 3 counts as three copies of the row.
+    seed : int or numpy.random.Generator, optional
+        One seed gives one result, on any number of threads.
+    n_threads : int, optional
+        The most threads to use. By default, one for each CPU that this process may use.
+
+    Returns
+    -------
+    array of shape (k, d)
+        The centres, in the order in which they were drawn.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad. The message names it, and the row and column of a bad cell.
+
+    Warns
+    -----
+    ClusteringWarning
+        If X has fewer than k distinct rows. There are then only that many centres.
+
+    Examples
+    --------
+    >>> centers = ckmeans.initial_centers([[0, 0], [0, 0], [9, 9]], 2, seed=0)
+    >>> sorted(centers.tolist())
+    [[0.0, 0.0], [9.0, 9.0]]
     """
     rows = read_problem(X, weights=weights)
     plan = make_plan(rows, k, init, seed=seed, n_threads=n_threads)

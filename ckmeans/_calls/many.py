@@ -82,17 +82,32 @@ class _Stack:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Clusterings(Frozen):
-    """The stacked results of m problems. `[i]` is an ordinary result.
+    """The result of `kmeans_many`. `len` gives the number of problems, and `[i]` one's result.
 
     Attributes
     ----------
     centers : array of shape (m, k) or (m, k, d)
-        A problem with fewer than k clusters repeats its last centre.
+        The centres. A problem with fewer than k clusters repeats its last one.
     labels : int32 array of shape (m, n)
-    k, inertia, totss : arrays of shape (m,)
-    sizes, withinss : arrays of shape (m, k)
+        Each row's cluster.
+    k : array of shape (m,)
+        Each problem's number of clusters.
+    inertia : array of shape (m,)
+        Each problem's sum of squares.
+    totss : array of shape (m,)
+        What that would be with one cluster.
+    sizes : array of shape (m, k)
+        Each cluster's number of rows.
+    withinss : array of shape (m, k)
+        Each cluster's sum of squares.
     seed : int
         Problem i had ``seed + i``.
+
+    Examples
+    --------
+    >>> fits = ckmeans.kmeans_many([[1, 3, 10], [5, 50, 52]], 2)
+    >>> len(fits), fits[1].labels.tolist()
+    (2, [0, 1, 1])
     """
 
     centers: NDArray[Any]
@@ -137,7 +152,29 @@ class Clusterings(Frozen):
         return Clustering1D(**own, _ranges=self._ranges[number, :k])
 
     def predict(self, X: Any) -> NDArray[np.int32]:
-        """Return the (m, n) nearest centres of new rows for each of the m problems."""
+        """Return the nearest centres of new rows, for each problem.
+
+        Parameters
+        ----------
+        X : array of shape (m, n) or (m, n, d)
+            The new rows. Their number n need not be the fit's.
+
+        Returns
+        -------
+        int32 array of shape (m, n)
+            The labels.
+
+        Raises
+        ------
+        ValueError
+            If X has another m or d than the fit, or a bad cell.
+
+        Examples
+        --------
+        >>> fits = ckmeans.kmeans_many([[1, 3, 10], [5, 50, 52]], 2)
+        >>> fits.predict([[9], [9]]).tolist()
+        [[1], [0]]
+        """
         stack = _Stack(X, self._omit_nan, least_rows=0)
         centers = np.ascontiguousarray(self.centers, np.float64).reshape(
             *self.centers.shape[:2], -1
@@ -158,7 +195,29 @@ class Clusterings(Frozen):
         return labels
 
     def decode(self, labels: Any = None) -> NDArray[Any]:
-        """Return the centres that (m, n) labels name, by default those of the fit. -1 gives NaN."""
+        """Return the centre that each label names.
+
+        Parameters
+        ----------
+        labels : integer array of shape (m, n), optional
+            By default, those of the fit. The label -1 gives NaN.
+
+        Returns
+        -------
+        array of shape (m, n) or (m, n, d)
+            The quantised rows.
+
+        Raises
+        ------
+        ValueError, TypeError
+            If the labels have another shape, or are not integers in range.
+
+        Examples
+        --------
+        >>> fits = ckmeans.kmeans_many([[1, 3, 10], [5, 50, 52]], 2)
+        >>> fits.decode().tolist()
+        [[2.0, 2.0, 10.0], [5.0, 51.0, 51.0]]
+        """
         labels = self.labels if labels is None else np.asarray(labels)
         if labels.dtype.kind not in "iu":
             raise TypeError(f"labels must be integers, not {labels.dtype}")
@@ -171,7 +230,22 @@ class Clusterings(Frozen):
         return decoded
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the results to exactly this path, atomically, as a .npz file for `ckmeans.load`."""
+        """Write the results to a file that `load` opens in every later release.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. It is replaced in one step, and no suffix is added.
+
+        Raises
+        ------
+        OSError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> ckmeans.kmeans_many([[1, 3, 10], [5, 50, 52]], 2).save("codebooks.npz")
+        """
         entries = {field.name.lstrip("_"): getattr(self, field.name) for field in fields(self)}
         write_archive(entries | {"ckmeans_format": 2, "seed": np.uint64(self.seed)}, path)
 
@@ -206,14 +280,48 @@ def kmeans_many(
 ) -> Clusterings:
     """Solve many problems of one shape at once, sharing them among the threads.
 
+    Use it to quantise each row of a matrix of weights, or each slice of some vectors.
+
     Parameters
     ----------
-    X : array of shape (m, n) or (m, n, d), with any strides
-        m problems of one column, each solved exactly as by `kmeans_1d`, or m as by `kmeans`.
-    weights : array that broadcasts to (m, n), optional
-    nan : {"raise", "omit"}
-    effort, seed, n_threads, progress
-        As for `kmeans`.
+    X : array of shape (m, n) or (m, n, d)
+        m problems of n rows each, with any strides. Those of one column are solved exactly, as by
+        `kmeans_1d`, and the others as by `kmeans`.
+    k : int
+        The number of clusters in each problem.
+    weights : array that broadcasts to shape (m, n), optional
+        One weight per row, not negative.
+    effort : float, default 1.0
+        Scales the work of the search, as for `kmeans`.
+    seed : int or numpy.random.Generator, optional
+        One seed gives one result, on any number of threads.
+    nan : str, default "raise"
+        "omit" leaves out rows with NaN, and labels them -1.
+    n_threads : int, optional
+        The most threads to use. By default, one for each CPU that this process may use.
+    progress : bool, default False
+        Show a progress bar. This needs tqdm.
+
+    Returns
+    -------
+    Clusterings
+        The stacked results.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad. The message names it, and the row and column of a bad cell.
+
+    Warns
+    -----
+    ClusteringWarning
+        If some problems have fewer than k distinct rows.
+
+    Examples
+    --------
+    >>> fits = ckmeans.kmeans_many([[1, 3, 10], [5, 50, 52]], 2)
+    >>> fits.centers.tolist()
+    [[2.0, 10.0], [5.0, 51.0]]
     """
     stack = _Stack(X, arguments.omits_nan(nan))
     k, effort, seed = (

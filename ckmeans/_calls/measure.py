@@ -28,11 +28,46 @@ def assign(
     n_nearest: int | None = None,
     n_threads: int | None = None,
 ) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
-    """Return the index of each row's nearest centre, and its squared distance to it.
+    """Return each row's nearest centre, and its squared distance to it.
 
-    `X` has shape (n, d) and `centers` (k, d). An exact tie goes to the lower index. With `sizes`,
-    as for `kmeans`, the labels are instead those with the least sum that meet the limits. `weights`
-    scale each row's part in that sum.
+    The answer is exact, and a tie goes to the lower index.
+
+    Parameters
+    ----------
+    X : array, data frame or sparse matrix of shape (n, d)
+        The rows.
+    centers : array of shape (k, d), or Clustering
+        With a fit, its metric, scale, column names, categories and rule for missing cells apply.
+    sizes : "equal" or (low, high), optional
+        Limits on each cluster's number of rows, as for `kmeans`. The labels are then those with the
+        least sum that meet the limits.
+    weights : array of shape (n,), optional
+        Scales each row's part in that sum.
+    n_nearest : int, optional
+        Return this many centres for each row, nearest first. It cannot be combined with `sizes`.
+    n_threads : int, optional
+        The most threads to use. By default, one for each CPU that this process may use.
+
+    Returns
+    -------
+    labels : int32 array of shape (n,) or (n, n_nearest)
+        The positions of the centres, or -1 for a row that the fit omits.
+    costs : array of the same shape
+        The squared distances. For a Manhattan fit they are sums of absolute differences, and for a
+        table with categories they include `gamma`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad. The message names it, and the row and column of a bad cell.
+
+    Examples
+    --------
+    >>> labels, costs = ckmeans.assign([[1, 0], [7, 0]], [[0, 0], [5, 0], [8, 0]])
+    >>> labels.tolist(), costs.tolist()
+    ([0, 2], [1.0, 1.0])
+    >>> ckmeans.assign([[7, 0]], [[0, 0], [5, 0], [8, 0]], n_nearest=2)[0].tolist()
+    [[2, 1]]
     """
     if sizes is not None:
         check_row_limit("X", X, "sizes")
@@ -90,8 +125,39 @@ def silhouette(
 ) -> NDArray[np.float64]:
     """Return each row's silhouette, from -1 (in the wrong cluster) to 1 (well inside its own).
 
-    It takes time in n squared, and memory in n. A row alone in its cluster gets 0. A row with a
-    negative label is left out and gets NaN; only such rows may hold NaN.
+    It takes time in n squared, but memory only in n.
+
+    Parameters
+    ----------
+    X : array or data frame of shape (n, d)
+        The rows.
+    labels : array of shape (n,), or Clustering
+        Each row's cluster, or the fit of these rows. With labels, distances are Euclidean, and a
+        row with a negative label is left out. With a fit they are the fit's: the Manhattan distance
+        for k-medians, the number of differing categories for k-modes, and otherwise the root of the
+        fit's cost. A cell that either row lacks adds nothing.
+    weights : array of shape (n,), optional
+        One weight per row, not negative. A weight of 3 counts as three copies of the row.
+    n_threads : int, optional
+        The most threads to use. By default, one for each CPU that this process may use.
+
+    Returns
+    -------
+    array of shape (n,)
+        A row that is alone in its cluster gets 0, and one that is left out gets NaN.
+
+    Raises
+    ------
+    ValueError
+        If there are fewer than two clusters, or X does not match the labels or the fit.
+    TypeError
+        If X is sparse.
+
+    Examples
+    --------
+    >>> X = [[0], [1], [10], [11]]
+    >>> ckmeans.silhouette(X, ckmeans.kmeans(X, 2)).round(2).tolist()
+    [0.9, 0.89, 0.89, 0.9]
     """
     n_threads = arguments.threads(n_threads)
     if is_result(labels):
@@ -108,10 +174,33 @@ def silhouette(
 
 
 def ward(X: Any, *, weights: Any = None, n_threads: int | None = None) -> NDArray[np.float64]:
-    """Return Ward's exact hierarchy of the rows as SciPy's (n - 1, 4) linkage matrix.
+    """Return Ward's exact hierarchy of the rows, without a matrix of their distances.
 
-    Memory is O(n d). The last column counts rows, not weights. A row of weight 0 joins its nearest
-    weighted row at height 0.
+    Parameters
+    ----------
+    X : array or data frame of shape (n, d)
+        At least two rows.
+    weights : array of shape (n,), optional
+        One weight per row, not negative. A weight of 3 counts as three copies of the row. A row of
+        weight 0 joins its nearest weighted row at height 0.
+    n_threads : int, optional
+        The most threads to use. By default, one for each CPU that this process may use.
+
+    Returns
+    -------
+    array of shape (n - 1, 4)
+        SciPy's linkage matrix. Each row has the two clusters that merge, their distance, and their
+        number of rows.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad. The message names it, and the row and column of a bad cell.
+
+    Examples
+    --------
+    >>> ckmeans.ward([[0], [1], [10]]).round(2).tolist()
+    [[0.0, 1.0, 1.0, 2.0], [2.0, 3.0, 10.97, 3.0]]
     """
     check_row_limit("X", X, "ward")
     rows = read_rows(X)

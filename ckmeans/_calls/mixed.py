@@ -79,20 +79,67 @@ def kprototypes(
     """Cluster a table of numbers and categories.
 
     A row's cost is its squared distance over the numeric columns, plus `gamma` for each category
-    that differs. Missing cells are ignored.
+    that differs from the centre's. Missing cells add nothing.
 
     Parameters
     ----------
-    X : data frame, array of objects or strings, or list of rows
-    categorical : "auto", "all", or column names or positions
-        "auto" takes the columns of text, truth values, and categorical or enum types.
+    X : data frame, dict of columns, array of objects, or list of rows
+        The table.
+    k : int, optional
+        The number of clusters. It may be left out if `init` holds centres.
+    categorical : str or list, default "auto"
+        The names or positions of the columns that are categories, or "all". "auto" takes those of
+        text, truth values and categorical types.
     gamma : float, optional
-        By default the mean variance of the numeric columns, after any standardizing.
-    standardize : bool
+        What one differing category costs. By default it is the mean variance of the numeric
+        columns, after any standardizing.
+    standardize : bool, default False
         Measure each numeric column in its sample standard deviations.
-    init : "k-means++", "random", "farthest", or a table of k centres
-    weights, effort, sizes, n_init, max_iter, seed, n_threads, callback, progress
-        As for `kmeans`. A callback's centres are in the caller's own values.
+    init : str or table of k rows, default "k-means++"
+        The start: "k-means++", "random", "farthest", or the centres themselves.
+    weights : array of shape (n,), optional
+        One weight per row, not negative. A weight of 3 counts as three copies of the row.
+    effort : float, default 1.0
+        Scales the work of the search, as for `kmeans`.
+    sizes : "equal" or (low, high), optional
+        Limits on each cluster's number of rows, as for `kmeans`.
+    n_init : int, default 1
+        The number of searches to run. The one with the lowest inertia wins.
+    max_iter : int, default 300
+        The most iterations of a search.
+    seed : int or numpy.random.Generator, optional
+        One seed gives one result, on any number of threads.
+    n_threads : int, optional
+        The most threads to use. By default, one for each CPU that this process may use.
+    callback : callable, optional
+        Is called after each iteration, as for `kmeans`. Its centres are in the caller's own values.
+    progress : bool, default False
+        Show a progress bar. This needs tqdm.
+
+    Returns
+    -------
+    Prototypes
+        A `Clustering` whose centres are typical rows, in the caller's own values.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad. The message names it, and the row and column of a bad cell.
+
+    Warns
+    -----
+    ClusteringWarning
+        As for `kmeans`. Also if a column of categories looks like an id or like numbers with a
+        stray text, or has values that differ only in letter case or spaces.
+
+    Examples
+    --------
+    >>> table = {"age": [20, 24, 61, 65], "plan": ["free", "free", "paid", "paid"]}
+    >>> fit = ckmeans.kprototypes(table, 2, standardize=True)
+    >>> fit.centers.tolist()
+    [[22.0, 'free'], [63.0, 'paid']]
+    >>> fit.predict([{"age": 58, "plan": "paid"}]).tolist()
+    [1]
     """
     rows, init = read_mixed_problem(
         X,
@@ -137,8 +184,56 @@ def kmodes(
 ) -> Prototypes:
     """Cluster a table whose columns are all categories, by the number that differ.
 
-    Missing cells are ignored. Of equally common categories, a centre takes the one that sorts
-    first. The arguments are those of `kprototypes`.
+    Missing cells add nothing. Of equally common categories, a centre takes the one that sorts
+    first.
+
+    Parameters
+    ----------
+    X : data frame, dict of columns, array, or list of rows
+        The table. Numbers count as categories too.
+    k : int, optional
+        The number of clusters. It may be left out if `init` holds centres.
+    init : str or table of k rows, default "k-means++"
+        The start: "k-means++", "random", "farthest", or the centres themselves.
+    weights : array of shape (n,), optional
+        One weight per row, not negative. A weight of 3 counts as three copies of the row.
+    effort : float, default 1.0
+        Scales the work of the search, as for `kmeans`.
+    sizes : "equal" or (low, high), optional
+        Limits on each cluster's number of rows, as for `kmeans`.
+    n_init : int, default 1
+        The number of searches to run. The one with the lowest inertia wins.
+    max_iter : int, default 300
+        The most iterations of a search.
+    seed : int or numpy.random.Generator, optional
+        One seed gives one result, on any number of threads.
+    n_threads : int, optional
+        The most threads to use. By default, one for each CPU that this process may use.
+    callback : callable, optional
+        Is called after each iteration, as for `kmeans`. Its centres are in the caller's own values.
+    progress : bool, default False
+        Show a progress bar. This needs tqdm.
+
+    Returns
+    -------
+    Prototypes
+        A `Clustering` whose centres hold each cluster's commonest values.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad. The message names it, and the row and column of a bad cell.
+
+    Warns
+    -----
+    ClusteringWarning
+        As for `kprototypes`.
+
+    Examples
+    --------
+    >>> fit = ckmeans.kmodes([["red", "S"], ["red", "S"], ["blue", "L"], ["blue", None]], 2)
+    >>> fit.labels.tolist(), fit.centers.tolist()
+    ([1, 1, 0, 0], [['blue', 'L'], ['red', 'S']])
     """
     return kprototypes(
         X,

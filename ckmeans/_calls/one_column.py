@@ -37,20 +37,50 @@ def kmeans_1d(
     nan: str = "raise",
     n_threads: int | None = None,
 ) -> Clustering1D:
-    """Cluster one column with the least possible sum of squares (Jenks's natural breaks).
+    """Cut one column into the classes with the least possible sum of squares.
+
+    These are Jenks's natural breaks. The result is exact, and takes about as long as a sort.
+    Clusters are numbered in ascending order, and equal values are never split.
 
     Parameters
     ----------
-    x : array or series of shape (n,) or (n, 1), in any order
-        Dates and durations give `centers` and `breaks` of their type. NaT is missing.
-    k : int or (low, high)
-        A pair is an inclusive range, in which the k with the highest BIC is chosen.
-    metric : {"euclidean", "manhattan"}
-        Manhattan gives the least sum of absolute differences from medians, for a single k.
-    weights, nan, n_threads
-        As for `kmeans`.
+    x : array or series of shape (n,) or (n, 1)
+        The values, in any order. Dates and durations give centres and breaks of their own type, and
+        NaT is missing.
+    k : int or (low, high), default (1, 9)
+        The number of classes. A pair is an inclusive range, in which the k with the highest
+        Bayesian information criterion (BIC) is chosen.
+    weights : array of shape (n,), optional
+        One weight per row, not negative. A weight of 3 counts as three copies of the row.
+    metric : str, default "euclidean"
+        "manhattan" gives the least sum of absolute differences from medians. It needs a single k.
+    nan : str, default "raise"
+        "omit" leaves out missing values, and labels them -1.
+    n_threads : int, optional
+        The most threads to use. By default, one for each CPU that this process may use.
 
-    Clusters are numbered in ascending order, and equal values are never split.
+    Returns
+    -------
+    Clustering1D
+        A `Clustering` that also has the `breaks` between the classes.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad. The message names it, and the row and column of a bad cell.
+
+    Warns
+    -----
+    ClusteringWarning
+        If x has fewer than k distinct values, or if the BIC chose the top of the range.
+
+    Examples
+    --------
+    >>> fit = ckmeans.kmeans_1d([3, 1, 2, 52, 48, 250, 2], 3)
+    >>> fit.labels.tolist(), fit.centers.tolist()
+    ([0, 0, 0, 1, 1, 2, 0], [2.0, 50.0, 250.0])
+    >>> fit.breaks.tolist()
+    [1.0, 3.0, 52.0, 250.0]
     """
     check_row_limit("x", x, "the exact 1-D method")
     x = collected(x, "x")

@@ -136,14 +136,49 @@ def quantize(
     seed: int | np.random.Generator | None = None,
     n_threads: int | None = None,
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Return a palette of at most k colours, and each pixel's nearest one in it.
+    """Reduce a picture to at most k colours, without dithering.
 
-    `image` is a Pillow image, or an array of shape (..., channels) or (height, width). The palette
-    has its type, the indices have the smallest unsigned type, and ``palette[indices]`` is the
-    picture.
+    If the picture has opacity, its error is counted as it shows over black and over white, so no
+    colour is spent on what cannot be seen. Alpha stays straight in the palette. With over k
+    colours, all fully transparent pixels share one entry, of zeros.
 
-    The last of four channels is opacity. If there are over k colours, all fully transparent pixels
-    share one entry, of zeros. `effort`, `seed` and `n_threads` are as for `kmeans`.
+    Parameters
+    ----------
+    image : Pillow image, or array of shape (..., channels) or (height, width)
+        The last of four channels is opacity, and a colour key is transparent. Pass a list of n
+        colours with shape (n, 1, channels).
+    k : int
+        The most colours.
+    effort : float, default 1.0
+        Scales the work of the search, as for `kmeans`.
+    seed : int or numpy.random.Generator, optional
+        One seed gives one result, on any number of threads.
+    n_threads : int, optional
+        The most threads to use. By default, one for each CPU that this process may use.
+
+    Returns
+    -------
+    palette : array of shape (colours, channels), or (colours,) for a grey picture
+        The colours, in the picture's type.
+    indices : array of unsigned integers
+        Each pixel's nearest colour, so that ``palette[indices]`` is the new picture.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad. The message names it, and the row and column of a bad cell.
+
+    Warns
+    -----
+    ClusteringWarning
+        If a grey picture is 3 or 4 pixels wide, and so is probably a list of colours.
+
+    Examples
+    --------
+    >>> picture = np.array([[(250, 0, 0), (254, 0, 0), (0, 0, 255)]], np.uint8)
+    >>> palette, indices = ckmeans.quantize(picture, 2)
+    >>> palette.tolist(), indices.tolist()
+    ([[0, 0, 255], [252, 0, 0]], [[1, 1, 0]])
     """
     array, has_opacity = _read_picture(image)
     if array.ndim < 2 or not array.size:

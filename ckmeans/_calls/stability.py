@@ -92,7 +92,48 @@ def stability(
     n_threads: int | None = None,
     progress: bool = False,
 ) -> NDArray[np.float64]:
-    """Doc."""
+    """Return how well each cluster survives when the rows are resampled.
+
+    The rows are drawn with replacement and clustered again, many times over. Each time, a cluster
+    scores its highest Jaccard overlap with any new cluster (Hennig, 2007). The refits use the
+    default search, with the fit's k, metric, scale and limits on sizes.
+
+    Parameters
+    ----------
+    X : array, data frame or sparse matrix of shape (n, d)
+        The rows that were fitted, in the same order.
+    fit : Clustering
+        Their clustering. Its metric, scale, categories and rule for missing cells apply.
+    weights : array of shape (n,), optional
+        The weights that the fit had. A fit does not keep them.
+    n_resamples : int, default 100
+        The number of resamples, at least 1.
+    seed : int or numpy.random.Generator, optional
+        One seed gives one result, on any number of threads.
+    n_threads : int, optional
+        The most threads to use. By default, one for each CPU that this process may use.
+    progress : bool, default False
+        Show a progress bar. This needs tqdm.
+
+    Returns
+    -------
+    array of shape (k,)
+        Each cluster's mean score. Above 0.85 a cluster is firm, and below 0.6 it is not to be
+        trusted. One that had no row in any resample gets NaN.
+
+    Raises
+    ------
+    ValueError
+        If X does not have the rows and columns of the fit.
+    TypeError
+        If `fit` is not a `Clustering`.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(200, 2)) + np.arange(200)[:, None] % 2 * 10
+    >>> ckmeans.stability(X, ckmeans.kmeans(X, 2), seed=0).tolist()
+    [1.0, 1.0]
+    """
     n_resamples = arguments.count("n_resamples", n_resamples)
     n_threads = arguments.threads(n_threads) or default_threads()
     progress = arguments.flag("progress", progress)

@@ -179,7 +179,33 @@ def _restore(archive: Archive) -> Clustering | Clusterings:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read a result that its `save` method wrote. Nothing in the file is executed."""
+    """Read a result that its `save` method wrote, in this release or an earlier one.
+
+    Nothing in the file is executed.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    Clustering, Clustering1D, Prototypes or Clusterings
+        The result as it was saved. That of a fit on Dask comes back as a `Clustering`.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is no saved model, or has a newer format than this release knows.
+    OSError
+        If it cannot be read.
+
+    Examples
+    --------
+    >>> ckmeans.kmeans([[0, 0], [0, 1], [9, 9]], 2).save("model.npz")
+    >>> ckmeans.load("model.npz").predict([[8, 8]]).tolist()
+    [1]
+    """
     name = path_name(path)
     with open(name, "rb") as file:
         if file.read(2) != b"PK":

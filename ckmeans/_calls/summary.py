@@ -30,7 +30,31 @@ Marks = list[tuple[str, str]]  # of one cluster: each column's name, and its pri
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Summary(Frozen):
-    """Doc."""
+    """The result of `summary`. Each attribute has one entry per cluster.
+
+    Attributes
+    ----------
+    size : array of int
+        The number of rows.
+    share : array
+        The share of all rows that have a cluster, or of their weight.
+    exemplar : array of int
+        The position of the cluster's row that is nearest to its centre. Rows with weight and with
+        no missing cell come first.
+    marks : tuple of tuples of str
+        The names of up to three columns that most set the cluster apart. For sparse rows, or for
+        over 100 columns of numbers, they are the eight columns in which its mean most exceeds that
+        of all rows: a topic's top terms.
+    columns : dict of str to array
+        Each column's mean or commonest value. It is empty for such sparse or wide rows.
+
+    Examples
+    --------
+    >>> table = {"age": [20, 22, 27, 61, 65], "plan": ["free", "free", "paid", "paid", "paid"]}
+    >>> found = ckmeans.summary(table, ckmeans.kmeans({"age": table["age"]}, 2))
+    >>> found.marks[0], found.columns["plan"].tolist()
+    (('age', 'plan'), ['free', 'paid'])
+    """
 
     size: NDArray[np.int64]
     share: NDArray[np.float64]
@@ -40,7 +64,20 @@ class Summary(Frozen):
     _described: tuple[str, ...]
 
     def to_dict(self) -> dict[str, list[Any]]:
-        """Doc."""
+        """Return the table in the form that `pandas.DataFrame` and `polars.DataFrame` take.
+
+        Returns
+        -------
+        dict of str to list
+            "cluster", "size", "share", "exemplar", "marks", and then each column. A column that has
+            one of those names gets an underscore after it.
+
+        Examples
+        --------
+        >>> x = {"x": [1, 3, 10]}
+        >>> ckmeans.summary(x, ckmeans.kmeans(x, 2)).to_dict()["x"]
+        [2.0, 10.0]
+        """
         table: dict[str, list[Any]] = {"cluster": list(range(len(self.size)))}
         table |= {name: getattr(self, name).tolist() for name in _FIELDS[:-1]}
         table["marks"] = [list(own) for own in self.marks]
@@ -158,7 +195,46 @@ def _exemplars(fitted: Fitted, k: int) -> NDArray[np.int64]:
 def summary(
     X: Any, fit: Clustering, *, weights: Any = None, feature_names: Iterable[Any] | None = None
 ) -> Summary:
-    """Doc."""
+    """Describe each cluster in the caller's own columns and units.
+
+    The figures are those of a group-by on all rows. Missing cells are left out of them.
+
+    Parameters
+    ----------
+    X : array, data frame or sparse matrix of shape (n, d)
+        The rows that were fitted, in the same order. A data frame may have more columns, which are
+        described too.
+    fit : Clustering
+        Their clustering. Its metric, scale, categories and rule for missing cells apply.
+    weights : array of shape (n,), optional
+        The weights that the fit had. A fit does not keep them.
+    feature_names : iterable of str, optional
+        A name for each column of the fit, such as the terms of a tf-idf matrix.
+
+    Returns
+    -------
+    Summary
+        One row per cluster. It prints as a table.
+
+    Raises
+    ------
+    ValueError
+        If X does not have the rows and columns of the fit.
+    TypeError
+        If `fit` is not a `Clustering`.
+
+    Examples
+    --------
+    >>> table = {"age": [20, 22, 27, 61, 65], "plan": ["free", "free", "paid", "paid", "paid"]}
+    >>> ckmeans.summary(table, ckmeans.kmeans({"age": table["age"]}, 2))
+    5 rows in 2 clusters
+    cluster  size  share  exemplar   age  plan
+          0     3  60.0%         1  23.0  free
+          1     2  40.0%         3  63.0  paid
+    What sets each apart:
+    0: low age, plan = free (67%)
+    1: high age, plan = paid (100%)
+    """
     X = collected(X)
     fitted = read_fitted(X, checked_fit(fit), weights)
     rows, groups = fitted.rows, Groups(fitted.labels, fit.k, fitted.rows.weights)

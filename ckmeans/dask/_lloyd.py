@@ -231,12 +231,63 @@ def kmeans(
 ) -> LazyClustering:
     """Cluster the rows of a Dask array or data frame without gathering them.
 
-    The arguments are those of `ckmeans.kmeans`. Unless `init` holds centres, the default search
-    runs on a weighted sample, and a few passes over all rows finish. From given centres, Lloyd's
-    algorithm runs on all rows. `weights` may be a Dask array or series, or the name of a column of
-    X, which is then not clustered. `n_threads` is per task.
+    The default search runs on a weighted sample, and a few passes over all rows finish. From given
+    centres, Lloyd's algorithm runs on all rows. Every pass reads X once, so persist it first if it
+    fits in the workers' memory.
 
-    Every pass reads X once, so persist it first if it fits in the workers' memory.
+    Parameters
+    ----------
+    X : Dask array or data frame of shape (n, d)
+        The rows.
+    k : int, optional
+        The number of clusters. It may be left out if `init` holds centres.
+    init : str or array of shape (k, d), default "k-means++"
+        The start, as for `ckmeans.kmeans`.
+    weights : str, array or series of shape (n,), optional
+        One weight per row. The safest form is the name of a column of X, which is then not
+        clustered.
+    metric : str, default "euclidean"
+        Or "cosine", or "correlation".
+    standardize : bool, default False
+        Measure each column in its sample standard deviations.
+    effort : float, default 1.0
+        Scales the work of the search, as for `kmeans`.
+    n_init : int, default 1
+        The number of searches of the sample.
+    max_iter : int, default 300
+        The most passes over all rows.
+    tol : float, default 1e-4
+        The tolerance on the shift of the centres, as for `ckmeans.kmeans`.
+    seed : int or numpy.random.Generator, optional
+        One seed gives one result for the same blocks, on any scheduler.
+    nan : str, default "raise"
+        "omit" leaves out rows with NaN, and labels them -1.
+    n_threads : int, default 1
+        The threads of each task.
+    callback : callable, optional
+        Is called after each pass, as for `ckmeans.kmeans`.
+
+    Returns
+    -------
+    LazyClustering
+        A `Clustering` whose labels are a Dask array.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad, or the weights cannot be paired with their rows for certain.
+
+    Warns
+    -----
+    ClusteringWarning
+        If X has fewer than k distinct rows, or the run reaches `max_iter`.
+
+    Examples
+    --------
+    >>> import dask.array as da
+    >>> X = da.from_array(np.array([[0.0, 0], [0, 2], [9, 8], [9, 10]]), chunks=(2, 2))
+    >>> ckmeans.dask.kmeans(X, 2).centers.tolist()
+    [[0.0, 1.0], [9.0, 9.0]]
     """
     metric = arguments.one_of("metric", metric, arguments.METRICS)
     if metric == "manhattan" or (isinstance(nan, str) and nan == "ignore"):

@@ -28,7 +28,21 @@ def _add_labels(part: Any, fit: Clustering, name: str) -> Any:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LazyClustering(Clustering):
-    """A `Clustering` whose `labels` is a Dask array, and which answers Dask input lazily."""
+    """The result of `ckmeans.dask.kmeans`: a `Clustering` that answers Dask input lazily.
+
+    Attributes
+    ----------
+    labels : Dask array of shape (n,)
+        Each row's cluster. `save` computes it. Reading it warns if a shuffle orders the rows anew
+        in every run.
+
+    Examples
+    --------
+    >>> import dask.array as da
+    >>> X = da.from_array(np.array([[0.0, 0], [0, 2], [9, 8], [9, 10]]), chunks=(2, 2))
+    >>> ckmeans.dask.kmeans(X, 2).labels.compute().tolist()
+    [0, 0, 1, 1]
+    """
 
     _is_unordered: bool = False
 
@@ -47,22 +61,92 @@ class LazyClustering(Clustering):
         return blocks
 
     def predict(self, X: Any) -> Any:
-        """Return the nearest centre of each row."""
+        """Return each row's nearest centre.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n, d)
+            New rows, in Dask or in memory.
+
+        Returns
+        -------
+        array of shape (n,)
+            A lazy Dask array, if X is in Dask.
+
+        Raises
+        ------
+        ValueError
+            If X lacks a column of the fit.
+
+        Examples
+        --------
+        >>> import dask.array as da
+        >>> X = da.from_array(np.array([[0.0, 0], [0, 2], [9, 8], [9, 10]]), chunks=(2, 2))
+        >>> ckmeans.dask.kmeans(X, 2).predict(X).compute().tolist()
+        [0, 0, 1, 1]
+        """
         if not dask.is_dask_collection(X):
             return super().predict(X)
         return self._blocks(X).stack(tasks.label, np.empty(0, np.int32), self.centers)
 
     def transform(self, X: Any) -> Any:
-        """Return the (n, k) distances from rows to centres."""
+        """Return the distance from each row to each centre.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n, d)
+            New rows, in Dask or in memory.
+
+        Returns
+        -------
+        array of shape (n, k)
+            A lazy Dask array, if X is in Dask.
+
+        Raises
+        ------
+        ValueError
+            If X lacks a column of the fit.
+
+        Examples
+        --------
+        >>> import dask.array as da
+        >>> X = da.from_array(np.array([[0.0, 0], [0, 2], [9, 8], [9, 10]]), chunks=(2, 2))
+        >>> ckmeans.dask.kmeans(X, 2).transform(X).compute().shape
+        (4, 2)
+        """
         if not dask.is_dask_collection(X):
             return super().transform(X)
         blocks = self._blocks(X)
         return blocks.stack(tasks.transform, np.empty((0, self.k), blocks.dtype), self.centers)
 
     def with_labels(self, X: Any, name: str = "label") -> Any:
-        """Return the Dask frame X with one more column: each row's nearest centre.
+        """Return a Dask data frame with one more column, for each row's nearest centre.
 
         A row and its label come from one task, so this is safe after a shuffle or a merge.
+
+        Parameters
+        ----------
+        X : Dask data frame
+            The rows.
+        name : str, default "label"
+            The name of the new column.
+
+        Returns
+        -------
+        Dask data frame
+            X with that column.
+
+        Raises
+        ------
+        TypeError
+            If X is not a Dask data frame.
+
+        Examples
+        --------
+        >>> import dask.dataframe as dd
+        >>> frame = dd.from_dict({"x": [1.0, 2.0, 9.0]}, npartitions=1)
+        >>> ckmeans.dask.kmeans(frame, 2).with_labels(frame).label.compute().tolist()
+        [0, 0, 1]
         """
         if not is_frame(X) or X.ndim != 2:
             raise TypeError(f"X must be a Dask data frame, not {type(X).__name__}")

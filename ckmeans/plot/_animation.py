@@ -45,10 +45,39 @@ def animate(
     interval: float = 500,
     ax: Axes | None = None,
 ) -> FuncAnimation:
-    """Play a fit that had ``history=True``, on the rows that it was fitted to.
+    """Play a run, iteration by iteration.
 
-    `interval` is in milliseconds. A run of over 60 iterations is shown at 60 of them, the early
-    ones closest together. Call ``.save("run.gif")`` on the result, or show it in a notebook.
+    A run of over 60 iterations is shown at 60 of them, with the early ones closest together.
+
+    Parameters
+    ----------
+    fit : Clustering
+        A result that was made with ``history=True``.
+    X : array or data frame of shape (n, d)
+        The rows that were fitted.
+    columns : pair of names or positions, optional
+        The two columns to draw. Without it, more than two columns are shown by their first two
+        principal components.
+    interval : float, default 500
+        The milliseconds between frames.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.animation.FuncAnimation
+        It plays in a notebook, and its `save` writes a GIF.
+
+    Raises
+    ------
+    ValueError
+        If the fit has no history, or X has another number of rows.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(90, 2)) + np.arange(90)[:, None] % 3 * 8
+    >>> fit = ckmeans.kmeans(X, init=X[:9:3], history=True)
+    >>> ckmeans.plot.animate(fit, X).save("run.gif", dpi=30)
     """
     history, rows = history_of(fit), read(fit, X)
     if rows.n != len(fit.labels):

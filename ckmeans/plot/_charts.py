@@ -26,7 +26,30 @@ def history_of(fit: Clustering) -> History:
 
 
 def convergence(fit: Clustering, *, ax: Axes | None = None) -> Axes:
-    """Draw the total and each cluster's sum of squares by iteration. Needs ``history=True``."""
+    """Draw the total and each cluster's sum of squares, by iteration.
+
+    Parameters
+    ----------
+    fit : Clustering
+        A result that was made with ``history=True``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If the fit has no history.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(90, 2)) + np.arange(90)[:, None] % 3 * 8
+    >>> ax = ckmeans.plot.convergence(ckmeans.kmeans(X, 4, method="lloyd", history=True))
+    """
     withinss, ax = history_of(fit).withinss, style.panel(ax)
     few, marker = fit.k <= len(style.PALETTE), "o" if len(withinss) <= 30 else ""
     ax.plot(
@@ -65,7 +88,31 @@ def convergence(fit: Clustering, *, ax: Axes | None = None) -> Axes:
 
 
 def elbow(choice: KChoice, *, ax: Axes | None = None) -> Axes:
-    """Draw inertia against k on a log scale, the criterion's scores, and the chosen k."""
+    """Draw the inertia and the criterion's score against k, and mark the chosen k.
+
+    Parameters
+    ----------
+    choice : KChoice
+        A result of `choose_k`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If `choice` is something else.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(90, 2)) + np.arange(90)[:, None] % 3 * 8
+    >>> ckmeans.plot.elbow(ckmeans.choose_k(X, "auto", seed=0)).get_title()
+    'k = 3, by combined'
+    """
     if not isinstance(choice, KChoice):
         raise TypeError(f"choice must be a result of choose_k, not {type(choice).__name__}")
     ax, scores, size = (
@@ -99,7 +146,36 @@ def elbow(choice: KChoice, *, ax: Axes | None = None) -> Axes:
 
 
 def silhouette(fit: Clustering, X: Any, *, ax: Axes | None = None) -> Axes:
-    """Draw each cluster's silhouettes, highest first. Above 10,000 rows each cluster is sampled."""
+    """Draw each cluster's silhouettes, highest first, for any kind of fit.
+
+    Above 10,000 rows each cluster is sampled.
+
+    Parameters
+    ----------
+    fit : Clustering
+        The result to draw.
+    X : array or data frame of shape (n, d)
+        The fitted rows, or others with the same columns.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If the rows are in fewer than two clusters.
+    TypeError
+        If they are sparse.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(90, 2)) + np.arange(90)[:, None] % 3 * 8
+    >>> ax = ckmeans.plot.silhouette(ckmeans.kmeans(X, 3), X)
+    """
     rows = read_any(fit, X)
     labels = labels_for(rows, fit)
     if np.count_nonzero(np.bincount(labels + 1)[1:]) < 2:
@@ -129,7 +205,30 @@ def silhouette(fit: Clustering, X: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def stability(scores: Any, *, ax: Axes | None = None) -> Axes:
-    """Doc."""
+    """Draw each cluster's stability as a bar, against the levels of 0.6 and 0.85.
+
+    Parameters
+    ----------
+    scores : array of shape (k,)
+        What `ckmeans.stability` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If `scores` is something else.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(90, 2)) + np.arange(90)[:, None] % 3 * 8
+    >>> ax = ckmeans.plot.stability(ckmeans.stability(X, ckmeans.kmeans(X, 4)))
+    """
     values = np.asarray(scores)
     if values.dtype.kind != "f" or values.ndim != 1 or not len(values):
         raise TypeError(

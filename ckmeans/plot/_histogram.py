@@ -53,7 +53,35 @@ def _title_axis(ax: Axes, fit: Clustering, timeline: Timeline | None) -> None:
 
 
 def histogram(fit: Clustering, x: Any, *, bins: Any = 60, ax: Axes | None = None) -> Axes:
-    """Doc."""
+    """Draw one column's distribution, coloured by class, with its breaks.
+
+    Parameters
+    ----------
+    fit : Clustering
+        A result for one column of numbers, dates or durations.
+    x : array or series of shape (n,)
+        The values. Times are shown in the zone that the fit had.
+    bins : int, str or array, default 60
+        As for `numpy.histogram`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If the fit has several columns.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).lognormal(size=500)
+    >>> ckmeans.plot.histogram(ckmeans.kmeans_1d(x, 4), x).get_title()
+    '4 classes'
+    """
     if checked_fit(fit).centers.size != fit.k:
         raise ValueError("fit must be of one column for a histogram")
     timeline = fit._timeline if isinstance(fit, Clustering1D) else None

@@ -116,10 +116,41 @@ def clusters(
     names: Iterable[object] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the rows of X by cluster, with the centres.
+    """Draw the rows in a plane, coloured by cluster, with the centres.
 
-    `columns` picks two columns by name or position. Without it, more than two columns are shown by
-    their first two principal components. `names` has one text per row, for up to 500 rows.
+    Above 50,000 rows a sample of every cluster is drawn, and the title says so.
+
+    Parameters
+    ----------
+    fit : Clustering
+        The result to draw.
+    X : array or data frame of shape (n, d)
+        The fitted rows, or others with the same columns.
+    columns : pair of names or positions, optional
+        The two columns to draw. Without it, more than two columns are shown by their first two
+        principal components.
+    names : iterable, optional
+        A text to write beside each row, for up to 500 rows.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If the rows are sparse, or the fit is of categories or dates.
+    ValueError
+        If a column is not one of the fit's.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(90, 2)) + np.arange(90)[:, None] % 3 * 8
+    >>> ax = ckmeans.plot.clusters(ckmeans.kmeans(X, 3), X)
+    >>> ax.figure.savefig("clusters.png")
     """
     rows = read(fit, X)
     plane, texts = Plane(fit, rows, columns), None if names is None else list(map(str, names))
@@ -146,7 +177,37 @@ def compare(
     *,
     columns: Sequence[int | str] | None = None,
 ) -> Figure:
-    """Draw several fits of X side by side, in one plane. The text keys of a mapping are titles."""
+    """Draw several fits of the same rows side by side. A cluster keeps its colour.
+
+    Parameters
+    ----------
+    fits : iterable or mapping of Clustering
+        The results to draw. The text keys of a mapping are their titles.
+    X : array or data frame of shape (n, d)
+        The fitted rows, or others with the same columns.
+    columns : pair of names or positions, optional
+        The two columns to draw. Without it, more than two columns are shown by their first two
+        principal components.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A new figure, with one panel per fit.
+
+    Raises
+    ------
+    TypeError
+        If the rows are sparse, or the fit is of categories or dates.
+    ValueError
+        If a column is not one of the fit's.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(90, 2)) + np.arange(90)[:, None] % 3 * 8
+    >>> figure = ckmeans.plot.compare([ckmeans.kmeans(X, k) for k in (2, 3)], X)
+    >>> len(figure.axes)
+    2
+    """
     pairs = list(fits.items() if isinstance(fits, Mapping) else enumerate(fits))
     if not pairs:
         raise ValueError("fits is empty")
@@ -179,7 +240,36 @@ def compare(
 def sizes(
     fit: Clustering, *, columns: Sequence[int | str] | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Draw a circle at each centre, with an area in proportion to the cluster's number of rows."""
+    """Draw a circle at each centre, with an area in proportion to the cluster's number of rows.
+
+    Parameters
+    ----------
+    fit : Clustering
+        The result to draw.
+    columns : pair of names or positions, optional
+        The two columns to draw. Without it, more than two columns are shown by their first two
+        principal components.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If the rows are sparse, or the fit is of categories or dates.
+    ValueError
+        If a column is not one of the fit's.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(90, 2)) + np.arange(90)[:, None] % 3 * 8
+    >>> ckmeans.plot.sizes(ckmeans.kmeans(X, 3)).get_title()
+    'Cluster sizes, 30 to 30 rows'
+    """
     plane = Plane(fit, read(fit, checked_fit(fit).centers), columns)
     centers, ax = plane.project(fit.centers), style.panel(ax)
     room = ax.bbox.width * ax.bbox.height * (72 / ax.figure.dpi) ** 2

@@ -78,7 +78,38 @@ def _draw_cells(ax: Axes, columns: list[Column], clusters: list[int]) -> None:
 
 
 def profiles(fit: Clustering, X: Any, *, ax: Axes | None = None) -> Axes:
-    """Doc."""
+    """Draw a table of each cluster's mean, or commonest value and its share, in each column.
+
+    The figures are exact, and every row counts alike. A cell's colour is how far it lies above or
+    below the same figure for all rows. Of over 30 columns, those that differ most are drawn, and of
+    over 20 clusters the largest. Lines under the table say what was left out, missing cells too.
+
+    Parameters
+    ----------
+    fit : Clustering
+        The result to draw.
+    X : array or data frame of shape (n, d)
+        The fitted rows, or others with the same columns.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If X lacks a column of the fit.
+    TypeError
+        If it is sparse.
+
+    Examples
+    --------
+    >>> table = {"age": [20, 24, 61, 65], "plan": ["free", "free", "paid", "paid"]}
+    >>> ax = ckmeans.plot.profiles(ckmeans.kprototypes(table, 2), table)
+    """
     X = collected(X)
     rows = read_any(fit, X)
     groups = Groups(labels_for(rows, fit), fit.k, None)

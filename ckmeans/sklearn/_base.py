@@ -171,26 +171,93 @@ class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         return labels, float(squares.sum() if rows.weights is None else squares @ rows.weights)
 
     def predict(self, X: Any) -> NDArray[np.int32]:
-        """Return the index of each row's nearest centre."""
+        """Return each row's nearest centre.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        array of shape (n_samples,)
+            The labels.
+        """
         check_is_fitted(self)
         return _core.label(self._read(X, reset=False)[1], self.cluster_centers_, None)
 
     def transform(self, X: Any) -> NDArray[Any]:
-        """Return the (n_samples, n_clusters) distances from rows to centres."""
+        """Return the distance from each row to each centre.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        array of shape (n_samples, n_clusters)
+            The distances, not squared.
+        """
         check_is_fitted(self)
         return _core.transform(self._read(X, reset=False)[1], self.cluster_centers_, None)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Return minus the sum of squared distances from rows to their nearest centres."""
+        """Return minus the sum of squared distances from the rows to their nearest centres.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows.
+        y : None
+            Is ignored.
+        sample_weight : array of shape (n_samples,), optional
+            One weight per row, not negative.
+
+        Returns
+        -------
+        float
+            The score. Higher is better.
+        """
         check_is_fitted(self)
         return -self._measure(self._read(X, sample_weight, reset=False)[1])[1]
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> NDArray[np.int32]:
-        """Fit, and return `labels_`."""
+        """Fit, and return `labels_`.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows.
+        y : None
+            Is ignored.
+        sample_weight : array of shape (n_samples,), optional
+            One weight per row, not negative.
+
+        Returns
+        -------
+        array of shape (n_samples,)
+            The labels.
+        """
         labels: NDArray[np.int32] = self.fit(X, sample_weight=sample_weight).labels_
         return labels
 
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
-        """Fit, and return the distances from the rows to the centres."""
+        """Fit, and return the distance from each row to each centre.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows.
+        y : None
+            Is ignored.
+        sample_weight : array of shape (n_samples,), optional
+            One weight per row, not negative.
+
+        Returns
+        -------
+        array of shape (n_samples, n_clusters)
+            The distances, not squared.
+        """
         X = collected(X)
         return self.fit(X, sample_weight=sample_weight).transform(X)

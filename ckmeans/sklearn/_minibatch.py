@@ -55,8 +55,53 @@ class _Watcher:
 class MiniBatchKMeans(Estimator):
     """scikit-learn's `MiniBatchKMeans`, with its parameters and attributes, on the ckmeans core.
 
-    The start is searched in a sample, and a small cluster far from the others keeps its centre
-    whatever `reassignment_ratio` is.
+    Parameters
+    ----------
+    n_clusters : int, default 8
+        The number of clusters.
+    init : str, array or callable, default "k-means++"
+        The start: one that `ckmeans.kmeans` takes, or a function of X, `n_clusters` and
+        `random_state`.
+    max_iter : int, default 100
+        The most passes over the rows.
+    batch_size : int, default 1024
+        The rows in a mini-batch.
+    verbose : int, default 0
+        If it is true, print the inertia at each iteration.
+    compute_labels : bool, default True
+        Whether `partial_fit` labels its batch.
+    random_state : int or numpy.random.RandomState, optional
+        Repeats a fit.
+    tol : float, default 0.0
+        If positive, stop once the centres shift by less than this, relative to the variance of X.
+    max_no_improvement : int or None, default 10
+        Stop after so many mini-batches without a lower smoothed inertia.
+    init_size : int, optional
+        The rows of the sample in which the start is searched.
+    n_init : int or "auto", default "auto"
+        The number of searches. "auto" is 1, or 3 if the start is "random" or a function.
+    reassignment_ratio : float, default 0.01
+        A centre with less than this share of the largest weight is moved, unless its cluster lies
+        far from the others.
+
+    Attributes
+    ----------
+    cluster_centers_ : array of shape (n_clusters, n_features)
+        The centres. They are the whole model, and may be replaced.
+    labels_ : array of shape (n_samples,)
+        Each row's cluster.
+    inertia_ : float
+        The weighted sum of squared distances.
+    n_iter_ : int
+        The number of iterations.
+    n_steps_ : int
+        The number of mini-batches.
+
+    Examples
+    --------
+    >>> X = [[0, 0], [0, 2], [9, 8], [9, 10]]
+    >>> ckmeans.sklearn.MiniBatchKMeans(2).partial_fit(X).predict([[8, 8]]).tolist()
+    [1]
     """
 
     _AUTO_STARTS = 3
@@ -136,7 +181,22 @@ class MiniBatchKMeans(Estimator):
         return replace(plan, given=start.centers.astype(np.float64))
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Cluster the rows of X from random batches."""
+        """Cluster the rows of X from random mini-batches.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows.
+        y : None
+            Is ignored.
+        sample_weight : array of shape (n_samples,), optional
+            One weight per row, not negative.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         self._check_parameters()
         X, rows = self._read(X, sample_weight, reset=True)
         batch_size = min(self.batch_size, rows.n)
@@ -167,7 +227,22 @@ class MiniBatchKMeans(Estimator):
         self.cluster_centers_ = best.astype(rows.dtype)
 
     def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Take one step with this batch. The first needs at least `n_clusters` rows."""
+        """Take one step with this batch. The first needs at least `n_clusters` rows.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows.
+        y : None
+            Is ignored.
+        sample_weight : array of shape (n_samples,), optional
+            One weight per row, not negative.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         self._check_parameters()
         first = not hasattr(self, "cluster_centers_")
         X, rows = self._read(X, sample_weight, reset=first or not hasattr(self, "n_features_in_"))

@@ -142,16 +142,66 @@ class _Modes(ClusterMixin, BaseEstimator):
         return _as_unsigned(self._prototypes.predict(X))
 
     def fit_predict(self, X: Any, y: Any = None, **arguments: Any) -> NDArray[Any]:
-        """Fit, and return `labels_`."""
+        """Fit, and return `labels_`.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_samples, n_features)
+            The table.
+        y : None
+            Is ignored.
+        **arguments
+            The other arguments of `fit`.
+
+        Returns
+        -------
+        array of shape (n_samples,)
+            The labels.
+        """
         labels: NDArray[Any] = self.fit(X, **arguments).labels_
         return labels
 
 
 class KModes(_Modes):
-    """The kmodes package's `KModes` on the ckmeans core.
+    """The kmodes package's `KModes`, on the ckmeans core.
 
-    "Cao" and "Huang" both start from rows drawn by cost. `n_init` scales one search instead of
-    restarting it, and `n_jobs` changes nothing.
+    Parameters
+    ----------
+    n_clusters : int, default 8
+        The number of clusters.
+    max_iter : int, default 100
+        The most iterations.
+    cat_dissim : callable, optional
+        None, or the kmodes package's `matching_dissim`. No other is supported.
+    init : str or array, default "Cao"
+        "Cao" and "Huang" both start from rows drawn by cost, and "Cao" always draws the same ones.
+        Or "random", or the centres, as values or as codes.
+    n_init : int, default 10
+        Scales one search, in place of restarting it.
+    verbose : int, default 0
+        If it is true, print the inertia at each iteration.
+    random_state : int or numpy.random.RandomState, optional
+        Repeats a fit.
+    n_jobs : int, default 1
+        Changes nothing. Limit the threads with threadpoolctl.
+
+    Attributes
+    ----------
+    cluster_centroids_ : array of shape (n_clusters, n_features)
+        The centres.
+    labels_ : array of shape (n_samples,)
+        Each row's cluster.
+    cost_ : float
+        The sum of the rows' costs.
+    n_iter_ : int
+        The number of iterations.
+    epoch_costs_ : list of float
+        The cost after each of them.
+
+    Examples
+    --------
+    >>> ckmeans.sklearn.KModes(2).fit_predict([["a", "x"], ["a", "x"], ["b", "y"]]).tolist()
+    [0, 0, 1]
     """
 
     def __init__(
@@ -177,7 +227,24 @@ class KModes(_Modes):
     def fit(
         self, X: Any, y: Any = None, sample_weight: Any = None, categorical: Any = None
     ) -> Self:
-        """Cluster the rows of X. All columns are categories, whatever `categorical` says."""
+        """Cluster the rows of X, whose columns all count as categories.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_samples, n_features)
+            The table.
+        y : None
+            Is ignored.
+        sample_weight : array of shape (n_samples,), optional
+            One weight per row, not negative.
+        categorical : list, optional
+            Is ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         X, init = collected(X), self.init
         with _raising_as_the_package():
             if isinstance(init, list | np.ndarray):
@@ -187,7 +254,20 @@ class KModes(_Modes):
         return self
 
     def predict(self, X: Any, categorical: Any = None) -> NDArray[Any]:
-        """Return the index of each row's nearest centre."""
+        """Return each row's nearest centre.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_samples, n_features)
+            The table.
+        categorical : list, optional
+            Is ignored.
+
+        Returns
+        -------
+        array of shape (n_samples,)
+            The labels.
+        """
         return self._predict(X)
 
 
@@ -228,10 +308,53 @@ def _join_pair(init: list[Any], rows: Rows) -> Any:
 
 
 class KPrototypes(_Modes):
-    """The kmodes package's `KPrototypes` on the ckmeans core, with the differences of `KModes`.
+    """The kmodes package's `KPrototypes`, on the ckmeans core.
 
-    As there, `cluster_centroids_` has the numeric columns first, and `gamma` is by default half of
-    their mean standard deviation. After a fit, `gamma` and `gamma_` hold the one that was used.
+    Parameters
+    ----------
+    n_clusters : int, default 8
+        The number of clusters.
+    max_iter : int, default 100
+        The most iterations.
+    num_dissim : callable, optional
+        None, or the kmodes package's `euclidean_dissim`. No other is supported.
+    cat_dissim : callable, optional
+        None, or the kmodes package's `matching_dissim`. No other is supported.
+    init : str or array, default "Cao"
+        "Cao" and "Huang" both start from rows drawn by cost, and "Cao" always draws the same ones.
+        Or "random", or the centres, as values or as codes.
+    n_init : int, default 10
+        Scales one search, in place of restarting it.
+    gamma : float, optional
+        What one differing category costs. By default it is half the mean standard deviation of the
+        numeric columns. After a fit it holds the value that was used.
+    verbose : int, default 0
+        If it is true, print the inertia at each iteration.
+    random_state : int or numpy.random.RandomState, optional
+        Repeats a fit.
+    n_jobs : int, default 1
+        Changes nothing. Limit the threads with threadpoolctl.
+
+    Attributes
+    ----------
+    cluster_centroids_ : array of shape (n_clusters, n_features)
+        The centres, with the numeric columns first.
+    labels_ : array of shape (n_samples,)
+        Each row's cluster.
+    cost_ : float
+        The sum of the rows' costs.
+    n_iter_ : int
+        The number of iterations.
+    epoch_costs_ : list of float
+        The cost after each of them.
+    gamma_ : float
+        The `gamma` that was used.
+
+    Examples
+    --------
+    >>> model = ckmeans.sklearn.KPrototypes(2)
+    >>> model.fit_predict([[1.0, "a"], [2.0, "a"], [9.0, "b"]], categorical=[1]).tolist()
+    [0, 0, 1]
     """
 
     def __init__(
@@ -261,7 +384,25 @@ class KPrototypes(_Modes):
     def fit(
         self, X: Any, y: Any = None, categorical: Any = None, sample_weight: Any = None
     ) -> Self:
-        """Cluster the rows of X. Without `categorical`, text and categorical columns are taken."""
+        """Cluster the rows of X.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_samples, n_features)
+            The table.
+        y : None
+            Is ignored.
+        categorical : list of int or str, optional
+            The columns that are categories. Integers are positions. By default, those of text and
+            of categorical types.
+        sample_weight : array of shape (n_samples,), optional
+            One weight per row, not negative.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         _check_dissimilarity("num_dissim", self.num_dissim, "euclidean_dissim")
         X, init, categorical = collected(X), self.init, _as_positions(categorical)
         # The package leaves the gamma that it chose in the parameter. A new fit chooses again.
@@ -279,5 +420,18 @@ class KPrototypes(_Modes):
         return self
 
     def predict(self, X: Any, categorical: Any = None) -> NDArray[Any]:
-        """Return the index of each row's nearest centre. The fit's categorical columns apply."""
+        """Return each row's nearest centre. The fit's categorical columns apply.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_samples, n_features)
+            The table.
+        categorical : list, optional
+            Is ignored.
+
+        Returns
+        -------
+        array of shape (n_samples,)
+            The labels.
+        """
         return self._predict(X)

@@ -71,5 +71,5 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_reference_covers_the_public_names():
-    reference = (ROOT / "docs" / "api.md").read_text("utf-8")
-    assert [name for name in ckmeans.__all__ if name not in reference] == []
+    reference = (ROOT / "docs" / "reference" / "ckmeans.md").read_text("utf-8")
+    assert sorted(re.findall(r"::: ckmeans\.(\w+)", reference)) == sorted(ckmeans.__all__)
