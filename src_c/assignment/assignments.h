@@ -29,8 +29,9 @@ typedef struct {
 enum { CKM_LONGEST_SHORTLIST = 16 };
 
 /* The nearest centre among the `width` that were nearest to the row at the last restart
- * (shortlisted.c). The state must then be restarted. */
-void ckm_assign_by_shortlists(ckm_state *state, int64_t width);
+ * (shortlisted.c). Unless `list_room` is 0, a restart may look at only so many centres near the
+ * row's own. The state must then be restarted. */
+void ckm_assign_by_shortlists(ckm_state *state, int64_t width, int64_t list_room);
 
 /* NULL if the state has another assignment. */
 const ckm_shortlists *ckm_shortlists_of(const ckm_state *state);

@@ -1,13 +1,19 @@
 /* Each row looks only at the few centres that were nearest to it at the last restart, and at its
- * own. In many columns these are far better candidates than the centres near its own centre. A
- * restart is a full scan, so the labels are exact then, and approximate afterwards. */
+ * own. In many columns these are far better candidates than the centres near its own centre.
+ *
+ * A restart scans all centres. Among thousands it scans only a long list of those near the row's
+ * own, unless some probe rows show that this misses too much. */
 #include "assignment/assignments.h"
 
-enum { NEIGHBORS = 8 };
+enum { NEIGHBORS = 8, PROBES = 256 };
+/* The share of the cost that lists may miss, at the start and later. On embeddings they miss 0.05
+ * and 0.02. Where clusters lie far apart and at equal distances, they can miss many times that. */
+static const double MOST_MISSED_AT_FIRST = 0.1, MOST_MISSED = 0.03;
 
 typedef struct {
     ckm_state *state;
     ckm_shortlists lists;
+    ckm_near nearby; /* has no room if every restart is a full scan */
     int64_t room, n_tasks;
     int32_t *neighbors;       /* per cluster: itself, then those on most of its rows' shortlists */
     int32_t *starts, *roster; /* the rows, by cluster */
@@ -16,10 +22,12 @@ typedef struct {
 
 static const ckm_assignment by_shortlists;
 
-/* The projection about halves a scan. With sparse rows, most of the time goes to the dense centres.
- */
+/* The projection about halves a full scan. With sparse rows, most of the time goes to the dense
+ * centres. */
 static double pass_work(const ckm_state *state) {
-    return ckm_pass_work(state->rows, state->k / 2) + 32 * (double)(state->k * state->rows->d);
+    const shortlists *self = state->of_assignment;
+    int64_t scanned = self->nearby.room ? self->nearby.room : state->k / 2;
+    return ckm_pass_work(state->rows, scanned) + 32 * (double)(state->k * state->rows->d);
 }
 
 static void elect_neighbors(const shortlists *self, int32_t cluster, int32_t *votes) {
@@ -56,19 +64,78 @@ static void elect_for_some(void *job, int64_t task, int worker) {
         elect_neighbors(self, (int32_t)c, self->votes + worker * self->state->capacity);
 }
 
-static void restart(ckm_state *state) {
-    shortlists *self = state->of_assignment;
-    ckm_finder *finder = &state->tracker.finder;
-    int64_t n = state->rows->n, width = self->lists.width = CKM_MIN(self->room, state->k);
-    ckm_finder_load(finder, state->k, NULL);
-    ckm_finder_rank(finder, width, self->lists.centers, NULL);
+static void take_nearest(const shortlists *self) {
+    ckm_state *state = self->state;
+    for (int64_t row = 0; row < state->rows->n && !state->context->status; row++)
+        state->labels[row] =
+            ckm_is_omitted(state->rows, row) ? -1 : self->lists.centers[row * self->lists.width];
+}
+
+static void conclude_restart(shortlists *self) {
+    ckm_state *state = self->state;
     if (state->context->status) return;
-    for (int64_t row = 0; row < n; row++) state->labels[row] = self->lists.centers[row * width];
-    ckm_sort_by_label(state->labels, n, state->k, self->starts, self->roster);
-    double work = 8 * (double)(n * width);
+    ckm_sort_by_label(state->labels, state->rows->n, state->k, self->starts, self->roster);
+    double work = 8 * (double)(state->rows->n * self->lists.width);
     self->n_tasks = ckm_task_count(state->context, state->k, work);
     ckm_parallel(state->context, self->n_tasks, work, elect_for_some, self);
     state->work += pass_work(state);
+}
+
+static void scan_first(shortlists *self, int64_t count) {
+    ckm_finder *finder = &self->state->tracker.finder;
+    ckm_finder_load(finder, count, NULL);
+    ckm_finder_rank(finder, self->lists.width, self->lists.centers, NULL);
+    take_nearest(self);
+}
+
+/* The share by which evenly spaced rows cost more under their labels than at their nearest centres.
+ */
+static double measure_missed(const shortlists *self) {
+    const ckm_state *state = self->state;
+    const ckm_finder *finder = &state->tracker.finder;
+    ckm_tile *tile = finder->tiles;
+    double ours = 0, least = 0;
+    for (int64_t i = 0; i < PROBES && !state->context->status;) {
+        for (tile->count = 0; i < PROBES && tile->count < finder->kernels->tile_rows; i++) {
+            tile->rows[tile->count] = state->rows->n * i / PROBES;
+            tile->count += !ckm_is_omitted(state->rows, tile->rows[tile->count]);
+        }
+        if (tile->count) ckm_tile_nearest(finder, tile, NULL, state->k);
+        for (int lane = 0; lane < tile->count; lane++) {
+            int64_t row = tile->rows[lane];
+            ours += ckm_exact_distance(finder, row, state->labels[row]);
+            least += ckm_exact_distance(finder, row, tile->labels[lane]);
+        }
+    }
+    return ours > least ? ours / least - 1 : 0;
+}
+
+/* Scans the lists of the rows' present centres. Returns whether that missed little enough. */
+static bool scan_lists(shortlists *self, double most_missed) {
+    ckm_near_relist(&self->nearby, self->state->k, self->nearby.room);
+    ckm_near_rank(&self->nearby, self->state->labels, self->lists.width, self->lists.centers);
+    take_nearest(self);
+    return measure_missed(self) <= most_missed;
+}
+
+static bool has_lists(const shortlists *self) {
+    return self->nearby.room && self->state->k > 2 * self->nearby.room;
+}
+
+static void restart_near(ckm_state *state) {
+    shortlists *self = state->of_assignment;
+    self->lists.width = CKM_MIN(self->room, state->k);
+    if (!has_lists(self) || !scan_lists(self, MOST_MISSED)) scan_first(self, state->k);
+    conclude_restart(self);
+}
+
+/* Without labels to go by, the nearest of the first few centres leads each row to a list. */
+static void restart(ckm_state *state) {
+    shortlists *self = state->of_assignment;
+    self->lists.width = CKM_MIN(self->room, state->k);
+    if (has_lists(self)) scan_first(self, self->nearby.room);
+    if (!has_lists(self) || !scan_lists(self, MOST_MISSED_AT_FIRST)) scan_first(self, state->k);
+    conclude_restart(self);
 }
 
 static void label_part(void *job, int64_t task, int worker) {
@@ -102,7 +169,8 @@ static int64_t follow(ckm_state *state) {
 }
 
 static void pass_on(const ckm_state *state, ckm_state *other) {
-    ckm_assign_by_shortlists(other, ((const shortlists *)state->of_assignment)->room);
+    const shortlists *self = state->of_assignment;
+    ckm_assign_by_shortlists(other, self->room, self->nearby.room);
 }
 
 static const int32_t *neighbors(const ckm_state *state, int64_t cluster, int64_t *count) {
@@ -116,20 +184,23 @@ static const ckm_assignment by_shortlists = {
     .pass_work = pass_work,
     .is_approximate = true,
     .pass_on = pass_on,
+    .restart_near = restart_near,
     .neighbors = neighbors,
 };
 
-void ckm_assign_by_shortlists(ckm_state *state, int64_t width) {
+void ckm_assign_by_shortlists(ckm_state *state, int64_t width, int64_t list_room) {
     ckm_context *context = state->context;
     shortlists *self = CKM_ZEROS(context, shortlists, 1);
     if (!self) return;
     CKM_ASSERT(state->rows->n <= INT32_MAX && width <= CKM_LONGEST_SHORTLIST);
+    CKM_ASSERT(state->labels != state->counted);
     *self = (shortlists){.state = state, .room = width};
     self->lists.centers = CKM_NEW(context, int32_t, state->rows->n *width);
     self->neighbors = CKM_NEW(context, int32_t, state->capacity *NEIGHBORS);
     self->starts = CKM_NEW(context, int32_t, state->capacity + 1);
     self->roster = CKM_NEW(context, int32_t, state->rows->n);
     self->votes = CKM_ZEROS(context, int32_t, context->n_threads * state->capacity);
+    if (list_room) ckm_near_open(&self->nearby, &state->tracker.finder, state->capacity, list_room);
     state->assignment = &by_shortlists;
     state->of_assignment = self;
 }

@@ -34,7 +34,11 @@ static inline const int32_t *ckm_near_list(const ckm_near *nearby, int64_t cente
  * Returns how many rows were scanned: those with a centre on their list that has moved. */
 int64_t ckm_near_label(ckm_near *nearby, const int32_t *hints, int32_t *labels);
 
-/* The steps of that, for others who visit the rows cluster by cluster. This one loads the centres
+/* As ckm_finder_rank without distances, but among the centres on the list of each row's hint. The
+ * lists of omitted rows are left alone. */
+void ckm_near_rank(ckm_near *nearby, const int32_t *hints, int64_t count, int32_t *lists);
+
+/* The steps of these, for others who visit the rows cluster by cluster. This one loads the centres
  * that moved, sorts the rows, and sets n_tasks. */
 void ckm_near_prepare(ckm_near *nearby, const int32_t *hints);
 

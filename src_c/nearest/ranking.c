@@ -1,6 +1,6 @@
 /* Several nearest centres of each row. Scores put a row's candidates in order. Where neighbours in
  * that order are too close for scores to tell, they form a run, which exact distances sort. */
-#include "nearest/finder.h"
+#include "nearest/near.h"
 
 enum { SHORT_SORT = 48 };
 
@@ -12,6 +12,7 @@ typedef struct {
 
 typedef struct {
     const ckm_finder *finder;
+    const ckm_near *nearby; /* NULL if the rows look at all centres */
     int64_t count, n_tasks;
     int32_t *lists;
     double *distances;
@@ -52,15 +53,16 @@ static float reach_of(const ckm_finder *finder, float score, float slack) {
 
 /* Without a projection, the bar is the highest of the least scores in `count` classes of centres.
  */
-static void score_all(const ranking *self, ckm_tile *tile, float *limits) {
+static void score_all(const ranking *self, ckm_tile *tile, const int32_t *ids, int64_t n_scored,
+                      float *limits) {
     const ckm_finder *finder = self->finder;
     int lanes = finder->kernels->tile_rows;
     float bars[CKM_MAX_TILE_ROWS] = {0};
     ckm_tile_pack(finder, tile);
-    ckm_tile_score(finder, tile, NULL, finder->k);
+    ckm_tile_score(finder, tile, ids, n_scored);
     for (int64_t first = 0; first < self->count; first++) {
         int32_t where[CKM_MAX_TILE_ROWS];
-        finder->kernels->least_in_class(tile, finder->k, first, self->count, where);
+        finder->kernels->least_in_class(tile, n_scored, first, self->count, where);
         for (int lane = 0; lane < lanes; lane++)
             bars[lane] = CKM_MAX(bars[lane], tile->scores[where[lane] * lanes + lane]);
     }
@@ -109,14 +111,19 @@ static void rank_row(const ranking *self, ckm_tile *tile, int lane, candidate *l
     for (int64_t i = 0; i < count; i++) self->lists[row * count + i] = list[i].center;
 }
 
-static void rank_tile(const ranking *self, ckm_tile *tile, int worker) {
+/* Among the centres `ids`, or among all if it is NULL. */
+static void rank_tile(const ranking *self, ckm_tile *tile, const int32_t *ids, int worker) {
     const ckm_finder *finder = self->finder;
     int64_t k = finder->k, lanes = finder->kernels->tile_rows, lengths[CKM_MAX_TILE_ROWS] = {0};
     int32_t *passed = self->passed + worker * k * lanes;
     candidate *list = self->candidates + worker * k;
     float limits[CKM_MAX_TILE_ROWS];
-    if (!ckm_tile_score_nearest(finder, tile, limits)) score_all(self, tile, limits);
-    int64_t n_hits = finder->kernels->not_above(tile, k, ckm_tile_lanes(tile), limits, NULL, NULL);
+    int64_t n_scored = ids ? self->nearby->width : k;
+    if (ids || !ckm_tile_score_nearest(finder, tile, limits))
+        score_all(self, tile, ids, n_scored, limits);
+    CKM_ASSERT(!(ids && tile->is_measured));
+    int64_t n_hits =
+        finder->kernels->not_above(tile, n_scored, ckm_tile_lanes(tile), limits, NULL, NULL);
     for (const ckm_hit *hit = tile->hits; hit < tile->hits + n_hits; hit++)
         for (uint32_t bits = hit->lanes; bits; bits &= bits - 1) {
             int lane = ckm_lowest_bit(bits);
@@ -124,8 +131,9 @@ static void rank_tile(const ranking *self, ckm_tile *tile, int worker) {
         }
     for (int lane = 0; lane < tile->count; lane++) {
         for (int64_t i = 0; i < lengths[lane]; i++) {
-            int32_t c = passed[lane * k + i];
-            list[i] = (candidate){{CKM_MAX(tile->scores[c * lanes + lane], 0), 0}, c};
+            int32_t at = passed[lane * k + i];
+            float score = CKM_MAX(tile->scores[at * lanes + lane], 0);
+            list[i] = (candidate){{score, 0}, ids ? ids[at] : at};
         }
         rank_row(self, tile, lane, list, lengths[lane]);
     }
@@ -140,7 +148,39 @@ static void rank_part(void *job, int64_t task, int worker) {
     for (int64_t row = part.begin; rows->omitted && row < part.end; row++)
         if (rows->omitted[row])
             memset(self->lists + row * self->count, 0xff, (size_t)self->count * sizeof(int32_t));
-    while (ckm_tile_fill(finder, tile, &part.begin, part.end, NULL)) rank_tile(self, tile, worker);
+    while (ckm_tile_fill(finder, tile, &part.begin, part.end, NULL))
+        rank_tile(self, tile, NULL, worker);
+}
+
+static void rank_clusters(void *job, int64_t task, int worker) {
+    const ranking *self = job;
+    const ckm_near *nearby = self->nearby;
+    ckm_tile *tile = &self->finder->tiles[worker];
+    ckm_range own = ckm_near_share(nearby, task);
+    for (int64_t c = own.begin; c < own.end; c++)
+        for (int64_t at = nearby->starts[c]; ckm_near_fill(nearby, c, &at, tile);) {
+            if (ckm_interrupted(self->finder->context, worker)) return;
+            rank_tile(self, tile, ckm_near_list(nearby, c), worker);
+        }
+}
+
+static void run_ranking(ranking *self, double work, ckm_task *task) {
+    const ckm_finder *finder = self->finder;
+    ckm_context *context = finder->context;
+    ckm_block *mark = ckm_mark(context);
+    int64_t room = context->n_threads * finder->k;
+    self->passed = CKM_NEW(context, int32_t, room * finder->kernels->tile_rows);
+    self->candidates = CKM_NEW(context, candidate, room);
+    ckm_parallel(context, self->n_tasks, work, task, self);
+    ckm_release(context, mark);
+}
+
+void ckm_near_rank(ckm_near *nearby, const int32_t *hints, int64_t count, int32_t *lists) {
+    if (nearby->finder->context->status) return;
+    CKM_ASSERT(count >= 1 && count <= nearby->width);
+    ckm_near_prepare(nearby, hints);
+    ranking self = {nearby->finder, nearby, count, nearby->n_tasks, .lists = lists};
+    run_ranking(&self, ckm_pass_work(&nearby->finder->space->rows, nearby->width), rank_clusters);
 }
 
 void ckm_finder_rank(ckm_finder *finder, int64_t count, int32_t *lists, double *distances) {
@@ -149,14 +189,9 @@ void ckm_finder_rank(ckm_finder *finder, int64_t count, int32_t *lists, double *
     if (context->status) return;
     CKM_ASSERT(count >= 1 && count <= finder->k);
     ckm_projection_update(finder, count);
-    ckm_block *mark = ckm_mark(context);
     double work = ckm_pass_work(rows, finder->k + 64 * count);
     ranking self = {.finder = finder, .count = count, .lists = lists, .distances = distances};
     self.n_tasks = ckm_task_count(context, ckm_divide_up(rows->n, CKM_MAX_TILE_ROWS), work);
-    self.passed =
-        CKM_NEW(context, int32_t, context->n_threads * finder->k * finder->kernels->tile_rows);
-    self.candidates = CKM_NEW(context, candidate, context->n_threads * finder->k);
-    ckm_parallel(context, self.n_tasks, work, rank_part, &self);
-    ckm_release(context, mark);
+    run_ranking(&self, work, rank_part);
     ckm_projection_forget(finder); /* it wants more than other scans do */
 }

@@ -1,5 +1,5 @@
-/* In many columns a cluster's cost is mostly its noise, and says little of what a split would gain. So
- * the costlier clusters are bisected on trial, and judged by their measured gains. */
+/* In many columns a cluster's cost is mostly its noise, and says little of what a split would gain.
+ * So the costlier clusters are bisected on trial, and judged by their measured gains. */
 #include "search/exchange.h"
 
 #include "search/moves.h"
@@ -43,6 +43,8 @@ static void make_exchange(void *job, int64_t task, int worker) {
     const double *centers = self->room + worker * self->room_size;
     bisect(self, host, worker);
     state->loss->absorb(state, removal.heir, removal.gone);
+    for (int64_t i = self->starts[removal.gone]; i < self->starts[removal.gone + 1]; i++)
+        state->labels[self->roster[i]] = (int32_t)removal.heir; /* a restart may look near it */
     ckm_copy(ckm_center(state, host), centers, stride);
     ckm_copy(ckm_center(state, removal.gone), centers + stride, stride);
 }
@@ -59,7 +61,8 @@ static void sort_rows(exchanging *self) {
     ckm_sort_by_label(clusters, n, state->k, self->starts, self->roster);
 }
 
-/* Pairs hosts with removals, so that no cluster has two parts to play. Returns the number of pairs. */
+/* Pairs hosts with removals, so that no cluster has two parts to play. Returns the number of pairs.
+ */
 static int64_t pair_up(exchanging *self, int64_t n_hosts, int64_t n_removals, int64_t most) {
     uint8_t *is_taken = CKM_ZEROS(self->state->context, uint8_t, self->state->k);
     int64_t count = 0;
@@ -89,7 +92,7 @@ void ckm_exchange_centers(ckm_state *state, int64_t count, double noise, ckm_ran
     ckm_block *mark = ckm_mark(context);
     exchanging self = {.state = state, .seed = ckm_random_seed(random)};
     self.room_size = (2 + CKM_BISECTION_POINTS) * state->rows->stride + CKM_POINT_PADDING;
-    self.room = CKM_NEW(context, double, context->n_threads * self.room_size);
+    self.room = CKM_NEW(context, double, context->n_threads *self.room_size);
     self.hosts = CKM_NEW(context, ckm_ranked, k);
     self.removals = CKM_NEW(context, ckm_removal, k);
     sort_rows(&self);

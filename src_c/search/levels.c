@@ -62,7 +62,7 @@ typedef struct {
 
 static void use_lists_if_tuned(ckm_state *state, const ckm_tuning *tuning) {
     if (tuning->list_width) ckm_assign_by_lists(state, tuning->list_width, tuning->list_room);
-    if (tuning->shortlist) ckm_assign_by_shortlists(state, tuning->shortlist);
+    if (tuning->shortlist) ckm_assign_by_shortlists(state, tuning->shortlist, tuning->list_room);
 }
 
 /* Moving one copy of a row gains nothing where moving them all would, and passes over copies are

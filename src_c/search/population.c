@@ -22,8 +22,8 @@ typedef struct {
  * splitting the costliest clusters, which costs a few passes over the lists. */
 void ckm_start_state(ckm_state *state, int64_t k, ckm_start start, ckm_search search,
                      ckm_random *random) {
-    bool grows =
-        ckm_needs_hints(state->assignment) && start.init == CKM_INIT_PLUS_PLUS && !start.n_given;
+    bool grows = ckm_needs_hints(state->assignment) && !search.tuning->shortlist &&
+                 start.init == CKM_INIT_PLUS_PLUS && !start.n_given;
     if (search.tuning->shortlist && start.init == CKM_INIT_PLUS_PLUS && !start.n_given)
         start.init = CKM_INIT_RANDOM; /* repair and exchanges do its work in fewer scans */
     int64_t seeded = grows ? CKM_MIN(SEEDED_BEFORE_GROWING, k) : k;

@@ -6,6 +6,7 @@
 #ifndef CKM_TUNING_H
 #define CKM_TUNING_H
 
+#include "nearest/near.h"
 #include "state/state.h"
 
 /* ---- Seeding ---- */
@@ -172,7 +173,8 @@ typedef struct {
     int64_t list_width, list_room; /* 0, or rows look only at this many centres near their own */
 
     /* 0, or each row looks only at so many that were nearest to it. The search then starts from
-     * random rows, and anneals in place of each descent and once more at its end. */
+     * random rows, and anneals in place of each descent and once more at its end. With
+     * `list_room`, those are picked among so many centres near the row's own. */
     int64_t shortlist;
     ckm_schedule annealing, last_annealing;
     /* A swap that gains this share of the cost is followed by another, whatever the budget. */
@@ -271,20 +273,27 @@ static inline ckm_tuning ckm_tuning_with_shortlists(const ckm_rows *rows, int64_
                                                     double effort) {
     ckm_tuning tuning = ckm_tuning_with_lists(rows, k, effort);
     tuning.list_width = tuning.list_room = 0;
-    tuning.shortlist = effort < 0.3 ? 4 : effort < 3 ? 5 : 8;
-    tuning.annealing = (ckm_schedule){3, 7, 3};
-    tuning.last_annealing = (ckm_schedule){effort < 0.3 ? 2 : 4, 3, 0};
+    tuning.shortlist =
+        effort >= 0.3 && effort < 3 ? 6 : 8; /* with no swap, a row needs more choice */
+    tuning.annealing = (ckm_schedule){effort < 3 ? 2 : 3, 7, 3};
+    tuning.last_annealing = (ckm_schedule){effort < 3 ? 3 : 4, 3, 0};
     tuning.first_steps = 12;
     tuning.first_slow = 1e-3;
     tuning.passes = 2.5;
     tuning.worth_another = 0.015;
     tuning.descent_share = tuning.moves_share = 0;
     tuning.least_effort_to_swap = 0.3;
-    tuning.depth = k / 10;
-    if (ckm_scores_by_list(rows)) return tuning;
+    tuning.depth = k / 7;
+    if (ckm_scores_by_list(rows)) {
+        /* Among 1,000 centres, lists saved no more time than a lower effort would have. */
+        tuning.list_room = k >= 8 * CKM_LONGEST_LIST ? CKM_LONGEST_LIST : 0;
+        if (tuning.list_room) tuning.passes = 4;
+        return tuning;
+    }
     /* Sparse rows are cheap to measure, and a random one is a poorer centre. */
     tuning.shortlist = 10;
     tuning.annealing = (ckm_schedule){4, 12, 3};
+    tuning.last_annealing.sweeps = effort < 0.3 ? 2 : 4;
     tuning.passes = 4.5;
     tuning.depth = k / 4;
     return tuning;
