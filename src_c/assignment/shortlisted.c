@@ -5,10 +5,10 @@
  * own, unless some probe rows show that this misses too much. */
 #include "assignment/assignments.h"
 
-enum { NEIGHBORS = 8, PROBES = 256 };
+enum { NEIGHBORS = 8 };
 /* The share of the cost that lists may miss, at the start and later. On embeddings they miss 0.05
- * and 0.02. Where clusters lie far apart and at equal distances, they can miss many times that. */
-static const double MOST_MISSED_AT_FIRST = 0.1, MOST_MISSED = 0.03;
+ * and 0.02. Where clusters lie at equal distances, they miss 0.1 and more. */
+static const double MOST_MISSED_AT_FIRST = 0.07, MOST_MISSED = 0.03;
 
 typedef struct {
     ckm_state *state;
@@ -88,34 +88,12 @@ static void scan_first(shortlists *self, int64_t count) {
     take_nearest(self);
 }
 
-/* The share by which evenly spaced rows cost more under their labels than at their nearest centres.
- */
-static double measure_missed(const shortlists *self) {
-    const ckm_state *state = self->state;
-    const ckm_finder *finder = &state->tracker.finder;
-    ckm_tile *tile = finder->tiles;
-    double ours = 0, least = 0;
-    for (int64_t i = 0; i < PROBES && !state->context->status;) {
-        for (tile->count = 0; i < PROBES && tile->count < finder->kernels->tile_rows; i++) {
-            tile->rows[tile->count] = state->rows->n * i / PROBES;
-            tile->count += !ckm_is_omitted(state->rows, tile->rows[tile->count]);
-        }
-        if (tile->count) ckm_tile_nearest(finder, tile, NULL, state->k);
-        for (int lane = 0; lane < tile->count; lane++) {
-            int64_t row = tile->rows[lane];
-            ours += ckm_exact_distance(finder, row, state->labels[row]);
-            least += ckm_exact_distance(finder, row, tile->labels[lane]);
-        }
-    }
-    return ours > least ? ours / least - 1 : 0;
-}
-
 /* Scans the lists of the rows' present centres. Returns whether that missed little enough. */
 static bool scan_lists(shortlists *self, double most_missed) {
     ckm_near_relist(&self->nearby, self->state->k, self->nearby.room);
     ckm_near_rank(&self->nearby, self->state->labels, self->lists.width, self->lists.centers);
     take_nearest(self);
-    return measure_missed(self) <= most_missed;
+    return ckm_measure_missed(&self->state->tracker.finder, self->state->labels) <= most_missed;
 }
 
 static bool has_lists(const shortlists *self) {

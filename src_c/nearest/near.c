@@ -1,6 +1,7 @@
 #include "nearest/near.h"
 
 enum { MOVED_SINCE = 1, RELISTED = 2 }; /* values of nearby->moved */
+enum { PROBES = 256 };
 
 void ckm_near_open(ckm_near *nearby, ckm_finder *finder, int64_t capacity, int64_t room) {
     ckm_context *context = finder->context;
@@ -165,4 +166,23 @@ int64_t ckm_near_label(ckm_near *nearby, const int32_t *hints, int32_t *labels) 
     for (int64_t c = 0; c < finder->k; c++)
         if (ckm_near_is_active(nearby, c)) scanned += nearby->starts[c + 1] - nearby->starts[c];
     return scanned;
+}
+
+double ckm_measure_missed(const ckm_finder *finder, const int32_t *labels) {
+    const ckm_rows *rows = &finder->space->rows;
+    ckm_tile *tile = finder->tiles;
+    double own = 0, least = 0;
+    for (int64_t i = 0; i < PROBES && !finder->context->status;) {
+        for (tile->count = 0; i < PROBES && tile->count < finder->kernels->tile_rows; i++) {
+            tile->rows[tile->count] = rows->n * i / PROBES;
+            tile->count += !ckm_is_omitted(rows, tile->rows[tile->count]);
+        }
+        if (tile->count) ckm_tile_nearest(finder, tile, NULL, finder->k);
+        for (int lane = 0; lane < tile->count; lane++) {
+            int64_t row = tile->rows[lane];
+            own += ckm_weight(rows, row) * ckm_exact_distance(finder, row, labels[row]);
+            least += ckm_weight(rows, row) * ckm_exact_distance(finder, row, tile->labels[lane]);
+        }
+    }
+    return own > least ? 1 - least / own : 0;
 }

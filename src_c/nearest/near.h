@@ -38,7 +38,10 @@ int64_t ckm_near_label(ckm_near *nearby, const int32_t *hints, int32_t *labels);
  * lists of omitted rows are left alone. */
 void ckm_near_rank(ckm_near *nearby, const int32_t *hints, int64_t count, int32_t *lists);
 
-/* The steps of these, for others who visit the rows cluster by cluster. This one loads the centres
+/* The share of their cost that some evenly spaced rows would save at the nearest loaded centres. */
+double ckm_measure_missed(const ckm_finder *finder, const int32_t *labels);
+
+/* The steps of a scan, for others who visit the rows cluster by cluster. This one loads the centres
  * that moved, sorts the rows, and sets n_tasks. */
 void ckm_near_prepare(ckm_near *nearby, const int32_t *hints);
 

@@ -58,6 +58,7 @@ typedef struct {
     ckm_random *random;
     ckm_observer *observer;
     double *estimates, *weights; /* from the last level that was finished */
+    ckm_tuning shortlisted;      /* for the rest of the search, if lists have failed */
 } climbing;
 
 static void use_lists_if_tuned(ckm_state *state, const ckm_tuning *tuning) {
@@ -93,13 +94,29 @@ static ckm_stop evolve_distinct(climbing *self, ckm_state *level, ckm_search sea
     return stop;
 }
 
+/* Lists fail where a row's nearest centre is no nearer to its own than any other is, as among
+ * overlapping clusters in many columns. */
+static bool lists_have_failed(const climbing *self, ckm_state *level) {
+    const ckm_tuning *tuning = self->search.tuning;
+    if (!tuning->list_width || self->search.effort < LEAST_EFFORT_TO_EXCHANGE) return false;
+    if (level->context->status || ckm_was_stopped(self->observer)) return false;
+    ckm_finder_load(&level->tracker.finder, level->k, NULL);
+    return ckm_measure_missed(&level->tracker.finder, level->labels) > MOST_MISSED_BY_LISTS;
+}
+
 /* Starts and searches the lowest level. */
 static ckm_stop search_level(climbing *self, ckm_state *level, ckm_search search) {
     level->k = 0;
     use_lists_if_tuned(level, search.tuning);
     ckm_start_state(level, self->k, self->start, search, self->random);
     if (ckm_report(self->observer, level, true)) return CKM_STOP_CALLBACK;
-    return evolve_distinct(self, level, search);
+    ckm_stop stop = evolve_distinct(self, level, search);
+    if (!lists_have_failed(self, level)) return stop;
+    self->shortlisted = ckm_tuning_with_shortlists(level->rows, self->k, search.effort);
+    search.tuning = self->search.tuning = &self->shortlisted;
+    use_lists_if_tuned(level, search.tuning);
+    ckm_state_restart(level, self->k);
+    return ckm_swap(level, search, self->random, NULL);
 }
 
 /* A sample's limits are only in proportion to the true ones. A group that filled two clusters there
@@ -199,7 +216,8 @@ bool ckm_search_samples(ckm_state *state, int64_t k, ckm_levels levels, ckm_star
                         ckm_search search, ckm_random *random, ckm_observer *observer,
                         double *estimates, double *weights) {
     CKM_ASSERT(search.is_draft && levels.count > 0);
-    climbing self = {state, k, 0, levels, start, search, random, observer, estimates, weights};
+    climbing self = {state,  k,      0,        levels,    start,
+                     search, random, observer, estimates, .weights = weights};
     return search_samples(&self);
 }
 
@@ -221,7 +239,7 @@ ckm_stop ckm_search_levels(ckm_state *state, int64_t k, ckm_levels levels, ckm_s
     ckm_context *context = state->context;
     ckm_block *mark = ckm_mark(context);
     search.effort *= levels.effort_share;
-    climbing self = {state, k, 0, levels, start, search, random, observer, NULL, NULL};
+    climbing self = {state, k, 0, levels, start, search, random, .observer = observer};
     if (!levels.count && search.tuning->converges) return search_level(&self, state, search);
 
     self.search.is_draft = true;

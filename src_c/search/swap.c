@@ -21,7 +21,8 @@ typedef struct {
     int64_t k;
     int64_t n_kept; /* improvements, the first descent included */
     ckm_snapshot best;
-    bool is_far_from_done; /* going by the last gain */
+    double last_gain;      /* as a share of the cost */
+    bool is_far_from_done; /* going by the last gains */
     bool at_best;          /* whether the state is the best clustering so far */
 } swapping;
 
@@ -92,13 +93,21 @@ static double try_swap(swapping *self, int64_t depth, double noise, double work_
     return settle_first(self, INFINITY);
 }
 
+/* Takes the gains for a geometric series, whose rest is gain^2 / (last - gain). */
+static void note_gain(swapping *self, double gain) {
+    double worth = self->tuning->worth_another / (self->n_kept < LONG_SEARCH ? 1 : 2);
+    double last = self->last_gain;
+    double fall = CKM_MAX(last - gain, LEAST_FALL * gain);
+    self->is_far_from_done = gain > worth || (gain > 0 && last > 0 && gain * gain > worth * fall);
+    self->last_gain = gain;
+}
+
 /* Keeps the state if it is the best so far, and counts that as a step. A loss that is not smooth
  * has plateaus of ties, so there an equal state is kept too, to carry the search across them. */
 static void consider(swapping *self, double inertia) {
     bool gains = inertia < self->best.inertia * (1 - LEAST_GAIN);
     bool is_tie = inertia == self->best.inertia && !self->state->loss->is_smooth;
-    self->is_far_from_done =
-        inertia < self->best.inertia * (1 - self->tuning->worth_another) && self->n_kept;
+    if (self->n_kept) note_gain(self, 1 - inertia / self->best.inertia);
     self->at_best = (gains || is_tie) && !self->state->context->status;
     if (!self->at_best) return;
     ckm_snapshot_keep(&self->best, self->state, inertia);
@@ -190,13 +199,16 @@ ckm_stop ckm_swap(ckm_state *state, ckm_search search, ckm_random *random, ckm_o
     double first_passes = (state->work - start) / pass;
     double passes = tuning->passes + tuning->share_of_first * first_passes + free_passes;
     passes = search.effort * CKM_MIN(passes, CKM_MAX(tuning->most_cycles / pass - first_passes, 0));
-    double least_work = state->work + PATIENT_SHARE * free_passes * pass;
-    double work_limit = state->work + passes * pass;
+    double swaps_from = state->work;
     if (!search.is_trusted && may_take(&self, 2) && ckm_repair(state, random)) {
         settle_first(&self, INFINITY);
         consider(&self, ckm_state_inertia(state));
         return_to_best(&self);
     }
+    if (ckm_shortlists_of(state))
+        swaps_from = state->work; /* a repair would use up their few scans */
+    double least_work = swaps_from + PATIENT_SHARE * free_passes * pass;
+    double work_limit = swaps_from + passes * pass;
     if (search.effort >= tuning->least_effort_to_swap) run_swaps(&self, least_work, work_limit);
 
     /* What a swap left has not converged until it is polished. */

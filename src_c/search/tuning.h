@@ -53,6 +53,11 @@ enum { PASSES_WHEN_SMALL = 2 };
  */
 #define PROGRESS 1e-3
 #define LEAST_GAIN 1e-10
+/* A search that has needed this many swaps is peeling clusters off a few large ones, at a slow and
+ * steady rate. Half the usual gain is then worth another. */
+enum { LONG_SEARCH = 4 };
+/* Gains are taken to fall by at least this share from one swap to the next. */
+#define LEAST_FALL 0.25
 /* Choices grow more random with each failure at the least depth. */
 #define NOISE_PER_FAILURE 0.17
 enum { MOST_FAILURES = 120 };
@@ -103,6 +108,11 @@ enum { LEAST_MEMBERS = 4, MOST_MEMBERS = 128 };
  * whole search takes under 0.2 s anyway. */
 enum { LISTS_FROM_K = 256 };
 #define LISTS_FROM_CYCLES 4e6
+/* They have failed if they miss this share of the cost. On patches, map points and blobs that lie
+ * apart they miss under a tenth of it. */
+#define MOST_MISSED_BY_LISTS 0.008
+/* Below this effort, a search with shortlists scans the centres only once. */
+#define LEAST_EFFORT_TO_EXCHANGE 0.3
 /* From this many columns, and up to this k, rows have shortlists of their own instead. Among more
  * centres the full scans that make them cost more than they save. */
 enum { SHORTLISTS_FROM_D = 96, SHORTLISTS_UP_TO_K = 8192 };
@@ -177,7 +187,8 @@ typedef struct {
      * `list_room`, those are picked among so many centres near the row's own. */
     int64_t shortlist;
     ckm_schedule annealing, last_annealing;
-    /* A swap that gains this share of the cost is followed by another, whatever the budget. */
+    /* Swaps go on, whatever the budget, while the last one gained this share of the cost, or
+     * the trend of the last two promises as much in all. */
     double worth_another;
 } ckm_tuning;
 
@@ -220,7 +231,7 @@ static inline ckm_tuning ckm_tuning_with_filters(const ckm_rows *rows, int64_t k
         .noise = 0.6,
         .returns = 6,
         .small_cluster = 52,
-        .worth_another = 1,
+        .worth_another = INFINITY,
         .population_from = 3,
         .children = 4,
         .child_effort = 0.04,
@@ -273,27 +284,31 @@ static inline ckm_tuning ckm_tuning_with_shortlists(const ckm_rows *rows, int64_
                                                     double effort) {
     ckm_tuning tuning = ckm_tuning_with_lists(rows, k, effort);
     tuning.list_width = tuning.list_room = 0;
-    tuning.shortlist =
-        effort >= 0.3 && effort < 3 ? 6 : 8; /* with no swap, a row needs more choice */
+    tuning.shortlist = effort >= LEAST_EFFORT_TO_EXCHANGE && effort < 3
+                           ? 6
+                           : 8; /* with no swap, a row needs more choice */
     tuning.annealing = (ckm_schedule){effort < 3 ? 2 : 3, 7, 3};
     tuning.last_annealing = (ckm_schedule){effort < 3 ? 3 : 4, 3, 0};
     tuning.first_steps = 12;
     tuning.first_slow = 1e-3;
     tuning.passes = 2.5;
-    tuning.worth_another = 0.015;
+    tuning.worth_another = 0.012;
     tuning.descent_share = tuning.moves_share = 0;
-    tuning.least_effort_to_swap = 0.3;
+    tuning.least_effort_to_swap = LEAST_EFFORT_TO_EXCHANGE;
     tuning.depth = k / 7;
     if (ckm_scores_by_list(rows)) {
         /* Among 1,000 centres, lists saved no more time than a lower effort would have. */
         tuning.list_room = k >= 8 * CKM_LONGEST_LIST ? CKM_LONGEST_LIST : 0;
-        if (tuning.list_room) tuning.passes = 4;
+        if (!tuning.list_room) return tuning;
+        tuning.shortlist = CKM_MAX(tuning.shortlist, 7);
+        tuning.last_annealing.sweeps = 4;
+        tuning.passes = 4;
         return tuning;
     }
     /* Sparse rows are cheap to measure, and a random one is a poorer centre. */
     tuning.shortlist = 10;
     tuning.annealing = (ckm_schedule){4, 12, 3};
-    tuning.last_annealing.sweeps = effort < 0.3 ? 2 : 4;
+    tuning.last_annealing.sweeps = effort < LEAST_EFFORT_TO_EXCHANGE ? 2 : 4;
     tuning.passes = 4.5;
     tuning.depth = k / 4;
     return tuning;

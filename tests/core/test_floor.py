@@ -2,7 +2,10 @@
 
 import numpy as np
 import pytest
-from uneven import KINDS, Case, far, long_tail, make_case, worst_ratio
+from oracles import assert_same_fit
+from uneven import KINDS, Case, far, lloyd_median, long_tail, make_case, worst_ratio
+
+import ckmeans
 
 
 def assert_keeps_the_floor(case, seeds=3):
@@ -59,3 +62,34 @@ def slow(*values):
 )
 def test_tables_whose_far_groups_a_sample_can_lose(rows, k, options, kind):
     assert_keeps_the_floor(Case(kind, rows(), k, options, kind))
+
+
+@pytest.mark.parametrize(
+    ("n", "d", "k", "spread"),
+    [
+        (10_000, 96, 500, 0.7),
+        slow(20_000, 384, 500, 0.6),
+        slow(20_000, 80, 1000, 0.7),
+        slow(30_000, 96, 2047, 0.8),
+        slow(30_000, 96, 2048, 0.8),
+    ],
+)
+def test_many_overlapping_clusters_in_many_columns(n, d, k, spread):
+    """All centres are about equally far apart, so a centre's neighbours say nothing of a row's."""
+    random = np.random.default_rng(0)
+    X = spread * random.normal(size=(k, d))[random.integers(k, size=n)] + random.normal(size=(n, d))
+    X = X.astype(np.float32)
+    floor = lloyd_median(X, k, seeds=1)
+    assert ckmeans.kmeans(X, k, seed=0).inertia <= 1.03 * floor
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+def test_thousands_of_wide_centres_with_far_groups_weights_and_omitted_rows(metric):
+    X = far(9000, 96, 900, 2, 100).astype(np.float32)
+    X[::50, 3] = np.nan
+    options = {"metric": metric, "nan": "omit", "weights": np.arange(len(X)) % 4}
+    fit = ckmeans.kmeans(X, 2048, seed=0, **options)
+    assert_same_fit(fit, ckmeans.kmeans(X, 2048, seed=0, n_threads=1, **options))
+    assert (fit.labels == fit.predict(X)).all()
+    assert fit.inertia <= 1.03 * lloyd_median(X, 2048, seeds=1, **options)
