@@ -20,6 +20,7 @@ SUITES = (
     "one_column",
     "methods",
     "choosing",
+    "analysis",
     "ecosystem",
     "large",
     "scaling",
@@ -29,6 +30,7 @@ SUITES = (
 SETTINGS = {
     "sipu": "a folder with a3, s1, s4, d31, r15 and birch1 as NAME.data.gz, which adds those sets",
     "hard": "a folder with tsplib1060, breast, liver and image likewise",
+    "labelled": "a folder of NAME.data.gz, with their classes in NAME.labels0.gz",
     "embeddings": "a .npy file of about 60,000 x 384 float32 text embeddings",
     "texts": "a JSON list of about 60,000 short texts, for tf-idf",
     "constrained_python": "the Python of an environment that has k-means-constrained",

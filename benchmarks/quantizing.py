@@ -66,6 +66,33 @@ def picture(name: str, k: int) -> list[float]:
     return [seconds, float(((reduced.astype(np.int32) - photo) ** 2).mean())]
 
 
+def logo(k: int) -> list[float]:
+    """The root-mean-square error of a soft ring with a shadow, over black and over white."""
+    import imagequant
+    from PIL import Image
+
+    import ckmeans
+
+    y, x = np.mgrid[-1:1:256j, -1:1:256j]
+    ring = np.clip(4 - 20 * np.abs(np.hypot(x, y) - 0.55), 0, 1)
+    shadow = 0.6 * np.exp(-(((np.hypot(x - 0.1, y - 0.1) - 0.55) / 0.2) ** 2))
+    colors = np.stack([150 + 100 * x, 120 + 90 * y, 140 - 90 * x * y, 255 * ring], axis=-1)
+    behind = np.stack([0 * x, 0 * x, 0 * x, 255 * shadow], axis=-1)
+    image = Image.alpha_composite(
+        *(Image.fromarray(one.astype(np.uint8)) for one in (behind, colors))
+    )
+
+    def shown(pixels: Any) -> np.ndarray:
+        pixels = np.asarray(pixels, float)
+        opacity = pixels[..., 3:] / 255
+        return np.stack([pixels[..., :3] * opacity + grey * (1 - opacity) for grey in (0, 255)])
+
+    palette, indices = ckmeans.quantize(image, k, seed=0)
+    theirs = imagequant.quantize_pil_image(image, 0.0, k).convert("RGBA")
+    errors = (shown(one) - shown(image) for one in (palette[indices], theirs))
+    return [float(np.sqrt(np.square(error).mean())) for error in errors]
+
+
 def main() -> None:
     heading(
         "Rows of weights, k = 16", "Shape", "`kmeans_many`", "A loop of `kmeans_1d`", "Speed-up"
@@ -90,3 +117,6 @@ def main() -> None:
     for k in (16, 256):
         found = (isolated(picture, name, k) for name in names)
         row(k, *(f"{duration(one[0])}, {one[1]:.1f}" if one else "-" for one in found))
+    heading("A logo with a shadow: the error as it shows", "Colours", "ckmeans", "libimagequant")
+    for k in (8, 32):
+        row(k, *(f"{error:.2f}" for error in isolated(logo, k) or ()))

@@ -1,5 +1,6 @@
 /* The rows' chances are laid end to end, and one row is drawn from each unit of that length
- * (stratified sampling). A row whose chance reaches 1 is taken as it is. */
+ * (stratified sampling). A row whose chance reaches 1 is taken as it is. By count, each rough
+ * cluster has a line of its own, since limits on sizes feel every error in a cluster's share. */
 #include "rows/sample.h"
 
 #include "rows/sampler.h"
@@ -14,7 +15,13 @@ static const double CLUSTERS_SHARE = 1.0 / 8;
 static const double SHARE_BESIDE_COUNTS = 1.0 / 5;
 
 typedef struct {
+    double covered, strata; /* the chances laid so far, and the draws made */
+    double target;          /* where the next draw lies */
+} line;
+
+typedef struct {
     double weight, cost;
+    line *lines;
     double *of_clusters; /* the weight in each */
     ckm_random random;
     int64_t first, room, count; /* of its places in the sample */
@@ -25,7 +32,7 @@ typedef struct {
     ckm_chances chances;
     ckm_sample sample;
     segment *segments;
-    int64_t n_segments, n_clusters;
+    int64_t n_segments, n_clusters, n_lines;
     /* A row's chance is its weight x (per_weight[its cluster] + its cost x per_cost), or `least`.
      */
     double *per_weight, per_cost, least;
@@ -66,7 +73,7 @@ static void draw(void *job, int64_t task, int worker) {
     const ckm_rows rows = *self.rows;
     ckm_range part = ckm_piece(rows.n, self.n_segments, task);
     segment own = self.segments[task];
-    double covered = 0, strata = 0, target = ckm_uniform(&own.random);
+    for (int64_t i = 0; i < self.n_lines; i++) own.lines[i].target = ckm_uniform(&own.random);
     for (int64_t row = part.begin; row < part.end && own.count < own.room; row++) {
         double weight = ckm_weight(&rows, row), chance = self.least, stands_for = weight;
         if (weight > 0) {
@@ -77,11 +84,12 @@ static void draw(void *job, int64_t task, int worker) {
             continue;
         }
         if (chance < 1) {
-            covered += chance;
-            if (covered <= target) continue;
-            for (stands_for = 0; covered > target; stands_for += weight / chance) {
-                strata += 1;
-                target = strata + ckm_uniform(&own.random);
+            line *on = own.lines + (self.n_lines > 1 ? cluster_of(&self.chances, row) : 0);
+            on->covered += chance;
+            if (on->covered <= on->target) continue;
+            for (stands_for = 0; on->covered > on->target; stands_for += weight / chance) {
+                on->strata += 1;
+                on->target = on->strata + ckm_uniform(&own.random);
             }
         }
         self.sample.picks[own.first + own.count] = row;
@@ -128,7 +136,7 @@ static int64_t place_segments(drawing *self, ckm_random random) {
             expected += own->of_clusters[c] * self->per_weight[c];
         own->random = i ? ckm_random_stream(random.counter, i) : random;
         own->first = first;
-        own->room = (int64_t)expected + 1;
+        own->room = (int64_t)expected + self->n_lines;
         first += own->room;
     }
     CKM_ASSERT(first <= self->chances.size + 1 || self->chances.by_count);
@@ -144,8 +152,12 @@ ckm_sample ckm_draw_sample(ckm_context *context, const ckm_rows *rows, ckm_chanc
         ckm_clamp(CKM_MIN(rows->n / SEGMENT_ROWS, chances.size / SEGMENT_DRAWS), 1, MOST_SEGMENTS);
     self.segments = CKM_ZEROS(context, segment, self.n_segments);
     self.per_weight = CKM_ZEROS(context, double, self.n_clusters);
-    for (int64_t i = 0; i < self.n_segments && !context->status; i++)
+    self.n_lines = chances.by_count ? self.n_clusters : 1;
+    for (int64_t i = 0; i < self.n_segments && !context->status; i++) {
         self.segments[i].of_clusters = CKM_ZEROS(context, double, self.n_clusters + 8);
+        self.segments[i].lines =
+            CKM_ZEROS(context, line, self.n_lines + 4); /* a cache line apart */
+    }
     double work = CYCLES_PER_ROW * (double)rows->n;
     ckm_parallel(context, self.n_segments, work, add_up, &self);
     if (context->status) return *sample;

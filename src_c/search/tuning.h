@@ -250,7 +250,7 @@ static inline ckm_tuning ckm_tuning_with_lists(const ckm_rows *rows, int64_t k, 
     tuning.middle_effort = tuning.top_effort = 1;
     tuning.last_steps = 0;
     tuning.converges = false;
-    tuning.passes = 40 * bonus;
+    tuning.passes = CKM_MIN(15 + 0.75 * d, 40) * bonus; /* in few columns the gains fade sooner */
     tuning.share_of_first = tuning.free_cycles = 0;
     tuning.descent_share = 0.0525;
     tuning.moves_share = 0.2975;
@@ -366,8 +366,8 @@ static inline ckm_tuning ckm_tuning_within_limits(const ckm_rows *rows, int64_t 
     tuning.level_passes = 60;
     tuning.most_cycles = tuning.top_cycles = 6e9;
     tuning.last_cycles = 1e6;
-    tuning.passes = 280;
-    tuning.free_cycles = 2e7;
+    tuning.passes = 180;
+    tuning.free_cycles = 1.2e7;
     tuning.descent_share = 0.05;
     tuning.removing_steps = INT32_MAX;
     tuning.removing_slow = 1e-3;
