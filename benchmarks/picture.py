@@ -23,13 +23,15 @@ def _draw_panel(ax: Any, title: str, points: Points, peers: list[str]) -> None:
     efforts = sorted(name for name in places if not isinstance(name, str))
     ours = zip(*(places[effort] for effort in efforts), strict=True)
     ax.plot(*ours, "o-", color=_BLUE, label="ckmeans, by effort")
-    for effort in efforts if places[1][0] > 1.6 * places[0.1][0] else ():
+    are_apart = not 1 / 1.5 < places[1][0] / places[0.1][0] < 1.5
+    for effort in efforts if are_apart else ():
         ax.annotate(
             f"{effort:g}", places[effort], (5, 4), textcoords="offset points", color=_BLUE, size=9
         )
     for name, color, marker in zip(peers, _COLORS, "s^vDP<>X", strict=False):
         ax.plot(*places.get(name, ([], [])), marker, color=color, markersize=8, label=name)
     ax.set(xscale="log", xlabel="seconds")
+    ax.margins(0.08, 0.12)
     ax.set_title(title, size=10)
     ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))

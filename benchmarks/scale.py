@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks import data, picture
 from benchmarks.harness import duration, excess, extra_memory, heading, isolated, ratio, row, timed
 
-EFFORTS = (0.1, 1, 3)
+EFFORTS = (0.1, 1)
 WORKLOADS = {
     "12 million uint8 pixels, k = 16": ("photograph", 16),
     "4 million x 16, k = 100": ("gaussians", 100),

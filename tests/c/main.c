@@ -75,10 +75,11 @@ int main(int argc, char **argv) {
     } else if (argc == 4 && strcmp(argv[1], "dirt") == 0) {
         test_dirt(strtoull(argv[2], NULL, 10), strtoll(argv[3], NULL, 10));
     } else {
-        test_arguments();
-        test_quotas();
-        test_results();
-        test_bounds();
+        const char *only = argc > 1 ? argv[1] : NULL;
+        if (!only || strcmp(only, "arguments") == 0) test_arguments();
+        if (!only || strcmp(only, "quotas") == 0) test_quotas();
+        if (!only || strcmp(only, "results") == 0) test_results();
+        if (!only || strcmp(only, "bounds") == 0) test_bounds();
     }
     printf("%s: %d checks, %d failures, digest %08lx\n", ckm_isa(), n_checks, n_failures,
            (unsigned long)hash);

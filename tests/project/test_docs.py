@@ -1,13 +1,14 @@
 """Runs the examples, and every Python block of the README and the docs."""
 
 import re
+import shutil
 
 import pytest
 from oracles import ROOT, run_python
 
 import ckmeans
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("[RC]*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLES = {
     "quickstart": "inertia 56.4032",
     "four_points": "[4 3]   3.61   2.83      1",
@@ -56,6 +57,7 @@ def test_code_blocks_run_and_print_what_is_shown(page, tmp_path):
     text = page.read_text("utf-8")
     # Not from a file, which Dask's workers would import, and so run the whole page again.
     code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.S))
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     done = run_python("-W", "error::UserWarning", "-c", code, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     for shown in re.findall(r"```\n\n```text\n(.*?)```", text, re.S):
