@@ -52,6 +52,9 @@ static bool are_valid_options(const ckm_options *options) {
            (options->n_given > 0) == (options->given_centers != NULL);
 }
 
+/* However few the rows, each unit of effort buys a search of about this many cycles. */
+static const double LEAST_SEARCH = 3e6;
+
 bool ckm_call_begin(ckm_call *call, const ckm_matrix *X, const ckm_options *options, bool valid,
                     int64_t k, double passes) {
     const ckm_matrix *matrix = &call->matrix;
@@ -66,9 +69,9 @@ bool ckm_call_begin(ckm_call *call, const ckm_matrix *X, const ckm_options *opti
         (double)matrix->d + (double)matrix->n_codes + (ckm_is_mixed(matrix) ? MIXED_ENTRIES : 0);
     if (valid && matrix->row_starts)
         entries = (double)matrix->row_starts[matrix->n] / (double)matrix->n;
-    ckm_context_open(
-        &call->context, &call->options,
-        valid ? passes * CKM_MAX(call->options.effort, 1) * ckm_work(matrix->n, entries, k) : 0);
+    double effort = CKM_MAX(call->options.effort, 1);
+    double work = passes * effort * ckm_work(matrix->n, entries, k) + (effort - 1) * LEAST_SEARCH;
+    ckm_context_open(&call->context, &call->options, valid ? work : 0);
     ckm_call_refuse(call, !ckm_choose_kernels(), CKM_ERROR_ISA);
     if (ckm_call_refuse(call, !valid, CKM_ERROR_ARGUMENT)) return false;
 
