@@ -9,7 +9,7 @@ import numpy as np
 
 from ckmeans._base.errors import warn_few_distinct
 from ckmeans._base.synonyms import naming_synonyms
-from ckmeans._calls.plan import make_plan, read_problem
+from ckmeans._calls.plan import EXACT_METHOD, make_plan, read_problem
 from ckmeans._calls.run import draw_start, run_and_warn
 from ckmeans._gate.input import check_row_limit
 from ckmeans._monitor import Step
@@ -17,6 +17,12 @@ from ckmeans._result import Clustering
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+
+def _asks_for_the_exact_method(X: Any, init: Any, method: Any) -> bool:
+    """As far as can be told before X is read, which might copy it."""
+    is_column = isinstance(X, np.ndarray) and X.ndim > 0 and X.size == len(X) and not X.dtype.names
+    return is_column and isinstance(init, str) and str(method) in ("auto", "optimal")
 
 
 @naming_synonyms
@@ -124,6 +130,8 @@ def kmeans(
     """
     if sizes is not None:
         check_row_limit("X", X, "sizes")
+    elif _asks_for_the_exact_method(X, init, method):
+        check_row_limit("X", X, EXACT_METHOD)
     rows = read_problem(
         X, weights=weights, metric=metric, standardize=standardize, nan=nan, n_threads=n_threads
     )

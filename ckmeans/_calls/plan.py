@@ -18,6 +18,8 @@ from ckmeans._sizes import Limits, read_sizes
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+EXACT_METHOD = "the exact 1-D method; pass method='multilevel'"
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Plan:
@@ -132,7 +134,7 @@ def make_plan(
     if sizes is not None or rows.is_mixed:
         check_row_limit("X", rows.n, rows.feature if sizes is None else "sizes")
     elif is_column and rows.metric == "euclidean" and not rows.sparse:
-        check_row_limit("X", rows.n, "the exact 1-D method; pass method='multilevel'")
+        check_row_limit("X", rows.n, EXACT_METHOD)
     if sizes is not None and method in ("hartigan", "minibatch", "optimal"):
         raise ValueError(f"sizes cannot be combined with method={method!r}; use 'auto' or 'lloyd'")
     plan = Plan(

@@ -1,5 +1,7 @@
 """How a run ends: with an update from all rows, and with the reason."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -88,6 +90,7 @@ def test_initial_centers_are_the_start_of_the_methods_that_see_all_rows(method):
 
 def test_sizes_past_a_limit_are_refused_before_anything_is_allocated():
     column = np.broadcast_to(np.uint8(1), 2**31)
+    tracemalloc.start()
     for call in (
         lambda: ckmeans.kmeans_1d(column, 2),
         lambda: ckmeans.kmeans(column, 2),
@@ -98,12 +101,13 @@ def test_sizes_past_a_limit_are_refused_before_anything_is_allocated():
             call()
     with pytest.raises(ValueError, match="each of ks"):
         ckmeans.choose_k(blobs(50, 2, 2), range(1, 10**12))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1e7
 
 
 @pytest.mark.parametrize("d", [4096, 4097])
 def test_wide_bytes_are_read_in_place(d, tmp_path):
-    import tracemalloc
-
     X = np.memmap(tmp_path / "rows", np.uint8, "w+", shape=(1200, d))
     X[:] = np.arange(1200)[:, None] % 3 * 50 + np.arange(d) % 7
     tracemalloc.start()

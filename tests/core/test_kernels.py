@@ -58,6 +58,7 @@ def test_lloyd_on_either_side_of_every_tile_edge(d, dtype):
         (900, 700, 10, 0.1),
     ],
 )
+@pytest.mark.slow
 def test_bounds_change_no_label(n, d, k, spread, dtype):
     X = blobs(n, d, k // 2, spread=spread, dtype=dtype)
     assert_matches_numpy(X, X[:k], max_iter=20)
@@ -171,7 +172,7 @@ def test_seeding_ward_and_silhouette_use_the_kernels_rightly(d):
 
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("d", [20, 21, 31, 32, 33, 47, 48, 49, 130])
-def test_sixteen_bit_codes_change_no_label(d, dtype):
+def test_int16_copies_change_no_label(d, dtype):
     """Enough rows for codes: kept for Lloyd, made tile by tile for assign. Some sit a hair from
     a boundary, at the origin, far away, or along one axis, where a code's entry is largest."""
     random = np.random.default_rng(d)

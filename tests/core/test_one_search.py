@@ -65,6 +65,7 @@ def test_equal_sizes_solve_the_assignment_problem(loss, n, effort):
 
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("sizes", [None, "equal"])
+@pytest.mark.slow
 def test_more_effort_pays(loss, sizes):
     X = table_for(loss, 200)
     quick, long = (

@@ -71,6 +71,7 @@ def test_against_brute_force_in_rationals(column, weighting):
         (150, 140),
     ],
 )
+@pytest.mark.slow
 def test_against_the_plain_program(n, k, column, weighting):
     random = np.random.default_rng(n)
     x, weights = COLUMNS[column](random, n), WEIGHTS[weighting](random, n)

@@ -176,6 +176,7 @@ def cost(rows, weights, metric):
 @pytest.mark.parametrize("metric", ["euclidean", "cosine"])
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize(("n", "d", "k"), [(60, 2, 25), (250, 5, 7), (120, 40, 9)])
+@pytest.mark.slow
 def test_no_single_move_improves_hartigan(n, d, k, weighted, metric):
     X = blobs(n, d, 3, spread=1)
     weights = np.random.default_rng(0).lognormal(0, 2 * weighted, n)

@@ -69,6 +69,7 @@ def test_rows_too_large_to_copy_are_read_in_place(method):
 
 
 @pytest.mark.parametrize("d", [2, 7, 20])
+@pytest.mark.slow
 def test_search_by_groups_changes_no_label(d):
     X = blobs(4000, d, 300, spread=60).round(1)
     X[::500] *= 1e12
@@ -103,6 +104,7 @@ def assert_reason_is_true(fit, X, weights):
 @pytest.mark.parametrize(
     ("n", "k", "effort"), [(150_000, 12, 0.02), (50_000, 12, 0.05), (5000, 300, 0.3)]
 )
+@pytest.mark.slow
 def test_multilevel_keeps_the_guarantees(kind, n, k, effort, tmp_path):
     X = given = blobs(n, 4, 12)
     weights = np.arange(n) % 3 if kind == "weights" else None

@@ -38,6 +38,7 @@ def test_the_job_for_the_lowest_versions_has_every_declared_one():
 
 
 @pytest.mark.parametrize(("absent", "status"), [("other", 1), ("other unheard_of", 0)])
+@pytest.mark.slow
 def test_a_skip_that_was_not_expected_fails(absent, status, tmp_path):
     shutil.copy(ROOT / "tests" / "conftest.py", tmp_path)
     (tmp_path / "test_it.py").write_text(
