@@ -1,5 +1,5 @@
-/* The way into the library: copies the caller's structs, whatever their version, and checks them.
- */
+/* The way into the library: copies the caller's structs, whatever their version, and
+ * checks them. */
 #ifndef CKM_CALL_H
 #define CKM_CALL_H
 
@@ -41,8 +41,8 @@ bool ckm_read_result(const ckm_result *result, ckm_result *own);
 /* Closes the context and, on success, writes `own` back. */
 ckm_status ckm_call_finish(ckm_call *call, const ckm_result *own, ckm_result *result);
 
-/* Fails with `status` if the condition holds. Returns whether the call has failed, now or before.
- */
+/* Fails with `status` if the condition holds. Returns whether the call has failed, now
+ * or before. */
 static inline bool ckm_call_refuse(ckm_call *call, bool condition, ckm_status status) {
     if (condition) ckm_fail(&call->context, status);
     return call->context.status != CKM_OK;

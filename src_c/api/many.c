@@ -1,5 +1,5 @@
-/* Batches. Each problem goes through the public function for one, so its answer is that function's.
- */
+/* Batches. Each problem goes through the public function for one, so its answer is
+ * that function's. */
 #include "api/call.h"
 
 enum { PASSES_PER_FIT = 30 };

@@ -135,8 +135,8 @@ typedef struct ckm_matrix {
     /* A *mixed* matrix has the Manhattan metric or uses the fields below. It must be dense and is
      * taken by ckm_kmeans (AUTO, LLOYD, SWAP or MULTILEVEL; any start but WARD), ckm_assign,
      * ckm_assign_several, ckm_transform and ckm_silhouette. One Manhattan column is solved exactly,
-     * by ckm_kmeans_1d too for a single k.
-     */
+     * by ckm_kmeans_1d too for a
+     * single k. */
     /* Non-zero: a row's cost is summed over its cells that are not NaN. One with no cells is
      * labelled -1. */
     int64_t ignore_nan;
@@ -191,13 +191,13 @@ typedef struct ckm_options {
     /* For ckm_kmeans and ckm_assign: NULL, or the least and the most rows for each of the k
      * clusters. Labels are then the cheapest assignment that meets them. Omitted rows do not count,
      * and weights scale only the cost. A fit keeps a row in every cluster, and the order of limits
-     * that differ. Not with the Hartigan, mini-batch or optimal methods, or past CKM_MAX_ROWS_32.
-     */
+     * that differ. Not with the Hartigan, mini-batch or optimal methods, or
+     * past CKM_MAX_ROWS_32. */
     const int64_t *min_sizes, *max_sizes;
 } ckm_options;
 
-/* Set the pointers to buffers of your own. centers and labels are required, the rest may be NULL.
- */
+/* Set the pointers to buffers of your own. centers and labels are required, the rest may
+ * be NULL. */
 typedef struct ckm_result {
     size_t struct_size;
     double *centers;  /* k x d */

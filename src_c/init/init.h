@@ -1,6 +1,6 @@
 /* The starts that do not draw by cost. Each function fills k points. There must be k distinct rows
- * of positive weight.
- */
+ * of
+ * positive weight. */
 #ifndef CKM_INIT_H
 #define CKM_INIT_H
 

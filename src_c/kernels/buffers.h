@@ -125,8 +125,8 @@ typedef struct {
     uint32_t lanes;
 } ckm_hit;
 
-/* Rows transposed so that each vector lane holds one. Its tables are [position * tile_rows + lane].
- */
+/* Rows transposed so that each vector lane holds one. Its tables are [position * tile_rows
+ * + lane]. */
 typedef struct {
     int64_t rows[CKM_MAX_TILE_ROWS];  /* lanes past `count` repeat a real row */
     float lengths[CKM_MAX_TILE_ROWS]; /* squared */

@@ -163,8 +163,8 @@ CKM_INLINE void measure_rows(ckm_storage dense, ckm_frame frame, const int64_t *
     }
 }
 
-/* Runs CALL(few, single, spherical). `few` is the number of columns if that is 2 or 3, or else 0.
- */
+/* Runs CALL(few, single, spherical). `few` is the number of columns if that is 2 or 3, or
+ * else 0. */
 #define BY_COLUMNS_AND_KIND(CALL)                                                                  \
     (dense->gains    ? (dense->single ? CALL(0, true, true) : CALL(0, false, true))                \
      : frame->d == 2 ? (dense->single ? CALL(2, true, false) : CALL(2, false, false))              \

@@ -24,8 +24,8 @@ typedef struct ckm_kernels {
     /* Exact squared distances. */
     double (*distance)(const ckm_storage *dense, const ckm_frame *frame, int64_t row,
                        const double *point);
-    /* From `rows`, or from the first `count` if it is NULL, each to the point that its label names.
-     */
+    /* From `rows`, or from the first `count` if it is NULL, each to the point that its
+     * label names. */
     void (*distances)(const ckm_storage *dense, const ckm_frame *frame, const int64_t *rows,
                       const int32_t *labels, int count, const double *points, double *out);
     double (*point_distance)(const ckm_frame *frame, const double *a, const double *b);
@@ -130,8 +130,8 @@ typedef struct ckm_kernels {
                            int64_t k, double gamma, double *costs);
 
     /* ---- cuts.inc. Cuts in [low, high] lie left of the pivot, and positions right of it. ---- */
-    /* The first cut that is cheapest for a position, and its cost without that of the right side.
-     */
+    /* The first cut that is cheapest for a position, and its cost without that of the
+     * right side. */
     int64_t (*best_cut)(const ckm_sides *sides, int64_t low, int64_t high, int64_t position,
                         double *least);
     /* The same for CKM_CUTS_AT_ONCE positions in a row. */

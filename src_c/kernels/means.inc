@@ -1,5 +1,6 @@
-/* Kernels on running means in float. They steer the search, so unlike the filters they give the same
- * bits on every instruction set: sixteen partial sums, no fused multiply-add, and one fixed tree. */
+/* Kernels on running means in float. They steer the search, so unlike the filters they give the
+ * same bits on every instruction set: sixteen partial sums, no fused multiply-add, and one fixed
+ * tree. */
 
 enum { SUM_VECTORS = 16 / LANES, MEANS_AT_ONCE = LANES < 8 ? 2 : 4 };
 

@@ -144,8 +144,8 @@ CKM_INLINE void pack_staged(const ckm_storage *dense, const ckm_frame *frame, co
 }
 
 static void pack(const ckm_storage *shared_dense, const ckm_frame *shared_frame, ckm_tile *tile) {
-    /* Vector stores may alias anything, so fields behind a pointer would be read again and again.
-     */
+    /* Vector stores may alias anything, so fields behind a pointer would be read again
+     * and again. */
     const ckm_storage dense_copy = *shared_dense, *dense = &dense_copy;
     const ckm_frame frame_copy = *shared_frame, *frame = &frame_copy;
 #define PACK_FEW(single, spherical)                                                                \

@@ -1,8 +1,8 @@
 /* Kernels that score rows against a panel in float. With one row per lane, any k fills the vectors,
  * and a list of candidate centres needs no repacking. */
 
-/* The last step of scoring a tile: sets each lane's slack, as ckm_slack does, and blanks far rows.
- */
+/* The last step of scoring a tile: sets each lane's slack, as ckm_slack does, and blanks
+ * far rows. */
 CKM_INLINE void set_slacks(const ckm_panel *panel, int64_t count, ckm_tile *tile, bool in_int16) {
     uint32_t far_lanes = 0;
     for (int half = 0; half < TILE_ROWS; half += LANES) {

@@ -3,8 +3,8 @@
 
 #include "runtime/base.h"
 
-/* Sums of weights that differ by less than this share are equal, whatever the order of their terms.
- */
+/* Sums of weights that differ by less than this share are equal, whatever the order of
+ * their terms. */
 #define CKM_SAME_WEIGHT 1e-12
 
 /* The median of count >= 1 values, which it overwrites: the middle of the two if the weight divides

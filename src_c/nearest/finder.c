@@ -139,8 +139,8 @@ typedef struct {
     const float *shifts;
 } loading;
 
-/* A task is CKM_MAX_LANES centres, which share the cache lines of a panel that is kept by column.
- */
+/* A task is CKM_MAX_LANES centres, which share the cache lines of a panel that is kept
+ * by column. */
 static void load_centers(void *job, int64_t task, int worker) {
     loading *self = job;
     int64_t end = CKM_MIN((task + 1) * CKM_MAX_LANES, self->finder->k);

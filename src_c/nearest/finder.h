@@ -165,8 +165,8 @@ typedef struct {
     const float *terms;
 } ckm_limits;
 
-/* Lists in tile->hits the scored pairs that may lie within the limits, and returns how many hits.
- */
+/* Lists in tile->hits the scored pairs that may lie within the limits, and returns how
+ * many hits. */
 int64_t ckm_tile_within(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count,
                         const ckm_limits *limits);
 

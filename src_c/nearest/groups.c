@@ -5,8 +5,8 @@
  * How the groups are made changes no label. */
 #include "nearest/finder.h"
 
-/* Measured on map points and on blobs in 2 to 64 columns: below these, groups cost what they save.
- */
+/* Measured on map points and on blobs in 2 to 64 columns: below these, groups cost what
+ * they save. */
 enum { FROM_K = 640, ROWS_PER_GROUP = 32, GROUPING_ROUNDS = 3 };
 /* If the first tiles of a block open most of the centres, the rest are scanned in full. */
 enum { TRIAL_TILES = 16, PROBES = 16 };
@@ -106,7 +106,8 @@ static double estimate_cost(const ckm_finder *finder, const ckm_groups *self) {
             if (to_heads[g] < to_heads[own]) own = g;
         }
         for (int32_t at = self->starts[own]; at < self->starts[own + 1]; at++) {
-            float root = ckm_most_root(finder->space, ckm_exact_distance(finder, row, self->members[at]));
+            float root =
+                ckm_most_root(finder->space, ckm_exact_distance(finder, row, self->members[at]));
             reach = CKM_MIN(reach, root);
         }
         for (int64_t g = 0; g < self->count; g++)

@@ -43,7 +43,7 @@ void ckm_finder_pass(const ckm_finder *finder, int32_t *labels, ckm_visit *visit
     int64_t n_tiles = ckm_divide_up(rows->n, CKM_MAX_TILE_ROWS);
     pass self = {finder, labels, visit, job,
                  ckm_groups_are_used(finder) ? ckm_groups_tasks(finder)
-                                : ckm_task_count(finder->context, n_tiles, work)};
+                                             : ckm_task_count(finder->context, n_tiles, work)};
     ckm_parallel(finder->context, self.n_tasks, work, scan_part, &self);
 }
 

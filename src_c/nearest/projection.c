@@ -293,8 +293,8 @@ static void fit(ckm_finder *finder) {
 double ckm_projection_update(ckm_finder *finder, int64_t wanted) {
     ckm_projection *self = finder->projection;
     if (!self || finder->k < FROM_K || finder->context->status) return 1;
-    /* Any basis stays valid. Centres change most in their first steps, so it is fitted again then.
-     */
+    /* Any basis stays valid. Centres change most in their first steps, so it is fitted
+     * again then. */
     int64_t turn = ++self->n_updates;
     bool is_outdated = finder->k >= 2 * self->fitted_k || wanted != self->wanted;
     self->wanted = wanted;

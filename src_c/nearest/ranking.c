@@ -51,8 +51,8 @@ static float reach_of(const ckm_finder *finder, float score, float slack) {
     return reach < CKM_SCORE_CEILING ? CKM_MAX(reach, score) : FLT_MAX;
 }
 
-/* Without a projection, the bar is the highest of the least scores in `count` classes of centres.
- */
+/* Without a projection, the bar is the highest of the least scores in `count` classes
+ * of centres. */
 static void score_all(const ranking *self, ckm_tile *tile, const int32_t *ids, int64_t n_scored,
                       float *limits) {
     const ckm_finder *finder = self->finder;

@@ -68,8 +68,8 @@ static inline void ckm_tracker_forget(ckm_tracker *tracker, int64_t k) {
     tracker->bounds_are_void = true;
 }
 
-/* Catches up with the centres. `spread` is each cluster's mean exact squared distance, as a hint.
- */
+/* Catches up with the centres. `spread` is each cluster's mean exact squared distance, as
+ * a hint. */
 void ckm_tracker_update(ckm_tracker *tracker, const double *spread);
 
 /* Makes ckm_tracker_lead valid until the centres next move. */

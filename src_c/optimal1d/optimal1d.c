@@ -5,8 +5,8 @@ static double as_stored(const ckm_space *space, double value) {
     return space->rows.single ? (float)value : value;
 }
 
-/* Sets the centres of the optimal partition. Returns k, or the number of distinct values if less.
- */
+/* Sets the centres of the optimal partition. Returns k, or the number of distinct values
+ * if less. */
 static int64_t find_centers(ckm_context *context, const ckm_space *space, int64_t k,
                             ckm_class *classes) {
     ckm_block *mark = ckm_mark(context);

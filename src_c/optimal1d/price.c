@@ -96,8 +96,8 @@ static double model_price(const solution *few, const solution *many, int64_t k, 
     return known->price * pow((double)known->k / (double)k, power);
 }
 
-/* Where a cluster of `many` lies within one of `few`, crossing from one to the other costs nothing.
- */
+/* Where a cluster of `many` lies within one of `few`, crossing from one to the other
+ * costs nothing. */
 static void splice(const solution *few, const solution *many, int64_t k, int32_t *cuts) {
     int64_t extra = k - few->k, i = 0;
     while (many->cuts[i + extra + 1] > few->cuts[i + 1]) i++;
@@ -132,8 +132,8 @@ double ckm_partition(ckm_program *program, int64_t k, int32_t *cuts) {
         bool narrower = found.k > few.k && found.k < many.k;
         if (found.k == k) {
             memcpy(cuts, found.cuts, (size_t)(k + 1) * sizeof *cuts);
-            /* One more cluster saves at most the whole cost, so any price above that also gives k.
-             */
+            /* One more cluster saves at most the whole cost, so any price above that also
+             * gives k. */
             double cost = cost_of(program, cuts, k);
             if (price <= SAFE_PRICE * cost || cost == 0) break;
             price = 2 * cost;

@@ -11,8 +11,8 @@
 typedef struct ckm_rows ckm_rows;
 typedef struct ckm_room_pool ckm_room_pool;
 
-/* A row's stored values are at first, first + step, ... Without `columns` they fill every column.
- */
+/* A row's stored values are at first, first + step, ... Without `columns` they fill
+ * every column. */
 typedef struct {
     int64_t first, step, count;
     const int32_t *columns;

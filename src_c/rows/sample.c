@@ -10,8 +10,8 @@ enum { SEGMENT_ROWS = 1 << 16, SEGMENT_DRAWS = 256, MOST_SEGMENTS = 256, CYCLES_
 
 /* The share of the draws that the clusters get in equal parts. Weight and cost halve the rest. */
 static const double CLUSTERS_SHARE = 1.0 / 8;
-/* By count, the three terms are scaled by this, and count only where they exceed the even chance.
- */
+/* By count, the three terms are scaled by this, and count only where they exceed the
+ * even chance. */
 static const double SHARE_BESIDE_COUNTS = 1.0 / 5;
 
 typedef struct {
@@ -33,8 +33,8 @@ typedef struct {
     ckm_sample sample;
     segment *segments;
     int64_t n_segments, n_clusters, n_lines;
-    /* A row's chance is its weight x (per_weight[its cluster] + its cost x per_cost), or `least`.
-     */
+    /* A row's chance is its weight x (per_weight[its cluster] + its cost x per_cost),
+     * or `least`. */
     double *per_weight, per_cost, least;
 } drawing;
 

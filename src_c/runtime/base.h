@@ -62,8 +62,8 @@ static inline int ckm_lowest_bit(uint32_t bits) { return __builtin_ctz(bits); }
 #define CKM_ARM 1
 #endif
 
-/* The C tests define CKM_ASSERTIONS. Other builds check the condition's syntax and do not run it.
- */
+/* The C tests define CKM_ASSERTIONS. Other builds check the condition's syntax and do not
+ * run it. */
 #ifdef CKM_ASSERTIONS
 #include <assert.h>
 #define CKM_ASSERT(condition) assert(condition)

@@ -61,8 +61,8 @@ static void sort_rows(exchanging *self) {
     ckm_sort_by_label(clusters, n, state->k, self->starts, self->roster);
 }
 
-/* Pairs hosts with removals, so that no cluster has two parts to play. Returns the number of pairs.
- */
+/* Pairs hosts with removals, so that no cluster has two parts to play. Returns the number
+ * of pairs. */
 static int64_t pair_up(exchanging *self, int64_t n_hosts, int64_t n_removals, int64_t most) {
     uint8_t *is_taken = CKM_ZEROS(self->state->context, uint8_t, self->state->k);
     int64_t count = 0;

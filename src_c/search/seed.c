@@ -14,8 +14,8 @@
 /* Only a given centre can be further. Sums of this stay finite. */
 static const double FARTHEST = 0x1p960;
 
-/* Lowers each row's D^2 by the centres in `fresh`, and keeps `cells` up to date if it is not NULL.
- */
+/* Lowers each row's D^2 by the centres in `fresh`, and keeps `cells` up to date if it is
+ * not NULL. */
 static void fold_in(ckm_context *context, const ckm_space *space, const double *centers,
                     ckm_range fresh, double *nearest, int32_t *cells) {
     ckm_block *mark = ckm_mark(context);

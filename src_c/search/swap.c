@@ -1,8 +1,8 @@
 /* A swap is a breath, after Fritzke's breathing k-means: add centres to the costliest clusters, let
  * them settle, remove as many that are missed least, and let the rest settle again. Under limits on
  * sizes, where k is fixed, centres are relocated instead, and among wide rows they are exchanged. A
- * swap is kept if the cost fell. Its depth shrinks as swaps fail, and the choices grow more random.
- */
+ * swap is kept if the cost fell. Its depth shrinks as swaps fail, and the choices grow
+ * more random. */
 #include "search/swap.h"
 
 #include "assignment/assignments.h"

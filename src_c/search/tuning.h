@@ -49,8 +49,8 @@ enum { MOST_LEVEL_STEPS = 8 };
 #define SLOW_WHEN_SMALL 4e-2
 #define WORTH_MOVING_ROWS 0.05
 enum { PASSES_WHEN_SMALL = 2 };
-/* Shares of one cluster's mean cost, for a swap to count as progress, and of the whole, to be kept.
- */
+/* Shares of one cluster's mean cost, for a swap to count as progress, and of the whole, to
+ * be kept. */
 #define PROGRESS 1e-3
 #define LEAST_GAIN 1e-10
 /* A search that has needed this many swaps is peeling clusters off a few large ones, at a slow and
@@ -86,8 +86,8 @@ enum { REPAIR_STEPS = 2, MOST_REPAIRS = 40 };
 /* Under limits, a level that costs this many times its estimate gets swaps of its own. */
 #define MISLED_RATIO 1.3
 
-/* ---- Population. Tuned on digits, wine, diabetes, s4 and random points, at k from 20 to 90. ----
- */
+/* ---- Population. Tuned on digits, wine, diabetes, s4 and random points, at k from 20 to
+ * 90. ---- */
 
 #define FOUNDER_EFFORT 0.3
 #define MEMBERS_PER_ROOT_OF_CHILDREN 0.8
@@ -132,8 +132,8 @@ enum { FULL_START_FROM = 64 };
 /* ---- What differs between problems ---- */
 
 typedef struct {
-    /* The rough centres by which samples are drawn: how many, on how many rows, in how many steps.
-     */
+    /* The rough centres by which samples are drawn: how many, on how many rows, in how
+     * many steps. */
     int64_t rough_centers, rough_rows, rough_steps;
 
     /* The searched sample has this many rows for each centre, and at least so many. Both grow with
@@ -151,8 +151,8 @@ typedef struct {
     double middle_effort, top_effort, level_passes, level_slow;
     /* No budget is above the first of these, and that of all rows not above the second. */
     double most_cycles, top_cycles;
-    /* After that, all rows get this many more steps, at least one, or these cycles if that is more.
-     */
+    /* After that, all rows get this many more steps, at least one, or these cycles if that
+     * is more. */
     double last_steps, last_cycles;
 
     /* Whether the search on all rows starts and ends with Lloyd's algorithm run to `tol`. */

@@ -63,7 +63,8 @@ static void settle(const pricing *self, ckm_tile *tile, uint32_t doubtful, float
     }
 }
 
-/* These two set a tile's labels, its margins, and what each lane's own cluster adds to its scores. */
+/* These two set a tile's labels, its margins, and what each lane's own cluster adds to
+ * its scores. */
 
 static void choose_exactly(const pricing *self, ckm_tile *tile, float *margins, float *paid) {
     const ckm_sizer *sizer = self->sizer;
@@ -73,8 +74,8 @@ static void choose_exactly(const pricing *self, ckm_tile *tile, float *margins, 
     for (int lane = 0; lane < tile->count; lane++)
         weights[lane] = ckm_weight(&finder->space->rows, tile->rows[lane]);
     ckm_tile_measure(finder, tile, NULL, sizer->k);
-    ckm_exact_prices exact = {weights, sizer->prices, CKM_FARTHEST, finder->space->frame.filter_unit,
-                              positions};
+    ckm_exact_prices exact = {weights, sizer->prices, CKM_FARTHEST,
+                              finder->space->frame.filter_unit, positions};
     finder->kernels->price_exactly(tile, sizer->k, &exact);
     for (int lane = 0; lane < lanes; lane++) {
         tile->labels[lane] = (int32_t)positions[lane];
@@ -123,7 +124,8 @@ static void price_tile(const pricing *self, ckm_tile *tile, float *bounds) {
     float paid[CKM_MAX_TILE_ROWS] = {0}, margins[CKM_MAX_TILE_ROWS];
     float error = finder->panel.error.relative + PRICE_ERROR;
     double distances[CKM_MAX_TILE_ROWS];
-    if (!ckm_has_filter(&finder->space->rows) || !choose_by_scores(self, tile, error, margins, paid))
+    if (!ckm_has_filter(&finder->space->rows) ||
+        !choose_by_scores(self, tile, error, margins, paid))
         choose_exactly(self, tile, margins, paid);
     finder->kernels->lower_edges(tile, sizer->k, error, paid, bounds, sizer->width);
     ckm_tile_own_distances(finder, tile, distances);

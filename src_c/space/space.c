@@ -6,8 +6,8 @@
 /* Exponents of two. For sums, the largest value goes to SUMS_TOP: squares of sums over 2^40 rows
  * and 2^20 columns then stay finite. Elsewhere it goes lower, to leave room for rows not yet seen.
  * The typical spacing is kept at or above the _BOTTOM, even if the largest value then leaves the
- * range.
- */
+
+ * * range. */
 enum {
     SUMS_TOP = 440,
     DISTANCES_TOP = 200,

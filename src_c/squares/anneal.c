@@ -1,12 +1,12 @@
 /* Hartigan's moves, made in batches and annealed.
  *
- * With few rows to a cluster in many columns, Lloyd's algorithm sticks, because each row holds its own
- * mean near. Hartigan's criterion takes that pull away. Here a row's cost in its own cluster is raised
- * further still, by a heat that falls to zero over the sweeps, so rows keep moving while the clusters
- * take shape. The means follow after every batch, as they do in e-means.
+ * With few rows to a cluster in many columns, Lloyd's algorithm sticks, because each row holds its
+ * own mean near. Hartigan's criterion takes that pull away. Here a row's cost in its own cluster is
+ * raised further still, by a heat that falls to zero over the sweeps, so rows keep moving while the
+ * clusters take shape. The means follow after every batch, as they do in e-means.
  *
- * A batch's rows choose side by side from the same means, and their moves are made in the order of the
- * rows, so the number of threads cannot matter. */
+ * A batch's rows choose side by side from the same means, and their moves are made in the order of
+ * the rows, so the number of threads cannot matter. */
 #include "assignment/assignments.h"
 #include "runtime/random.h"
 #include "squares/means.h"
@@ -23,12 +23,12 @@ typedef struct {
     ckm_state *state;
     const ckm_shortlists *lists;
     ckm_means means;
-    double heat, unit;     /* the unit is a row's length on the sphere, in filter space */
-    int32_t *roster;       /* the rows of positive weight, by batch */
+    double heat, unit; /* the unit is a row's length on the sphere, in filter space */
+    int32_t *roster;   /* the rows of positive weight, by batch */
     int32_t starts[BATCHES + 1];
-    int32_t *targets;      /* in the order of the roster */
-    double *weights;       /* per cluster, as the accepted moves leave them */
-    int64_t *members;      /* likewise */
+    int32_t *targets; /* in the order of the roster */
+    double *weights;  /* per cluster, as the accepted moves leave them */
+    int64_t *members; /* likewise */
     ckm_move *moves;
     ckm_range batch;
     int64_t n_tasks;
@@ -38,7 +38,8 @@ typedef struct {
  * from a cluster's mean joins it (change > 0) or leaves it. */
 static double price(const annealing *self, int32_t cluster, double change, double distance) {
     double weight = self->means.weights[cluster];
-    if (self->state->rows->metric == CKM_METRIC_EUCLIDEAN) return weight / (weight + change) * distance;
+    if (self->state->rows->metric == CKM_METRIC_EUCLIDEAN)
+        return weight / (weight + change) * distance;
     /* On the sphere a cluster costs twice its weight, less twice the length of its sum. */
     double unit = self->unit, length = self->means.lengths[cluster];
     double growth = weight * (unit * unit + length - distance) + change * unit * unit;
@@ -115,7 +116,8 @@ static int64_t run_batch(annealing *self, int number) {
 static void deal_rows(annealing *self) {
     const ckm_rows *rows = self->state->rows;
     for (int64_t row = 0; row < rows->n; row++)
-        self->targets[row] = ckm_weight(rows, row) > 0 ? (int32_t)(ckm_mix((uint64_t)row) % BATCHES) : -1;
+        self->targets[row] =
+            ckm_weight(rows, row) > 0 ? (int32_t)(ckm_mix((uint64_t)row) % BATCHES) : -1;
     ckm_sort_by_label(self->targets, rows->n, BATCHES, self->starts, self->roster);
 }
 

@@ -1,10 +1,12 @@
-/* Cuts one cluster in two, by a few steps of 2-means on its own rows. The first cut is the plane through
- * the mean that faces one of them. Only one half is summed, since the other's mean follows from it. */
+/* Cuts one cluster in two, by a few steps of 2-means on its own rows. The first cut is the plane
+ * through the mean that faces one of them. Only one half is summed, since the other's mean follows
+ * from it. */
 #include "squares/squares.h"
 
 enum { STEPS = 2, ROWS_AT_ONCE = 64 };
 
-/* Returns the weight of the rows that are nearer to the first point, and leaves their mean there. */
+/* Returns the weight of the rows that are nearer to the first point, and leaves their
+ * mean there. */
 static double average_first_half(const ckm_state *state, const ckm_bisection *cut, double *anchor,
                                  double *record) {
     const ckm_space *space = state->space;
@@ -40,7 +42,8 @@ double ckm_bisect(const ckm_state *state, const ckm_bisection *cut) {
     ckm_load_row(space, cut->facing, cut->first);
     ckm_copy(cut->second, cut->first, rows->stride);
     for (int step = 0;; step++) {
-        for (int64_t j = 0; j < rows->d; j++) cut->second[j] = mean[j] + ratio * (mean[j] - cut->first[j]);
+        for (int64_t j = 0; j < rows->d; j++)
+            cut->second[j] = mean[j] + ratio * (mean[j] - cut->first[j]);
         if (step == STEPS) break;
         rows->layout->annotate(&space->frame, cut->first);
         rows->layout->annotate(&space->frame, cut->second);
@@ -49,6 +52,7 @@ double ckm_bisect(const ckm_state *state, const ckm_bisection *cut) {
         ratio = weight / (whole - weight);
         gain = whole * ratio * ckm_point_distance(space, cut->first, mean);
     }
-    bool are_centers = ckm_finish_point(space, cut->first, true) && ckm_finish_point(space, cut->second, true);
+    bool are_centers =
+        ckm_finish_point(space, cut->first, true) && ckm_finish_point(space, cut->second, true);
     return are_centers && gain <= DBL_MAX ? gain : 0;
 }

@@ -63,7 +63,8 @@ static void measure_sparse(const ckm_means *self, int64_t row, const int32_t *id
     for (int64_t i = 0; i < own.count; i++) {
         double value = ckm_entry(rows, own, i) * factor;
         length += value * value;
-        for (int64_t c = 0; c < count; c++) products[c] += value * values_of(self, ids[c])[own.columns[i]];
+        for (int64_t c = 0; c < count; c++)
+            products[c] += value * values_of(self, ids[c])[own.columns[i]];
     }
     for (int64_t c = 0; c < count; c++) {
         double distance = length - 2 * products[c] / self->weights[ids[c]] + self->lengths[ids[c]];
@@ -148,5 +149,6 @@ void ckm_means_move(ckm_means *self, ckm_move *moves, int64_t count) {
     self->moves = moves;
     self->n_moves = count;
     self->n_tasks = CKM_MIN(state->context->n_threads, state->k);
-    ckm_parallel(state->context, self->n_tasks, 2 * (double)(count * self->stride), follow_dense, self);
+    ckm_parallel(state->context, self->n_tasks, 2 * (double)(count * self->stride), follow_dense,
+                 self);
 }

@@ -1,5 +1,6 @@
-/* The clusters' means in filter space, as floats that follow single moves cheaply. They have the same
- * bits on every machine, but few digits, so whoever moves rows by them must check the outcome. */
+/* The clusters' means in filter space, as floats that follow single moves cheaply. They have the
+ * same bits on every machine, but few digits, so whoever moves rows by them must check
+ * the outcome. */
 #ifndef CKM_MEANS_H
 #define CKM_MEANS_H
 
@@ -24,8 +25,8 @@ typedef struct {
 
 void ckm_means_open(ckm_means *means, ckm_state *state);
 
-/* The squared distances from a row to the means `ids`. They are NaN or infinite if floats cannot hold
- * the row or a mean. */
+/* The squared distances from a row to the means `ids`. They are NaN or infinite if floats cannot
+ * hold the row or a mean. */
 void ckm_means_measure(const ckm_means *means, int64_t row, const int32_t *ids, int64_t count,
                        int worker, float *distances);
 

@@ -26,7 +26,8 @@ typedef struct {
     void (*pass_on)(const ckm_state *state, ckm_state *other);
     /* A quicker `restart`, for labels that name a centre near each row. */
     void (*restart_near)(ckm_state *state);
-    /* The centres near one, itself first and the nearer before the further. Without this, all are. */
+    /* The centres near one, itself first and the nearer before the further. Without this,
+     * all are. */
     const int32_t *(*neighbors)(const ckm_state *state, int64_t cluster, int64_t *count);
 } ckm_assignment;
 

@@ -14,8 +14,8 @@ typedef struct ckm_state ckm_state;
 /* One cluster to be cut in two. */
 typedef struct {
     int64_t cluster;
-    const int32_t *rows; /* its members */
-    int64_t count, facing; /* the first cut faces this row */
+    const int32_t *rows;    /* its members */
+    int64_t count, facing;  /* the first cut faces this row */
     double *first, *second; /* the two centres */
     double *room;           /* for CKM_BISECTION_POINTS points */
 } ckm_bisection;
@@ -75,8 +75,9 @@ typedef struct {
     void (*move_rows)(ckm_state *state, int64_t passes, double work_limit);
     /* Finds two centres for a cluster's rows, and returns what they gain. Tasks may call it. */
     double (*bisect)(const ckm_state *state, const ckm_bisection *cut);
-    /* Moves single rows within their shortlists, in sweeps over all of them. The centres end at their
-     * best places, but the labels are not the nearest. False, with no row moved, if the cost rose. */
+    /* Moves single rows within their shortlists, in sweeps over all of them. The centres end at
+     * their best places, but the labels are not the nearest. False, with no row moved, if the cost
+     * rose. */
     bool (*anneal)(ckm_state *state, ckm_schedule schedule);
 } ckm_loss;
 

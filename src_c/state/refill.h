@@ -13,8 +13,8 @@ int64_t ckm_list_refills(ckm_state *state, const int64_t *members, int64_t *pick
 /* Counts those rows in the empty clusters. */
 void ckm_refill(ckm_state *state);
 
-/* Moves the centres of empty clusters onto those rows until none is empty, or none can be filled.
- */
+/* Moves the centres of empty clusters onto those rows until none is empty, or none can
+ * be filled. */
 void ckm_fill_empty(ckm_state *state);
 
 #endif

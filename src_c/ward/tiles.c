@@ -4,8 +4,8 @@
 #include "ward/forest.h"
 
 /* Blocks start small, while the limits are loose, and grow to what stays in the first-level
- * cache.
- */
+
+ * * cache. */
 enum { FIRST_BLOCK = 8, BLOCK = 128 };
 
 typedef struct {
@@ -56,8 +56,8 @@ static void answer_tile(void *job, int64_t task, int worker) {
         set_limit(forest, forest->alive[queries[lane]], lane, &limits);
     }
     ckm_tile_pack(&self->finder, tile);
-    /* Starting at the queries themselves finds good neighbours early if the rows are in any order.
-     */
+    /* Starting at the queries themselves finds good neighbours early if the rows are in
+     * any order. */
     int64_t at = queries[0], size = FIRST_BLOCK;
     for (int64_t left = forest->n_alive; left; size = CKM_MIN(2 * size, BLOCK)) {
         int64_t count = CKM_MIN(CKM_MIN(size, left), forest->n_alive - at);

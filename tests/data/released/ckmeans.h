@@ -137,8 +137,8 @@ typedef struct ckm_options {
     void *user;
 } ckm_options;
 
-/* Set the pointers to buffers of your own. centers and labels are required, the rest may be NULL.
- */
+/* Set the pointers to buffers of your own. centers and labels are required, the rest may
+ * be NULL. */
 typedef struct ckm_result {
     size_t struct_size;
     double *centers;  /* k x d */
