@@ -135,8 +135,7 @@ typedef struct ckm_matrix {
     /* A *mixed* matrix has the Manhattan metric or uses the fields below. It must be dense and is
      * taken by ckm_kmeans (AUTO, LLOYD, SWAP or MULTILEVEL; any start but WARD), ckm_assign,
      * ckm_assign_several, ckm_transform and ckm_silhouette. One Manhattan column is solved exactly,
-     * by ckm_kmeans_1d too for a
-     * single k. */
+     * by ckm_kmeans_1d too for a single k. */
     /* Non-zero: a row's cost is summed over its cells that are not NaN. One with no cells is
      * labelled -1. */
     int64_t ignore_nan;
