@@ -10,6 +10,7 @@
 enum { FROM_K = 640, ROWS_PER_GROUP = 32, GROUPING_ROUNDS = 3 };
 /* If the first tiles of a block open most of the centres, the rest are scanned in full. */
 enum { TRIAL_TILES = 16, PROBES = 16 };
+enum { TASKS_PER_THREAD = 4 };
 static const double MOST_OPENED = 0.8;
 
 typedef struct {
@@ -142,7 +143,12 @@ void ckm_groups_update(ckm_finder *finder, bool anew, double other_cost) {
 
 int64_t ckm_groups_tasks(const ckm_finder *finder) {
     int64_t n = finder->space->rows.n;
-    return CKM_MIN(n, ckm_round_up(ckm_divide_up(n, CKM_BLOCK_ROWS), finder->context->n_threads));
+    int n_threads = finder->context->n_threads;
+    /* Tasks differ in time, so each thread gets a few, if their rows still fill a group's tiles. */
+    int64_t most = n / (ROWS_PER_GROUP * finder->groups->count);
+    int64_t for_balance = n_threads > 1 ? CKM_MIN(TASKS_PER_THREAD * n_threads, most) : 1;
+    return CKM_MIN(n,
+                   ckm_round_up(CKM_MAX(ckm_divide_up(n, CKM_BLOCK_ROWS), for_balance), n_threads));
 }
 
 /* Sets each row's key to a group near it, or to -1 if it is omitted. */

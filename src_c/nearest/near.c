@@ -1,7 +1,9 @@
 #include "nearest/near.h"
 
+#include "runtime/roster.h"
+
 enum { MOVED_SINCE = 1, RELISTED = 2 }; /* values of nearby->moved */
-enum { PROBES = 256 };
+enum { PROBES = 256, TILES_PER_POLL = 16 };
 
 void ckm_near_open(ckm_near *nearby, ckm_finder *finder, int64_t capacity, int64_t room) {
     ckm_context *context = finder->context;
@@ -104,31 +106,43 @@ void ckm_near_prepare(ckm_near *nearby, const int32_t *hints) {
         if (has_moved) ckm_copy(before, now, rows->stride);
     }
     ckm_finder_load(finder, finder->k, NULL);
-    ckm_sort_by_label(hints, rows->n, finder->k, nearby->starts, nearby->roster);
+    ckm_sort_rows(finder->context, hints, rows->n, finder->k, nearby->starts, nearby->roster);
     nearby->n_tasks =
         ckm_task_count(finder->context, finder->k, 4 * ckm_pass_work(rows, nearby->width));
 }
 
-ckm_range ckm_near_share(const ckm_near *nearby, int64_t task) {
-    return ckm_piece(nearby->finder->k, nearby->n_tasks, task);
-}
-
-bool ckm_near_is_active(const ckm_near *nearby, int64_t center) {
+/* Whether a centre on this one's list had moved. */
+static bool is_active(const ckm_near *nearby, int64_t center) {
     const int32_t *list = ckm_near_list(nearby, center);
     for (int64_t i = 0; i < nearby->width; i++)
         if (nearby->moved[list[i]]) return true;
     return false;
 }
 
-bool ckm_near_fill(const ckm_near *nearby, int64_t center, int64_t *at, ckm_tile *tile) {
+ckm_walk ckm_near_walk(const ckm_near *nearby, int64_t task, int worker, bool skips_still) {
+    ckm_range share = ckm_piece(nearby->starts[nearby->finder->k], nearby->n_tasks, task);
+    return (ckm_walk){.at = share.begin,
+                      .end = share.end,
+                      .cluster_end = share.begin,
+                      .worker = worker,
+                      .skips_still = skips_still};
+}
+
+bool ckm_near_next(const ckm_near *nearby, ckm_walk *walk, ckm_tile *tile) {
     const ckm_finder *finder = nearby->finder;
-    int lanes = finder->kernels->tile_rows;
-    tile->count = (int)CKM_MIN(lanes, nearby->starts[center + 1] - *at);
-    for (int lane = 0; lane < tile->count; lane++) tile->rows[lane] = nearby->roster[*at + lane];
-    *at += tile->count;
-    for (int64_t next = *at; next < CKM_MIN(*at + tile->count, nearby->starts[finder->k]); next++)
+    while (walk->at == walk->cluster_end) {
+        if (walk->at == walk->end) return false;
+        while (nearby->starts[walk->center + 1] <= walk->at) walk->center++;
+        walk->cluster_end = CKM_MIN(nearby->starts[walk->center + 1], walk->end);
+        if (walk->skips_still && !is_active(nearby, walk->center)) walk->at = walk->cluster_end;
+    }
+    if (++walk->n_tiles % TILES_PER_POLL == 0 && ckm_interrupted(finder->context, walk->worker))
+        return false;
+    tile->count = (int)CKM_MIN(finder->kernels->tile_rows, walk->cluster_end - walk->at);
+    for (int lane = 0; lane < tile->count; lane++) tile->rows[lane] = nearby->roster[walk->at++];
+    for (int64_t next = walk->at; next < CKM_MIN(walk->at + tile->count, walk->end); next++)
         ckm_prefetch_scored(finder, nearby->roster[next]);
-    return tile->count > 0;
+    return true;
 }
 
 typedef struct {
@@ -140,17 +154,13 @@ static void label_clusters(void *job, int64_t task, int worker) {
     labelling *self = job;
     const ckm_near *nearby = self->nearby;
     ckm_tile *tile = &nearby->finder->tiles[worker];
-    ckm_range own = ckm_near_share(nearby, task);
-    for (int64_t c = own.begin; c < own.end; c++) {
-        if (!ckm_near_is_active(nearby, c)) continue;
-        for (int64_t at = nearby->starts[c], tiles = 1; ckm_near_fill(nearby, c, &at, tile);
-             tiles++) {
-            if (tiles % 256 == 0 && ckm_interrupted(nearby->finder->context, worker)) return;
-            ckm_tile_nearest(nearby->finder, tile, ckm_near_list(nearby, c), nearby->width);
-            /* Most labels stay, and their cache lines are shared with other workers. */
-            for (int lane = 0; lane < tile->count; lane++)
-                if (tile->labels[lane] != c) self->labels[tile->rows[lane]] = tile->labels[lane];
-        }
+    ckm_walk walk = ckm_near_walk(nearby, task, worker, true);
+    while (ckm_near_next(nearby, &walk, tile)) {
+        ckm_tile_nearest(nearby->finder, tile, ckm_near_list(nearby, walk.center), nearby->width);
+        /* Most labels stay, and their cache lines are shared with other workers. */
+        for (int lane = 0; lane < tile->count; lane++)
+            if (tile->labels[lane] != walk.center)
+                self->labels[tile->rows[lane]] = tile->labels[lane];
     }
 }
 
@@ -164,7 +174,7 @@ int64_t ckm_near_label(ckm_near *nearby, const int32_t *hints, int32_t *labels) 
                  label_clusters, &(labelling){nearby, labels});
     int64_t scanned = 0;
     for (int64_t c = 0; c < finder->k; c++)
-        if (ckm_near_is_active(nearby, c)) scanned += nearby->starts[c + 1] - nearby->starts[c];
+        if (is_active(nearby, c)) scanned += nearby->starts[c + 1] - nearby->starts[c];
     return scanned;
 }
 

@@ -45,13 +45,20 @@ double ckm_measure_missed(const ckm_finder *finder, const int32_t *labels);
  * that moved, sorts the rows, and sets n_tasks. */
 void ckm_near_prepare(ckm_near *nearby, const int32_t *hints);
 
-/* The clusters of a task. */
-ckm_range ckm_near_share(const ckm_near *nearby, int64_t task);
+/* A task's way through its share of the roster. Shares are of rows and not of clusters, since one
+ * cluster may hold much of a table. */
+typedef struct {
+    int64_t center;      /* of the last tile */
+    int64_t at, end;     /* in the roster */
+    int64_t cluster_end; /* likewise */
+    int64_t n_tiles;
+    int worker;
+    bool skips_still; /* clusters on whose list no centre has moved */
+} ckm_walk;
 
-/* Whether a centre on this one's list had moved. */
-bool ckm_near_is_active(const ckm_near *nearby, int64_t center);
+ckm_walk ckm_near_walk(const ckm_near *nearby, int64_t task, int worker, bool skips_still);
 
-/* Fills the tile with the rows from roster[*at] on that belong to this centre. */
-bool ckm_near_fill(const ckm_near *nearby, int64_t center, int64_t *at, ckm_tile *tile);
+/* Fills the tile with the next rows, all of one cluster. False at the end, or if interrupted. */
+bool ckm_near_next(const ckm_near *nearby, ckm_walk *walk, ckm_tile *tile);
 
 #endif

@@ -156,12 +156,9 @@ static void rank_clusters(void *job, int64_t task, int worker) {
     const ranking *self = job;
     const ckm_near *nearby = self->nearby;
     ckm_tile *tile = &self->finder->tiles[worker];
-    ckm_range own = ckm_near_share(nearby, task);
-    for (int64_t c = own.begin; c < own.end; c++)
-        for (int64_t at = nearby->starts[c]; ckm_near_fill(nearby, c, &at, tile);) {
-            if (ckm_interrupted(self->finder->context, worker)) return;
-            rank_tile(self, tile, ckm_near_list(nearby, c), worker);
-        }
+    ckm_walk walk = ckm_near_walk(nearby, task, worker, false);
+    while (ckm_near_next(nearby, &walk, tile))
+        rank_tile(self, tile, ckm_near_list(nearby, walk.center), worker);
 }
 
 static void run_ranking(ranking *self, double work, ckm_task *task) {

@@ -45,17 +45,44 @@ static void load(const ckm_rows *rows, int64_t row, double *point) {
     ckm_dense_load(&rows->storage, rows->d, row, point);
 }
 
-static void gather(ckm_context *context, const ckm_rows *rows, const int64_t *picks, int64_t count,
-                   ckm_storage *copy) {
+typedef struct {
+    const ckm_rows *rows;
+    const int64_t *picks;
+    int64_t count, n_tasks;
+    ckm_row_copier *copier;
+    char *values;
+} copying;
+
+static void copy_part(void *job, int64_t task, int worker) {
+    const copying *self = job;
+    self->copier(self->rows, self->picks, ckm_piece(self->count, self->n_tasks, task),
+                 self->values);
+    (void)worker;
+}
+
+void *ckm_copy_rows(ckm_context *context, const ckm_rows *rows, const int64_t *picks, int64_t count,
+                    ckm_row_copier *copier) {
+    enum { CYCLES_PER_ROW = 16 };
+    char *values = ckm_alloc(context, count, (size_t)rows->d * value_size(rows));
+    if (!count) return values;
+    double work = (double)count * (CYCLES_PER_ROW + (double)rows->d);
+    copying self = {rows, picks, count, ckm_task_count(context, count, work), copier, values};
+    ckm_parallel(context, self.n_tasks, work, copy_part, &self);
+    return values;
+}
+
+static void copy_plainly(const ckm_rows *rows, const int64_t *picks, ckm_range part, char *values) {
     enum { AHEAD = 8 };
     size_t bytes = (size_t)rows->d * value_size(rows);
-    char *values = ckm_alloc(context, count, bytes);
-    for (int64_t i = 0; i < count; i++) {
-        if (i % 4096 == 0 && ckm_interrupted(context, 0)) return;
-        if (i + AHEAD < count) prefetch(rows, picks[i + AHEAD]);
+    for (int64_t i = part.begin; i < part.end; i++) {
+        if (i + AHEAD < part.end) prefetch(rows, picks[i + AHEAD]);
         memcpy(values + (size_t)i * bytes, start_of(rows, picks[i]), bytes);
     }
-    copy->values = values;
+}
+
+static void gather(ckm_context *context, const ckm_rows *rows, const int64_t *picks, int64_t count,
+                   ckm_storage *copy) {
+    copy->values = ckm_copy_rows(context, rows, picks, count, copy_plainly);
     copy->row_step = rows->d;
 }
 

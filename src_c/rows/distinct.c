@@ -122,5 +122,5 @@ ckm_sample ckm_merge_duplicates(ckm_context *context, const ckm_rows *rows, int6
         double weight = ckm_weight(rows, row);
         if (weight > 0) weights[ckm_row_set_find(&set, row, true)] += weight;
     }
-    return (ckm_sample){set.count, set.members, weights, 1};
+    return (ckm_sample){set.count, set.members, weights, .unit = 1};
 }

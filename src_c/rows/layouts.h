@@ -40,4 +40,12 @@ static inline int64_t ckm_sparse_stride(int64_t d) {
     return ckm_round_up(d, CKM_POINT_PADDING) + CKM_SPARSE_NOTES;
 }
 
+/* Copies the rows of a part of `picks` to their places in `values`. */
+typedef void ckm_row_copier(const ckm_rows *rows, const int64_t *picks, ckm_range part,
+                            char *values);
+
+/* A new array of `count` rows of floats or doubles, copied in parallel (dense.c). */
+void *ckm_copy_rows(ckm_context *context, const ckm_rows *rows, const int64_t *picks, int64_t count,
+                    ckm_row_copier *copier);
+
 #endif

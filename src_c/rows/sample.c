@@ -93,6 +93,8 @@ static void draw(void *job, int64_t task, int worker) {
             }
         }
         self.sample.picks[own.first + own.count] = row;
+        if (self.sample.sketches)
+            self.sample.sketches[own.first + own.count] = self.chances.sketches[row];
         self.sample.weights[own.first + own.count++] = stands_for / self.sample.unit;
     }
     self.segments[task] = own;
@@ -165,11 +167,13 @@ ckm_sample ckm_draw_sample(ckm_context *context, const ckm_rows *rows, ckm_chanc
     int64_t room = place_segments(&self, *random);
     sample->picks = CKM_NEW(context, int64_t, room);
     sample->weights = CKM_NEW(context, double, room);
+    if (chances.sketches) sample->sketches = CKM_NEW(context, int32_t, room);
     ckm_parallel(context, self.n_segments, work, draw, &self);
     *random = self.segments[0].random;
     for (const segment *own = self.segments; own < self.segments + self.n_segments; own++)
         for (int64_t at = own->first; at < own->first + own->count; at++) {
             sample->picks[sample->count] = sample->picks[at];
+            if (sample->sketches) sample->sketches[sample->count] = sample->sketches[at];
             sample->weights[sample->count++] = sample->weights[at];
         }
     return *sample;

@@ -14,7 +14,8 @@ typedef struct {
     int64_t count;
     int64_t *picks; /* ascending */
     double *weights;
-    double unit; /* what a weight of 1 in the sample stands for */
+    double unit;       /* what a weight of 1 in the sample stands for */
+    int32_t *sketches; /* NULL, or those of the picks */
 } ckm_sample;
 
 /* A *sketch* of a row holds its rough cluster and the leading bits of its cost there, and so fits

@@ -112,19 +112,21 @@ static void load(const ckm_rows *rows, int64_t row, double *point) {
     leave(&spare);
 }
 
-static void gather(ckm_context *context, const ckm_rows *rows, const int64_t *picks, int64_t count,
-                   ckm_storage *copy) {
+static void copy_widened(const ckm_rows *rows, const int64_t *picks, ckm_range part, char *values) {
     size_t bytes = (size_t)rows->d * (rows->storage.single ? sizeof(float) : sizeof(double));
-    char *values = ckm_alloc(context, count, bytes);
-    for (int64_t i = 0; i < count; i += AHEAD) {
-        if (i % 1024 == 0 && ckm_interrupted(context, 0)) return;
-        int64_t next[AHEAD], length = CKM_MIN(AHEAD, count - i);
+    for (int64_t i = part.begin; i < part.end; i += AHEAD) {
+        int64_t next[AHEAD], length = CKM_MIN(AHEAD, part.end - i);
         for (int64_t at = 0; at < length; at++) {
             next[at] = picks ? picks[i + at] : i + at;
-            if (picks && i + at + AHEAD < count) prefetch(rows, picks[i + at + AHEAD]);
+            if (picks && i + at + AHEAD < part.end) prefetch(rows, picks[i + at + AHEAD]);
         }
         widen(rows, next, length, values + (size_t)i * bytes, NULL);
     }
+}
+
+static void gather(ckm_context *context, const ckm_rows *rows, const int64_t *picks, int64_t count,
+                   ckm_storage *copy) {
+    void *values = ckm_copy_rows(context, rows, picks, count, copy_widened);
     *copy = ckm_plain_storage(values, rows->storage.single, count, rows->d);
 }
 

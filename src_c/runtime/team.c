@@ -7,7 +7,7 @@
 #include "runtime/context.h"
 
 /* In cycles. Handing a loop to spinning workers costs a few thousand. */
-static const double PARALLEL_FROM = 4e4, SHORTEST_TASK = 2e4, LONGEST_TASK = 1e7;
+static const double PARALLEL_FROM = 4e4, SHORTEST_TASK = 2e4, LONGEST_TASK = 2e6;
 /* Longer than the serial part of an iteration; waking a sleeper takes about a tenth of it. */
 static const double SPIN_SECONDS = 3e-4;
 enum { TASKS_PER_THREAD = 4, SPINS_PER_YIELD = 64, MAX_TASKS = 1 << 30 };

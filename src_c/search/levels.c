@@ -147,8 +147,9 @@ static void refine_level(climbing *self, ckm_state *level) {
         ckm_swap(level, search, self->random, NULL);
         return;
     }
+    double care = is_top && self->levels.top_is_far ? search.effort : 1; /* others are cheap */
     bool was_repaired =
-        ckm_sample_has_missed(level, self->estimates) && ckm_repair(level, self->random);
+        ckm_sample_has_missed(level, self->estimates, care) && ckm_repair(level, self->random);
     double pass = ckm_state_pass(level);
     double most_cycles = is_top && !was_repaired ? tuning->top_cycles : tuning->most_cycles;
     if (2 * pass > most_cycles * search.effort) return;
@@ -191,7 +192,7 @@ static bool solve_below(climbing *self, ckm_state *above, int number) {
         search_level(self, &level, self->search);
         ckm_observe_through(self->observer, NULL, false);
     } else if (suffices) {
-        for (int64_t i = 0; i < sample.count; i++) level.labels[i] = above->labels[sample.picks[i]];
+        memcpy(level.labels, sample.sketches, (size_t)sample.count * sizeof *level.labels);
         suffices = solve_below(self, &level, number - 1);
         if (suffices) refine_level(self, &level);
     }

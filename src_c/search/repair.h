@@ -12,7 +12,7 @@
 bool ckm_repair(ckm_state *state, ckm_random *random);
 
 /* Whether the clusters of an assigned state cost so much more than a sample estimated that the
- * sample must have missed some rows that matter. */
-bool ckm_sample_has_missed(ckm_state *state, const double *estimates);
+ * sample must have missed some rows that matter. A low effort lets more pass. */
+bool ckm_sample_has_missed(ckm_state *state, const double *estimates, double effort);
 
 #endif

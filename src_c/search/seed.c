@@ -40,7 +40,7 @@ static const int32_t *sort_by_cell(ckm_context *context, ckm_sample *sample, con
     int32_t *order = CKM_NEW(context, int32_t, sample->count);
     int32_t *starts = CKM_NEW(context, int32_t, n_cells + 1);
     ckm_sample sorted = {sample->count, CKM_NEW(context, int64_t, sample->count),
-                         CKM_NEW(context, double, sample->count), sample->unit};
+                         CKM_NEW(context, double, sample->count), .unit = sample->unit};
     if (context->status) return NULL;
     for (int64_t i = 0; i < sample->count; i++) own[i] = cells[sample->picks[i]];
     ckm_sort_by_label(own, sample->count, n_cells, starts, order);

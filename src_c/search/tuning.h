@@ -83,6 +83,9 @@ enum { REPAIR_STEPS = 2, MOST_REPAIRS = 40 };
 /* A sample has missed something if its clusters' costs fall short of those on more rows by this
  * share of the whole. Sampling noise alone gives under 0.01 on blobs and pixels. */
 #define MISSED_SHARE 0.015
+/* A lower effort has smaller samples and more noise, and a repair on all of millions of rows takes
+ * longer than its whole search. So there the share rises, down to this effort. */
+#define QUICK_EFFORT 0.1
 /* Under limits, a level that costs this many times its estimate gets swaps of its own. */
 #define MISLED_RATIO 1.3
 

@@ -136,15 +136,10 @@ static void screen_clusters(void *job, int64_t task, int worker) {
     passes *self = job;
     const ckm_near *nearby = self->nearby;
     ckm_tile *tile = &nearby->finder->tiles[worker];
-    ckm_range own = ckm_near_share(nearby, task);
-    for (int64_t c = own.begin; c < own.end; c++) {
-        if (ckm_members(self->state, c) < 2 || !ckm_near_is_active(nearby, c)) continue;
-        for (int64_t at = nearby->starts[c], tiles = 1; ckm_near_fill(nearby, c, &at, tile);
-             tiles++) {
-            if (tiles % 256 == 0 && ckm_interrupted(self->state->context, worker)) return;
-            choose_targets(self, tile, ckm_near_list(nearby, c));
-        }
-    }
+    ckm_walk walk = ckm_near_walk(nearby, task, worker, true);
+    while (ckm_near_next(nearby, &walk, tile))
+        if (ckm_members(self->state, walk.center) > 1)
+            choose_targets(self, tile, ckm_near_list(nearby, walk.center));
 }
 
 static void screen(passes *self) {

@@ -129,9 +129,9 @@ static int64_t count(ckm_tally *tally, const int32_t *labels, bool only_stale) {
     ckm_context *context = tally->context;
     const ckm_rows *rows = &tally->space->rows;
     /* Every share scans all of its segment's labels, which only long rows repay. */
+    int64_t most_shares = rows->entries < 32 ? 1 : (int64_t)rows->entries / 4;
     int64_t n_shares = ckm_clamp(
-        CKM_MIN(ckm_divide_up(context->n_threads, tally->n_segments), (int64_t)rows->entries / 16),
-        1, tally->k);
+        CKM_MIN(ckm_divide_up(context->n_threads, tally->n_segments), most_shares), 1, tally->k);
     counting job = {tally, labels, only_stale || tally->shares_labels, only_stale, n_shares};
     int64_t n_tasks = tally->n_segments * n_shares, changes = 0, size = tally->record_size;
     ckm_parallel(context, n_tasks, (double)rows->n * (1 + rows->entries / 8), count_rows, &job);
