@@ -132,7 +132,7 @@ ckm_status ckm_initial_centers(const ckm_matrix *X, int64_t k, const ckm_options
         open_for_start(&call, k)) {
         ckm_random random = ckm_random_stream(call.options.seed, 0);
         ckm_start start = ckm_plan_start(context, &call.space, &k, &call.options);
-        double *points = CKM_ZEROS(context, double, k *call.space.rows.stride);
+        double *points = CKM_ZEROS(context, double, k * call.space.rows.stride);
         ckm_seed(context, &call.space, k, start, &random, points);
         if (!context->status) ckm_export_points(&call.space, points, k, centers);
         *k_found = k;

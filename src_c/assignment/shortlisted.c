@@ -173,8 +173,8 @@ void ckm_assign_by_shortlists(ckm_state *state, int64_t width, int64_t list_room
     CKM_ASSERT(state->rows->n <= INT32_MAX && width <= CKM_LONGEST_SHORTLIST);
     CKM_ASSERT(state->labels != state->counted);
     *self = (shortlists){.state = state, .room = width};
-    self->lists.centers = CKM_NEW(context, int32_t, state->rows->n *width);
-    self->neighbors = CKM_NEW(context, int32_t, state->capacity *NEIGHBORS);
+    self->lists.centers = CKM_NEW(context, int32_t, state->rows->n * width);
+    self->neighbors = CKM_NEW(context, int32_t, state->capacity * NEIGHBORS);
     self->starts = CKM_NEW(context, int32_t, state->capacity + 1);
     self->roster = CKM_NEW(context, int32_t, state->rows->n);
     self->votes = CKM_ZEROS(context, int32_t, context->n_threads * state->capacity);

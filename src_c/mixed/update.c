@@ -153,8 +153,9 @@ double ckm_find_centers(ckm_context *context, const ckm_rows *rows, const int32_
     self.scratch_size = ckm_round_up(4 * table->d + table->first_slots[table->m], 8);
     self.starts = CKM_NEW(context, int32_t, k + 1);
     self.roster = CKM_NEW(context, int32_t, rows->n);
-    self.scratch = CKM_ZEROS(context, double, context->n_threads *self.scratch_size);
-    if (table->absolute) self.gathered = CKM_NEW(context, double, rows->n *gathered_per_row(rows));
+    self.scratch = CKM_ZEROS(context, double, context->n_threads * self.scratch_size);
+    if (table->absolute)
+        self.gathered = CKM_NEW(context, double, rows->n * gathered_per_row(rows));
     if (context->status) return 0;
     ckm_sort_by_label(labels, rows->n, k, self.starts, self.roster);
     double n_read = 0;

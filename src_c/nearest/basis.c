@@ -29,7 +29,7 @@ static void multiply(const fitting *self, const ckm_panel *panel, const float *v
 
 static ckm_panel open_panel(ckm_context *context, int64_t count, int64_t d) {
     ckm_panel panel = {.d = d, .stride = ckm_round_up(d, CKM_FILTER_PADDING)};
-    panel.values = CKM_ZEROS(context, float, count *panel.stride);
+    panel.values = CKM_ZEROS(context, float, count * panel.stride);
     panel.lengths = CKM_ZEROS(context, float, count);
     return panel;
 }
@@ -131,7 +131,7 @@ void ckm_fit_basis(const ckm_finder *finder, int64_t count, ckm_panel *basis) {
     CKM_ASSERT(count <= self.n_centers);
     self.basis = basis;
     self.by_column = open_panel(context, basis->d, self.n_centers);
-    self.products = CKM_ZEROS(context, float, context->n_threads *self.by_column.stride);
+    self.products = CKM_ZEROS(context, float, context->n_threads * self.by_column.stride);
     float *products = CKM_NEW(context, float, count);
     if (context->status) return;
     for (int64_t first = 0; first < self.n_centers; first += CKM_MAX_LANES)

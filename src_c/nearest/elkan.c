@@ -13,9 +13,9 @@ void ckm_elkan_open(ckm_tracker *tracker, int64_t width, double budget) {
     ckm_context *context = tracker->finder.context;
     int64_t n = tracker->finder.space->rows.n;
     if ((double)n * (double)(width + (int64_t)sizeof(ckm_ruler)) > budget) return;
-    tracker->byte_bounds = CKM_NEW(context, uint8_t, n *width);
+    tracker->byte_bounds = CKM_NEW(context, uint8_t, n * width);
     tracker->rulers = CKM_NEW(context, ckm_ruler, n);
-    tracker->paths = CKM_NEW(context, float, KEPT_EPOCHS *width);
+    tracker->paths = CKM_NEW(context, float, KEPT_EPOCHS * width);
 }
 
 static float *paths_since(const ckm_tracker *tracker, uint32_t epoch) {

@@ -14,12 +14,13 @@ static void open_tile(const ckm_finder *finder, ckm_tile *tile, int64_t at_once)
     int64_t n_staged = CKM_MAX(CKM_MAX_LANES * CKM_MIN(columns, CKM_STAGING_COLUMNS), columns);
     int64_t exact_columns = ckm_has_filter(rows) ? rows->d : 2 * rows->d;
     int64_t n_exact = columns || !ckm_has_filter(rows) ? (exact_columns + at_once) * lanes : 0;
-    tile->columns = CKM_NEW(context, float, columns *lanes + n_staged + at_once * lanes);
+    tile->columns = CKM_NEW(context, float, columns * lanes + n_staged + at_once * lanes);
     tile->point = CKM_NEW(context, double, rows->stride + n_exact);
     tile->hits = CKM_NEW(context, ckm_hit, at_once + CKM_MAX_LANES);
     if (rows->layout->is_widened)
         tile->widened = CKM_ZEROS(context, double, lanes * rows->d + CKM_FEW_COLUMNS);
-    if (finder->panel.int16s) tile->int16_columns = CKM_NEW(context, int16_t, 2 * columns * lanes);
+    if (finder->panel.int16s)
+        tile->int16_columns = CKM_NEW(context, int16_t, 2 * columns * lanes);
     if (context->status) return;
     tile->staging = tile->columns + columns * lanes;
     tile->scores = tile->staging + n_staged;

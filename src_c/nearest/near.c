@@ -11,7 +11,7 @@ void ckm_near_open(ckm_near *nearby, ckm_finder *finder, int64_t capacity, int64
     int64_t per_worker = CKM_MAX_TILE_ROWS * room;
     CKM_ASSERT(ckm_scores_by_list(rows) && rows->n <= INT32_MAX && room <= CKM_LONGEST_LIST);
     *nearby = (ckm_near){.finder = finder, .room = room};
-    nearby->lists = CKM_NEW(context, int32_t, capacity *room);
+    nearby->lists = CKM_NEW(context, int32_t, capacity * room);
     nearby->seen = CKM_NEW(context, double, capacity * rows->stride);
     nearby->moved = CKM_NEW(context, uint8_t, capacity);
     nearby->starts = CKM_NEW(context, int32_t, capacity + 1);

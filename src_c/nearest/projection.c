@@ -82,7 +82,7 @@ void ckm_projection_open(ckm_finder *finder, int64_t capacity) {
         scratch *own = &self->scratch[worker];
         own->tile.columns = CKM_NEW(context, float, (most + 1) * lanes);
         own->tile.int16_columns = CKM_NEW(context, int16_t, (most + 1) * lanes);
-        own->candidates = CKM_NEW(context, int32_t, capacity *lanes);
+        own->candidates = CKM_NEW(context, int32_t, capacity * lanes);
         own->least = CKM_NEW(context, float, capacity / CENTERS_PER_WANTED * lanes);
     }
     if (!context->status) finder->projection = self;

@@ -15,7 +15,7 @@ typedef struct {
 
 void ckm_separations_open(ckm_tracker *tracker, int64_t capacity, int64_t width) {
     const ckm_finder *finder = &tracker->finder;
-    tracker->separations = CKM_NEW(finder->context, float, width *width);
+    tracker->separations = CKM_NEW(finder->context, float, width * width);
     tracker->of_centers = ckm_space_of_points(finder->space, finder->centers, capacity, NULL);
 }
 

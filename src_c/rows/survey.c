@@ -120,7 +120,7 @@ double ckm_rows_survey(ckm_context *context, ckm_rows *rows, const ckm_matrix *m
     }
     if (matrix->omit_nan) self.omitted = CKM_ZEROS(context, uint8_t, rows->n);
     self.scratch_stride = ckm_round_up(rows->most_entries, CKM_POINT_PADDING);
-    self.scratch = CKM_NEW(context, double, context->n_threads *self.scratch_stride);
+    self.scratch = CKM_NEW(context, double, context->n_threads * self.scratch_stride);
     ckm_parallel(context, self.n_tasks, 4 * work, survey_rows, &self);
 
     finding all = collect(context, &self);

@@ -57,7 +57,7 @@ void ckm_score_columns(ckm_context *context, const ckm_rows *rows, double *devia
                     .size = ckm_round_up(2 * d + rows->stride, CKM_POINT_PADDING)};
     self.n_segments =
         ckm_clamp(CKM_MIN(rows->n * d / SEGMENT_VALUES, rows->n / SEGMENT_ROWS), 1, MAX_SEGMENTS);
-    self.partials = CKM_ZEROS(context, double, self.n_segments *self.size);
+    self.partials = CKM_ZEROS(context, double, self.n_segments * self.size);
     self.anchor = CKM_NEW(context, double, rows->stride);
     self.unit = CKM_NEW(context, double, d);
     double *mean = CKM_NEW(context, double, d), total = 0;

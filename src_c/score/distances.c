@@ -93,8 +93,8 @@ void ckm_score_distances(ckm_context *context, const ckm_space *space, const dou
     self.unscale = ldexp(1, -space->exponent);
     self.n_tasks = ckm_task_count(context, ckm_divide_up(rows->n, CKM_DIRECT_ROWS), work);
     self.scratch_size = ckm_round_up(CKM_DIRECT_ROWS * tile_d + rows->stride, CKM_POINT_PADDING);
-    self.scaled = CKM_NEW(context, double, k *tile_d);
-    self.scratch = CKM_ZEROS(context, double, context->n_threads *self.scratch_size);
+    self.scaled = CKM_NEW(context, double, k * tile_d);
+    self.scratch = CKM_ZEROS(context, double, context->n_threads * self.scratch_size);
     self.overflowed = CKM_ZEROS(context, uint8_t, self.n_tasks);
     if (context->status) return;
     for (int64_t c = 0; tile_d && c < k; c++)

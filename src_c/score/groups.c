@@ -94,9 +94,9 @@ void ckm_score_groups(ckm_context *context, const ckm_rows *rows, const int32_t 
     self.anchors = CKM_ZEROS(context, double, rows->d);
     self.segments = CKM_NEW(context, partial, self.n_segments);
     for (int64_t i = 0; i < self.n_segments && !context->status; i++)
-        self.segments[i] =
-            (partial){CKM_ZEROS(context, double, size), CKM_ZEROS(context, double, size),
-                      CKM_ZEROS(context, double, k), CKM_ZEROS(context, double, rows->d)};
+        self.segments[i] = (partial){
+            CKM_ZEROS(context, double, size), CKM_ZEROS(context, double, size),
+            CKM_ZEROS(context, double, k), CKM_ZEROS(context, double, rows->d)};
     if (context->status) return;
     choose_anchors(&self);
     ckm_parallel(context, self.n_segments, 4 * ckm_pass_work(rows, 0), add_segment, &self);

@@ -107,7 +107,7 @@ void ckm_score_silhouettes(ckm_context *context, const ckm_space *space, const i
     self.starts = CKM_ZEROS(context, int64_t, k + 2);
     self.members = CKM_NEW(context, int64_t, space->rows.n);
     self.weights = CKM_ZEROS(context, double, k);
-    self.scratch = CKM_ZEROS(context, double, context->n_threads *self.scratch_size);
+    self.scratch = CKM_ZEROS(context, double, context->n_threads * self.scratch_size);
     self.unresolved = CKM_NEW(context, uint8_t, space->rows.n);
     int64_t n_clusters = 0;
     for (int64_t row = 0; row < space->rows.n && !context->status; row++) {

@@ -92,7 +92,7 @@ void ckm_exchange_centers(ckm_state *state, int64_t count, double noise, ckm_ran
     ckm_block *mark = ckm_mark(context);
     exchanging self = {.state = state, .seed = ckm_random_seed(random)};
     self.room_size = (2 + CKM_BISECTION_POINTS) * state->rows->stride + CKM_POINT_PADDING;
-    self.room = CKM_NEW(context, double, context->n_threads *self.room_size);
+    self.room = CKM_NEW(context, double, context->n_threads * self.room_size);
     self.hosts = CKM_NEW(context, ckm_ranked, k);
     self.removals = CKM_NEW(context, ckm_removal, k);
     sort_rows(&self);

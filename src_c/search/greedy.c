@@ -239,7 +239,7 @@ int64_t ckm_choose_greedily(ckm_context *context, const ckm_space *space, double
     self.points = CKM_NEW(context, double, self.room * rows->stride);
     self.candidates = CKM_NEW(context, int64_t, self.room);
     self.masses = CKM_NEW(context, double, self.room);
-    self.gains = CKM_NEW(context, double, self.n_segments *self.room);
+    self.gains = CKM_NEW(context, double, self.n_segments * self.room);
     ckm_sampler_open(context, &self.sampler, rows, nearest);
     ckm_finder_open(context, &self.finder, space, self.points,
                     (ckm_finder_options){.capacity = self.room,

@@ -2,7 +2,8 @@
 
 ckm_size_limits ckm_read_limits(ckm_context *context, const ckm_options *options, int64_t k,
                                 int64_t n, int64_t least) {
-    int64_t *low = CKM_NEW(context, int64_t, k), *high = CKM_NEW(context, int64_t, k);
+    int64_t *low = CKM_NEW(context, int64_t, k),
+            *high = CKM_NEW(context, int64_t, k);
     ckm_size_limits limits = {low, high};
     if (context->status) return limits;
     for (int64_t c = 0; c < k; c++) {
@@ -31,7 +32,7 @@ bool ckm_meets_limits(ckm_state *state, ckm_size_limits limits, bool may_reorder
                *places = CKM_NEW(context, ckm_ranked, k);
     uint8_t *is_taken = CKM_ZEROS(context, uint8_t, k);
     int32_t *numbers = CKM_NEW(context, int32_t, k);
-    double *centers = CKM_NEW(context, double, k *stride);
+    double *centers = CKM_NEW(context, double, k * stride);
     if (context->status) return false;
     for (int64_t row = 0; row < state->rows->n; row++)
         if (state->labels[row] >= 0) sizes[state->labels[row]].key += 1;

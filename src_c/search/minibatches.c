@@ -53,7 +53,8 @@ ckm_stop ckm_run_minibatches(ckm_state *state, int64_t k, ckm_start start,
                              ckm_observer *observer) {
     ckm_context *context = state->context;
     ckm_block *mark = ckm_mark(context);
-    double *weights = CKM_NEW(context, double, k), *estimates = CKM_ZEROS(context, double, k);
+    double *weights = CKM_NEW(context, double, k),
+           *estimates = CKM_ZEROS(context, double, k);
     ckm_snapshot first = ckm_snapshot_open(state, k, false);
     if (context->status) return CKM_STOP_MAX_ITER;
     bool is_assigned = !search_start(state, k, start, options, random, estimates, weights);

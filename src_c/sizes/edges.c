@@ -52,8 +52,8 @@ void ckm_edges_open(ckm_edges *edges, ckm_sizer *sizer) {
     int64_t n = sizer->finder->space->rows.n, k = sizer->k;
     *edges = (ckm_edges){.sizer = sizer};
     edges->first_prices = CKM_NEW(context, double, k);
-    edges->values = CKM_NEW(context, double, k *k);
-    edges->witnesses = CKM_NEW(context, int32_t, k *k);
+    edges->values = CKM_NEW(context, double, k * k);
+    edges->witnesses = CKM_NEW(context, int32_t, k * k);
     edges->sizes = CKM_ZEROS(context, int64_t, k);
     edges->heads = CKM_NEW(context, int32_t, k);
     edges->next = CKM_NEW(context, int32_t, n);

@@ -32,7 +32,8 @@ bool ckm_limits_can_hold(ckm_size_limits limits, int64_t k, int64_t n) {
 
 ckm_size_limits ckm_scale_limits(ckm_context *context, ckm_size_limits limits, int64_t k, int64_t n,
                                  int64_t count) {
-    int64_t *low = CKM_NEW(context, int64_t, k), *high = CKM_NEW(context, int64_t, k);
+    int64_t *low = CKM_NEW(context, int64_t, k),
+            *high = CKM_NEW(context, int64_t, k);
     for (int64_t c = 0; c < k && !context->status; c++) {
         low[c] = limits.low[c] * count / n;
         high[c] = ckm_divide_up(CKM_MIN(limits.high[c], n) * count, n);

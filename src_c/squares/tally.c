@@ -15,7 +15,7 @@ void ckm_tally_open(ckm_context *context, ckm_tally *tally, const ckm_space *spa
         .context = context, .space = space, .record_size = record_size, .n_segments = n_segments};
     tally->shares_labels = labels != NULL;
     tally->counted = labels ? labels : CKM_NEW(context, int32_t, space->rows.n);
-    tally->records = CKM_NEW(context, double, capacity *record_size);
+    tally->records = CKM_NEW(context, double, capacity * record_size);
     if (n_segments > 1)
         tally->partials = CKM_ZEROS(context, double, n_segments * capacity * record_size);
     tally->anchors = CKM_NEW(context, double, capacity * space->rows.stride);

@@ -9,7 +9,8 @@ void ckm_observer_open(ckm_context *context, ckm_observer *observer, const ckm_o
                                .user = options->user,
                                .wants_labels = options->step_labels != 0,
                                .step = {.best_start = -1}};
-    if (options->on_step) observer->exported = CKM_NEW(context, double, k *(callers_d + 1));
+    if (options->on_step)
+        observer->exported = CKM_NEW(context, double, k * (callers_d + 1));
 }
 
 bool ckm_show(ckm_observer *observer, const ckm_state *state, bool is_start,

@@ -87,7 +87,8 @@ static candidates find_costliest(ckm_state *state, const int64_t *members) {
     for (int64_t c = 0; list.members && c < state->k; c++)
         list.members[c] = members ? members[c] : ckm_members(state, c);
     list.items = CKM_NEW(context, ckm_ranked, ROOM * list.wanted + LEAST_ROOM);
-    block own = {state, list.members, .costs = CKM_NEW(context, double, CKM_MIN(n, BLOCK_ROWS))};
+    block own = {state, list.members,
+                 .costs = CKM_NEW(context, double, CKM_MIN(n, BLOCK_ROWS))};
     for (; own.first < n && !ckm_interrupted(context, 0); own.first += BLOCK_ROWS) {
         own.count = CKM_MIN(n - own.first, BLOCK_ROWS);
         offer_block(state, &list, &own);

@@ -13,10 +13,10 @@ void ckm_state_open(ckm_context *context, ckm_state *state, const ckm_space *spa
                          .labels = labels,
                          .loss = loss,
                          .assignment = &ckm_nearest_assignment};
-    state->centers = CKM_ZEROS(context, double, capacity *stride);
+    state->centers = CKM_ZEROS(context, double, capacity * stride);
     state->withinss = CKM_NEW(context, double, capacity);
     state->prices = CKM_ZEROS(context, double, capacity);
-    state->spare = CKM_ZEROS(context, double, context->n_threads *(stride + CKM_POINT_PADDING));
+    state->spare = CKM_ZEROS(context, double, context->n_threads * (stride + CKM_POINT_PADDING));
     ckm_tracker_open(context, &state->tracker, space, state->centers, labels, options);
     if (!context->status) loss->open(state, in_place);
 }

@@ -97,7 +97,7 @@ static int64_t check_projection(int kind, int64_t n) {
     options.n_threads = 1;
     CHECK(ckm_call_begin(&call, &p.doubles, &options, true, p.k, 0) &&
           ckm_call_open(&call, opening));
-    double *points = CKM_NEW(&call.context, double, p.k *call.space.rows.stride);
+    double *points = CKM_NEW(&call.context, double, p.k * call.space.rows.stride);
     ckm_import_points(&call.context, &call.space, p.result.centers, p.k, points);
     ckm_finder_open(&call.context, &finder, &call.space, points,
                     (ckm_finder_options){.capacity = p.k, .at_once = p.k});
