@@ -17,14 +17,11 @@ void ckm_assign_by_lists(ckm_state *state, int64_t width, int64_t room);
 /* Lengthens the lists to their room. */
 void ckm_lengthen_lists(ckm_state *state);
 
+/* For each row, the `width` nearest centres on the list of its own. */
+ckm_shortlists ckm_shorten_lists(ckm_state *state, int64_t width);
+
 /* The lists, aged by one more use, or NULL if the state has another assignment. */
 ckm_near *ckm_use_lists(ckm_state *state);
-
-/* For each row, `width` centres in no particular order. */
-typedef struct {
-    int32_t *centers;
-    int64_t width;
-} ckm_shortlists;
 
 enum { CKM_LONGEST_SHORTLIST = 16 };
 

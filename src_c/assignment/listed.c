@@ -48,6 +48,17 @@ ckm_near *ckm_use_lists(ckm_state *state) {
     return &self->nearby;
 }
 
+ckm_shortlists ckm_shorten_lists(ckm_state *state, int64_t width) {
+    ckm_near *nearby = ckm_use_lists(state);
+    CKM_ASSERT(nearby);
+    width = CKM_MIN(width, nearby->width);
+    ckm_shortlists found = {CKM_NEW(state->context, int32_t, state->rows->n * width),
+                            width};
+    ckm_near_rank(nearby, state->counted, width, found.centers);
+    state->work += 2 * pass_work(state);
+    return found;
+}
+
 static void label(ckm_state *state, ckm_near *nearby, const int32_t *hints) {
     int64_t scanned = ckm_near_label(nearby, hints, state->labels);
     state->work += (LEAST_WORK + (double)scanned / (double)state->rows->n) * pass_work(state);

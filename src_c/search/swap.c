@@ -36,8 +36,9 @@ static double settle(swapping *self, ckm_descent rule) {
  * other rows, the centres descend. */
 static double anneal_or_settle(swapping *self, ckm_schedule schedule, ckm_descent rule) {
     ckm_state *state = self->state;
-    if (!ckm_shortlists_of(state)) return settle(self, rule);
-    return state->loss->anneal(state, schedule) ? ckm_state_inertia(state) : settle(self, rule);
+    const ckm_shortlists *lists = ckm_shortlists_of(state);
+    bool has_gained = lists && state->loss->anneal(state, *lists, schedule);
+    return has_gained ? ckm_state_inertia(state) : settle(self, rule);
 }
 
 static double settle_first(swapping *self, double work_limit) {
@@ -148,6 +149,20 @@ static void run_swaps(swapping *self, double least_work, double work_limit) {
     return_to_best(self);
 }
 
+/* Anneals rows that have lists, each time among their few nearest centres. Returns whether every
+ * round gained. */
+static bool anneal_within_lists(swapping *self) {
+    ckm_state *state = self->state;
+    bool has_gained = true;
+    for (int64_t round = 0; round < self->tuning->annealing_rounds && has_gained; round++) {
+        ckm_block *mark = ckm_mark(state->context);
+        ckm_shortlists lists = ckm_shorten_lists(state, SHORTLIST_WITHIN_LISTS);
+        has_gained = state->loss->anneal(state, lists, self->tuning->last_annealing);
+        ckm_release(state->context, mark);
+    }
+    return has_gained;
+}
+
 /* Takes the best clustering towards a fixed point. `stop` is how the search for that one ended, and
  * the result is the same for the one that is kept. */
 static ckm_stop polish(swapping *self, double passes, double tolerance, ckm_stop stop) {
@@ -157,8 +172,9 @@ static ckm_stop polish(swapping *self, double passes, double tolerance, ckm_stop
         double budget = tuning->descent_share * passes * ckm_state_pass(state);
         settle(self, ckm_relaxation(INT32_MAX, SLOW_AT_THE_END, state->work + budget));
     }
-    if (tuning->moves_share > 0) {
-        ckm_lengthen_lists(state);
+    ckm_lengthen_lists(state);
+    bool was_annealed = tuning->annealing_rounds && anneal_within_lists(self);
+    if (tuning->moves_share > 0 && !was_annealed) {
         double budget = tuning->moves_share * passes * ckm_state_pass(state);
         state->loss->move_rows(state, self->search.max_iter, state->work + budget);
     }

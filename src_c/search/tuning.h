@@ -114,6 +114,9 @@ enum { LISTS_FROM_K = 256 };
 /* They have failed if they miss this share of the cost. On patches, map points and blobs that lie
  * apart they miss under a tenth of it. */
 #define MOST_MISSED_BY_LISTS 0.008
+/* From this many columns, annealing on all threads ends a search with lists. In fewer, Hartigan's
+ * moves gain as much in less time. Measured on patches, blobs and slices of embeddings. */
+enum { ANNEALING_FROM_D = 32, SHORTLIST_WITHIN_LISTS = 3 };
 /* Below this effort, a search with shortlists scans the centres only once. */
 #define LEAST_EFFORT_TO_EXCHANGE 0.3
 /* From this many columns, and up to this k, rows have shortlists of their own instead. Among more
@@ -184,6 +187,7 @@ typedef struct {
     double population_from, children, child_effort;
 
     int64_t list_width, list_room; /* 0, or rows look only at this many centres near their own */
+    int64_t annealing_rounds;      /* 0, or `last_annealing` replaces the moves of such rows */
 
     /* 0, or each row looks only at so many that were nearest to it. The search then starts from
      * random rows, and anneals in place of each descent and once more at its end. With
@@ -277,6 +281,9 @@ static inline ckm_tuning ckm_tuning_with_lists(const ckm_rows *rows, int64_t k, 
     width *= sqrt(sqrt(CKM_MIN(effort * bonus, 16)));
     tuning.list_width = ckm_clamp((int64_t)width, 8, CKM_MIN(k / 4, 256));
     tuning.list_room = CKM_MIN(5 * tuning.list_width / 2, 256);
+    if (rows->d >= ANNEALING_FROM_D)
+        tuning.annealing_rounds = 1 + (int64_t)sqrt(CKM_MIN(effort, 30));
+    tuning.last_annealing = (ckm_schedule){4, 3, 0};
     return tuning;
 }
 
@@ -286,7 +293,7 @@ static inline ckm_tuning ckm_tuning_with_lists(const ckm_rows *rows, int64_t k, 
 static inline ckm_tuning ckm_tuning_with_shortlists(const ckm_rows *rows, int64_t k,
                                                     double effort) {
     ckm_tuning tuning = ckm_tuning_with_lists(rows, k, effort);
-    tuning.list_width = tuning.list_room = 0;
+    tuning.list_width = tuning.list_room = tuning.annealing_rounds = 0;
     tuning.shortlist = effort >= LEAST_EFFORT_TO_EXCHANGE && effort < 3
                            ? 6
                            : 8; /* with no swap, a row needs more choice */

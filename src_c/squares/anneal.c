@@ -21,7 +21,7 @@ static const double LEAST_LEFT = 1e-3;
 
 typedef struct {
     ckm_state *state;
-    const ckm_shortlists *lists;
+    ckm_shortlists lists;
     ckm_means means;
     double heat, unit; /* the unit is a row's length on the sphere, in filter space */
     int32_t *roster;   /* the rows of positive weight, by batch */
@@ -54,8 +54,8 @@ static int32_t choose_target(const annealing *self, int64_t row, int worker) {
     double weight = ckm_weight(state->rows, row), own_weight = self->means.weights[own];
     if (own_weight - weight <= LEAST_LEFT * own_weight) return own;
     int64_t count = 1;
-    for (int64_t i = 0; i < self->lists->width; i++) {
-        ids[count] = self->lists->centers[row * self->lists->width + i];
+    for (int64_t i = 0; i < self->lists.width; i++) {
+        ids[count] = self->lists.centers[row * self->lists.width + i];
         count += ids[count] != own && self->means.weights[ids[count]] > 0;
     }
     ckm_means_measure(&self->means, row, ids, count, worker, distances);
@@ -79,7 +79,7 @@ static void choose_targets(void *job, int64_t task, int worker) {
     for (int64_t at = self->batch.begin + part.begin; at < end; at++) {
         if (at + 1 < end) {
             rows->layout->prefetch(rows, self->roster[at + 1]);
-            CKM_PREFETCH(self->lists->centers + self->roster[at + 1] * self->lists->width);
+            CKM_PREFETCH(self->lists.centers + self->roster[at + 1] * self->lists.width);
         }
         self->targets[at] = choose_target(self, self->roster[at], worker);
     }
@@ -91,7 +91,7 @@ static int64_t run_batch(annealing *self, int number) {
     self->batch = (ckm_range){self->starts[number], self->starts[number + 1]};
     int64_t size = self->batch.end - self->batch.begin, count = 0;
     if (!size) return 0;
-    double work = ckm_work(size, ckm_counted_entries(state->rows) + 32, 4 * self->lists->width);
+    double work = ckm_work(size, ckm_counted_entries(state->rows) + 32, 4 * self->lists.width);
     self->n_tasks = ckm_task_count(state->context, size, work);
     ckm_parallel(state->context, self->n_tasks, work, choose_targets, self);
     if (state->context->status) return 0;
@@ -121,11 +121,10 @@ static void deal_rows(annealing *self) {
     ckm_sort_by_label(self->targets, rows->n, BATCHES, self->starts, self->roster);
 }
 
-static void open_annealing(annealing *self, ckm_state *state) {
+static void open_annealing(annealing *self, ckm_state *state, ckm_shortlists lists) {
     ckm_context *context = state->context;
     int64_t n = state->rows->n, most = 0;
-    *self = (annealing){.state = state, .lists = ckm_shortlists_of(state)};
-    CKM_ASSERT(self->lists);
+    *self = (annealing){.state = state, .lists = lists};
     self->unit = state->space->frame.filter_scale[0];
     self->roster = CKM_NEW(context, int32_t, n);
     self->targets = CKM_NEW(context, int32_t, n);
@@ -147,7 +146,7 @@ static double conclude(ckm_state *state) {
     return ckm_state_inertia(state);
 }
 
-bool ckm_anneal(ckm_state *state, ckm_schedule schedule) {
+bool ckm_anneal(ckm_state *state, ckm_shortlists lists, ckm_schedule schedule) {
     ckm_context *context = state->context;
     size_t label_bytes = (size_t)state->rows->n * sizeof(int32_t);
     if (context->status) return false;
@@ -156,7 +155,7 @@ bool ckm_anneal(ckm_state *state, ckm_schedule schedule) {
     ckm_refill(state);
     int32_t *labels = CKM_NEW(context, int32_t, state->rows->n);
     annealing self;
-    open_annealing(&self, state);
+    open_annealing(&self, state, lists);
     if (context->status) return false;
     memcpy(labels, state->counted, label_bytes); /* a refill has changed only these */
     memcpy(state->labels, labels, label_bytes);

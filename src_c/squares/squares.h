@@ -39,6 +39,6 @@ void ckm_minibatch_absorb(ckm_state *state, double *gathered, double reassignmen
 
 /* The functions of those names in ckm_loss (bisect.c, anneal.c). */
 double ckm_bisect(const ckm_state *state, const ckm_bisection *cut);
-bool ckm_anneal(ckm_state *state, ckm_schedule schedule);
+bool ckm_anneal(ckm_state *state, ckm_shortlists lists, ckm_schedule schedule);
 
 #endif

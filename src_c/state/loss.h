@@ -28,6 +28,12 @@ typedef struct {
     double first_heat, last_heat;
 } ckm_schedule;
 
+/* For each row, `width` centres in no particular order. */
+typedef struct {
+    int32_t *centers;
+    int64_t width;
+} ckm_shortlists;
+
 typedef struct {
     /* Sets state->of_loss, counted and off_center. `in_place` is as for ckm_state_open. */
     void (*open)(ckm_state *state, bool in_place);
@@ -78,7 +84,7 @@ typedef struct {
     /* Moves single rows within their shortlists, in sweeps over all of them. The centres end at
      * their best places, but the labels are not the nearest. False, with no row moved, if the cost
      * rose. */
-    bool (*anneal)(ckm_state *state, ckm_schedule schedule);
+    bool (*anneal)(ckm_state *state, ckm_shortlists lists, ckm_schedule schedule);
 } ckm_loss;
 
 #endif

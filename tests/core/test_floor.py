@@ -93,3 +93,21 @@ def test_thousands_of_wide_centres_with_far_groups_weights_and_omitted_rows(metr
     assert_same_fit(fit, ckmeans.kmeans(X, 2048, seed=0, n_threads=1, **options))
     assert (fit.labels == fit.predict(X)).all()
     assert fit.inertia <= 1.03 * lloyd_median(X, 2048, seeds=1, **options)
+
+
+@pytest.mark.parametrize("d", [31, 32])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"metric": "cosine"}, {"nan": "omit", "weights": np.arange(12_000) % 4}],
+    ids=["plain", "cosine", "weights"],
+)
+def test_lists_on_both_sides_of_annealing_with_one_huge_cluster(d, options):
+    """A third of the rows are nearly alike, so threads must share the rows of one cluster."""
+    X = far(12_000, d, 100, 2, 100)[-12_000:]
+    X[:4000] = X[0] + 1e-3 * X[:4000]
+    X[::50, 3] = np.nan if "nan" in options else X[::50, 3]
+    fit = ckmeans.kmeans(X, 300, method="multilevel", seed=0, n_threads=1, **options)
+    shared = ckmeans.kmeans(X, 300, method="multilevel", seed=0, n_threads=7, **options)
+    assert_same_fit(fit, shared)
+    assert (fit.labels == fit.predict(X)).all()
+    assert fit.inertia <= lloyd_median(X, 300, seeds=1, **options)
