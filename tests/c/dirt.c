@@ -151,7 +151,7 @@ dirt make_dirt(uint64_t seed, int64_t scale) {
     uniform(&self);
     const int64_t *shape = shapes[pick(&self, sizeof shapes / sizeof *shapes)];
     /* And now and then the near lists, the groups and cells, and each level of samples. */
-    static const int64_t large[][3] = {{1400, 3, 270},  {1300, 20, 256}, {1030, 120, 120},
+    static const int64_t large[][3] = {{1400, 3, 270},  {1300, 32, 256}, {1030, 120, 120},
                                        {4400, 2, 1030}, {14000, 2, 5},   {60000, 3, 4}};
     if (seed % 32 == 7) shape = large[pick(&self, sizeof large / sizeof *large)];
     self.n = (shape[0] + pick(&self, 9)) * scale;

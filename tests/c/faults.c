@@ -179,9 +179,9 @@ static void fail_in_searches(void) {
     free_problem(&small);
 }
 
-/* Shortlists, annealing, exchanges and the projection. */
-static void fail_among_wide_rows(void) {
-    problem p = make_problem(600, 96, 256);
+/* In 32 columns, lists and annealing. In 96, shortlists, exchanges and the projection. */
+static void fail_among_wide_rows(int64_t d) {
+    problem p = make_problem(600, d, 256);
     ckm_options options = ckm_default_options();
     options.n_threads = 1;
     options.effort = 0.3;
@@ -192,7 +192,8 @@ static void fail_among_wide_rows(void) {
 
 void test_faults(void) {
     fail_in_searches();
-    fail_among_wide_rows();
+    fail_among_wide_rows(32);
+    fail_among_wide_rows(96);
     problem few = make_problem(1200, 2, 30), many = make_problem(1024, 224, 64),
             column = make_problem(70000, 1, 4);
     problem tall = make_problem(30000, 2, 3);
