@@ -32,7 +32,8 @@ plugins:
             show_root_full_path: false
             show_source: false
             show_bases: false
-            show_signature: false
+            separate_signature: true
+            line_length: 60
             members_order: source
             filters: ["!^_"]
             heading_level: 3
