@@ -121,8 +121,25 @@ def test_importing_leaves_the_gil_off():
     assert output_of(code + "print(sys._is_gil_enabled())") == "False"
 
 
+def a_child_can_start_threads():
+    """qemu-user aborts on this, whatever the program."""
+    code = """
+import os, threading, time
+threading.Thread(target=time.sleep, args=(60,), daemon=True).start()
+if not os.fork():
+    thread = threading.Thread(target=int)
+    thread.start()
+    thread.join()
+    os._exit(0)
+print(os.wait()[1])
+"""
+    return output_of(code) == "0"
+
+
 @posix_only
 def test_fork_after_a_fit_and_inside_one():
+    if not a_child_can_start_threads():
+        pytest.skip("needs fork to leave a child that can start threads")
     code = """
 X = blobs(60_000, 4, 9, spread=2)
 fit = lambda **options: ckmeans.kmeans(X, 9, method="lloyd", seed=0, n_threads=2, **options).inertia
