@@ -7,6 +7,7 @@ import os
 from benchmarks import picture
 
 SUITES = (
+    "grid",
     "scale",
     "embeddings",
     "cores",
@@ -34,26 +35,35 @@ SETTINGS = {
     "embeddings": "a .npy file of about 60,000 x 384 float32 text embeddings",
     "texts": "a JSON list of about 60,000 short texts, for tf-idf",
     "constrained_python": "the Python of an environment that has k-means-constrained",
-    "released": "a checkout of an earlier release, built in place, for the suite of that name",
-    "only": "a regular expression: the released suite runs only the rows that match it",
+    "released": "a checkout of an earlier release, built in place, to compare with",
+    "map": "where the grid suite draws its picture",
     "picture": "where the scale and embeddings suites draw time against inertia",
     "references": "a file in which to keep the slow, untimed reference inertias between runs",
     "rust_python": "the Python of an environment that has the Rust package named ckmeans",
+}
+TEXTS = {
+    "only": "a regular expression: the grid's suites and `released` run only the rows that match",
+    "set": "NAME=VALUE,...: replaces numbers of the search in the grid's suites, as in "
+    "strategy=1 or repair=0",
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("suites", nargs="*", metavar="suite", help=f"any of {', '.join(SUITES)}")
 for name, meaning in SETTINGS.items():
     parser.add_argument(f"--{name.replace('_', '-')}", metavar="PATH", help=meaning)
+for name, meaning in TEXTS.items():
+    parser.add_argument(f"--{name}", metavar="TEXT", help=meaning)
+parser.add_argument("--quick", action="store_true", help="only the grid's smaller cells")
 parser.add_argument("--slow", action="store_true", help="add scikit-learn to the scale suite")
 asked = parser.parse_args()
-if asked.slow:
-    os.environ["SLOW"] = "1"
+for name in ("quick", "slow", *TEXTS):
+    if value := getattr(asked, name):
+        os.environ[name.upper()] = str(value)
 if unknown := set(asked.suites) - set(SUITES):
     parser.error(f"there is no suite {min(unknown)!r}")
 for name in SETTINGS:
     if path := getattr(asked, name):
-        os.environ[name.upper()] = path if name == "only" else os.path.abspath(path)
+        os.environ[name.upper()] = os.path.abspath(path)
 for suite in asked.suites or SUITES:
     importlib.import_module(f"benchmarks.{suite}").main()
 if asked.picture:

@@ -19,24 +19,24 @@ SLOW_PEERS = ("KMeans", "MiniBatchKMeans")  # scikit-learn's
 PEERS = ("faiss", "E-means", "RaBitQ", "SuperKMeans", "SuperKMeans, hierarchical", *SLOW_PEERS)
 
 
-def fit_and_label(name: Any, X: np.ndarray, k: int) -> np.ndarray:
-    """`name` is a peer, or an effort. Returns the centres."""
+def fit_and_label(name: Any, X: np.ndarray, k: int, seed: int = 0) -> np.ndarray:
+    """`name` is a peer, or an effort. Returns the centres. The first seed is a peer's default."""
     if not isinstance(name, str):
         import ckmeans
 
-        return ckmeans.kmeans(X, k, effort=name, seed=0).centers
-    rows = np.asarray(X, np.float32)
+        return ckmeans.kmeans(X, k, effort=name, seed=seed).centers
+    rows = X.astype(np.float32, copy=False)
     if name == "faiss":
         import faiss
 
-        model = faiss.Kmeans(X.shape[1], k)
+        model = faiss.Kmeans(X.shape[1], k, seed=1234 + seed)
         model.train(rows)
         model.assign(rows)
         return model.centroids
     if name == "E-means":
         from faiss.contrib.e_means import NumpyEmeans
 
-        model = NumpyEmeans(X.shape[1], k, nepochs=5)
+        model = NumpyEmeans(X.shape[1], k, nepochs=5, seed=1234 + seed)
         centers = model.train(rows)[0]
         model.assign(rows)
         return centers
@@ -60,7 +60,7 @@ def fit_and_label(name: Any, X: np.ndarray, k: int) -> np.ndarray:
         return centers
     from sklearn import cluster
 
-    return getattr(cluster, name)(k, random_state=0).fit(rows).cluster_centers_
+    return getattr(cluster, name)(k, random_state=seed).fit(rows).cluster_centers_
 
 
 def peers_for(d: int, k: int) -> list[str]:

@@ -76,3 +76,5 @@ cdef extern from "ckmeans_private.h" nogil:
     )
     int64_t ckm_watch_fallbacks(bint watch)
     double ckm_imagine_threads(bint imagine)
+    ckm_status ckm_retune(const char *name, double value)
+    void ckm_clear_tuning()

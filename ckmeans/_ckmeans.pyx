@@ -61,6 +61,14 @@ def imagine_threads(bint imagine):
     return ckm_imagine_threads(imagine)
 
 
+def retune(const char *name, double value):
+    return ckm_retune(name, value)
+
+
+def clear_tuning():
+    ckm_clear_tuning()
+
+
 def status_message(int status):
     return ckm_status_message(<ckm_status>status).decode()
 

@@ -47,4 +47,9 @@ int64_t ckm_watch_fallbacks(bool watch);
  * saved. */
 double ckm_imagine_threads(bool imagine);
 
+/* For benchmarks and tests: replaces one of the search's numbers (runtime/tuned.h) in the whole
+ * process, until the tuning is cleared. No fit may be running during either call. */
+ckm_status ckm_retune(const char *name, double value);
+void ckm_clear_tuning(void);
+
 #endif
