@@ -153,7 +153,7 @@ ckm_status ckm_minibatch_update(const ckm_matrix *X, int64_t k, const ckm_option
         ckm_state_open(context, &state, &call.space, call.loss, NULL,
                        (ckm_tracker_options){.capacity = k}, false);
         state.k = k;
-        ckm_import_points(context, &call.space, centers, k, state.centers);
+        ckm_import_centers(&state, centers, k);
         ckm_minibatch_absorb(&state, gathered, call.options.reassignment_ratio, &random);
         if (!context->status) ckm_export_points(&call.space, state.centers, k, centers);
     }

@@ -4,6 +4,7 @@
 #include "score/score.h"
 #include "search/describe.h"
 #include "search/sample.h"
+#include "search/strategies.h"
 #include "state/refill.h"
 
 /* Up to here, preparing the centres for a tile costs more than measuring each row exactly. */
@@ -166,7 +167,7 @@ static ckm_sample draw_sample(ckm_call *call, const double *points, int64_t k, i
     if (call->options.n_given) {
         ckm_state state;
         k = call->options.n_given;
-        open_assigned(call, &state, points, k, sketches);
+        open_assigned(call, &state, points, k, CKM_NEW(context, int32_t, call->space.rows.n));
         ckm_sketch_labelled(&state, NULL, sketches);
     } else {
         ckm_tuning tuning = ckm_tuning_with_filters(&call->space.rows, k);

@@ -80,11 +80,6 @@ static int64_t follow(ckm_state *state) {
     return state->loss->follow(state);
 }
 
-static void pass_on(const ckm_state *state, ckm_state *other) {
-    const lists *self = state->of_assignment;
-    ckm_assign_by_lists(other, self->width, self->nearby.room);
-}
-
 static const int32_t *neighbors(const ckm_state *state, int64_t cluster, int64_t *count) {
     const lists *self = state->of_assignment;
     *count = self->nearby.width;
@@ -96,7 +91,6 @@ static const ckm_assignment by_lists = {
     .follow = follow,
     .pass_work = pass_work,
     .is_approximate = true,
-    .pass_on = pass_on,
     .restart_near = restart_near,
     .neighbors = neighbors,
 };

@@ -146,11 +146,6 @@ static int64_t follow(ckm_state *state) {
     return state->loss->follow(state);
 }
 
-static void pass_on(const ckm_state *state, ckm_state *other) {
-    const shortlists *self = state->of_assignment;
-    ckm_assign_by_shortlists(other, self->room, self->nearby.room);
-}
-
 static const int32_t *neighbors(const ckm_state *state, int64_t cluster, int64_t *count) {
     *count = NEIGHBORS;
     return ((const shortlists *)state->of_assignment)->neighbors + cluster * NEIGHBORS;
@@ -161,7 +156,6 @@ static const ckm_assignment by_shortlists = {
     .follow = follow,
     .pass_work = pass_work,
     .is_approximate = true,
-    .pass_on = pass_on,
     .restart_near = restart_near,
     .neighbors = neighbors,
 };

@@ -54,8 +54,9 @@ void ckm_start_ward(ckm_context *context, const ckm_space *space, int64_t k, ckm
     int32_t *labels = CKM_NEW(context, int32_t, space->rows.n);
     ckm_state_open(context, &state, space, &ckm_squares_loss, labels,
                    (ckm_tracker_options){.capacity = CKM_MAX(cells, 1)}, false);
-    ckm_start_random(context, space, cells, random, state.centers);
-    ckm_state_restart(&state, cells);
+    double *drawn = CKM_ZEROS(context, double, cells * space->rows.stride);
+    ckm_start_random(context, space, cells, random, drawn);
+    ckm_state_restart_from(&state, drawn, cells);
     ckm_state_update(&state);
     if (context->status) return;
     for (int64_t c = 0; c < cells; c++) weights[c] = ckm_cluster_weight(&state, c);

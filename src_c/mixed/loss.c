@@ -5,6 +5,7 @@
 typedef struct {
     int64_t *members;
     double *weights, *costs; /* per cluster */
+    double *best_places;     /* points */
 } clusters;
 
 static void open_clusters(ckm_state *state, bool in_place) {
@@ -15,6 +16,7 @@ static void open_clusters(ckm_state *state, bool in_place) {
     self->members = CKM_NEW(context, int64_t, state->capacity);
     self->weights = CKM_NEW(context, double, state->capacity);
     self->costs = CKM_NEW(context, double, state->capacity);
+    self->best_places = CKM_NEW(context, double, state->capacity * state->rows->stride);
     state->of_loss = self;
     state->counted = CKM_NEW(context, int32_t, state->rows->n);
     state->off_center = CKM_NEW(context, uint8_t, state->capacity);
@@ -75,9 +77,12 @@ static double weight_of(const ckm_state *state, int64_t cluster) {
 }
 
 static double update(ckm_state *state) {
+    double *best_places = ((clusters *)state->of_loss)->best_places;
+    ckm_copy(best_places, state->centers, state->k * state->rows->stride);
     for (int64_t c = 0; c < state->k; c++) state->off_center[c] &= members(state, c) > 0;
     state->work += ckm_find_centers(state->context, state->rows, state->counted, state->off_center,
-                                    state->k, state->centers);
+                                    state->k, best_places);
+    ckm_move_centers(state, best_places, state->k);
     memset(state->off_center, 0, (size_t)state->k);
     return 0;
 }

@@ -18,8 +18,8 @@ typedef struct {
     int32_t *sketches; /* NULL, or those of the picks */
 } ckm_sample;
 
-/* A *sketch* of a row holds its rough cluster and the leading bits of its cost there, and so fits
- * in a label's place. Clusters whose numbers differ by CKM_SKETCHED_CLUSTERS count as one. */
+/* A *sketch* of a row holds its rough cluster and the leading bits of its cost there, in four
+ * bytes. Clusters whose numbers differ by CKM_SKETCHED_CLUSTERS count as one. */
 enum { CKM_SKETCHED_CLUSTERS = 1 << 15, CKM_SKETCH_SHIFT = 32 };
 
 static inline int32_t ckm_sketch(double cost, int32_t cluster) {

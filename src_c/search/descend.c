@@ -35,14 +35,14 @@ static void push_centers(descending *self) {
     double share = CKM_MIN((double)self->run / ((double)self->run + MOMENTUM_LAG), MOST_MOMENTUM);
     self->is_pushed = false;
     for (int64_t c = 0; c < state->k; c++) {
-        double *center = ckm_center(state, c), *before = self->best_places + c * rows->stride,
-               *ahead = state->spare;
+        const double *center = ckm_center(state, c);
+        double *before = self->best_places + c * rows->stride, *ahead = state->spare;
         if (share > 0 && ckm_compare_points(center, before, rows->d) == 0) continue;
         for (int64_t j = 0; share > 0 && j < rows->d; j++)
             ahead[j] = center[j] + share * (center[j] - before[j]);
         ckm_copy(before, center, rows->stride);
         if (share == 0 || !ckm_finish_point(state->space, ahead, true)) continue;
-        ckm_copy(center, ahead, rows->stride);
+        ckm_move_center(state, c, ahead);
         state->off_center[c] = 1;
         self->is_pushed = true;
     }

@@ -42,11 +42,11 @@ static void make_exchange(void *job, int64_t task, int worker) {
     ckm_removal removal = self->removals[task];
     const double *centers = self->room + worker * self->room_size;
     bisect(self, host, worker);
-    state->loss->absorb(state, removal.heir, removal.gone);
+    state->loss->absorb(state, removal.heir, removal.gone, worker);
     for (int64_t i = self->starts[removal.gone]; i < self->starts[removal.gone + 1]; i++)
         state->labels[self->roster[i]] = (int32_t)removal.heir; /* a restart may look near it */
-    ckm_copy(ckm_center(state, host), centers, stride);
-    ckm_copy(ckm_center(state, removal.gone), centers + stride, stride);
+    ckm_move_center(state, host, centers);
+    ckm_move_center(state, removal.gone, centers + stride);
 }
 
 static void sort_rows(exchanging *self) {

@@ -6,6 +6,7 @@
 #include "search/levels.h"
 #include "search/limits.h"
 #include "search/minibatches.h"
+#include "search/strategies.h"
 #include "squares/squares.h"
 #include "state/refill.h"
 
@@ -18,7 +19,8 @@ typedef struct {
     int64_t k, n_distinct; /* the second is lower if there are too few distinct rows */
     ckm_start start;
     bool is_callers_start; /* all centres are the caller's, and so keep their order */
-    ckm_tuning tuning;     /* this and the levels are those without limits on sizes */
+    const ckm_strategy *strategy;
+    ckm_tuning tuning; /* this and the levels are those without limits on sizes */
     ckm_levels levels;
     ckm_state state;
     ckm_observer observer;
@@ -62,24 +64,24 @@ static void plan_search(fitting *self, const ckm_rows *rows) {
     bool is_wide =
         rows->d >= SHORTLISTS_FROM_D && (k <= SHORTLISTS_UP_TO_K || !ckm_scores_by_list(rows));
     bool may_list = are_many && (is_wide || ckm_scores_by_list(rows));
-    ckm_tuning plain = ckm_has_filter(rows) ? ckm_tuning_with_filters(rows, k)
-                                            : ckm_tuning_without_filter(rows, k);
-    self->tuning = !may_list ? plain
-                   : is_wide ? ckm_tuning_with_shortlists(rows, k, effort)
-                             : ckm_tuning_with_lists(rows, k, effort);
+    self->strategy = !may_list ? &ckm_breathing : is_wide ? &ckm_annealing : &ckm_listing_strategy;
+    self->tuning = self->strategy->tune(rows, k, effort);
     ckm_levels usual = ckm_plan_levels(rows, k, &self->tuning, CKM_MIN(effort, 1));
     bool levels_pay = usual.count || usual.effort_share < 1 ||
                       (may_list && ckm_pass_work(rows, k) >= LISTS_FROM_CYCLES);
     if (is_auto) self->method = levels_pay ? CKM_METHOD_MULTILEVEL : CKM_METHOD_SWAP;
     self->levels = ckm_plan_levels(rows, k, &self->tuning, effort);
     if (self->method == CKM_METHOD_MULTILEVEL) return;
-    self->tuning = plain;
+    self->strategy = &ckm_breathing;
+    self->tuning = ckm_breathing.tune(rows, k, effort);
     self->levels = (ckm_levels){.effort_share = 1};
 }
 
-static ckm_search search_with(const fitting *self, const ckm_tuning *tuning) {
+static ckm_search search_with(const fitting *self, const ckm_strategy *strategy,
+                              const ckm_tuning *tuning) {
     const ckm_options *options = self->options;
-    return (ckm_search){.tuning = tuning,
+    return (ckm_search){.strategy = strategy,
+                        .tuning = tuning,
                         .effort = options->effort,
                         .tol = options->tol,
                         .max_iter = options->max_iter};
@@ -94,13 +96,12 @@ static ckm_stop run_freely(fitting *self, ckm_observer *observer) {
     ckm_state *state = &self->state;
     int64_t k = self->n_distinct;
     ckm_random random = ckm_random_stream(self->options->seed, self->observer.step.start);
-    ckm_search search = search_with(self, &self->tuning);
-    state->k = 0;
+    ckm_search search = search_with(self, self->strategy, &self->tuning);
     if (is_a_search(self->method))
         return ckm_search_levels(state, k, self->levels, self->start, search, &random, observer);
     if (self->method == CKM_METHOD_MINIBATCH)
         return ckm_run_minibatches(state, k, self->start, self->options, &random, observer);
-    ckm_start_state(state, k, self->start, search, &random);
+    ckm_start_plainly(state, &search, k, self->start, &random);
     if (ckm_report(observer, state, true)) return CKM_STOP_CALLBACK;
     if (self->method == CKM_METHOD_LLOYD) return run_lloyd(self, observer);
     return ckm_hartigan(state, self->options->max_iter, INFINITY, observer);
@@ -113,10 +114,11 @@ static ckm_stop search_within_limits(fitting *self) {
     double *centers = CKM_NEW(state->context, double, self->k * state->rows->stride);
     if (!centers) return CKM_STOP_MAX_ITER;
     ckm_copy(centers, state->centers, self->k * state->rows->stride);
-    ckm_tuning tuning = ckm_tuning_within_limits(state->rows, self->k);
+    ckm_tuning tuning = ckm_relocating.tune(state->rows, self->k, self->options->effort);
     ckm_levels levels = ckm_plan_levels(state->rows, self->k, &tuning, self->options->effort);
+    levels.draws_by_labels = true;
     ckm_random random = ckm_random_stream(~self->options->seed, self->observer.step.start);
-    ckm_search search = search_with(self, &tuning);
+    ckm_search search = search_with(self, &ckm_relocating, &tuning);
     if (self->n_distinct < self->k) tuning.population_from = INFINITY; /* it could not be seeded */
     ckm_stop stop =
         ckm_search_levels(state, self->k, levels, (ckm_start){.given = centers, .n_given = self->k},
@@ -136,14 +138,12 @@ static ckm_stop run_within_limits(fitting *self) {
     ckm_fill_empty(state);
     if (state->context->status) return stop;
     for (; state->k < self->k; state->k++)
-        ckm_copy(ckm_center(state, state->k), ckm_center(state, state->k % self->n_distinct),
-                 state->rows->stride);
+        ckm_move_center(state, state->k, ckm_center(state, state->k % self->n_distinct));
     state->assignment = self->limited;
     state->of_assignment = self->of_limited;
     bool meets = ckm_meets_limits(state, ckm_limits_of(state), !self->is_callers_start);
     if (!meets && is_a_search(self->method)) return search_within_limits(self);
-    if (!meets && self->is_callers_start)
-        ckm_seed(state->context, state->space, self->k, self->start, NULL, state->centers);
+    if (!meets && self->is_callers_start) ckm_seed_state(state, self->k, self->start, NULL);
     ckm_state_restart(state, self->k);
     if (ckm_report(observer, state, true)) return CKM_STOP_CALLBACK;
     if (!meets) return run_lloyd(self, observer);
@@ -178,7 +178,7 @@ static void drop_empty(ckm_state *state, int32_t *origins) {
     int32_t kept = 0;
     for (int32_t c = 0; c < state->k; c++) {
         if (ckm_is_empty(state, c) && !state->assignment->has_limits) continue;
-        if (kept != c) ckm_copy(ckm_center(state, kept), ckm_center(state, c), state->rows->stride);
+        ckm_move_center(state, kept, ckm_center(state, c));
         origins[kept++] = c;
     }
     if (kept < state->k) ckm_state_restart(state, kept);
@@ -199,11 +199,10 @@ static void open_state(ckm_context *context, fitting *self, const ckm_space *spa
     bool swaps = is_a_search(self->method) && !self->levels.top_is_far;
     ckm_tracker_options tracking = {
         .capacity = swaps ? ckm_search_capacity(&self->tuning, self->k) : self->k,
-        .keep_bounds =
-            !is_batched && !is_far && !(ckm_prunes_centers(&self->tuning) && options->tol > 0),
+        .keep_bounds = !is_batched && !is_far && (self->tuning.keeps_bounds || options->tol == 0),
         .copies_rows = ckm_has_limits(options)
                            ? !is_brief
-                           : revisits_rows && !is_brief && !self->tuning.shortlist,
+                           : revisits_rows && !is_brief && self->tuning.copies_rows,
         .ties_by_position = !keeps_order,
         .max_bytes = options->max_bound_bytes,
     };

@@ -3,7 +3,6 @@
  * they were estimated to, it is repaired. */
 #include "search/levels.h"
 
-#include "assignment/assignments.h"
 #include "rows/distinct.h"
 #include "search/descend.h"
 #include "search/repair.h"
@@ -61,11 +60,6 @@ typedef struct {
     ckm_tuning shortlisted;      /* for the rest of the search, if lists have failed */
 } climbing;
 
-static void use_lists_if_tuned(ckm_state *state, const ckm_tuning *tuning) {
-    if (tuning->list_width) ckm_assign_by_lists(state, tuning->list_width, tuning->list_room);
-    if (tuning->shortlist) ckm_assign_by_shortlists(state, tuning->shortlist, tuning->list_room);
-}
-
 /* Moving one copy of a row gains nothing where moving them all would, and passes over copies are
  * wasted. So rows that are mostly duplicates are searched as distinct rows with weights, which have
  * the same cost at any centres. Under limits each copy counts, and they stay apart. */
@@ -74,7 +68,7 @@ static ckm_stop evolve_distinct(climbing *self, ckm_state *level, ckm_search sea
     ckm_observer *observer = self->observer;
     ckm_block *mark = ckm_mark(context);
     ckm_sample distinct = {0};
-    if (!level->assignment->has_limits &&
+    if (search.tuning->merges_duplicates &&
         ckm_rows_repeat_often(context, level->rows, DUPLICATE_PROBES, DUPLICATE_SHARE))
         distinct = ckm_merge_duplicates(context, level->rows, level->rows->n / 2);
     if (distinct.count <= self->k) {
@@ -84,6 +78,7 @@ static ckm_stop evolve_distinct(climbing *self, ckm_state *level, ckm_search sea
     ckm_space space = ckm_space_of_sample(context, level->space, distinct);
     ckm_state merged;
     ckm_open_beside(context, &merged, level, &space, self->k, search.tuning);
+    search.strategy->open(&merged, &search);
     ckm_state_restart_from(&merged, level->centers, self->k);
     ckm_observer before = *observer;
     if (!observer->whole) ckm_observe_through(observer, level, false);
@@ -94,27 +89,20 @@ static ckm_stop evolve_distinct(climbing *self, ckm_state *level, ckm_search sea
     return stop;
 }
 
-/* Lists fail where a row's nearest centre is no nearer to its own than any other is, as among
- * overlapping clusters in many columns. */
-static bool lists_have_failed(const climbing *self, ckm_state *level) {
-    const ckm_tuning *tuning = self->search.tuning;
-    if (!tuning->list_width || self->search.effort < LEAST_EFFORT_TO_EXCHANGE) return false;
-    if (level->context->status || ckm_was_stopped(self->observer)) return false;
-    ckm_finder_load(&level->tracker.finder, level->k, NULL);
-    return ckm_measure_missed(&level->tracker.finder, level->labels) > MOST_MISSED_BY_LISTS;
-}
-
 /* Starts and searches the lowest level. */
 static ckm_stop search_level(climbing *self, ckm_state *level, ckm_search search) {
-    level->k = 0;
-    use_lists_if_tuned(level, search.tuning);
-    ckm_start_state(level, self->k, self->start, search, self->random);
+    search.strategy->open(level, &search);
+    search.strategy->start(level, &search, self->k, self->start, self->random);
     if (ckm_report(self->observer, level, true)) return CKM_STOP_CALLBACK;
     ckm_stop stop = evolve_distinct(self, level, search);
-    if (!lists_have_failed(self, level)) return stop;
-    self->shortlisted = ckm_tuning_with_shortlists(level->rows, self->k, search.effort);
+    if (!search.strategy->successor || level->context->status || ckm_was_stopped(self->observer))
+        return stop;
+    const ckm_strategy *next = search.strategy->successor(level, &search);
+    if (!next) return stop;
+    search.strategy = self->search.strategy = next;
+    self->shortlisted = next->tune(level->rows, self->k, search.effort);
     search.tuning = self->search.tuning = &self->shortlisted;
-    use_lists_if_tuned(level, search.tuning);
+    next->open(level, &search);
     ckm_state_restart(level, self->k);
     return ckm_swap(level, search, self->random, NULL);
 }
@@ -122,10 +110,9 @@ static ckm_stop search_level(climbing *self, ckm_state *level, ckm_search search
 /* A sample's limits are only in proportion to the true ones. A group that filled two clusters there
  * may be too small for them here, and only moving a centre mends that. */
 static bool limits_have_misled(const climbing *self, ckm_state *level) {
-    if (!level->assignment->has_limits) return false;
     double estimate = 0;
     for (int64_t c = 0; c < self->k; c++) estimate += self->estimates[c];
-    return ckm_state_inertia(level) > MISLED_RATIO * estimate;
+    return ckm_state_inertia(level) > self->search.tuning->misled_ratio * estimate;
 }
 
 /* Assigns a level to the centres of the one below, and improves them. */
@@ -136,8 +123,7 @@ static void refine_level(climbing *self, ckm_state *level) {
     double swapping = !is_top                   ? tuning->middle_effort
                       : self->levels.top_is_far ? 0
                                                 : tuning->top_effort;
-    level->k = 0;
-    if (swapping > 0) use_lists_if_tuned(level, tuning);
+    if (swapping > 0) search.strategy->open(level, &search);
     ckm_state_restart(level, self->k);
     if (level->context->status || ckm_was_stopped(self->observer)) return;
     if (limits_have_misled(self, level)) swapping = 1;
@@ -163,7 +149,7 @@ static void hand_up(climbing *self, ckm_state *level, double unit, ckm_state *ab
     ckm_state_update(level);
     ckm_state_inertia(level);
     if (level->context->status) return;
-    ckm_copy(above->centers, level->centers, self->k * level->rows->stride);
+    ckm_move_centers(above, level->centers, self->k);
     ckm_copy(above->prices, level->prices, self->k);
     for (int64_t c = 0; c < self->k; c++) {
         self->estimates[c] = unit * level->withinss[c];
@@ -171,15 +157,15 @@ static void hand_up(climbing *self, ckm_state *level, double unit, ckm_state *ab
     }
 }
 
-/* Finds centres on the sample of this number, which is drawn from the rows of `above`. The labels
- * of that state hold their sketches. */
-static bool solve_below(climbing *self, ckm_state *above, int number) {
+/* Finds centres on the sample of this number, which is drawn from the rows of `above` by their
+ * sketches. */
+static bool solve_below(climbing *self, ckm_state *above, const int32_t *sketches, int number) {
     ckm_context *context = above->context;
     ckm_block *mark = ckm_mark(context);
     ckm_chances chances = {.size = self->levels.sizes[number],
-                           .sketches = above->labels,
+                           .sketches = sketches,
                            .n_clusters = self->n_sketched,
-                           .by_count = above->assignment->has_limits};
+                           .by_count = self->search.tuning->samples_by_count};
     ckm_sample sample = ckm_draw_sample(context, above->rows, chances, self->random);
     ckm_space space = ckm_space_of_sample(context, above->space, sample);
     bool suffices =
@@ -192,8 +178,7 @@ static bool solve_below(climbing *self, ckm_state *above, int number) {
         search_level(self, &level, self->search);
         ckm_observe_through(self->observer, NULL, false);
     } else if (suffices) {
-        memcpy(level.labels, sample.sketches, (size_t)sample.count * sizeof *level.labels);
-        suffices = solve_below(self, &level, number - 1);
+        suffices = solve_below(self, &level, sample.sketches, number - 1);
         if (suffices) refine_level(self, &level);
     }
     if (suffices) hand_up(self, &level, sample.unit, above);
@@ -203,14 +188,17 @@ static bool solve_below(climbing *self, ckm_state *above, int number) {
 
 static bool search_samples(climbing *self) {
     ckm_state *whole = self->whole;
-    self->n_sketched = whole->k;
-    if (whole->k)
-        ckm_sketch_labelled(whole, NULL, whole->labels);
+    ckm_block *mark = ckm_mark(whole->context);
+    int32_t *sketches = CKM_NEW(whole->context, int32_t, whole->rows->n);
+    self->n_sketched = whole->k = self->k;
+    if (self->levels.draws_by_labels)
+        ckm_sketch_labelled(whole, NULL, sketches);
     else
         self->n_sketched = ckm_sketch_roughly(whole->context, whole->space, whole->loss, self->k,
-                                              self->search.tuning, self->random, whole->labels);
-    whole->k = self->k;
-    return solve_below(self, whole, self->levels.count - 1);
+                                              self->search.tuning, self->random, sketches);
+    bool suffices = solve_below(self, whole, sketches, self->levels.count - 1);
+    ckm_release(whole->context, mark);
+    return suffices;
 }
 
 bool ckm_search_samples(ckm_state *state, int64_t k, ckm_levels levels, ckm_start start,
@@ -252,11 +240,10 @@ ckm_stop ckm_search_levels(ckm_state *state, int64_t k, ckm_levels levels, ckm_s
         refine_level(&self, state);
     } else {
         /* Nearly all rows repeat fewer than k values, so a plain start finds the rest. */
-        ckm_start_state(state, k, start, search, random);
+        ckm_start_plainly(state, &search, k, start, random);
         ckm_report(observer, state, true);
     }
-    bool was_listed = state->assignment->is_approximate;
-    if (was_listed) ckm_assign_nearest(state);
+    bool was_listed = ckm_make_exact(state);
     ckm_release(context, mark);
     if (!ckm_was_stopped(observer)) return finish(state, search, observer);
     if (was_listed) ckm_state_assign(state);

@@ -11,6 +11,9 @@ typedef struct {
     int64_t sizes[CKM_MOST_LEVELS]; /* the searched one first */
     double effort_share;            /* what the number of searched rows leaves of the effort */
     bool top_is_far;                /* all rows are so many more that they get only a step or two */
+    /* Samples are drawn by the rows' costs at the centres of their labels, and not at rough ones.
+     */
+    bool draws_by_labels;
 } ckm_levels;
 
 ckm_levels ckm_plan_levels(const ckm_rows *rows, int64_t k, const ckm_tuning *tuning,
@@ -18,10 +21,7 @@ ckm_levels ckm_plan_levels(const ckm_rows *rows, int64_t k, const ckm_tuning *tu
 
 /* Searches the samples, and gives the state their k centres without assigning its rows. It fills
  * `estimates` with each cluster's cost, and `weights` with its weight unless that is NULL. False if
- * a sample has too few distinct rows.
- *
- * Samples are drawn by the costs of the state's own clusters if it is assigned, that is if its k is
- * not 0, and otherwise by those of rough ones. */
+ * a sample has too few distinct rows. */
 bool ckm_search_samples(ckm_state *state, int64_t k, ckm_levels levels, ckm_start start,
                         ckm_search search, ckm_random *random, ckm_observer *observer,
                         double *estimates, double *weights);

@@ -58,7 +58,7 @@ bool ckm_meets_limits(ckm_state *state, ckm_size_limits limits, bool may_reorder
         numbers[sizes[i].index] = (int32_t)place;
         meets &=
             sizes[i].key >= (double)limits.low[place] && sizes[i].key <= (double)limits.high[place];
-        ckm_copy(ckm_center(state, place), centers + sizes[i].index * stride, stride);
+        ckm_move_center(state, place, centers + sizes[i].index * stride);
     }
     for (int64_t row = 0; row < state->rows->n; row++)
         if (state->labels[row] >= 0) state->labels[row] = numbers[state->labels[row]];

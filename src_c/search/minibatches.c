@@ -5,6 +5,7 @@
 #include "search/descend.h"
 #include "search/levels.h"
 #include "search/repair.h"
+#include "search/strategies.h"
 #include "squares/squares.h"
 
 /* Gives the state its centres. Returns true if they come from a sample, which then gives estimates
@@ -18,22 +19,21 @@ static bool search_start(ckm_state *state, int64_t k, ckm_start start, const ckm
     ckm_options defaults = ckm_default_options();
     ckm_tuning tuning = ckm_tuning_with_filters(state->rows, k);
     tuning.rough_centers /= 2;
-    ckm_search search = {&tuning, options->effort * share, defaults.tol, defaults.max_iter,
-                         .is_draft = true};
+    ckm_search search = {&ckm_breathing, &tuning,           options->effort * share,
+                         defaults.tol,   defaults.max_iter, .is_draft = true};
     ckm_levels levels = {.count = 1, .sizes = {size}};
     ckm_observer unseen = {0};
-    state->k = 0;
     if (start.n_given < k && size < n &&
         ckm_search_samples(state, k, levels, start, search, random, &unseen, estimates, weights))
         return true;
     if (start.n_given == k || size < n) {
-        ckm_start_state(state, k, start, search, random);
+        ckm_start_plainly(state, &search, k, start, random);
         return false;
     }
     ckm_block *mark = ckm_mark(state->context);
     ckm_state searched;
     ckm_open_beside(state->context, &searched, state, state->space, k, &tuning);
-    ckm_start_state(&searched, k, start, search, random);
+    ckm_start_plainly(&searched, &search, k, start, random);
     ckm_swap(&searched, search, random, NULL);
     ckm_state_restart_from(state, searched.centers, k);
     ckm_release(state->context, mark);

@@ -29,10 +29,4 @@ void ckm_remove_centers(ckm_state *state, int64_t k, double noise, ckm_random *r
 void ckm_bring_to_k(ckm_state *state, int64_t k, double growth, int64_t steps, double noise,
                     ckm_random *random);
 
-/* Under limits k is fixed, and the prices tell more than costs do. A high one marks a cluster that
- * turns rows away, and a low one a cluster that must beg for them. So this moves `count` centres of
- * low price into clusters of high price, and assigns the rows. `labels` are as above. */
-void ckm_relocate_centers(ckm_state *state, const int32_t *labels, const double *withinss,
-                          int64_t count, ckm_random *random);
-
 #endif

@@ -6,7 +6,6 @@
  * made side by side, on any number of threads, with the same bits. */
 #include "search/population.h"
 
-#include "assignment/assignments.h"
 #include "search/descend.h"
 #include "search/moves.h"
 
@@ -18,33 +17,14 @@ typedef struct {
     ckm_snapshot *members, *children;
 } population;
 
-/* Among many centres, seeding all of them would take longer than the search. Most then come from
- * splitting the costliest clusters, which costs a few passes over the lists. */
-void ckm_start_state(ckm_state *state, int64_t k, ckm_start start, ckm_search search,
-                     ckm_random *random) {
-    bool grows = ckm_needs_hints(state->assignment) && !search.tuning->shortlist &&
-                 start.init == CKM_INIT_PLUS_PLUS && !start.n_given;
-    if (search.tuning->shortlist && start.init == CKM_INIT_PLUS_PLUS && !start.n_given)
-        start.init = CKM_INIT_RANDOM; /* repair and exchanges do its work in fewer scans */
-    int64_t seeded = grows ? CKM_MIN(SEEDED_BEFORE_GROWING, k) : k;
-    ckm_seed(state->context, state->space, seeded, start, random, state->centers);
-    state->tracker.expects_twins = start.n_given > 0;
-    ckm_state_restart(state, seeded);
-    if (!grows) return;
-    bool splits_all = search.tuning->depth == k;
-    int64_t steps = splits_all || search.effort < 0.5 ? 1 : search.tuning->first_steps;
-    ckm_bring_to_k(state, k, splits_all ? 2 : 1.6, steps, 0, random);
-}
-
 void ckm_open_beside(ckm_context *context, ckm_state *other, const ckm_state *state,
                      const ckm_space *space, int64_t k, const ckm_tuning *tuning) {
-    ckm_tracker_options options = {
-        .capacity = state->assignment->has_limits ? k : ckm_search_capacity(tuning, k),
-        .keep_bounds = !ckm_prunes_centers(tuning) && !state->assignment->has_limits,
-        .copies_rows = !tuning->shortlist};
+    ckm_tracker_options options = {.capacity = ckm_search_capacity(tuning, k),
+                                   .keep_bounds = tuning->keeps_bounds,
+                                   .copies_rows = tuning->copies_rows};
     int32_t *labels = CKM_NEW(context, int32_t, space->rows.n);
     ckm_state_open(context, other, space, state->loss, labels, options, false);
-    if (state->assignment->pass_on && !context->status) state->assignment->pass_on(state, other);
+    ckm_pass_on_limits(state, other);
 }
 
 /* A parent's centres by their distance from a point. */
@@ -59,7 +39,8 @@ static ckm_ranked *rank_around(ckm_state *state, const double *middle, const ckm
 }
 
 /* Leaves the state with the centres of a child, not yet k of them. The inner parent's take the
- * places of those that the outer one loses. Under limits it loses as many as it gains. */
+ * places of those that the outer one loses. Without room for more centres it loses as many as it
+ * gains. */
 static void recombine(const population *self, ckm_state *state, int64_t first, ckm_random *random) {
     int64_t k = self->k, stride = state->rows->stride;
     int64_t second = (first + 1 + ckm_random_below(random, self->n_members - 1)) % self->n_members;
@@ -74,14 +55,14 @@ static void recombine(const population *self, ckm_state *state, int64_t first, c
     double radius = (gained[n_gained - 1].key + gained[CKM_MIN(n_gained, k - 1)].key) / 2;
     int64_t n_lost = CKM_MAX(k + n_gained - state->capacity, 0);
     while (n_lost < k - 1 && lost[n_lost].key <= radius) n_lost++;
-    if (state->assignment->has_limits) n_lost = n_gained;
+    if (state->capacity == k) n_lost = n_gained;
 
     int64_t count = k - n_lost + n_gained;
     for (int64_t i = 0; i < count; i++) {
         const ckm_snapshot *parent = i < n_gained ? inner : outer;
         int64_t c = i < n_gained ? gained[i].index : lost[i - n_gained + n_lost].index;
         int64_t place = count == k ? lost[i].index : i;
-        ckm_copy(ckm_center(state, place), parent->centers + c * stride, stride);
+        ckm_move_center(state, place, parent->centers + c * stride);
         state->prices[place] = parent->prices[c];
     }
     ckm_release(state->context, mark);
@@ -103,7 +84,8 @@ static void make_child(const population *self, ckm_state *state, int64_t number)
         ckm_bring_to_k(state, self->k, INT32_MAX, 2, CHILD_NOISE, &random);
     } else if (number) {
         ckm_clear(state->prices, self->k);
-        ckm_start_state(state, self->k, (ckm_start){.init = CKM_INIT_PLUS_PLUS}, search, &random);
+        search.strategy->start(state, &search, self->k, (ckm_start){.init = CKM_INIT_PLUS_PLUS},
+                               &random);
     } else {
         ckm_snapshot_restore(&self->members[0], state);
     }
@@ -115,6 +97,7 @@ static void make_child_apart(ckm_context *own, void *job, int64_t number) {
     const population *self = job;
     ckm_state state;
     ckm_open_beside(own, &state, self->state, self->state->space, self->k, self->search.tuning);
+    self->search.strategy->open(&state, &self->search);
     make_child(self, &state, number);
 }
 

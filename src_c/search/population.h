@@ -6,11 +6,7 @@
 #include "search/seed.h"
 #include "search/swap.h"
 
-/* Gives a state k starting centres, and assigns its rows. */
-void ckm_start_state(ckm_state *state, int64_t k, ckm_start start, ckm_search search,
-                     ckm_random *random);
-
-/* Opens a state of the same loss and assignment for the same rows, or for a sample of them. */
+/* Opens a state of the same loss and limits for the same rows, or for a sample of them. */
 void ckm_open_beside(ckm_context *context, ckm_state *other, const ckm_state *state,
                      const ckm_space *space, int64_t k, const ckm_tuning *tuning);
 

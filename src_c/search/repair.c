@@ -99,9 +99,8 @@ static void make_swaps(const swaps *self) {
     for (int64_t i = 0; i < self->count; i++) {
         ckm_removal removal = self->removals[i];
         int64_t row = self->proposals[i].index;
-        if (state->loss->absorb) state->loss->absorb(state, removal.heir, removal.gone);
-        ckm_load_row(state->space, row, ckm_center(state, removal.gone));
-        ckm_finish_point(state->space, ckm_center(state, removal.gone), true);
+        if (state->loss->absorb) state->loss->absorb(state, removal.heir, removal.gone, 0);
+        ckm_move_center_to_row(state, removal.gone, row);
         state->prices[removal.gone] = state->prices[state->labels[row]];
     }
     if (ckm_needs_hints(state->assignment)) update_hints(self);

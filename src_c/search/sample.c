@@ -32,7 +32,7 @@ int64_t ckm_sketch_roughly(ckm_context *context, const ckm_space *space, const c
     ckm_state rough;
     ckm_state_open(context, &rough, &few, loss, CKM_NEW(context, int32_t, size),
                    (ckm_tracker_options){.capacity = k, .keep_bounds = true}, false);
-    ckm_seed(context, &few, k, (ckm_start){.init = CKM_INIT_PLUS_PLUS}, random, rough.centers);
+    ckm_seed_state(&rough, k, (ckm_start){.init = CKM_INIT_PLUS_PLUS}, random);
     ckm_state_restart(&rough, k);
     ckm_descend(&rough, ckm_lloyd(tuning->rough_steps, 0), NULL);
     ckm_finder finder;

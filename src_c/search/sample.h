@@ -11,7 +11,7 @@ int64_t ckm_sketch_roughly(ckm_context *context, const ckm_space *space, const c
                            int32_t *sketches);
 
 /* Sketches every row at the centre of its label. Rows of clusters that are not `wanted` cost
- * nothing; NULL wants all. The sketches may replace the labels. */
+ * nothing; NULL wants all. */
 void ckm_sketch_labelled(ckm_state *state, const uint8_t *wanted, int32_t *sketches);
 
 #endif

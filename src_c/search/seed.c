@@ -124,3 +124,12 @@ void ckm_seed(ckm_context *context, const ckm_space *space, int64_t k, ckm_start
         if (!ckm_finish_point(space, centers + c * stride, true))
             ckm_fail(context, CKM_ERROR_OVERFLOW);
 }
+
+void ckm_seed_state(ckm_state *state, int64_t k, ckm_start start, ckm_random *random) {
+    ckm_block *mark = ckm_mark(state->context);
+    double *points = CKM_ZEROS(state->context, double, k * state->rows->stride);
+    ckm_seed(state->context, state->space, k, start, random, points);
+    ckm_move_centers(state, points, k);
+    ckm_release(state->context, mark);
+    state->tracker.expects_twins = start.n_given > 0;
+}

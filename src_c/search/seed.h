@@ -3,7 +3,7 @@
 #define CKM_SEED_H
 
 #include "runtime/random.h"
-#include "space/space.h"
+#include "state/state.h"
 
 typedef struct {
     int init;            /* a CKM_INIT_ constant */
@@ -14,5 +14,8 @@ typedef struct {
 /* Fills k points. There must be k distinct rows of positive weight. */
 void ckm_seed(ckm_context *context, const ckm_space *space, int64_t k, ckm_start start,
               ckm_random *random, double *centers);
+
+/* The same for the first k centres of a state. Its rows are then not assigned. */
+void ckm_seed_state(ckm_state *state, int64_t k, ckm_start start, ckm_random *random);
 
 #endif

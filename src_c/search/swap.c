@@ -1,14 +1,8 @@
-/* A swap is a breath, after Fritzke's breathing k-means: add centres to the costliest clusters, let
- * them settle, remove as many that are missed least, and let the rest settle again. Under limits on
- * sizes, where k is fixed, centres are relocated instead, and among wide rows they are exchanged. A
- * swap is kept if the cost fell. Its depth shrinks as swaps fail, and the choices grow
- * more random. */
+/* The driver of every strategy. A swap is kept if the cost fell. Its depth shrinks as swaps fail,
+ * and the choices grow more random. */
 #include "search/swap.h"
 
-#include "assignment/assignments.h"
 #include "search/descend.h"
-#include "search/exchange.h"
-#include "search/moves.h"
 #include "search/repair.h"
 #include "state/refill.h"
 
@@ -26,72 +20,9 @@ typedef struct {
     bool at_best;          /* whether the state is the best clustering so far */
 } swapping;
 
-static double settle(swapping *self, ckm_descent rule) {
-    rule.max_iter = CKM_MIN(rule.max_iter, self->search.max_iter);
-    ckm_descend(self->state, rule, NULL);
-    return ckm_state_inertia(self->state);
-}
-
-/* Rows with shortlists are annealed. Where floats cannot tell their distances apart, and for all
- * other rows, the centres descend. */
-static double anneal_or_settle(swapping *self, ckm_schedule schedule, ckm_descent rule) {
-    ckm_state *state = self->state;
-    const ckm_shortlists *lists = ckm_shortlists_of(state);
-    bool has_gained = lists && state->loss->anneal(state, *lists, schedule);
-    return has_gained ? ckm_state_inertia(state) : settle(self, rule);
-}
-
-static double settle_first(swapping *self, double work_limit) {
-    const ckm_tuning *tuning = self->tuning;
-    return anneal_or_settle(self, tuning->annealing,
-                            ckm_relaxation(tuning->first_steps, tuning->first_slow, work_limit));
-}
-
-static double breathe(swapping *self, int64_t depth, double noise) {
-    ckm_state *state = self->state;
-    const ckm_tuning *tuning = self->tuning;
-    bool is_small = state->rows->n < tuning->small_cluster * self->k;
-    int64_t added =
-        ckm_add_centers(state, self->best.labels, self->best.withinss, depth, noise, self->random);
-    double disturbed = (double)added / (double)self->k;
-    double slow = is_small ? SLOW_WHEN_SMALL : tuning->adding_slow;
-    settle(self, ckm_relaxation(tuning->adding_steps, slow * disturbed, INFINITY));
-    ckm_remove_centers(state, self->k, noise, self->random);
-
-    slow = is_small ? SLOW_WHEN_SMALL : tuning->removing_slow;
-    ckm_descent rule = ckm_relaxation(tuning->removing_steps, slow * disturbed, INFINITY);
-    if (!is_small) rule.goal = self->best.inertia;
-    double inertia = settle(self, rule);
-    if (!is_small || inertia > self->best.inertia * (1 + WORTH_MOVING_ROWS)) return inertia;
-    state->loss->move_rows(state, PASSES_WHEN_SMALL, INFINITY);
-    return ckm_state_inertia(state);
-}
-
-static double relocate(swapping *self, int64_t depth, double work_limit) {
-    ckm_relocate_centers(self->state, self->best.labels, self->best.withinss, depth, self->random);
-    ckm_descent rule =
-        ckm_relaxation(self->tuning->removing_steps, self->tuning->removing_slow, work_limit);
-    rule.goal = self->best.inertia;
-    return settle(self, rule);
-}
-
 static void return_to_best(swapping *self) {
     if (!self->at_best) ckm_snapshot_restore(&self->best, self->state);
     self->at_best = true;
-}
-
-/* Tries one swap from the best clustering, and returns the cost that it leads to. */
-static double try_swap(swapping *self, int64_t depth, double noise, double work_limit) {
-    ckm_state *state = self->state;
-    if (!ckm_shortlists_of(state)) {
-        ckm_snapshot_recall(&self->best, state);
-        return state->assignment->has_limits ? relocate(self, depth, work_limit)
-                                             : breathe(self, depth, noise);
-    }
-    return_to_best(self);
-    ckm_state_inertia(state);
-    ckm_exchange_centers(state, depth, noise, self->random);
-    return settle_first(self, INFINITY);
 }
 
 /* Takes the gains for a geometric series, whose rest is gain^2 / (last - gain). */
@@ -107,7 +38,7 @@ static void note_gain(swapping *self, double gain) {
  * has plateaus of ties, so there an equal state is kept too, to carry the search across them. */
 static void consider(swapping *self, double inertia) {
     bool gains = inertia < self->best.inertia * (1 - LEAST_GAIN);
-    bool is_tie = inertia == self->best.inertia && !self->state->loss->is_smooth;
+    bool is_tie = inertia == self->best.inertia && self->tuning->keeps_ties;
     if (self->n_kept) note_gain(self, 1 - inertia / self->best.inertia);
     self->at_best = (gains || is_tie) && !self->state->context->status;
     if (!self->at_best) return;
@@ -134,7 +65,9 @@ static void run_swaps(swapping *self, double least_work, double work_limit) {
         if ((double)returns >= most_returns && state->work >= least_work) break;
         double noise = tuning->noise + NOISE_PER_FAILURE * (double)failures;
         double before = self->best.inertia, progress = before * PROGRESS / (double)self->k;
-        double inertia = try_swap(self, depth, noise, work_limit);
+        ckm_attempt attempt = {&self->best, self->at_best, depth, noise, work_limit};
+        self->search.strategy->swap(state, &self->search, attempt, self->random);
+        double inertia = ckm_state_inertia(state);
         consider(self, inertia);
         returns += depth > 2 && fabs(inertia - before) <= progress;
         if (inertia < before - progress) {
@@ -149,38 +82,11 @@ static void run_swaps(swapping *self, double least_work, double work_limit) {
     return_to_best(self);
 }
 
-/* Anneals rows that have lists, each time among their few nearest centres. Returns whether every
- * round gained. */
-static bool anneal_within_lists(swapping *self) {
-    ckm_state *state = self->state;
-    bool has_gained = true;
-    for (int64_t round = 0; round < self->tuning->annealing_rounds && has_gained; round++) {
-        ckm_block *mark = ckm_mark(state->context);
-        ckm_shortlists lists = ckm_shorten_lists(state, SHORTLIST_WITHIN_LISTS);
-        has_gained = state->loss->anneal(state, lists, self->tuning->last_annealing);
-        ckm_release(state->context, mark);
-    }
-    return has_gained;
-}
-
 /* Takes the best clustering towards a fixed point. `stop` is how the search for that one ended, and
  * the result is the same for the one that is kept. */
 static ckm_stop polish(swapping *self, double passes, double tolerance, ckm_stop stop) {
     ckm_state *state = self->state;
-    const ckm_tuning *tuning = self->tuning;
-    if (tuning->descent_share > 0) {
-        double budget = tuning->descent_share * passes * ckm_state_pass(state);
-        settle(self, ckm_relaxation(INT32_MAX, SLOW_AT_THE_END, state->work + budget));
-    }
-    ckm_lengthen_lists(state);
-    bool was_annealed = tuning->annealing_rounds && anneal_within_lists(self);
-    if (tuning->moves_share > 0 && !was_annealed) {
-        double budget = tuning->moves_share * passes * ckm_state_pass(state);
-        state->loss->move_rows(state, self->search.max_iter, state->work + budget);
-    }
-    if (ckm_shortlists_of(state))
-        anneal_or_settle(self, tuning->last_annealing,
-                         ckm_relaxation(tuning->first_steps, tuning->first_slow, INFINITY));
+    self->search.strategy->polish(state, &self->search, passes);
     ckm_stop polished = self->search.is_draft
                             ? CKM_STOP_EFFORT
                             : ckm_descend(state, ckm_lloyd(self->search.max_iter, tolerance), NULL);
@@ -205,7 +111,7 @@ ckm_stop ckm_swap(ckm_state *state, ckm_search search, ckm_random *random, ckm_o
     double tolerance = search.is_draft ? 0 : ckm_tolerance(state, search.tol);
     ckm_stop stop = CKM_STOP_EFFORT;
     if (search.is_draft)
-        settle_first(&self, start + search.effort * tuning->most_cycles);
+        search.strategy->settle(state, &search, start + search.effort * tuning->most_cycles);
     else
         stop = ckm_descend(state, ckm_lloyd(search.max_iter, tolerance), NULL);
     ckm_fill_empty(state);
@@ -217,11 +123,11 @@ ckm_stop ckm_swap(ckm_state *state, ckm_search search, ckm_random *random, ckm_o
     passes = search.effort * CKM_MIN(passes, CKM_MAX(tuning->most_cycles / pass - first_passes, 0));
     double swaps_from = state->work;
     if (!search.is_trusted && may_take(&self, 2) && ckm_repair(state, random)) {
-        settle_first(&self, INFINITY);
+        search.strategy->settle(state, &search, INFINITY);
         consider(&self, ckm_state_inertia(state));
         return_to_best(&self);
     }
-    if (ckm_shortlists_of(state))
+    if (!tuning->repair_is_charged)
         swaps_from = state->work; /* a repair would use up their few scans */
     double least_work = swaps_from + PATIENT_SHARE * free_passes * pass;
     double work_limit = swaps_from + passes * pass;

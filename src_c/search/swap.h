@@ -2,20 +2,12 @@
 #ifndef CKM_SWAP_H
 #define CKM_SWAP_H
 
-#include "search/tuning.h"
+#include "search/strategy.h"
 #include "state/observer.h"
-
-typedef struct {
-    const ckm_tuning *tuning;
-    double effort, tol;
-    int64_t max_iter;
-    bool is_draft;   /* the centres will be refined further, so they need not converge */
-    bool is_trusted; /* they come from solutions that were repaired, and need no repair */
-} ckm_search;
 
 /* The room for centres that a search for k needs. */
 static inline int64_t ckm_search_capacity(const ckm_tuning *tuning, int64_t k) {
-    return k + tuning->depth;
+    return k + tuning->extra_centers;
 }
 
 /* Improves an assigned state. Each improvement is one step. A draft may end off centre, and stops

@@ -54,8 +54,8 @@ static double leaving_factor(const passes *self, int32_t cluster, double weight)
 static void follow_mean(passes *self, int32_t cluster) {
     ckm_state *state = self->state;
     const ckm_rows *rows = state->rows;
-    double *center = ckm_center(state, cluster), *mean = state->spare,
-           mass = ckm_cluster_weight(state, cluster);
+    const double *center = ckm_center(state, cluster);
+    double *mean = state->spare, mass = ckm_cluster_weight(state, cluster);
     if (ckm_is_empty(state, cluster)) {
         self->masses[cluster] = self->rounding[cluster] = 0;
         return;
@@ -63,7 +63,7 @@ static void follow_mean(passes *self, int32_t cluster) {
     ckm_tally_mean(ckm_tally_of(state), cluster, mean);
     if (rows->metric != CKM_METRIC_EUCLIDEAN)
         mass *= sqrt(rows->kernels->sum_squares(mean, false, rows->d));
-    if (ckm_finish_point(state->space, mean, false)) ckm_copy(center, mean, rows->stride);
+    if (ckm_finish_point(state->space, mean, false)) ckm_move_center(state, cluster, mean);
     self->masses[cluster] = mass;
     self->rounding[cluster] = rows->metric == CKM_METRIC_EUCLIDEAN
                                   ? sqrt(ckm_tally_offset(ckm_tally_of(state), cluster, center))

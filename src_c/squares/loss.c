@@ -76,7 +76,7 @@ static void move_centers(void *job, int64_t task, int worker) {
         ckm_tally_mean(tally, c, mean);
         if (!ckm_finish_point(state->space, mean, true)) continue;
         tally->shifts[c] = ckm_point_distance(state->space, mean, ckm_center(state, c));
-        ckm_copy(ckm_center(state, c), mean, state->rows->stride);
+        ckm_move_center(state, c, mean);
     }
 }
 
@@ -197,26 +197,28 @@ static void price_removals(ckm_state *state, double *prices, int32_t *heirs) {
     ckm_release(context, mark);
 }
 
-static void absorb(ckm_state *state, int64_t heir, int64_t gone) {
-    double *merged = ckm_center(state, heir), *other = ckm_center(state, gone);
-    double weight = weight_of(state, gone);
+static void absorb(ckm_state *state, int64_t heir, int64_t gone, int worker) {
+    const double *own = ckm_center(state, heir), *other = ckm_center(state, gone);
+    double *merged = ckm_spare_point(state, worker), weight = weight_of(state, gone);
     double share = weight > 0 ? weight / (weight + weight_of(state, heir)) : 0;
-    for (int64_t j = 0; j < state->rows->d; j++) merged[j] += share * (other[j] - merged[j]);
-    if (!ckm_finish_point(state->space, merged, true)) ckm_copy(merged, other, state->rows->stride);
+    for (int64_t j = 0; j < state->rows->d; j++) merged[j] = own[j] + share * (other[j] - own[j]);
+    ckm_move_center(state, heir, ckm_finish_point(state->space, merged, true) ? merged : other);
 }
 
 /* The two centres step apart, so the cluster is cut by a plane through its old centre. */
-static void split(ckm_state *state, int64_t cluster, int64_t row, double *second) {
+static void split(ckm_state *state, int64_t cluster, int64_t row, int64_t second) {
     const ckm_space *space = state->space;
-    double *first = ckm_center(state, cluster), *back = state->spare;
-    ckm_load_row(space, row, second);
+    const double *old = ckm_center(state, cluster);
+    double *back = state->spare, *ahead = back + state->rows->stride;
+    ckm_load_row(space, row, ahead);
     for (int64_t j = 0; j < state->rows->d; j++) {
-        double step = SPLIT_STEP * (second[j] - first[j]);
-        second[j] = first[j] + step;
-        back[j] = first[j] - step;
+        double step = SPLIT_STEP * (ahead[j] - old[j]);
+        ahead[j] = old[j] + step;
+        back[j] = old[j] - step;
     }
-    if (ckm_finish_point(space, back, false)) ckm_copy(first, back, state->rows->stride);
-    if (!ckm_finish_point(space, second, false)) ckm_load_row(space, row, second);
+    if (ckm_finish_point(space, back, false)) ckm_move_center(state, cluster, back);
+    if (!ckm_finish_point(space, ahead, false)) ckm_load_row(space, row, ahead);
+    ckm_move_center(state, second, ahead);
 }
 
 static void move_rows(ckm_state *state, int64_t passes, double work_limit) {

@@ -85,7 +85,8 @@ static void move_centers(void *job, int64_t task, int worker) {
     double *moved = ckm_spare_point(state, worker);
     sum_rows(self, own);
     for (int64_t c = own.begin; c < own.end; c++) {
-        double *center = ckm_center(state, c), weight = ckm_cluster_weight(state, c);
+        const double *center = ckm_center(state, c);
+        double weight = ckm_cluster_weight(state, c);
         ckm_tally_of(state)->shifts[c] = 0;
         if (weight == 0) continue;
         self->gathered[c] += weight;
@@ -95,7 +96,7 @@ static void move_centers(void *job, int64_t task, int worker) {
             moved[j] = center[j] + rate * (moved[j] - center[j]);
         if (!ckm_finish_point(state->space, moved, false)) continue;
         ckm_tally_of(state)->shifts[c] = weight * ckm_point_distance(state->space, moved, center);
-        ckm_copy(center, moved, state->rows->stride);
+        ckm_move_center(state, c, moved);
     }
 }
 
@@ -136,7 +137,8 @@ static void revive(batch *self, double ratio, const double *known, ckm_random *r
             else
                 low = middle + 1;
         }
-        ckm_load_row(state->space, self->rows[low], ckm_center(state, c));
+        ckm_load_row(state->space, self->rows[low], state->spare);
+        ckm_move_center(state, c, state->spare);
         self->gathered[c] = CKM_MIN(2 * ratio, 1) * fullest;
         revived++;
     }
@@ -165,8 +167,11 @@ static void assign_and_move(batch *self) {
 }
 
 static void round_centers(ckm_state *state) {
-    for (int64_t c = 0; c < state->k; c++)
-        ckm_finish_point(state->space, ckm_center(state, c), true);
+    for (int64_t c = 0; c < state->k; c++) {
+        ckm_copy(state->spare, ckm_center(state, c), state->rows->stride);
+        if (ckm_finish_point(state->space, state->spare, true))
+            ckm_move_center(state, c, state->spare);
+    }
 }
 
 /* Shows either every row's label, or the last batch's sums of squares scaled up to all rows. */

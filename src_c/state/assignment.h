@@ -22,7 +22,7 @@ typedef struct {
 
     /* ---- Optional ---- */
 
-    /* Gives another state this kind of assignment. Its rows are the same, or a sample of them. */
+    /* Gives another state these limits. Its rows are the same, or a sample of them. */
     void (*pass_on)(const ckm_state *state, ckm_state *other);
     /* A quicker `restart`, for labels that name a centre near each row. */
     void (*restart_near)(ckm_state *state);

@@ -72,10 +72,12 @@ typedef struct {
 
     /* ---- Optional ---- */
 
-    /* Moves the heir's centre to the best place for the rows of both clusters. */
-    void (*absorb)(ckm_state *state, int64_t heir, int64_t gone);
-    /* Splits a cluster across the direction of one of its rows, and writes the second centre. */
-    void (*split)(ckm_state *state, int64_t cluster, int64_t row, double *second);
+    /* Moves the heir's centre to the best place for the rows of both clusters. Tasks may call
+     * it. */
+    void (*absorb)(ckm_state *state, int64_t heir, int64_t gone, int worker);
+    /* Splits a cluster across the direction of one of its rows, and gives one half to the centre
+     * `second`. */
+    void (*split)(ckm_state *state, int64_t cluster, int64_t row, int64_t second);
     /* Moves single rows while that gains, for at most these passes and until state->work reaches
      * the limit. The rows end assigned. */
     void (*move_rows)(ckm_state *state, int64_t passes, double work_limit);

@@ -144,7 +144,7 @@ void ckm_fill_empty(ckm_state *state) {
             ckm_finish_point(state->space, state->spare, true);
             has_moved |=
                 ckm_compare_points(state->spare, ckm_center(state, empty), state->rows->d) != 0;
-            ckm_copy(ckm_center(state, empty), state->spare, state->rows->stride);
+            ckm_move_center(state, empty, state->spare);
         }
         ckm_release(state->context, mark);
         if (!has_moved || !ckm_state_assign(state)) break;

@@ -13,12 +13,38 @@ void ckm_state_open(ckm_context *context, ckm_state *state, const ckm_space *spa
                          .labels = labels,
                          .loss = loss,
                          .assignment = &ckm_nearest_assignment};
-    state->centers = CKM_ZEROS(context, double, capacity * stride);
+    state->centers = state->places = CKM_ZEROS(context, double, capacity * stride);
     state->withinss = CKM_NEW(context, double, capacity);
     state->prices = CKM_ZEROS(context, double, capacity);
-    state->spare = CKM_ZEROS(context, double, context->n_threads * (stride + CKM_POINT_PADDING));
+    state->spare =
+        CKM_ZEROS(context, double, context->n_threads * (2 * stride + CKM_POINT_PADDING));
     ckm_tracker_open(context, &state->tracker, space, state->centers, labels, options);
     if (!context->status) loss->open(state, in_place);
+}
+
+void ckm_move_center(ckm_state *state, int64_t cluster, const double *point) {
+    CKM_ASSERT(cluster >= 0 && cluster < state->capacity);
+    if (point == ckm_center(state, cluster)) return;
+    ckm_copy(state->places + cluster * state->rows->stride, point, state->rows->stride);
+}
+
+void ckm_move_center_to_row(ckm_state *state, int64_t cluster, int64_t row) {
+    ckm_load_row(state->space, row, state->spare);
+    ckm_finish_point(state->space, state->spare, true);
+    ckm_move_center(state, cluster, state->spare);
+}
+
+void ckm_move_centers(ckm_state *state, const double *points, int64_t count) {
+    for (int64_t c = 0; c < count && !state->context->status; c++)
+        ckm_move_center(state, c, points + c * state->rows->stride);
+}
+
+void ckm_import_centers(ckm_state *state, const double *centers, int64_t count) {
+    for (int64_t c = 0; c < count && !state->context->status; c++) {
+        ckm_import_points(state->context, state->space, centers + c * state->rows->callers_d, 1,
+                          state->spare);
+        ckm_move_center(state, c, state->spare);
+    }
 }
 
 static bool set_k(ckm_state *state, int64_t k) {
@@ -35,8 +61,7 @@ void ckm_state_restart(ckm_state *state, int64_t k) {
 }
 
 void ckm_state_restart_from(ckm_state *state, const double *centers, int64_t k) {
-    if (state->context->status) return;
-    ckm_copy(state->centers, centers, k * state->rows->stride);
+    ckm_move_centers(state, centers, k);
     ckm_state_restart(state, k);
 }
 
@@ -84,7 +109,7 @@ void ckm_snapshot_keep(ckm_snapshot *snapshot, const ckm_state *state, double in
 
 void ckm_snapshot_recall(const ckm_snapshot *snapshot, ckm_state *state) {
     if (!set_k(state, snapshot->k)) return;
-    ckm_copy(state->centers, snapshot->centers, state->k * state->rows->stride);
+    ckm_move_centers(state, snapshot->centers, state->k);
     ckm_copy(state->prices, snapshot->prices, state->k);
     if (snapshot->labels && ckm_needs_hints(state->assignment))
         memcpy(state->labels, snapshot->labels, (size_t)state->rows->n * sizeof(int32_t));

@@ -4,6 +4,8 @@
  * otherwise. The state does not know what a row costs or how it gets its label. It asks its *loss*
  * (loss.h) for the first and its *assignment* (assignment.h) for the second.
  *
+ * A centre keeps its number for as long as it exists, and ckm_move_center is its only writer.
+ *
  * Work is counted in cycles, from labels and shapes alone, so it is the same on every machine. */
 #ifndef CKM_STATE_H
 #define CKM_STATE_H
@@ -17,10 +19,11 @@ struct ckm_state {
     const ckm_space *space;
     const ckm_rows *rows;
     int64_t k, capacity;
-    double *centers;  /* points */
-    int32_t *labels;  /* -1 for an omitted row */
-    double *withinss; /* as of the last ckm_state_inertia */
-    double *spare;    /* a point per worker */
+    const double *centers; /* points */
+    double *places;        /* the same, for ckm_move_center alone */
+    int32_t *labels;       /* -1 for an omitted row */
+    double *withinss;      /* as of the last ckm_state_inertia */
+    double *spare;         /* two points per worker */
     double work;
 
     const ckm_loss *loss;
@@ -43,13 +46,14 @@ void ckm_state_open(ckm_context *context, ckm_state *state, const ckm_space *spa
                     const ckm_loss *loss, int32_t *labels, ckm_tracker_options options,
                     bool in_place);
 
-static inline double *ckm_center(const ckm_state *state, int64_t cluster) {
+static inline const double *ckm_center(const ckm_state *state, int64_t cluster) {
     CKM_ASSERT(cluster >= 0 && cluster < state->capacity);
     return state->centers + cluster * state->rows->stride;
 }
 
+/* Room for two points, one after the other. */
 static inline double *ckm_spare_point(const ckm_state *state, int worker) {
-    return state->spare + worker * (state->rows->stride + CKM_POINT_PADDING);
+    return state->spare + worker * (2 * state->rows->stride + CKM_POINT_PADDING);
 }
 
 /* A cluster's rows of positive weight. */
@@ -70,12 +74,41 @@ static inline double ckm_state_pass(const ckm_state *state) {
     return state->assignment->pass_work(state);
 }
 
-/* ---- After the caller has written centres ---- */
+/* Gives another state any limits that this one has. */
+static inline void ckm_pass_on_limits(const ckm_state *state, ckm_state *other) {
+    if (state->assignment->pass_on && !other->context->status)
+        state->assignment->pass_on(state, other);
+}
+
+/* Ends an approximate assignment, and returns whether there was one. The labels stay as they are
+ * until the rows are next assigned. */
+static inline bool ckm_make_exact(ckm_state *state) {
+    if (!state->assignment->is_approximate) return false;
+    ckm_tracker_forget(&state->tracker, state->k);
+    state->assignment = &ckm_nearest_assignment;
+    return true;
+}
+
+/* ---- Moving centres. The rows are then not assigned. ---- */
+
+/* Puts a centre on a point. Tasks may move different centres side by side. */
+void ckm_move_center(ckm_state *state, int64_t cluster, const double *point);
+
+/* Puts a centre on a row, by way of state->spare. */
+void ckm_move_center_to_row(ckm_state *state, int64_t cluster, int64_t row);
+
+/* Puts the first `count` centres on these points. */
+void ckm_move_centers(ckm_state *state, const double *points, int64_t count);
+
+/* The caller's centres become the first `count`. */
+void ckm_import_centers(ckm_state *state, const double *centers, int64_t count);
+
+/* ---- After centres have been moved ---- */
 
 /* Assigns all rows afresh to the first k centres. */
 void ckm_state_restart(ckm_state *state, int64_t k);
 
-/* Copies k points to the centres first. */
+/* Puts the centres on k points first. */
 void ckm_state_restart_from(ckm_state *state, const double *centers, int64_t k);
 
 /* The same for a state that was assigned, if most rows will keep their label. If the assignment

@@ -52,6 +52,23 @@ def test_the_search_knows_no_loss():
         assert "squares" not in folders or path.stem in ("minibatches", "fit"), path
 
 
+@pytest.mark.parametrize("name", ["swap", "population", "levels"])
+def test_the_drivers_know_only_the_strategys_table(name):
+    text = (ROOT / "src_c" / "search" / f"{name}.c").read_text()
+    assert not re.search(r'#include "(assignment|squares|mixed|sizes)/|search/strategies', text)
+    assert not re.search(r"(->|\.)(assignment|of_assignment|of_loss|loss->)", text)
+    assert not re.search(r"ckm_has_filter|ckm_scores_by_list|ckm_needs_hints|strategy [!=]=", text)
+
+
+def test_a_centre_has_one_writer():
+    """Everywhere else the centres are const, which the compiler enforces."""
+    assert "const double *centers;" in (ROOT / "src_c" / "state" / "state.h").read_text()
+    for path in (ROOT / "src_c").glob("*/*.[ch]"):
+        text = path.read_text()
+        assert not re.search(r"\(double \*\)\s*(ckm_center|\w+(->|\.)centers)", text), path
+        assert path.stem == "state" or not re.search(r"(->|\.)places\b", text), path
+
+
 def imports_of(path):
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("ckmeans"):

@@ -1,0 +1,139 @@
+/* The strategy under limits on sizes. There k is fixed, and the prices tell more than costs do. A
+ * high one marks a cluster that turns rows away, and a low one a cluster that must beg for them. So
+ * a swap moves centres of low price into clusters of high price. */
+#include "assignment/assignments.h"
+#include "search/strategies.h"
+
+/* Any loss under limits on sizes, where a pass solves a transportation problem. Tuned on blobs, s4,
+ * d31 and image patches. */
+static ckm_tuning tune(const ckm_rows *rows, int64_t k, double effort) {
+    (void)effort;
+    ckm_tuning tuning = ckm_tuning_without_filter(rows, k);
+    tuning.least_rows = 1024;
+    tuning.full_effort_up_to = 2;
+    tuning.level_ratio = 6;
+    tuning.level_by_level = true;
+    tuning.level_passes = 60;
+    tuning.most_cycles = tuning.top_cycles = 6e9;
+    tuning.last_cycles = 1e6;
+    tuning.passes = 180;
+    tuning.free_cycles = 1.2e7;
+    tuning.descent_share = 0.05;
+    tuning.removing_steps = INT32_MAX;
+    tuning.removing_slow = 1e-3;
+    tuning.depth = 1 + k / 12;
+    tuning.retry_depth = 1;
+    tuning.shrink = 0.5;
+    tuning.returns = INFINITY;
+    tuning.children = 4;
+    tuning.extra_centers = 0;
+    tuning.keeps_bounds = tuning.merges_duplicates = false;
+    tuning.samples_by_count = true;
+    tuning.misled_ratio = MISLED_RATIO;
+    return tuning;
+}
+
+/* A place in a ranking of k, near its start more often than not. */
+static int64_t draw_rank(ckm_random *random, int64_t k) {
+    double uniform = ckm_uniform(random);
+    return (int64_t)(uniform * uniform * uniform * (double)k);
+}
+
+static void trade_places(ckm_state *state, int64_t a, int64_t b) {
+    int64_t stride = state->rows->stride;
+    ckm_copy(state->spare, ckm_center(state, a), stride);
+    ckm_move_center(state, a, ckm_center(state, b));
+    ckm_move_center(state, b, state->spare);
+}
+
+static void move_into(ckm_state *state, const int32_t *labels, int64_t mover, int64_t host,
+                      ckm_random *random) {
+    int64_t n = state->rows->n;
+    for (int64_t i = 0, first = ckm_random_below(random, n); i < n; i++) {
+        int64_t row = (first + i) % n;
+        if (labels[row] != host || ckm_weight(state->rows, row) == 0) continue;
+        ckm_move_center_to_row(state, mover, row);
+        state->prices[mover] = state->prices[host];
+        return;
+    }
+}
+
+/* The clusters by their prices, which is how much their limits bind. Where no limit binds the price
+ * is 0, and those clusters are ranked by `otherwise`. */
+static ckm_ranked *rank_by_price(ckm_state *state, const double *otherwise) {
+    int64_t k = state->k, first = 0, end;
+    ckm_ranked *ranking = CKM_NEW(state->context, ckm_ranked, k);
+    if (state->context->status) return NULL;
+    for (int64_t c = 0; c < k; c++) ranking[c] = (ckm_ranked){state->prices[c], c};
+    ckm_sort_ranked(ranking, k);
+    while (first < k && ranking[first].key < 0) first++;
+    for (end = first; end < k && ranking[end].key == 0; end++)
+        ranking[end].key = otherwise[ranking[end].index];
+    ckm_sort_ranked(ranking + first, end - first);
+    return ranking;
+}
+
+/* For each cluster whose price is 0, about what its rows would pay at the next centre. */
+static double *estimate_removals(ckm_state *state, const int32_t *labels) {
+    double *removals = CKM_ZEROS(state->context, double, state->k);
+    for (int64_t row = 0; removals && row < state->rows->n; row++)
+        if (labels[row] >= 0) removals[labels[row]] += ckm_weight(state->rows, row);
+    for (int64_t c = 0; c < state->k && !ckm_interrupted(state->context, 0); c++) {
+        if (state->prices[c] != 0 || removals[c] == 0) continue;
+        double least = INFINITY;
+        for (int64_t other = 0; other < state->k; other++) {
+            double gap =
+                ckm_point_distance(state->space, ckm_center(state, c), ckm_center(state, other));
+            if (other != c) least = CKM_MIN(least, gap);
+        }
+        removals[c] *= least;
+    }
+    return removals;
+}
+
+static void move_centers(ckm_state *state, const int32_t *labels, const double *withinss,
+                         int64_t count, ckm_random *random) {
+    ckm_size_limits limits = ckm_limits_of(state);
+    int64_t k = state->k;
+    ckm_block *mark = ckm_mark(state->context);
+    const ckm_ranked *movers = rank_by_price(state, estimate_removals(state, labels));
+    const ckm_ranked *hosts = rank_by_price(state, withinss);
+    if (state->context->status) return;
+    for (int64_t i = 0; i < count; i++) {
+        int64_t mover = movers[draw_rank(random, k)].index;
+        int64_t host = hosts[k - 1 - draw_rank(random, k)].index;
+        bool differ =
+            limits.low[mover] != limits.low[host] || limits.high[mover] != limits.high[host];
+        if (differ && ckm_uniform(random) < 0.5)
+            trade_places(state, mover, host); /* and so their limits */
+        else
+            move_into(state, labels, mover, host, random);
+    }
+    ckm_release(state->context, mark);
+    ckm_state_restart(state, k);
+}
+
+static void relocate(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
+                     ckm_random *random) {
+    const ckm_tuning *tuning = search->tuning;
+    ckm_snapshot_recall(attempt.best, state);
+    move_centers(state, attempt.best->labels, attempt.best->withinss, attempt.depth, random);
+    ckm_descent rule =
+        ckm_relaxation(tuning->removing_steps, tuning->removing_slow, attempt.work_limit);
+    rule.goal = attempt.best->inertia;
+    ckm_relax(state, search, rule);
+}
+
+static void open_relocating(ckm_state *state, const ckm_search *search) {
+    (void)search;
+    CKM_ASSERT(state->context->status || state->assignment->has_limits);
+}
+
+const ckm_strategy ckm_relocating = {
+    .tune = tune,
+    .open = open_relocating,
+    .start = ckm_start_plainly,
+    .settle = ckm_settle_by_descent,
+    .swap = relocate,
+    .polish = ckm_polish_by_descent,
+};
