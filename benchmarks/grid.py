@@ -2,6 +2,7 @@
 
 import json
 import os
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -29,9 +30,7 @@ def run_peer(name: str, cells: list[Any]) -> list[list[float] | None]:
         X, runs = ladders.rows(*cell[:3]), []
         scale.fit_and_label(name, X[:500], 4)
         while len(runs) < trials.SEEDS and sum(seconds for seconds, _ in runs) < 1.5:
-            seconds, centers = timed(
-                lambda X=X, k=cell.k, seed=len(runs): scale.fit_and_label(name, X, k, seed), 0.05, 3
-            )
+            seconds, centers = timed(partial(scale.fit_and_label, name, X, cell.k, len(runs)), 0.05)
             runs.append((seconds, ckmeans.assign(X, centers)[1].sum()))
         found.append([fmean(column) for column in zip(*runs, strict=True)])
     return found

@@ -269,6 +269,9 @@ cdef class Call:
             self.options.given_centers = &given[0, 0]
             self.options.n_given = given.shape[0]
 
+    def fix(self, int64_t count):
+        self.options.n_fixed = count
+
     def limit(self, const int64_t[::1] low not None, const int64_t[::1] high not None):
         self.min_sizes, self.max_sizes = low, high
         self.options.min_sizes = &low[0]

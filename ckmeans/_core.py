@@ -71,6 +71,7 @@ class Outcome:
     order: NDArray[np.int32]
     ranges: NDArray[np.float64]
     k: int = 0
+    n_fixed: int = 0
     n_iter: int = 0
     inertia: float = 0
     totss: float = 0

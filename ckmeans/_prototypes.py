@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -45,6 +45,7 @@ class Prototypes(Clustering):
     ([[2.0, 'a'], [9.0, 'b']], (1,), 5.0)
     """
 
+    _has_categories: ClassVar[bool] = True
     categorical: tuple[int, ...]
     gamma: float
     _seen: tuple[Seen, ...] | None = None  # per column of categories

@@ -29,6 +29,13 @@ _SAVED = (
 )
 
 
+def narrowed(centers: NDArray[np.float64], dtype: Any, n_fixed: int) -> NDArray[Any]:
+    """The centres in the type of the rows, unless that would round a fixed one."""
+    with np.errstate(over="ignore"):
+        narrow = centers.astype(dtype)
+    return narrow if np.array_equal(narrow[:n_fixed], centers[:n_fixed]) else centers.copy()
+
+
 class Frozen:
     """Makes a frozen dataclass's arrays read-only, after unpickling too."""
 
@@ -129,6 +136,7 @@ class Clustering(Frozen):
     scale: NDArray[np.float64] | None = None
     feature_names: tuple[str, ...] | None = None
     history: History | None = None
+    _has_categories: ClassVar[bool] = False
     _omit_nan: bool = False
     _ignore_nan: bool = False
     _numbered: bool = False
@@ -137,7 +145,7 @@ class Clustering(Frozen):
     @classmethod
     def _from_outcome(cls, rows: Rows, outcome: _core.Outcome, **fields: Any) -> Self:
         own: dict[str, Any] = {
-            "centers": outcome.centers.astype(rows.dtype),
+            "centers": narrowed(outcome.centers, rows.dtype, outcome.n_fixed),
             "feature_names": rows.names,
         }
         return cls(
@@ -205,6 +213,14 @@ class Clustering(Frozen):
     def _read_to_compare(self, X: Any) -> Rows:
         """Rows that can be measured against each other, and not only against the centres."""
         return self._read(X)
+
+    def _read_to_refit(self, X: Any) -> Rows:
+        """Rows for a new fit that starts from this one."""
+        rows = self._read_to_compare(X)
+        if not rows.n:
+            raise ValueError("X is empty: it has 0 rows")
+        rows.names, rows.numbered = self.feature_names, self._numbered
+        return rows
 
     def predict(self, X: Any) -> NDArray[np.int32]:
         """Return each row's nearest centre, measured as in the fit.

@@ -39,7 +39,8 @@ def _describe(limits: list[int], word: str) -> str:
     return f"{len(limits)} clusters of at {word} {sum(limits)} rows in all"
 
 
-def read_sizes(sizes: Any, rows: Rows, k: int, *, may_be_empty: bool) -> Limits | None:
+def read_sizes(sizes: Any, rows: Rows, k: int, *, may_be_empty: int) -> Limits | None:
+    """The first `may_be_empty` clusters need no row, unless `sizes` says so."""
     if sizes is None:
         return None
     n = rows.n
@@ -58,8 +59,7 @@ def read_sizes(sizes: Any, rows: Rows, k: int, *, may_be_empty: bool) -> Limits 
         _read_side(sizes[0], "the low of sizes", k, 0),
         _read_side(sizes[1], "the high of sizes", k, n),
     )
-    if not may_be_empty:
-        low = [max(one, 1) for one in low]
+    low[may_be_empty:] = [max(one, 1) for one in low[may_be_empty:]]
     if sum(high) < n:
         raise ValueError(f"sizes cannot be met: {_describe(high, 'most')} cannot hold {n}")
     if sum(low) > n:

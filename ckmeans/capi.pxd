@@ -106,6 +106,7 @@ cdef extern from "ckmeans.h" nogil:
         double reassignment_ratio
         const int64_t *min_sizes
         const int64_t *max_sizes
+        int64_t n_fixed
 
     ctypedef struct ckm_result:
         double *centers

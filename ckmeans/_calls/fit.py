@@ -11,6 +11,7 @@ from ckmeans._base.errors import warn_few_distinct
 from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._calls.plan import EXACT_METHOD, make_plan, read_problem
 from ckmeans._calls.run import draw_start, run_and_warn
+from ckmeans._calls.start import model_of
 from ckmeans._gate.input import check_row_limit
 from ckmeans._monitor import Step
 from ckmeans._result import Clustering
@@ -31,6 +32,7 @@ def kmeans(
     k: int | None = None,
     *,
     init: Any = "k-means++",
+    fixed: Any = None,
     method: str = "auto",
     effort: float = 1.0,
     sizes: Any = None,
@@ -59,9 +61,14 @@ def kmeans(
         in place. Floats of up to 32 bits give float32 centres, and all else gives float64.
     k : int, optional
         The number of clusters. It may be left out if `init` holds centres.
-    init : str or array of shape (k, d), default "k-means++"
-        The start: "k-means++", "random", "farthest", "ward", or the centres themselves. Given
-        centres keep their order. Otherwise clusters are numbered by their centres.
+    init : str, array of shape (k, d) or Clustering, default "k-means++"
+        The start: "k-means++", "random", "farthest", "ward", the centres themselves, or a fit. Given
+        centres keep their numbers, and otherwise clusters are numbered by their centres. A fit's
+        metric, scale, column names and rule for missing cells apply too. Where the default search
+        anneals, "k-means++" draws 32 centres, and the others come from splitting their clusters.
+    fixed : array of shape (m, d) or Clustering, optional
+        Centres that never move. They are clusters 0 to m - 1 of the k, and may end empty. A fit
+        brings its way of measuring, as in `init`, which may then hold k centres or the k - m others.
     method : str, default "auto"
         One of "auto", "lloyd", "hartigan", "swap", "multilevel", "minibatch" and "optimal". "auto"
         is Lloyd's algorithm from given centres, the exact optimum for one column, and otherwise the
@@ -130,15 +137,19 @@ def kmeans(
     """
     if sizes is not None:
         check_row_limit("X", X, "sizes")
-    elif _asks_for_the_exact_method(X, init, method):
+    elif fixed is None and _asks_for_the_exact_method(X, init, method):
         check_row_limit("X", X, EXACT_METHOD)
+    model = model_of(init, fixed)
+    if model is not None and model._has_categories:
+        raise TypeError("the given fit has categories; pass it to kprototypes")
     rows = read_problem(
-        X, weights=weights, metric=metric, standardize=standardize, nan=nan, n_threads=n_threads
+        X, weights=weights, metric=metric, standardize=standardize, nan=nan, n_threads=n_threads, model=model,
     )
     plan = make_plan(
         rows,
         k,
         init,
+        fixed=fixed,
         method=method,
         effort=effort,
         sizes=sizes,

@@ -85,7 +85,7 @@ def assign(
             raise ValueError("n_nearest cannot be combined with sizes")
         count = arguments.count("n_nearest", n_nearest, high=len(centers))
         return _core.label_several(rows, centers, count, arguments.threads(n_threads))
-    limits = read_sizes(sizes, rows, len(centers), may_be_empty=True)
+    limits = read_sizes(sizes, rows, len(centers), may_be_empty=len(centers))
     return _core.label(rows, centers, arguments.threads(n_threads), distances, limits), distances
 
 

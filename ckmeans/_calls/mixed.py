@@ -11,8 +11,10 @@ import numpy as np
 from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._base.synonyms import naming_synonyms
+from ckmeans._calls.fitted import is_result
 from ckmeans._calls.plan import make_plan
 from ckmeans._calls.run import run_and_warn
+from ckmeans._calls.start import check_agrees, model_of
 from ckmeans._gate.categories import read_table
 from ckmeans._gate.input import Rows, read_weights
 from ckmeans._monitor import Step
@@ -41,20 +43,34 @@ def read_mixed_problem(
     gamma: Any = None,
     standardize: Any = False,
     init: Any = None,
+    fixed: Any = None,
     weights: Any = None,
     n_threads: Any = None,
-) -> tuple[Rows, Any]:
-    """The rows with their cost, and `init` as a plan takes it."""
-    rows, given = read_table(X, categorical, init)
+) -> tuple[Rows, Any, Any]:
+    """The rows with their cost, and `init` and `fixed` as a plan takes them."""
+    model, standardize = model_of(init, fixed), arguments.flag("standardize", standardize)
+    if model is not None and not isinstance(model, Prototypes):
+        raise TypeError("the given fit has no categories; pass it to kmeans")
+    tables = {
+        argument: value.centers if is_result(value) else value
+        for argument, value in {"init": init, "fixed": fixed}.items()
+        if value is not None and not isinstance(value, str)
+    }
+    if model is None:
+        rows, coded = read_table(X, categorical, tables)
+    else:
+        check_agrees(model, None, standardize)
+        rows, coded = read_table(X, None, tables, model._schema)
+        rows.scale, standardize, gamma = model.scale, False, model.gamma if gamma is None else gamma
     rows.weights = read_weights(weights, rows.n, of=X)
     if gamma is not None:
         rows.gamma = arguments.positive("gamma", gamma)
-    if (arguments.flag("standardize", standardize) or gamma is None) and rows.d:
+    if (standardize or gamma is None) and rows.d:
         deviations = _core.column_scale(replace(rows, codes=None), arguments.threads(n_threads))
         rows.scale = deviations if standardize else None
         if gamma is None:
             rows.gamma = _default_gamma(rows, deviations)
-    return rows, init if given is None else given
+    return rows, coded.get("init", init), coded.get("fixed")
 
 
 @naming_synonyms
@@ -66,6 +82,7 @@ def kprototypes(
     gamma: float | None = None,
     standardize: bool = False,
     init: Any = "k-means++",
+    fixed: Any = None,
     weights: Any = None,
     effort: float = 1.0,
     sizes: Any = None,
@@ -95,8 +112,11 @@ def kprototypes(
         columns, after any standardizing.
     standardize : bool, default False
         Measure each numeric column in its sample standard deviations.
-    init : str or table of k rows, default "k-means++"
-        The start: "k-means++", "random", "farthest", or the centres themselves.
+    init : str, table of k rows or Prototypes, default "k-means++"
+        The start: "k-means++", "random", "farthest", the centres themselves, or a fit, whose
+        columns, categories and costs then apply.
+    fixed : table of m rows or Prototypes, optional
+        Centres that never move, as for `kmeans`.
     weights : array of shape (n,), optional
         One weight per row, not negative. A weight of 3 counts as three copies of the row.
     effort : float, default 1.0
@@ -141,12 +161,13 @@ def kprototypes(
     >>> fit.predict([{"age": 58, "plan": "paid"}]).tolist()
     [1]
     """
-    rows, init = read_mixed_problem(
+    rows, init, fixed = read_mixed_problem(
         X,
         categorical=categorical,
         gamma=gamma,
         standardize=standardize,
         init=init,
+        fixed=fixed,
         weights=weights,
         n_threads=n_threads,
     )
@@ -154,6 +175,7 @@ def kprototypes(
         rows,
         k,
         init,
+        fixed=fixed,
         effort=effort,
         sizes=sizes,
         n_init=n_init,
@@ -172,6 +194,7 @@ def kmodes(
     k: int | None = None,
     *,
     init: Any = "k-means++",
+    fixed: Any = None,
     weights: Any = None,
     effort: float = 1.0,
     sizes: Any = None,
@@ -193,8 +216,11 @@ def kmodes(
         The table. Numbers count as categories too.
     k : int, optional
         The number of clusters. It may be left out if `init` holds centres.
-    init : str or table of k rows, default "k-means++"
-        The start: "k-means++", "random", "farthest", or the centres themselves.
+    init : str, table of k rows or Prototypes, default "k-means++"
+        The start: "k-means++", "random", "farthest", the centres themselves, or a fit, whose
+        columns, categories and costs then apply.
+    fixed : table of m rows or Prototypes, optional
+        Centres that never move, as for `kmeans`.
     weights : array of shape (n,), optional
         One weight per row, not negative. A weight of 3 counts as three copies of the row.
     effort : float, default 1.0
@@ -240,6 +266,7 @@ def kmodes(
         k,
         categorical="all",
         init=init,
+        fixed=fixed,
         weights=weights,
         effort=effort,
         sizes=sizes,

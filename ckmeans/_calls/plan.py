@@ -10,9 +10,11 @@ import numpy as np
 
 from ckmeans import _core
 from ckmeans._base import arguments
+from ckmeans._calls.start import check_agrees, read_start
 from ckmeans._ckmeans import MAX_CLUSTERS
-from ckmeans._gate.input import Rows, check_row_limit, read_centers, read_rows, read_weights
+from ckmeans._gate.input import Rows, check_row_limit, read_rows, read_weights
 from ckmeans._monitor import Step, check_history_size
+from ckmeans._result import Clustering
 from ckmeans._sizes import Limits, read_sizes
 
 if TYPE_CHECKING:
@@ -29,6 +31,7 @@ class Plan:
     seed: int
     init: str = "k-means++"
     given: NDArray[np.float64] | None = None
+    n_fixed: int = 0
     method: str = "auto"
     n_init: int = 1
     max_iter: int = 300
@@ -42,6 +45,15 @@ class Plan:
     callback: Callable[[Step], object] | None = None
     progress: bool = False
 
+    @property
+    def is_callers_start(self) -> bool:
+        return self.given is not None and len(self.given) == self.k
+
+    @property
+    def is_one_step(self) -> bool:
+        """Whether a single step from given centres was asked for, and so no convergence."""
+        return self.is_callers_start and self.max_iter == 1
+
 
 def read_problem(
     X: Any,
@@ -51,12 +63,23 @@ def read_problem(
     standardize: Any = False,
     nan: Any = "raise",
     n_threads: Any = None,
+    model: Clustering | None = None,
 ) -> Rows:
-    """Read the rows together with the arguments that define distance between them."""
-    rows = read_rows(X)
-    rows.metric = arguments.one_of("metric", metric, arguments.METRICS)
+    """Read the rows together with the arguments that define distance between them.
+
+    With a `model`, they are read and measured as its rows were.
+    """
+    metric = arguments.one_of("metric", metric, arguments.METRICS)
     nan = arguments.one_of("nan", nan, ("raise", "omit", "ignore"))
-    rows.omit_nan, rows.ignore_nan = nan == "omit", nan == "ignore"
+    standardize = arguments.flag("standardize", standardize)
+    if model is None:
+        rows = read_rows(X)
+        rows.metric = metric
+    else:
+        check_agrees(model, None if metric == "euclidean" else metric, standardize)
+        rows, metric, standardize = model._read_to_refit(X), model.metric, False
+    if nan != "raise":
+        rows.omit_nan, rows.ignore_nan = nan == "omit", nan == "ignore"
     if rows.is_mixed:
         rows.require_dense(rows.feature)
     if rows.ignore_nan and rows.metric in arguments.SPHERICAL:
@@ -64,7 +87,7 @@ def read_problem(
     rows.weights = read_weights(weights, rows.n, of=X)
     if rows.metric == "correlation":
         rows.require_dense("metric='correlation'")
-    if arguments.flag("standardize", standardize):
+    if standardize:
         rows.require_dense("standardize=True")
         if rows.metric in arguments.SPHERICAL:
             raise ValueError(
@@ -92,6 +115,7 @@ def make_plan(
     init: Any = "k-means++",
     *,
     method: Any = "auto",
+    fixed: Any = None,
     effort: Any = 1.0,
     sizes: Any = None,
     n_init: Any = 1,
@@ -103,20 +127,10 @@ def make_plan(
     callback: Any = None,
     progress: Any = False,
 ) -> Plan:
-    given = None
-    if isinstance(init, str) or init is None or callable(init):
-        if arguments.one_of("init", init, arguments.INITS) == "ward":
-            rows.require_dense("init='ward'")
-        if k is None:
-            raise TypeError("k is required unless init is an array of centres")
-    else:
-        given = read_centers(init, "init", rows) if rows.schema is None else init
-        init = "k-means++"
-    k = len(given) if given is not None and k is None else arguments.count("k", k, high=np.inf)
-    if given is not None and len(given) != k:
-        raise ValueError(f"init has {len(given)} centres, but k is {k}")
-    if k > rows.n:
-        raise ValueError(f"k is {k}, above the number of rows of X ({rows.n})")
+    k, init, given, n_fixed = read_start(rows, k, init, fixed)
+    if k - n_fixed > rows.n:
+        unfixed = f", of which {k - n_fixed} are not fixed" if n_fixed else ""
+        raise ValueError(f"k is {k}{unfixed}, above the number of rows of X ({rows.n})")
     if arguments.one_of("method", method, arguments.METHODS) == "optimal":
         rows.require_dense("method='optimal'")
         if rows.width != 1 or rows.metric in arguments.SPHERICAL:
@@ -124,6 +138,8 @@ def make_plan(
                 "method='optimal' needs one column and the Euclidean or Manhattan metric, "
                 f"but X has {rows.d} columns and metric={rows.metric!r}"
             )
+        if n_fixed:
+            raise ValueError("fixed cannot be combined with method='optimal'; use 'auto'")
         if given is not None:
             raise ValueError("method='optimal' needs no start, so init must not be an array")
     else:
@@ -138,10 +154,11 @@ def make_plan(
     if sizes is not None and method in ("hartigan", "minibatch", "optimal"):
         raise ValueError(f"sizes cannot be combined with method={method!r}; use 'auto' or 'lloyd'")
     plan = Plan(
-        limits=read_sizes(sizes, rows, k, may_be_empty=False),
+        limits=read_sizes(sizes, rows, k, may_be_empty=n_fixed),
         k=k,
         init=init,
         given=given,
+        n_fixed=n_fixed,
         method=method,
         effort=arguments.positive("effort", effort),
         n_init=arguments.count("n_init", n_init),

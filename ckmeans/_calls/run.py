@@ -25,6 +25,7 @@ def solve(rows: Rows, plan: Plan) -> tuple[_core.Outcome, History | None]:
     """Fit, and return the core's outcome as it is."""
     call = _core.prepare(rows, plan.n_threads)
     call.start(arguments.INITS.index(plan.init), _core.aligned(plan.given), plan.seed)
+    call.fix(plan.n_fixed)
     call.refine(
         method=arguments.METHODS.index(plan.method),
         n_init=plan.n_init,
@@ -36,6 +37,7 @@ def solve(rows: Rows, plan: Plan) -> tuple[_core.Outcome, History | None]:
         call.limit(*plan.limits)
     call.batches(plan.batch_size, plan.reassignment_ratio)
     outcome = _core.Outcome.allocate(rows, plan.k)
+    outcome.n_fixed = plan.n_fixed
     monitor = Monitor(rows, plan.history, plan.callback, plan.progress)
     if plan.history or plan.callback is not None or plan.progress:
         call.watch(monitor.on_step, plan.history)
@@ -62,7 +64,7 @@ def run_and_warn(rows: Rows, plan: Plan, *, checks_columns: bool = True) -> Clus
         coarse = rows.metric in arguments.SPHERICAL and fit.centers.dtype == np.float32
         cause = " at the precision of float32, which float64 may improve" if coarse else ""
         warn_few_distinct(fit.k, plan.k, cause=cause)
-    if not fit.converged and not outcome.stopped:
+    if not fit.converged and not outcome.stopped and not plan.is_one_step:
         warn_unconverged(plan.max_iter)
     if checks_columns:
         warn_of_columns(rows, outcome.centers, outcome.labels)

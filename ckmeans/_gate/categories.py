@@ -215,38 +215,44 @@ def _pick_categories(frame: Frame, categorical: Any) -> tuple[bool, ...]:
 
 
 def read_table(
-    X: Any, categorical: Any, init: Any = None
-) -> tuple[Rows, NDArray[np.float64] | None]:
-    """The rows to fit, and `init` as the core takes it if it is a table of centres."""
-    frame, has_labels = table_of(X, "X")
+    X: Any, categorical: Any, centers: dict[str, Any], like: Schema | None = None
+) -> tuple[Rows, dict[str, NDArray[np.float64]]]:
+    """The rows to fit, and each argument that is a table of `centers` as the core takes it.
+
+    With `like`, the columns and their kinds are those of an earlier fit.
+    """
+    if like is None:
+        frame, has_labels = table_of(X, "X")
+        columns = list(range(len(frame.labels)))
+    else:
+        frame, columns = like.locate(X, "X")
     if not frame.labels:
         raise ValueError("X is empty: it has 0 columns")
-    is_category = _pick_categories(frame, categorical)
-    positions = np.flatnonzero(is_category).tolist()
+    if like is None:
+        numbered = has_labels and is_numbered(frame)
+        like = Schema(names_of(frame), numbered, _pick_categories(frame, categorical), ())
+    positions = [at for at, is_one in zip(columns, like.is_category, strict=True) if is_one]
     found = [_factorize(frame, at, "X") for at in positions]
     categories = [matching.categories_of(distinct) for _, distinct in found]
     was_guessed = isinstance(categorical, str) and categorical == "auto"
     for at, own, known in zip(positions, found, categories, strict=True):
         is_guess = was_guessed and not frame.is_category(at)
         matching.warn_of_doubts(frame.labels[at], own, known, is_guess)
-    schema = Schema(
-        names_of(frame), has_labels and is_numbered(frame), is_category, tuple(categories)
-    )
-    given = None
-    if init is not None and not isinstance(init, str):
-        schema, given = _read_init(schema, init)
-    rows = schema.rows(frame, list(range(len(is_category))), "X", found)
+    schema, coded = replace(like, categories=tuple(categories), seen=None), {}
+    for argument, table in centers.items():
+        schema, coded[argument] = _read_centers(schema, table, argument)
+    rows = schema.rows(frame, columns, "X", found)
     if not rows.n:
         raise ValueError("X is empty: it has 0 rows")
-    return rows, given
+    return rows, coded
 
 
-def _read_init(schema: Schema, init: Any) -> tuple[Schema, NDArray[np.float64]]:
-    """A category that only `init` has is added to the schema, and matches no row."""
-    start = replace(schema, seen=(None,) * len(schema.categories)).read_whole(init, "init")
+def _read_centers(schema: Schema, table: Any, argument: str) -> tuple[Schema, NDArray[np.float64]]:
+    """A category that only a centre has is added to the schema, and matches no row."""
+    start = replace(schema, seen=(None,) * len(schema.categories)).read_whole(table, argument)
     coded = np.hstack(
         [start.values, np.empty((start.n, 0)) if start.codes is None else start.codes]
     )
     if not start.n or not np.isfinite(coded).all() or not coded[:, start.d :].all():
-        raise ValueError("init must have some centres, and no missing or infinite cells")
+        raise ValueError(f"{argument} must have some centres, and no missing or infinite cells")
     return start.schema, coded

@@ -15,7 +15,9 @@ from ckmeans._base.errors import warn_few_distinct, warn_unconverged
 from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._calls.criteria import measured
 from ckmeans._calls.plan import Plan, make_plan
+from ckmeans._calls.start import check_agrees, model_of
 from ckmeans._monitor import Step
+from ckmeans._result import narrowed
 from ckmeans.dask import _pairing as pairing
 from ckmeans.dask import _tasks as tasks
 from ckmeans.dask._blocks import Blocks, Settings
@@ -38,8 +40,9 @@ class _Run:
     sums: tasks.Sums
     averaged: int | None = None  # the digest of the labels whose means the centres are
 
-    def __init__(self, blocks: Blocks, centers: NDArray[np.float64], keep_order: bool) -> None:
-        self.blocks, self.centers, self.keep_order = blocks, centers, keep_order
+    def __init__(self, blocks: Blocks, centers: NDArray[np.float64], plan: Plan) -> None:
+        self.blocks, self.centers, self.n_fixed = blocks, centers.copy(), plan.n_fixed
+        self.keep_order = plan.is_callers_start
         self.scale = 1 if blocks.settings.scale is None else blocks.settings.scale
         self.move(centers)
         self.assign()
@@ -54,7 +57,7 @@ class _Run:
 
     def assign(self) -> None:
         if not self.keep_order:
-            self.centers = self.centers[np.lexsort(self.centers.T[::-1])]
+            self.centers = self.centers[tasks.by_position(self.centers, self.n_fixed)]
         self.sums = self._add_up([])
 
     def move(self, means: NDArray[np.float64]) -> float:
@@ -62,12 +65,18 @@ class _Run:
         shape = replace(self.blocks.shape_only(), scale=None)
         with np.errstate(invalid="ignore"):  # directions that cancel leave the centre in place
             centers = measured(shape, means).astype(self.blocks.dtype).astype(np.float64)
+        centers[: self.n_fixed] = np.nan
         previous, self.centers = self.centers, np.where(np.isnan(centers), self.centers, centers)
         return float(self._squares(self.centers - previous).sum())
 
+    @property
+    def occupants(self) -> NDArray[np.int64]:
+        """As in the core, a fixed centre counts as one more row."""
+        return self.sums.members + (np.arange(len(self.centers)) < self.n_fixed)
+
     def refills(self) -> dict[int, tasks.Costly]:
         """The row that each empty cluster takes."""
-        members = self.sums.members
+        members = self.occupants
         empty = np.flatnonzero(members == 0).tolist()
         if not empty:
             return {}
@@ -92,7 +101,7 @@ class _Run:
             lengths = np.maximum(np.linalg.norm(means, axis=1), np.finfo(float).tiny)
             means = means / lengths[:, None]
         return (
-            float(self.sums.weights * lengths @ self._squares(means - self.centers) / inertia)
+            float((self.sums.weights * lengths * self._squares(means - self.centers))[self.n_fixed :].sum() / inertia)
             if inertia
             else 0
         )
@@ -119,8 +128,8 @@ class _Run:
             if not (refills := self.refills()):
                 break
             self.place(self.centers, refills)
-        if not self.sums.members.all():
-            self.centers = self.centers[self.sums.members > 0]
+        if not self.occupants.all():
+            self.centers = self.centers[self.occupants > 0]
             self.assign()
 
     @property
@@ -156,7 +165,8 @@ def _search(blocks: Blocks, plan: Plan, centers: NDArray[np.float64] | None) -> 
         k=plan.k,
         seed=plan.seed,
         init=plan.init,
-        given=centers,
+        given=plan.given if centers is None else centers,
+        n_fixed=plan.n_fixed,
         method="auto" if centers is None else "multilevel",
         n_init=plan.n_init,
         effort=plan.effort,
@@ -174,16 +184,16 @@ def _search(blocks: Blocks, plan: Plan, centers: NDArray[np.float64] | None) -> 
 
 def _start(blocks: Blocks, plan: Plan) -> _Run:
     """No sample is safe, so the pass over all rows checks it, and its costs draw the next."""
-    if plan.given is not None:
-        return _Run(blocks, plan.given, keep_order=True)
+    if plan.given is not None and plan.is_callers_start:
+        return _Run(blocks, plan.given, plan)
     draft = _search(blocks, plan, None)
-    run = _Run(blocks, draft.centers, keep_order=False)
+    run = _Run(blocks, draft.centers, plan)
     for repair in range(1, _MOST_REPAIRS + 1):
         inertia = run.sums.withinss.sum()
         if np.maximum(run.sums.withinss - draft.withinss, 0).sum() <= _MISSED_SHARE * inertia:
             break
         draft = _search(blocks, replace(plan, seed=(plan.seed - repair) % 2**64), run.centers)
-        repaired = _Run(blocks, draft.centers, keep_order=False)
+        repaired = _Run(blocks, draft.centers, plan)
         if repaired.sums.withinss.sum() < inertia:
             run = repaired
         if run.sums.withinss.sum() >= (1 - _MISSED_SHARE) * inertia:
@@ -194,7 +204,7 @@ def _start(blocks: Blocks, plan: Plan) -> _Run:
 def _descend(run: _Run, plan: Plan) -> tuple[int, str]:
     """Returns the number of iterations, and why they ended."""
     tolerance = plan.tol * run.totss / run.sums.weights.sum() / run.blocks.d
-    is_budgeted = plan.given is None and plan.tol > 0
+    is_budgeted = not plan.is_callers_start and plan.tol > 0
     for n_iter in range(1, plan.max_iter + 1):
         shift, inertia = run.iterate(), float(run.sums.withinss.sum())
         step = Step(n_iter, run.centers.astype(run.blocks.dtype), inertia)
@@ -217,6 +227,7 @@ def kmeans(
     k: int | None = None,
     *,
     init: Any = "k-means++",
+    fixed: Any = None,
     weights: Any = None,
     metric: str = "euclidean",
     standardize: bool = False,
@@ -241,8 +252,10 @@ def kmeans(
         The rows.
     k : int, optional
         The number of clusters. It may be left out if `init` holds centres.
-    init : str or array of shape (k, d), default "k-means++"
+    init : str, array of shape (k, d) or Clustering, default "k-means++"
         The start, as for `ckmeans.kmeans`.
+    fixed : array of shape (m, d) or Clustering, optional
+        Centres that never move, as for `ckmeans.kmeans`.
     weights : str, array or series of shape (n,), optional
         One weight per row. The safest form is the name of a column of X, which is then not
         clustered.
@@ -290,10 +303,15 @@ def kmeans(
     [[0.0, 1.0], [9.0, 9.0]]
     """
     metric = arguments.one_of("metric", metric, arguments.METRICS)
+    model, labels, scale = model_of(init, fixed), None, None
+    if model is not None:
+        check_agrees(model, None if metric == "euclidean" else metric, standardize)
+        metric, labels, scale, standardize = model.metric, model._column_labels, model.scale, False
+        nan = "ignore" if model._ignore_nan else "omit" if model._omit_nan else nan
     if metric == "manhattan" or (isinstance(nan, str) and nan == "ignore"):
         raise ValueError("ckmeans.dask cannot be combined with metric='manhattan' or nan='ignore'")
     settings = Settings(
-        None, metric, arguments.omits_nan(nan), arguments.count("n_threads", n_threads)
+        labels, metric, arguments.omits_nan(nan), arguments.count("n_threads", n_threads), scale
     )
     blocks = Blocks(X, weights, settings)
     shape = blocks.shape_only()
@@ -302,6 +320,7 @@ def kmeans(
         shape,
         k,
         init,
+        fixed=fixed,
         method="lloyd",
         effort=effort,
         n_init=n_init,
@@ -317,7 +336,7 @@ def kmeans(
         blocks.settings = replace(blocks.settings, scale=_column_scale(blocks))
 
     run = _start(blocks, plan)
-    if plan.k > run.sums.sizes.sum():
+    if plan.k - plan.n_fixed > run.sums.sizes.sum():
         raise ValueError(f"k is {plan.k}, above the number of rows of X ({run.sums.sizes.sum()})")
     if not run.sums.members.any():
         raise ValueError("weights must not be all zero")
@@ -326,11 +345,11 @@ def kmeans(
 
     if len(run.centers) < plan.k:
         warn_few_distinct(len(run.centers), plan.k)
-    if stop_reason == "max_iter":
+    if stop_reason == "max_iter" and not plan.is_one_step:
         warn_unconverged(plan.max_iter)
     return LazyClustering(
         labels=blocks.stack(tasks.label, np.empty(0, np.int32), run.centers),
-        centers=run.centers.astype(blocks.dtype),
+        centers=narrowed(run.centers, blocks.dtype, plan.n_fixed),
         sizes=run.sums.sizes,
         withinss=run.sums.withinss,
         inertia=float(run.sums.withinss.sum()),
@@ -338,7 +357,7 @@ def kmeans(
         n_iter=n_iter,
         converged=stop_reason in ("tolerance", "effort"),
         stop_reason=stop_reason,
-        method="multilevel" if plan.given is None else "lloyd",
+        method="lloyd" if plan.is_callers_start else "multilevel",
         seed=plan.seed,
         metric=metric,
         scale=blocks.settings.scale,

@@ -162,9 +162,13 @@ def merge_moments(parts: list[Moments]) -> Moments:
     return total
 
 
+def _drawn_by(plan: Plan) -> NDArray[np.float64] | None:
+    return plan.given if plan.is_callers_start else None
+
+
 def sample(rows: Rows, block: int, threads: int, plan: Plan, sizes: list[int]) -> Rows | None:
     seed = (plan.seed + block + 1) % 2**64
-    return _core.sample(rows, plan.k, sizes[block], seed, threads, plan.given)
+    return _core.sample(rows, plan.k, sizes[block], seed, threads, _drawn_by(plan))
 
 
 def merge_samples(parts: list[Rows], threads: int, plan: Plan, size: int) -> Rows | None:
@@ -173,7 +177,7 @@ def merge_samples(parts: list[Rows], threads: int, plan: Plan, size: int) -> Row
     rows = replace(parts[0], argument="X", values=values, n=len(values), weights=weights)
     if rows.n <= 2 * size:
         return rows
-    return _core.sample(rows, plan.k, size, plan.seed, threads, plan.given)
+    return _core.sample(rows, plan.k, size, plan.seed, threads, _drawn_by(plan))
 
 
 class Draft(NamedTuple):
@@ -183,12 +187,17 @@ class Draft(NamedTuple):
     withinss: NDArray[np.float64]
 
 
+def by_position(centers: NDArray[Any], n_fixed: int) -> NDArray[np.intp]:
+    """The fixed centres, and then the others in the order of their coordinates."""
+    return np.append(np.arange(n_fixed), n_fixed + np.lexsort(centers[n_fixed:].T[::-1]))
+
+
 def search_sample(rows: Rows | None, plan: Plan) -> Draft | None:
     if rows is None:
         return None
-    k = min(plan.k, rows.n)
+    k = min(plan.k, rows.n + plan.n_fixed)
     fit = run(rows, replace(plan, k=k, given=None if plan.given is None else plan.given[:k]))[0]
-    order = np.lexsort(fit.centers.T[::-1])
+    order = by_position(fit.centers, plan.n_fixed)
     # Repeated centres start as empty clusters, which take any distinct rows that the sample missed.
     missing = (0, plan.k - fit.k)
     return Draft(

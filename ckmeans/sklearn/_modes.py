@@ -112,7 +112,7 @@ class _Modes(ClusterMixin, BaseEstimator):
             if init.lower() == "cao" and random_state is None:  # Cao's start draws nothing
                 random_state = 0
             init = "random" if init.lower() == "random" else "k-means++"
-        rows, init = read_mixed_problem(X, init=init, weights=sample_weight, **problem)
+        rows, init, _ = read_mixed_problem(X, init=init, weights=sample_weight, **problem)
         costs = []
 
         def note(step: Step) -> None:

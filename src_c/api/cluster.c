@@ -30,7 +30,7 @@ static void make_plain_if_possible(ckm_call *call) {
 
 static void run_optimal(ckm_call *call, int64_t k_low, int64_t k_high, ckm_result *result,
                         double *bic) {
-    ckm_call_refuse(call, !is_one_column(&call->matrix) || ckm_has_limits(&call->options),
+    ckm_call_refuse(call, !is_one_column(&call->matrix) || ckm_has_limits(&call->options) || call->options.n_fixed,
                     CKM_ERROR_UNSUPPORTED);
     if (ckm_call_refuse(call, call->matrix.n > CKM_MAX_ROWS_32, CKM_ERROR_LIMIT)) return;
     if (ckm_is_mixed(&call->matrix)) {
@@ -64,7 +64,7 @@ static bool open_for_start(ckm_call *call, int64_t k) {
 static int choose_method(const ckm_call *call, int64_t k) {
     if (call->options.method != CKM_METHOD_AUTO) return call->options.method;
     if (call->options.n_given == k) return CKM_METHOD_LLOYD;
-    return is_one_column(&call->matrix) ? CKM_METHOD_OPTIMAL : CKM_METHOD_AUTO;
+    return is_one_column(&call->matrix) && !call->options.n_fixed ? CKM_METHOD_OPTIMAL : CKM_METHOD_AUTO;
 }
 
 /* Under limits, one column starts from its free optimum. */
@@ -154,6 +154,7 @@ ckm_status ckm_minibatch_update(const ckm_matrix *X, int64_t k, const ckm_option
                        (ckm_tracker_options){.capacity = k}, false);
         state.k = k;
         ckm_import_centers(&state, centers, k);
+        state.n_fixed = CKM_MIN(call.options.n_fixed, k);
         ckm_minibatch_absorb(&state, gathered, call.options.reassignment_ratio, &random);
         if (!context->status) ckm_export_points(&call.space, state.centers, k, centers);
     }

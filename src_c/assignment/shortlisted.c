@@ -1,47 +1,63 @@
-/* Each row looks only at the few centres that were nearest to it at the last restart, and at its
- * own. In many columns these are far better candidates than the centres near its own centre.
+/* Each row looks only at its own centre and at its *shortlist*: the few that it could join most
+ * cheaply when they were last scanned. Joining a small cluster is cheaper than the distance says,
+ * since its mean comes to meet the row.
  *
- * A restart scans all centres. Among thousands it scans only a long list of those near the row's
- * own, unless some probe rows show that this misses too much. */
+ * A scan looks at all centres, or at a list of those near the row's own (nearest/near.h). It is put
+ * off until the shortlists are needed. */
 #include "assignment/assignments.h"
 
+#include "nearest/near.h"
+#include "runtime/roster.h"
+#include "runtime/tuned.h"
+
 enum { NEIGHBORS = 8 };
-/* The share of the cost that lists may miss, at the start and later. On embeddings they miss 0.05
- * and 0.02. Where clusters lie at equal distances, they miss 0.1 and more. */
-static const double MOST_MISSED_AT_FIRST = 0.07, MOST_MISSED = 0.03;
+/* Between two scans a row is measured against this many times its shortlist, in all. */
+enum { USES_PER_SCAN = 4, CYCLES_PER_USE = 30 };
+/* Where rows are sparse or few, the passes over the dense centres take most of the time. */
+enum { CYCLES_PER_COORDINATE = 16 };
 
 typedef struct {
     ckm_state *state;
     ckm_shortlists lists;
-    ckm_near nearby; /* has no room if every restart is a full scan */
+    bool are_outdated;
     int64_t room, n_tasks;
+    double scan_work;         /* of the last scan */
+    float *discounts;         /* per cluster */
     int32_t *neighbors;       /* per cluster: itself, then those on most of its rows' shortlists */
-    int32_t *starts, *roster; /* the rows, by cluster */
+    int32_t *starts; /* of each cluster among the shortlists */
     int32_t *votes;           /* per worker, for each cluster; zero between uses */
 } shortlists;
 
 static const ckm_assignment by_shortlists;
 
-/* The projection about halves a full scan. With sparse rows, most of the time goes to the dense
- * centres. */
-static double pass_work(const ckm_state *state) {
+static double work_of_a_use(const ckm_state *state) {
     const shortlists *self = state->of_assignment;
-    int64_t scanned = self->nearby.room ? self->nearby.room : state->k / 2;
-    return ckm_pass_work(state->rows, scanned) + 32 * (double)(state->k * state->rows->d);
+    return (double)(state->rows->n * self->room) * (CYCLES_PER_USE + ckm_counted_entries(state->rows) / 4);
 }
 
+static double work_between_scans(const ckm_state *state) {
+    return USES_PER_SCAN * work_of_a_use(state) + CYCLES_PER_COORDINATE * (double)(state->k * state->rows->d);
+}
+
+static double pass_work(const ckm_state *state) {
+    return ((const shortlists *)state->of_assignment)->scan_work + work_between_scans(state);
+}
+
+/* ---- The neighbours ---- */
+
 static void elect_neighbors(const shortlists *self, int32_t cluster, int32_t *votes) {
-    const int32_t *first = self->roster + self->starts[cluster],
-                  *end = self->roster + self->starts[cluster + 1];
+    enum { MOST_VOTERS = 16 };
+    const int32_t *lists = self->lists.centers + self->starts[cluster] * self->lists.width;
+    int64_t size = self->starts[cluster + 1] - self->starts[cluster], step = 1 + size / MOST_VOTERS;
     int32_t *elected = self->neighbors + cluster * NEIGHBORS;
     int64_t width = self->lists.width, counts[NEIGHBORS] = {0};
     for (int i = 0; i < NEIGHBORS; i++) elected[i] = (cluster + i) % (int32_t)self->state->k;
-    for (const int32_t *row = first; row < end; row++)
-        for (int64_t i = 0; i < width; i++) votes[self->lists.centers[*row * width + i]]++;
+    for (int64_t voter = 0; voter < size; voter += step)
+        for (int64_t i = 0; i < width; i++) votes[lists[voter * width + i]]++;
     votes[cluster] = 0;
-    for (const int32_t *row = first; row < end; row++)
+    for (int64_t voter = 0; voter < size; voter += step)
         for (int64_t i = 0; i < width; i++) {
-            int32_t other = self->lists.centers[*row * width + i], count = votes[other];
+            int32_t other = lists[voter * width + i], count = votes[other];
             int at = NEIGHBORS;
             votes[other] = 0;
             for (; count && at > 1; at--) {
@@ -64,69 +80,82 @@ static void elect_for_some(void *job, int64_t task, int worker) {
         elect_neighbors(self, (int32_t)c, self->votes + worker * self->state->capacity);
 }
 
-static void take_nearest(const shortlists *self) {
+static void elect_all(shortlists *self) {
     ckm_state *state = self->state;
-    for (int64_t row = 0; row < state->rows->n && !state->context->status; row++)
-        state->labels[row] =
-            ckm_is_omitted(state->rows, row) ? -1 : self->lists.centers[row * self->lists.width];
-}
-
-static void conclude_restart(shortlists *self) {
-    ckm_state *state = self->state;
-    if (state->context->status) return;
-    ckm_sort_by_label(state->labels, state->rows->n, state->k, self->starts, self->roster);
-    double work = 8 * (double)(state->rows->n * self->lists.width);
+    double work = 256 * (double)(state->k * self->lists.width);
     self->n_tasks = ckm_task_count(state->context, state->k, work);
     ckm_parallel(state->context, self->n_tasks, work, elect_for_some, self);
-    state->work += pass_work(state);
 }
 
-static void scan_first(shortlists *self, int64_t count) {
-    ckm_finder *finder = &self->state->tracker.finder;
-    ckm_finder_load(finder, count, NULL);
-    ckm_finder_rank(finder, self->lists.width, self->lists.centers, NULL);
-    take_nearest(self);
+static const int32_t *neighbors(const ckm_state *state, int64_t cluster, int64_t *count) {
+    const shortlists *self = state->of_assignment;
+    *count = NEIGHBORS;
+    CKM_ASSERT(self->lists.width > 0); /* there has been a scan */
+    return self->neighbors + cluster * NEIGHBORS;
 }
 
-/* Scans the lists of the rows' present centres. Returns whether that missed little enough. */
-static bool scan_lists(shortlists *self, double most_missed) {
-    ckm_near_relist(&self->nearby, self->state->k, self->nearby.room);
-    ckm_near_rank(&self->nearby, self->state->labels, self->lists.width, self->lists.centers);
-    take_nearest(self);
-    return ckm_measure_missed(&self->state->tracker.finder, self->state->labels) <= most_missed;
+/* ---- The scan ---- */
+
+/* What joining costs a row of the mean weight, as a share of its squared distance. */
+static void find_discounts(shortlists *self) {
+    const ckm_state *state = self->state;
+    double total = 0;
+    for (int64_t c = 0; c < state->k; c++) total += ckm_cluster_weight(state, c);
+    for (int64_t c = 0; c < state->k; c++) {
+        double own = ckm_cluster_weight(state, c), share = own / (own + total / (double)state->rows->n_kept);
+        self->discounts[c] = (float)CKM_MAX(share, 0.5);
+    }
 }
 
-static bool has_lists(const shortlists *self) {
-    return self->nearby.room && self->state->k > 2 * self->nearby.room;
-}
-
-static void restart_near(ckm_state *state) {
-    shortlists *self = state->of_assignment;
+static void scan(shortlists *self) {
+    ckm_state *state = self->state;
+    ckm_finder *finder = &state->tracker.finder;
     self->lists.width = CKM_MIN(self->room, state->k);
-    if (!has_lists(self) || !scan_lists(self, MOST_MISSED)) scan_first(self, state->k);
-    conclude_restart(self);
+    ckm_ranks ranks = {.count = self->lists.width, .centers = self->lists.centers};
+    ckm_finder_load(finder, state->k, NULL);
+    int64_t least = (int64_t)(ckm_tuned("lists.least", 3) * (double)self->room);
+    int64_t length = ckm_choose_list_length(finder, state->labels, CKM_MAX(least, self->room), work_between_scans(state));
+    find_discounts(self);
+    if (ckm_tuned("discounts", 1)) finder->discounts = self->discounts;
+    ckm_sort_rows(state->context, state->labels, state->rows->n, state->k, self->starts, self->lists.rows);
+    ckm_rank_near(finder, self->starts, self->lists.rows, length, ranks);
+    finder->discounts = NULL;
+    elect_all(self);
+    self->scan_work = ckm_ranking_work(finder, length);
+    state->work += self->scan_work + CYCLES_PER_COORDINATE * (double)(state->k * state->rows->d);
+    self->are_outdated = false;
 }
 
-/* Without labels to go by, the nearest of the first few centres leads each row to a list. */
+ckm_shortlists ckm_shortlists_of(ckm_state *state) {
+    shortlists *self = state->of_assignment;
+    if (state->context->status) return (ckm_shortlists){0};
+    CKM_ASSERT(state->assignment == &by_shortlists);
+    if (self->are_outdated) scan(self);
+    return self->lists;
+}
+
+void ckm_outdate_shortlists(ckm_state *state) {
+    CKM_ASSERT(state->assignment == &by_shortlists);
+    ((shortlists *)state->of_assignment)->are_outdated = true;
+}
+
+/* ---- Labelling ---- */
+
 static void restart(ckm_state *state) {
-    shortlists *self = state->of_assignment;
-    self->lists.width = CKM_MIN(self->room, state->k);
-    if (has_lists(self)) scan_first(self, self->nearby.room);
-    if (!has_lists(self) || !scan_lists(self, MOST_MISSED_AT_FIRST)) scan_first(self, state->k);
-    conclude_restart(self);
+    ckm_nearest_assignment.restart(state);
+    ckm_outdate_shortlists(state);
 }
 
 static void label_part(void *job, int64_t task, int worker) {
     const shortlists *self = job;
     const ckm_state *state = self->state;
-    ckm_range part = ckm_piece(state->rows->n, self->n_tasks, task);
+    ckm_range part = ckm_piece(self->lists.count, self->n_tasks, task);
     (void)worker;
-    for (int64_t row = part.begin; row < part.end; row++) {
-        int32_t own = state->counted[row], label = own;
-        if (own < 0) continue;
+    for (int64_t at = part.begin; at < part.end; at++) {
+        int32_t row = self->lists.rows[at], own = state->counted[row], label = own;
         double least = ckm_distance(state->space, row, ckm_center(state, own));
         for (int64_t i = 0; i < self->lists.width; i++) {
-            int32_t c = self->lists.centers[row * self->lists.width + i];
+            int32_t c = self->lists.centers[at * self->lists.width + i];
             double distance =
                 c == own ? INFINITY : ckm_distance(state->space, row, ckm_center(state, c));
             if (distance > least || (distance == least && c > label)) continue;
@@ -139,16 +168,12 @@ static void label_part(void *job, int64_t task, int worker) {
 
 static int64_t follow(ckm_state *state) {
     shortlists *self = state->of_assignment;
-    double work = ckm_pass_work(state->rows, 16 * self->lists.width);
-    self->n_tasks = ckm_task_count(state->context, state->rows->n, work);
+    double work = work_of_a_use(state);
+    ckm_shortlists_of(state);
+    self->n_tasks = ckm_task_count(state->context, self->lists.count, work);
     ckm_parallel(state->context, self->n_tasks, work, label_part, self);
     state->work += work;
-    return state->loss->follow(state);
-}
-
-static const int32_t *neighbors(const ckm_state *state, int64_t cluster, int64_t *count) {
-    *count = NEIGHBORS;
-    return ((const shortlists *)state->of_assignment)->neighbors + cluster * NEIGHBORS;
+    return state->context->status ? 0 : state->loss->follow(state);
 }
 
 static const ckm_assignment by_shortlists = {
@@ -156,28 +181,24 @@ static const ckm_assignment by_shortlists = {
     .follow = follow,
     .pass_work = pass_work,
     .is_approximate = true,
-    .restart_near = restart_near,
+    .restart_near = ckm_outdate_shortlists,
     .neighbors = neighbors,
 };
 
-void ckm_assign_by_shortlists(ckm_state *state, int64_t width, int64_t list_room) {
+void ckm_assign_by_shortlists(ckm_state *state, int64_t width) {
     ckm_context *context = state->context;
     shortlists *self = CKM_ZEROS(context, shortlists, 1);
     if (!self) return;
     CKM_ASSERT(state->rows->n <= INT32_MAX && width <= CKM_LONGEST_SHORTLIST);
     CKM_ASSERT(state->labels != state->counted);
-    *self = (shortlists){.state = state, .room = width};
+    *self = (shortlists){.state = state, .room = width, .are_outdated = true};
     self->lists.centers = CKM_NEW(context, int32_t, state->rows->n * width);
-    self->neighbors = CKM_NEW(context, int32_t, state->capacity * NEIGHBORS);
+    self->discounts = CKM_NEW(context, float, state->capacity);
+    self->neighbors = CKM_ZEROS(context, int32_t, state->capacity * NEIGHBORS);
     self->starts = CKM_NEW(context, int32_t, state->capacity + 1);
-    self->roster = CKM_NEW(context, int32_t, state->rows->n);
+    self->lists.count = state->rows->n_kept;
+    self->lists.rows = CKM_NEW(context, int32_t, state->rows->n);
     self->votes = CKM_ZEROS(context, int32_t, context->n_threads * state->capacity);
-    if (list_room) ckm_near_open(&self->nearby, &state->tracker.finder, state->capacity, list_room);
     state->assignment = &by_shortlists;
     state->of_assignment = self;
-}
-
-const ckm_shortlists *ckm_shortlists_of(const ckm_state *state) {
-    const shortlists *self = state->of_assignment;
-    return state->assignment == &by_shortlists ? &self->lists : NULL;
 }

@@ -193,6 +193,10 @@ typedef struct ckm_options {
      * that differ. Not with the Hartigan, mini-batch or optimal methods, or
      * past CKM_MAX_ROWS_32. */
     const int64_t *min_sizes, *max_sizes;
+    /* The first n_fixed <= n_given centres never move, and come back bit for bit as clusters 0 to
+     * n_fixed - 1. Only they may be empty. If no others are given, `init` draws those. Not with the
+     * optimal method. */
+    int64_t n_fixed;
 } ckm_options;
 
 /* Set the pointers to buffers of your own. centers and labels are required, the rest may
@@ -283,7 +287,7 @@ static inline ckm_batch ckm_empty_batch(void) {
 
 /* ---- Clustering ---- */
 
-/* Start, refine and summarise. No returned cluster is empty. */
+/* Start, refine and summarise. No returned cluster is empty, unless it is fixed. */
 CKM_API ckm_status ckm_kmeans(const ckm_matrix *X, int64_t k, const ckm_options *options,
                               ckm_result *result);
 

@@ -77,8 +77,11 @@ typedef struct ckm_kernels {
     /* Each lane's position of the least score among first, first + period, ... */
     void (*least_in_class)(const ckm_tile *tile, int64_t count, int64_t first, int64_t period,
                            int32_t *where);
-    /* Writes a table of the least scores among positions that are equal modulo period <= count. */
-    void (*fold_scores)(const ckm_tile *tile, int64_t count, int64_t period, float *least);
+    /* For each lane, a score that at least `wanted` of its scores do not exceed, and few more. */
+    void (*find_bars)(const ckm_tile *tile, int64_t count, int64_t wanted, float *bars);
+    /* Multiplies the scores of the centres `ids`, or of the first `count`, by those centres'
+     * factors. */
+    void (*scale_scores)(ckm_tile *tile, const int32_t *ids, int64_t count, const float *factors);
 
     /* ---- boxes.inc ---- */
     ckm_interval (*span)(const float *values, int64_t count);

@@ -113,11 +113,56 @@ static void least_in_class(const ckm_tile *tile, int64_t count, int64_t first, i
     for (int lane = 0; lane < TILE_ROWS; lane++) where[lane] = (int32_t)positions[lane];
 }
 
-static void fold_scores(const ckm_tile *tile, int64_t count, int64_t period, float *least) {
-    memcpy(least, tile->scores, (size_t)(period * TILE_ROWS) * sizeof *least);
-    for (int64_t first = period; first < count; first += period) {
-        const float *scores = tile->scores + first * TILE_ROWS;
-        for (int64_t at = 0; at < CKM_MIN(period, count - first) * TILE_ROWS; at += LANES)
-            vf_store(least + at, vf_min(vf_load(least + at), vf_load(scores + at)));
+enum { DEEPEST_BAR = 8, BAR_CLASSES = 32 };
+
+/* The depth-th least of the minima of BAR_CLASSES classes among the scores first, first + step, ...
+ * The least so far stay sorted in registers, since `depth` is a constant once inlined. */
+CKM_INLINE void raise_bars(const float *scores, int64_t count, int64_t first, int64_t step, int depth,
+                           float *bars) {
+    int64_t period = BAR_CLASSES * step;
+    for (int half = 0; half < TILE_ROWS; half += LANES) {
+        vf least[DEEPEST_BAR], minima[BAR_CLASSES];
+        int64_t n_classes = 0;
+        for (int64_t c = first; c < CKM_MIN(period, count); c += step)
+            minima[n_classes++] = vf_load(scores + c * TILE_ROWS + half);
+        for (int64_t c = first + period, i = 0; c < count; c += step, i = (i + 1) % BAR_CLASSES)
+            minima[i] = vf_min(minima[i], vf_load(scores + c * TILE_ROWS + half));
+        CKM_FOR_UNROLLED (int i = 0; i < depth; i++) least[i] = vf_set(CKM_NO_SCORE);
+        for (int64_t c = 0; c < n_classes; c++) {
+            vf next = minima[c];
+            CKM_FOR_UNROLLED (int i = 0; i < depth; i++) {
+                vf greater = vf_max(least[i], next);
+                least[i] = vf_min(least[i], next);
+                next = greater;
+            }
+        }
+        vf_store(bars + half, vf_max(vf_load(bars + half), least[depth - 1]));
+    }
+}
+
+static void find_bars(const ckm_tile *tile, int64_t count, int64_t wanted, float *bars) {
+    int64_t n_groups = ckm_divide_up(wanted, DEEPEST_BAR);
+    memset(bars, 0, TILE_ROWS * sizeof *bars);
+    for (int64_t group = 0; group < n_groups; group++) {
+#define RAISE(depth) case depth: raise_bars(tile->scores, count, group, n_groups, depth, bars); break
+        switch (ckm_divide_up(wanted - group, n_groups)) {
+            RAISE(1);
+            RAISE(2);
+            RAISE(3);
+            RAISE(4);
+            RAISE(5);
+            RAISE(6);
+            RAISE(7);
+            RAISE(8);
+        }
+    }
+}
+
+static void scale_scores(ckm_tile *tile, const int32_t *ids, int64_t count, const float *factors) {
+    float *scores = tile->scores;
+    for (int64_t c = 0; c < count; c++, scores += TILE_ROWS) {
+        vf factor = vf_set(factors[ids ? ids[c] : c]);
+        vf_store(scores, vf_mul(vf_load(scores), factor));
+        vf_store(scores + LANES, vf_mul(vf_load(scores + LANES), factor));
     }
 }

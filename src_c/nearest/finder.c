@@ -93,6 +93,7 @@ ckm_finder ckm_finder_over(const ckm_finder *finder, const ckm_space *space) {
     other.space = space;
     other.groups = NULL;
     other.projection = NULL;
+    other.discounts = NULL;
     other.row_int16s = other.panel.int16s = NULL;
     other.panel.error = ckm_float_error(space);
     return other;

@@ -33,6 +33,8 @@ typedef struct {
     float *int16_lengths;       /* and its squared length */
     ckm_groups *groups;         /* NULL, or the centres in groups that can be ruled out whole */
     ckm_projection *projection; /* NULL, or the centres in fewer columns */
+    /* NULL, or for rankings alone: a factor from 0.5 to 1 on the squared distance to each centre. */
+    const float *discounts;
 } ckm_finder;
 
 void ckm_finder_open(ckm_context *context, ckm_finder *finder, const ckm_space *space,
@@ -76,11 +78,6 @@ void ckm_finder_label(ckm_finder *finder, int32_t *labels, double *distances);
 /* Lowers each row's exact squared distance in `nearest` to that of its nearest centre. Where that
  * happens the centre is written to `labels`, unless it is NULL. */
 void ckm_finder_lower(ckm_finder *finder, double *nearest, int32_t *labels);
-
-/* Lists the `count` nearest of the loaded centres for each row, with ties to the lower index
- * (ranking.c). With `distances` they are in order, and get their exact squared distances. Without,
- * only the nearest is in its place. An omitted row gets -1. */
-void ckm_finder_rank(ckm_finder *finder, int64_t count, int32_t *lists, double *distances);
 
 /* Whether a row that was not checked beforehand proved to hold NaN or infinity. */
 bool ckm_finder_met_non_finite(const ckm_finder *finder);

@@ -1,198 +1,189 @@
+/* Lists are made a tile of centres at a time, used at once, and not kept. */
 #include "nearest/near.h"
 
-#include "runtime/roster.h"
+#include "runtime/tuned.h"
 
-enum { MOVED_SINCE = 1, RELISTED = 2 }; /* values of nearby->moved */
-enum { PROBES = 256, TILES_PER_POLL = 16 };
+enum { ROWS_PER_PROBE = 64, LEAST_PROBES = 128, MOST_PROBES = 2048, TILES_PER_POLL = 16 };
+/* In cycles: picking a row's few nearest; and, beyond its score, each centre that is looked at, and
+ * each that is put on a list. */
+enum { CYCLES_PER_ROW = 100, CYCLES_PER_LISTED = 40 };
+static const double CYCLES_PER_SCORE = 0.4;
 
-void ckm_near_open(ckm_near *nearby, ckm_finder *finder, int64_t capacity, int64_t room) {
-    ckm_context *context = finder->context;
+static double work_of_scoring(double n, double entries, int64_t count) {
+    return n * (ckm_work(1, entries, count) + CYCLES_PER_SCORE * (double)count);
+}
+
+double ckm_ranking_work(const ckm_finder *finder, int64_t length) {
+    enum { IDLE_LANES = 8 }; /* in the last tile of a cluster, on average */
     const ckm_rows *rows = &finder->space->rows;
-    int64_t per_worker = CKM_MAX_TILE_ROWS * room;
-    CKM_ASSERT(ckm_scores_by_list(rows) && rows->n <= INT32_MAX && room <= CKM_LONGEST_LIST);
-    *nearby = (ckm_near){.finder = finder, .room = room};
-    nearby->lists = CKM_NEW(context, int32_t, capacity * room);
-    nearby->seen = CKM_NEW(context, double, capacity * rows->stride);
-    nearby->moved = CKM_NEW(context, uint8_t, capacity);
-    nearby->starts = CKM_NEW(context, int32_t, capacity + 1);
-    nearby->roster = CKM_NEW(context, int32_t, rows->n);
-    nearby->folds = CKM_NEW(context, float, context->n_threads * 2 * per_worker);
-    nearby->found = CKM_NEW(context, ckm_ranked, context->n_threads * per_worker);
+    double n = (double)rows->n, k = (double)finder->k, entries = ckm_counted_entries(rows);
+    if (length == finder->k) return n * CYCLES_PER_ROW + work_of_scoring(n, entries, length);
+    return n * CYCLES_PER_ROW + work_of_scoring(n + IDLE_LANES * k, entries, length) +
+           work_of_scoring(k, entries, finder->k) + k * (double)length * CYCLES_PER_LISTED;
 }
 
-/* A score that at least `width` of a lane's centres do not exceed, and few more: the median of the
- * least scores in 2 x width classes. */
-static float find_bar(const float *folds, int64_t width, int lanes, int lane) {
-    float least[CKM_LONGEST_LIST + 1];
-    int64_t count = 0;
-    for (int64_t i = 0; i < 2 * width; i++) {
-        float score = folds[i * lanes + lane];
-        int64_t at = count;
-        for (; at > 0 && least[at - 1] > score; at--) least[at] = least[at - 1];
-        least[at] = score;
-        count += count < width;
-    }
-    return least[width - 1];
-}
+/* ---- Choosing the length ---- */
 
-/* Keeps the `width` least in order. Of equal ones, the first stays first. */
-static void insert(ckm_ranked *list, int64_t *count, int64_t width, ckm_ranked item) {
-    if (*count == width && !(item.key < list[width - 1].key)) return;
-    int64_t at = CKM_MIN(*count, width - 1);
-    for (; at > 0 && list[at - 1].key > item.key; at--) list[at] = list[at - 1];
-    list[at] = item;
-    *count += *count < width;
-}
+typedef struct {
+    const ckm_finder *finder;
+    ckm_finder of_centers;
+    const int32_t *labels;
+    int64_t n_probes;
+    const ckm_ranking_room *room;
+    ckm_ranked *needs; /* per probe: the length from which its list has its best other centre */
+} probing;
 
-static void list_tile(void *job, int64_t task, int worker) {
-    ckm_near *nearby = job;
-    int64_t k = nearby->finder->k, width = nearby->width, counts[CKM_MAX_TILE_ROWS] = {0};
-    ckm_space of_centers =
-        ckm_space_of_points(nearby->finder->space, nearby->finder->centers, k, NULL);
-    ckm_finder finder = ckm_finder_over(nearby->finder, &of_centers);
-    ckm_tile *tile = &finder.tiles[worker];
-    int lanes = finder.kernels->tile_rows;
-    float *folds = nearby->folds + worker * 2 * CKM_MAX_TILE_ROWS * nearby->room;
-    ckm_ranked *found = nearby->found + worker * CKM_MAX_TILE_ROWS * nearby->room;
-    tile->count = (int)CKM_MIN(lanes, k - task * lanes);
-    for (int lane = 0; lane < tile->count; lane++) tile->rows[lane] = task * lanes + lane;
-    ckm_tile_pack(&finder, tile);
-    ckm_tile_score(&finder, tile, NULL, k);
-    finder.kernels->fold_scores(tile, k, 2 * width, folds);
-
+/* For each lane of a tile of centres, counts the centres within a squared distance of it. */
+static void count_within(const ckm_finder *of_centers, ckm_tile *tile, const double *reaches, int64_t *counts) {
     ckm_limits limits = {0};
-    for (int lane = 0; lane < tile->count; lane++) {
-        float most = ckm_most_distance(&finder.panel, find_bar(folds, width, lanes, lane),
-                                       tile->slacks[lane]);
-        limits.reach[lane] = most < CKM_SCORE_CEILING / 2 ? most : INFINITY;
-    }
-    int64_t n_hits = ckm_tile_within(&finder, tile, NULL, k, &limits);
+    for (int lane = 0; lane < tile->count; lane++)
+        limits.reach[lane] = ckm_to_filter(of_centers->space, reaches[lane]) * CKM_ROUND_UP;
+    ckm_tile_pack(of_centers, tile);
+    ckm_tile_score(of_centers, tile, NULL, of_centers->k);
+    int64_t n_hits = ckm_tile_within(of_centers, tile, NULL, of_centers->k, &limits);
     for (const ckm_hit *hit = tile->hits; hit < tile->hits + n_hits; hit++)
         for (uint32_t bits = hit->lanes; bits; bits &= bits - 1) {
             int lane = ckm_lowest_bit(bits);
-            bool is_itself = hit->position == tile->rows[lane];
-            double key = is_itself
-                             ? -1
-                             : ckm_tile_distance(&finder, tile, lane, hit->position, hit->position);
-            insert(found + lane * width, &counts[lane], width, (ckm_ranked){key, hit->position});
+            float score = tile->scores[hit->position * of_centers->kernels->tile_rows + lane];
+            float most = ckm_most_distance(&of_centers->panel, score, tile->slacks[lane]);
+            bool is_sure = most < CKM_MIN(limits.reach[lane] * (1 - 0x1p-16f), CKM_SCORE_CEILING / 2);
+            counts[lane] += is_sure || ckm_tile_distance(of_centers, tile, lane, hit->position, hit->position) <= reaches[lane];
         }
-    for (int lane = 0; lane < tile->count; lane++) {
-        int32_t *list = nearby->lists + tile->rows[lane] * nearby->room;
-        CKM_ASSERT(counts[lane] == width && found[lane * width].index == tile->rows[lane]);
-        for (int64_t i = 0; i < width; i++) list[i] = (int32_t)found[lane * width + i].index;
-    }
 }
 
-void ckm_near_relist(ckm_near *nearby, int64_t k, int64_t width) {
-    ckm_finder *finder = nearby->finder;
-    if (finder->context->status) return;
-    CKM_ASSERT(k >= 2 && width <= nearby->room);
-    nearby->width = CKM_MIN(width, k / 2);
-    ckm_finder_load(finder, k, NULL);
-    ckm_parallel(finder->context, ckm_divide_up(k, finder->kernels->tile_rows),
-                 ckm_work(k, finder->space->rows.entries, k + 32 * width), list_tile, nearby);
-    memset(nearby->moved, RELISTED, (size_t)k);
-}
-
-void ckm_near_prepare(ckm_near *nearby, const int32_t *hints) {
-    ckm_finder *finder = nearby->finder;
+static void probe_tile(void *job, int64_t task, int worker) {
+    const probing *self = job;
+    const ckm_finder *finder = self->finder;
     const ckm_rows *rows = &finder->space->rows;
-    if (finder->context->status) return;
-    for (int64_t c = 0; c < finder->k; c++) {
-        const double *now = ckm_finder_center(finder, c);
-        double *before = nearby->seen + c * rows->stride;
-        bool has_moved = nearby->moved[c] == RELISTED || ckm_compare_points(now, before, rows->d);
-        nearby->moved[c] = has_moved ? MOVED_SINCE : 0;
-        if (has_moved) ckm_copy(before, now, rows->stride);
+    ckm_tile *tile = &finder->tiles[worker];
+    int64_t lanes = finder->kernels->tile_rows, probes[CKM_MAX_TILE_ROWS], counts[CKM_MAX_TILE_ROWS] = {0};
+    double reaches[CKM_MAX_TILE_ROWS];
+    tile->count = 0;
+    for (int64_t i = task * lanes; i < CKM_MIN((task + 1) * lanes, self->n_probes); i++) {
+        probes[tile->count] = i;
+        tile->rows[tile->count] = rows->n * i / self->n_probes;
+        tile->count += ckm_weight(rows, tile->rows[tile->count]) > 0;
     }
-    ckm_finder_load(finder, finder->k, NULL);
-    ckm_sort_rows(finder->context, hints, rows->n, finder->k, nearby->starts, nearby->roster);
-    nearby->n_tasks =
-        ckm_task_count(finder->context, finder->k, 4 * ckm_pass_work(rows, nearby->width));
-}
-
-/* Whether a centre on this one's list had moved. */
-static bool is_active(const ckm_near *nearby, int64_t center) {
-    const int32_t *list = ckm_near_list(nearby, center);
-    for (int64_t i = 0; i < nearby->width; i++)
-        if (nearby->moved[list[i]]) return true;
-    return false;
-}
-
-ckm_walk ckm_near_walk(const ckm_near *nearby, int64_t task, int worker, bool skips_still) {
-    ckm_range share = ckm_piece(nearby->starts[nearby->finder->k], nearby->n_tasks, task);
-    return (ckm_walk){.at = share.begin,
-                      .end = share.end,
-                      .cluster_end = share.begin,
-                      .worker = worker,
-                      .skips_still = skips_still};
-}
-
-bool ckm_near_next(const ckm_near *nearby, ckm_walk *walk, ckm_tile *tile) {
-    const ckm_finder *finder = nearby->finder;
-    while (walk->at == walk->cluster_end) {
-        if (walk->at == walk->end) return false;
-        while (nearby->starts[walk->center + 1] <= walk->at) walk->center++;
-        walk->cluster_end = CKM_MIN(nearby->starts[walk->center + 1], walk->end);
-        if (walk->skips_still && !is_active(nearby, walk->center)) walk->at = walk->cluster_end;
+    if (!tile->count) return;
+    int32_t nearest[2 * CKM_MAX_TILE_ROWS];
+    double distances[2 * CKM_MAX_TILE_ROWS];
+    ckm_rank_tile(finder, self->room, worker, NULL, finder->k, (ckm_ranks){2, nearest, distances});
+    for (int lane = 0; lane < tile->count; lane++) {
+        int32_t own = self->labels[tile->rows[lane]];
+        int32_t other = nearest[2 * lane + (nearest[2 * lane] == own)];
+        reaches[lane] = ckm_point_distance(finder->space, ckm_finder_center(finder, own), ckm_finder_center(finder, other));
+        tile->rows[lane] = own;
     }
-    if (++walk->n_tiles % TILES_PER_POLL == 0 && ckm_interrupted(finder->context, walk->worker))
-        return false;
-    tile->count = (int)CKM_MIN(finder->kernels->tile_rows, walk->cluster_end - walk->at);
-    for (int lane = 0; lane < tile->count; lane++) tile->rows[lane] = nearby->roster[walk->at++];
-    for (int64_t next = walk->at; next < CKM_MIN(walk->at + tile->count, walk->end); next++)
-        ckm_prefetch_scored(finder, nearby->roster[next]);
+    count_within(&self->of_centers, tile, reaches, counts);
+    for (int lane = 0; lane < tile->count; lane++) self->needs[probes[lane]].key = (double)counts[lane];
+}
+
+int64_t ckm_choose_list_length(const ckm_finder *finder, const int32_t *labels, int64_t least,
+                               double other_work) {
+    ckm_context *context = finder->context;
+    const ckm_rows *rows = &finder->space->rows;
+    int64_t k = finder->k, best = k;
+    int64_t n_probes = ckm_clamp(rows->n / ROWS_PER_PROBE, LEAST_PROBES, MOST_PROBES);
+    double work = 2 * work_of_scoring((double)n_probes, (double)rows->d, k);
+    double full_work = ckm_ranking_work(finder, k), lowest = other_work + full_work;
+    if (!ckm_scores_by_list(rows) || least >= k || !ckm_tuned("lists", 1)) return k;
+    if (ckm_ranking_work(finder, least) + work >= full_work) return k;
+
+    ckm_block *mark = ckm_mark(context);
+    ckm_space centers = ckm_space_of_points(finder->space, finder->centers, k, NULL);
+    probing self = {finder, ckm_finder_over(finder, &centers), labels, .n_probes = n_probes};
+    self.needs = CKM_NEW(context, ckm_ranked, n_probes);
+    self.room = ckm_open_ranking_room(finder);
+    for (int64_t i = 0; self.needs && i < n_probes; i++) self.needs[i] = (ckm_ranked){0, i};
+    ckm_parallel(context, ckm_divide_up(n_probes, finder->kernels->tile_rows), work, probe_tile, &self);
+    if (context->status) return k;
+    ckm_sort_ranked(self.needs, n_probes);
+    double worth = ckm_tuned("lists.worth", 25);
+    for (int64_t i = 0; i < n_probes; i++) {
+        int64_t length = CKM_MAX(least, (int64_t)self.needs[i].key);
+        double missed = (double)(n_probes - i) / (double)(n_probes + 1);
+        double loss = (other_work + ckm_ranking_work(finder, length)) * (1 + worth * missed);
+        if (length >= k || loss >= lowest) continue;
+        lowest = loss;
+        best = length;
+    }
+    ckm_release(context, mark);
+    return best;
+}
+
+/* ---- Ranking ---- */
+
+typedef struct {
+    const ckm_finder *finder;
+    ckm_finder of_centers;
+    ckm_ranks ranks;
+    int64_t length, n_tasks;
+    const ckm_ranking_room *room;
+    const int32_t *starts, *roster;
+    int32_t *lists;           /* per worker: one for each lane */
+} ranking;
+
+/* Ranks a list for some places in the roster. False if interrupted. */
+static bool rank_rows(const ranking *self, const int32_t *list, ckm_range places, int worker) {
+    const ckm_finder *finder = self->finder;
+    ckm_tile *tile = &finder->tiles[worker];
+    int64_t n_listed = self->starts[finder->k];
+    for (int64_t at = places.begin, n_tiles = 1; at < places.end; n_tiles++) {
+        if (n_tiles % TILES_PER_POLL == 0 && ckm_interrupted(finder->context, worker)) return false;
+        tile->count = (int)CKM_MIN(finder->kernels->tile_rows, places.end - at);
+        ckm_ranks own = {self->ranks.count, self->ranks.centers + at * self->ranks.count, NULL};
+        for (int lane = 0; lane < tile->count; lane++) tile->rows[lane] = self->roster[at++];
+        for (int64_t next = at; next < CKM_MIN(at + tile->count, n_listed); next++)
+            ckm_prefetch_scored(finder, self->roster[next]);
+        ckm_rank_tile(finder, self->room, worker, list, self->length, own);
+    }
     return true;
 }
 
-typedef struct {
-    const ckm_near *nearby;
-    int32_t *labels;
-} labelling;
-
-static void label_clusters(void *job, int64_t task, int worker) {
-    labelling *self = job;
-    const ckm_near *nearby = self->nearby;
-    ckm_tile *tile = &nearby->finder->tiles[worker];
-    ckm_walk walk = ckm_near_walk(nearby, task, worker, true);
-    while (ckm_near_next(nearby, &walk, tile)) {
-        ckm_tile_nearest(nearby->finder, tile, ckm_near_list(nearby, walk.center), nearby->width);
-        /* Most labels stay, and their cache lines are shared with other workers. */
-        for (int lane = 0; lane < tile->count; lane++)
-            if (tile->labels[lane] != walk.center)
-                self->labels[tile->rows[lane]] = tile->labels[lane];
+/* A task has a share of the rows and not of the clusters, since one may hold much of a table. */
+static void rank_share(void *job, int64_t task, int worker) {
+    const ranking *self = job;
+    const int32_t *starts = self->starts;
+    ckm_tile *tile = &self->finder->tiles[worker];
+    int64_t k = self->finder->k, lanes = self->finder->kernels->tile_rows, first = 0;
+    int32_t *lists = self->lists + worker * lanes * self->length;
+    ckm_range share = ckm_piece(starts[k], self->n_tasks, task);
+    if (self->length == k) {
+        rank_rows(self, NULL, share, worker);
+        return;
+    }
+    while (first < k && starts[first + 1] <= share.begin) first++;
+    for (; first < k && starts[first] < share.end; first += lanes) {
+        int64_t next = first, end = CKM_MIN(first + lanes, k);
+        if (ckm_interrupted(self->finder->context, worker)) return;
+        ckm_tile_fill(&self->of_centers, tile, &next, end, NULL);
+        ckm_rank_tile(&self->of_centers, self->room, worker, NULL, k, (ckm_ranks){self->length, lists, NULL});
+        for (int64_t c = first; c < end; c++) {
+            ckm_range places = {CKM_MAX(starts[c], share.begin), CKM_MIN(starts[c + 1], share.end)};
+            if (!rank_rows(self, lists + (c - first) * self->length, places, worker)) return;
+        }
     }
 }
 
-int64_t ckm_near_label(ckm_near *nearby, const int32_t *hints, int32_t *labels) {
-    const ckm_finder *finder = nearby->finder;
+void ckm_rank_near(ckm_finder *finder, const int32_t *starts, const int32_t *roster, int64_t length, ckm_ranks ranks) {
+    enum { TILES_PER_TASK = 8 }; /* at least, since a task lists whole tiles of centres */
+    ckm_context *context = finder->context;
     const ckm_rows *rows = &finder->space->rows;
-    ckm_near_prepare(nearby, hints);
-    if (finder->context->status) return 0;
-    if (labels != hints) memcpy(labels, hints, (size_t)rows->n * sizeof *labels);
-    ckm_parallel(finder->context, nearby->n_tasks, ckm_pass_work(rows, nearby->width),
-                 label_clusters, &(labelling){nearby, labels});
-    int64_t scanned = 0;
-    for (int64_t c = 0; c < finder->k; c++)
-        if (is_active(nearby, c)) scanned += nearby->starts[c + 1] - nearby->starts[c];
-    return scanned;
-}
-
-double ckm_measure_missed(const ckm_finder *finder, const int32_t *labels) {
-    const ckm_rows *rows = &finder->space->rows;
-    ckm_tile *tile = finder->tiles;
-    double own = 0, least = 0;
-    for (int64_t i = 0; i < PROBES && !finder->context->status;) {
-        for (tile->count = 0; i < PROBES && tile->count < finder->kernels->tile_rows; i++) {
-            tile->rows[tile->count] = rows->n * i / PROBES;
-            tile->count += !ckm_is_omitted(rows, tile->rows[tile->count]);
-        }
-        if (tile->count) ckm_tile_nearest(finder, tile, NULL, finder->k);
-        for (int lane = 0; lane < tile->count; lane++) {
-            int64_t row = tile->rows[lane];
-            own += ckm_weight(rows, row) * ckm_exact_distance(finder, row, labels[row]);
-            least += ckm_weight(rows, row) * ckm_exact_distance(finder, row, tile->labels[lane]);
-        }
-    }
-    return own > least ? 1 - least / own : 0;
+    int64_t k = finder->k, lanes = finder->kernels->tile_rows;
+    if (context->status) return;
+CKM_ASSERT(length == k || (length < k && ckm_scores_by_list(rows)));
+    if (length == k) ckm_projection_update(finder, ranks.count);
+    ckm_block *mark = ckm_mark(context);
+    ckm_space centers = ckm_space_of_points(finder->space, finder->centers, k, NULL);
+    ranking self = {finder, ckm_finder_over(finder, &centers), ranks, .length = length};
+    self.room = ckm_open_ranking_room(finder);
+    self.starts = starts;
+    self.roster = roster;
+    self.lists = CKM_NEW(context, int32_t, length < k ? context->n_threads * lanes * length : 0);
+    double work = ckm_ranking_work(finder, length);
+    double least_task = work_of_scoring(TILES_PER_TASK * (double)lanes, ckm_counted_entries(rows), k);
+    self.n_tasks = ckm_task_count(context, 1 + (int64_t)(work / least_task), work);
+    ckm_parallel(context, self.n_tasks, work, rank_share, &self);
+    ckm_release(context, mark);
+    ckm_projection_forget(finder); /* it wants more than other scans do */
 }

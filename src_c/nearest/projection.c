@@ -180,6 +180,7 @@ static float score_some(const ckm_finder *finder, ckm_tile *tile, scratch *own, 
     if (finder->panel.int16s) row.int16 = tile->untransposed[lane];
     ckm_score_single_row(finder, row, ids, count, scores);
     for (int64_t i = 0; i < count; i++) {
+        if (finder->discounts) scores[i] *= finder->discounts[ids[i]];
         tile->scores[ids[i] * finder->kernels->tile_rows + lane] = scores[i];
         int64_t at = wanted - 1;
         if (!(scores[i] < least[at])) continue;
@@ -218,6 +219,7 @@ bool ckm_tile_score_nearest(const ckm_finder *finder, ckm_tile *tile, float *lim
     int64_t k = finder->k, wanted = finder->projection->wanted, counts[CKM_MAX_TILE_ROWS] = {0};
     int lanes = finder->kernels->tile_rows;
     memset(limits, 0, CKM_MAX_TILE_ROWS * sizeof *limits);
+    if (finder->discounts) finder->kernels->scale_scores(tile, NULL, k, finder->discounts);
     guess(finder, tile, own, limits);
     int64_t n_hits = finder->kernels->not_above(tile, k, ckm_tile_lanes(tile), limits, NULL, NULL);
     for (const ckm_hit *hit = tile->hits; hit < tile->hits + n_hits; hit++) {

@@ -1,6 +1,7 @@
-/* Several nearest centres of each row. Scores put a row's candidates in order. Where neighbours in
- * that order are too close for scores to tell, they form a run, which exact distances sort. */
-#include "nearest/near.h"
+/* Scores put a row's candidates in order. Where neighbours in that order are too close for scores
+ * to tell, they form a run, which exact distances sort. If the order is not wanted, the only run
+ * that matters is the one at the end of the list. */
+#include "nearest/ranking.h"
 
 enum { SHORT_SORT = 48 };
 
@@ -10,15 +11,20 @@ typedef struct {
     int32_t center;
 } candidate;
 
-typedef struct {
-    const ckm_finder *finder;
-    const ckm_near *nearby; /* NULL if the rows look at all centres */
-    int64_t count, n_tasks;
-    int32_t *lists;
-    double *distances;
-    int32_t *passed;       /* per worker: k centres for each lane */
+struct ckm_ranking_room {
+    int32_t *passed;       /* per worker: k positions for each lane */
     candidate *candidates; /* per worker: k */
-} ranking;
+};
+
+ckm_ranking_room *ckm_open_ranking_room(const ckm_finder *finder) {
+    ckm_context *context = finder->context;
+    ckm_ranking_room *room = CKM_NEW(context, ckm_ranking_room, 1);
+    int64_t size = context->n_threads * finder->k;
+    if (!room) return NULL;
+    room->passed = CKM_NEW(context, int32_t, size * finder->kernels->tile_rows);
+    room->candidates = CKM_NEW(context, candidate, size);
+    return room;
+}
 
 static int compare_candidates(const void *left, const void *right) {
     const candidate *a = left, *b = right;
@@ -45,150 +51,190 @@ static void sort_plain(candidate *list, int64_t count) {
 }
 
 /* The largest score of a centre that may be as near as one with this score. */
-static float reach_of(const ckm_finder *finder, float score, float slack) {
+static inline float reach_of(const ckm_finder *finder, double score, float slack) {
     const ckm_panel *panel = &finder->panel;
-    float reach = ckm_most_score(panel, ckm_most_distance(panel, score, slack), slack);
-    return reach < CKM_SCORE_CEILING ? CKM_MAX(reach, score) : FLT_MAX;
+    float reach = ckm_most_score(panel, ckm_most_distance(panel, (float)score, slack), slack);
+    return reach < CKM_SCORE_CEILING ? CKM_MAX(reach, (float)score) * CKM_ROUND_UP : FLT_MAX;
 }
 
-/* Without a projection, the bar is the highest of the least scores in `count` classes
- * of centres. */
-static void score_all(const ranking *self, ckm_tile *tile, const int32_t *ids, int64_t n_scored,
-                      float *limits) {
-    const ckm_finder *finder = self->finder;
-    int lanes = finder->kernels->tile_rows;
-    float bars[CKM_MAX_TILE_ROWS] = {0};
-    ckm_tile_pack(finder, tile);
-    ckm_tile_score(finder, tile, ids, n_scored);
-    for (int64_t first = 0; first < self->count; first++) {
-        int32_t where[CKM_MAX_TILE_ROWS];
-        finder->kernels->least_in_class(tile, n_scored, first, self->count, where);
-        for (int lane = 0; lane < lanes; lane++)
-            bars[lane] = CKM_MAX(bars[lane], tile->scores[where[lane] * lanes + lane]);
+static double discount_of(const ckm_finder *finder, int32_t center) {
+    return finder->discounts ? finder->discounts[center] : 1;
+}
+
+static void sort_extended(const ckm_finder *finder, ckm_tile *tile, int lane, candidate *run,
+                          int64_t length) {
+    ckm_load_row(finder->space, tile->rows[lane], tile->point);
+    for (candidate *one = run; one < run + length; one++) {
+        ckm_extended own = ckm_extended_distance(finder->space, tile->point, ckm_finder_center(finder, one->center));
+        own.fraction *= discount_of(finder, one->center);
+        if (own.fraction > 0 && own.fraction < 1) own = (ckm_extended){4 * own.fraction, own.exponent - 1};
+        one->distance = own;
     }
-    for (int lane = 0; lane < lanes; lane++)
-        limits[lane] = reach_of(finder, bars[lane], tile->slacks[lane]);
+    qsort(run, (size_t)length, sizeof *run, compare_candidates);
 }
 
 /* Sorts a run by exact distances, or by extended ones if those leave the range of doubles. Returns
  * whether it still holds the exact ones. */
 static bool sort_exactly(const ckm_finder *finder, ckm_tile *tile, int lane, candidate *run,
                          int64_t length) {
-    const ckm_space *space = finder->space;
     for (candidate *one = run; one < run + length; one++)
-        one->distance.fraction = ckm_tile_distance(finder, tile, lane, one->center, one->center);
+        one->distance.fraction = discount_of(finder, one->center) * ckm_tile_distance(finder, tile, lane, one->center, one->center);
     sort_plain(run, length);
-    if (length == 1 || !ckm_has_filter(&space->rows)) return true;
+    if (length == 1 || !ckm_has_filter(&finder->space->rows)) return true;
     ckm_count_fallbacks(length);
     ckm_nearest extremes = {0, run[length - 1].distance.fraction, run[1].distance.fraction};
-    if (!ckm_needs_extended(space, extremes)) return true;
-    ckm_load_row(space, tile->rows[lane], tile->point);
-    for (candidate *one = run; one < run + length; one++)
-        one->distance =
-            ckm_extended_distance(space, tile->point, ckm_finder_center(finder, one->center));
-    qsort(run, (size_t)length, sizeof *run, compare_candidates);
+    if (!ckm_needs_extended(finder->space, extremes)) return true;
+    sort_extended(finder, tile, lane, run, length);
     return false;
 }
 
-static void rank_row(const ranking *self, ckm_tile *tile, int lane, candidate *list,
-                     int64_t length) {
-    const ckm_finder *finder = self->finder;
-    int64_t count = self->count, row = tile->rows[lane];
-    CKM_ASSERT(length >= count);
+/* Brings the nearest `count` candidates to the front in order, and writes their distances. */
+static void order_nearest(const ckm_finder *finder, ckm_tile *tile, int lane, candidate *list,
+                          int64_t length, int64_t count, double *distances) {
     sort_plain(list, length);
     for (int64_t first = 0, end; first < count; first = end) {
         for (end = first + 1; end < length; end++) {
-            float last = (float)list[CKM_MIN(end, count) - 1].distance.fraction;
+            double last = list[CKM_MIN(end, count) - 1].distance.fraction;
             if (list[end].distance.fraction > reach_of(finder, last, tile->slacks[lane])) break;
         }
-        bool matters = self->distances || (end > first + 1 && (first == 0 || end > count));
-        bool is_exact = matters && sort_exactly(finder, tile, lane, list + first, end - first);
-        for (int64_t i = first; self->distances && i < CKM_MIN(end, count); i++)
-            self->distances[row * count + i] =
-                is_exact ? list[i].distance.fraction
-                         : ckm_exact_distance(finder, row, list[i].center);
+        bool is_exact = sort_exactly(finder, tile, lane, list + first, end - first);
+        for (int64_t i = first; i < CKM_MIN(end, count); i++)
+            distances[i] = is_exact ? list[i].distance.fraction : ckm_exact_distance(finder, tile->rows[lane], list[i].center);
     }
-    for (int64_t i = 0; i < count; i++) self->lists[row * count + i] = list[i].center;
 }
 
-/* Among the centres `ids`, or among all if it is NULL. */
-static void rank_tile(const ranking *self, ckm_tile *tile, const int32_t *ids, int worker) {
-    const ckm_finder *finder = self->finder;
+/* Moves the candidates whose score is below a bar to the front, and returns how many they are. */
+static int64_t gather_below(candidate *list, int64_t length, double bar) {
+    int64_t below = 0;
+    for (int64_t i = 0; i < length; i++) {
+        candidate next = list[i];
+        list[i] = list[below];
+        list[below] = next;
+        below += next.distance.fraction < bar;
+    }
+    return below;
+}
+
+/* Scores are floats, so no other lies between one and this. */
+static double just_above(double score) { return score * (1 + 0x1p-30) + DBL_MIN; }
+
+/* Hoare's selection of the score that has this place in their order. */
+static double select_score(candidate *list, int64_t length, int64_t place) {
+    for (;;) {
+        double pivot = list[place].distance.fraction;
+        int64_t below = gather_below(list, length, pivot);
+        if (place < below) {
+            length = below;
+            continue;
+        }
+        below += gather_below(list + below, length - below, just_above(pivot));
+        if (place < below) return pivot;
+        list += below;
+        length -= below;
+        place -= below;
+    }
+}
+
+/* Brings the nearest `count` candidates to the front, in any order. */
+static void pick_nearest(const ckm_finder *finder, ckm_tile *tile, int lane, candidate *list,
+                         int64_t length, int64_t count) {
+    float slack = tile->slacks[lane];
+    double last = select_score(list, length, count - 1), reach = reach_of(finder, last, slack);
+    length = gather_below(list, length, just_above(reach));
+    if (length == count) return;
+    /* A reach grows with the score, so it is no further above any lower score than above this. */
+    int64_t sure = gather_below(list, length, last - 2 * (reach - last));
+    sort_exactly(finder, tile, lane, list + sure, length - sure);
+}
+
+/* Scores the tile, and sets for each lane the largest score that a wanted centre can have. */
+static void score_all(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t n_ids,
+                      int64_t wanted, float *limits) {
+    ckm_tile_pack_for(finder, tile, n_ids);
+    ckm_tile_score(finder, tile, ids, n_ids);
+    if (finder->discounts) finder->kernels->scale_scores(tile, ids, n_ids, finder->discounts);
+    finder->kernels->find_bars(tile, n_ids, wanted, limits);
+    for (int lane = 0; lane < finder->kernels->tile_rows; lane++)
+        limits[lane] = reach_of(finder, limits[lane], tile->slacks[lane]);
+}
+
+void ckm_rank_tile(const ckm_finder *finder, const ckm_ranking_room *room, int worker,
+                   const int32_t *ids, int64_t n_ids, ckm_ranks ranks) {
+    ckm_tile *tile = &finder->tiles[worker];
     int64_t k = finder->k, lanes = finder->kernels->tile_rows, lengths[CKM_MAX_TILE_ROWS] = {0};
-    int32_t *passed = self->passed + worker * k * lanes;
-    candidate *list = self->candidates + worker * k;
+    int32_t *passed = room->passed + worker * k * lanes;
+    candidate *list = room->candidates + worker * k;
     float limits[CKM_MAX_TILE_ROWS];
-    int64_t n_scored = ids ? self->nearby->width : k;
+    CKM_ASSERT(ranks.count >= 1 && ranks.count <= n_ids && (ids || n_ids == k));
+    CKM_ASSERT(!(ranks.distances && finder->discounts));
     if (ids || !ckm_tile_score_nearest(finder, tile, limits))
-        score_all(self, tile, ids, n_scored, limits);
+        score_all(finder, tile, ids, n_ids, ranks.count, limits);
     CKM_ASSERT(!(ids && tile->is_measured));
-    int64_t n_hits =
-        finder->kernels->not_above(tile, n_scored, ckm_tile_lanes(tile), limits, NULL, NULL);
+    int64_t n_hits = finder->kernels->not_above(tile, n_ids, ckm_tile_lanes(tile), limits, NULL, NULL);
     for (const ckm_hit *hit = tile->hits; hit < tile->hits + n_hits; hit++)
         for (uint32_t bits = hit->lanes; bits; bits &= bits - 1) {
             int lane = ckm_lowest_bit(bits);
-            passed[lane * k + lengths[lane]++] = hit->position;
+            passed[lengths[lane]++ * lanes + lane] = hit->position;
         }
     for (int lane = 0; lane < tile->count; lane++) {
-        for (int64_t i = 0; i < lengths[lane]; i++) {
-            int32_t at = passed[lane * k + i];
+        int64_t first = lane * ranks.count, length = lengths[lane];
+        CKM_ASSERT(length >= ranks.count);
+        if (length == ranks.count && !ranks.distances) {
+            for (int64_t i = 0; i < length; i++) {
+                int32_t at = passed[i * lanes + lane];
+                ranks.centers[first + i] = ids ? ids[at] : at;
+            }
+            continue;
+        }
+        for (int64_t i = 0; i < length; i++) {
+            int32_t at = passed[i * lanes + lane];
             float score = CKM_MAX(tile->scores[at * lanes + lane], 0);
             list[i] = (candidate){{score, 0}, ids ? ids[at] : at};
         }
-        rank_row(self, tile, lane, list, lengths[lane]);
+        if (ranks.distances)
+            order_nearest(finder, tile, lane, list, length, ranks.count, ranks.distances + first);
+        else
+            pick_nearest(finder, tile, lane, list, length, ranks.count);
+        for (int64_t i = 0; i < ranks.count; i++) ranks.centers[first + i] = list[i].center;
     }
 }
 
+typedef struct {
+    const ckm_finder *finder;
+    ckm_ranks ranks;
+    const ckm_ranking_room *room;
+    int64_t n_tasks;
+} ranking;
+
+/* A tile takes a run of rows that are not omitted, since their outputs lie side by side. */
 static void rank_part(void *job, int64_t task, int worker) {
     const ranking *self = job;
     const ckm_finder *finder = self->finder;
     const ckm_rows *rows = &finder->space->rows;
-    ckm_tile *tile = &finder->tiles[worker];
     ckm_range part = ckm_piece(rows->n, self->n_tasks, task);
-    for (int64_t row = part.begin; rows->omitted && row < part.end; row++)
-        if (rows->omitted[row])
-            memset(self->lists + row * self->count, 0xff, (size_t)self->count * sizeof(int32_t));
-    while (ckm_tile_fill(finder, tile, &part.begin, part.end, NULL))
-        rank_tile(self, tile, NULL, worker);
+    for (int64_t row = part.begin, count = self->ranks.count; row < part.end;) {
+        ckm_ranks own = {count, self->ranks.centers + row * count, self->ranks.distances + row * count};
+        int64_t end = row, most = CKM_MIN(row + finder->kernels->tile_rows, part.end);
+        while (end < most && !ckm_is_omitted(rows, end)) end++;
+        if (ckm_tile_fill(finder, &finder->tiles[worker], &row, end, NULL)) {
+            ckm_rank_tile(finder, self->room, worker, NULL, finder->k, own);
+        } else {
+            memset(own.centers, 0xff, (size_t)count * sizeof(int32_t));
+            row++;
+        }
+    }
 }
 
-static void rank_clusters(void *job, int64_t task, int worker) {
-    const ranking *self = job;
-    const ckm_near *nearby = self->nearby;
-    ckm_tile *tile = &self->finder->tiles[worker];
-    ckm_walk walk = ckm_near_walk(nearby, task, worker, false);
-    while (ckm_near_next(nearby, &walk, tile))
-        rank_tile(self, tile, ckm_near_list(nearby, walk.center), worker);
-}
-
-static void run_ranking(ranking *self, double work, ckm_task *task) {
-    const ckm_finder *finder = self->finder;
-    ckm_context *context = finder->context;
-    ckm_block *mark = ckm_mark(context);
-    int64_t room = context->n_threads * finder->k;
-    self->passed = CKM_NEW(context, int32_t, room * finder->kernels->tile_rows);
-    self->candidates = CKM_NEW(context, candidate, room);
-    ckm_parallel(context, self->n_tasks, work, task, self);
-    ckm_release(context, mark);
-}
-
-void ckm_near_rank(ckm_near *nearby, const int32_t *hints, int64_t count, int32_t *lists) {
-    if (nearby->finder->context->status) return;
-    CKM_ASSERT(count >= 1 && count <= nearby->width);
-    ckm_near_prepare(nearby, hints);
-    ranking self = {nearby->finder, nearby, count, nearby->n_tasks, .lists = lists};
-    run_ranking(&self, ckm_pass_work(&nearby->finder->space->rows, nearby->width), rank_clusters);
-}
-
-void ckm_finder_rank(ckm_finder *finder, int64_t count, int32_t *lists, double *distances) {
+void ckm_finder_rank(ckm_finder *finder, ckm_ranks ranks) {
     ckm_context *context = finder->context;
     const ckm_rows *rows = &finder->space->rows;
     if (context->status) return;
-    CKM_ASSERT(count >= 1 && count <= finder->k);
-    ckm_projection_update(finder, count);
-    double work = ckm_pass_work(rows, finder->k + 64 * count);
-    ranking self = {.finder = finder, .count = count, .lists = lists, .distances = distances};
-    self.n_tasks = ckm_task_count(context, ckm_divide_up(rows->n, CKM_MAX_TILE_ROWS), work);
-    run_ranking(&self, work, rank_part);
+    ckm_projection_update(finder, ranks.count);
+    double work = ckm_pass_work(rows, finder->k + 64 * ranks.count);
+    ckm_block *mark = ckm_mark(context);
+    ranking self = {finder, ranks, ckm_open_ranking_room(finder),
+                    ckm_task_count(context, ckm_divide_up(rows->n, CKM_MAX_TILE_ROWS), work)};
+    ckm_parallel(context, self.n_tasks, work, rank_part, &self);
+    ckm_release(context, mark);
     ckm_projection_forget(finder); /* it wants more than other scans do */
 }

@@ -15,6 +15,8 @@ typedef struct {
 typedef struct {
     const ckm_space *space;
     const gaussian *mixture;
+    const ckm_class *classes;
+    const ckm_range *reaches; /* per class: the Gaussians that count anywhere in it */
     int64_t k, n_segments;
     double *sums;
 } likelihood;
@@ -31,6 +33,30 @@ static double variance_of(const ckm_space *space, const ckm_class *classes, int6
     return gap * gap / (own->members > 1 ? 36 : 1);
 }
 
+static double log_density(const gaussian *one, double value, double unit) {
+    double difference = (value - one->mean) * unit;
+    return one->log_peak - one->precision * difference * difference;
+}
+
+/* Within a class, its own Gaussian is lowest at an end, and any other is highest at the end that
+ * faces it. */
+static ckm_range find_reach(const likelihood *self, int64_t c) {
+    const gaussian *mixture = self->mixture;
+    double low = self->classes[c].low, high = self->classes[c].high, unit = self->space->frame.scale[0];
+    double bar = NEGLIGIBLE + CKM_MIN(log_density(mixture + c, low, unit), log_density(mixture + c, high, unit));
+    ckm_range reach = {0, self->k};
+    while (reach.begin < c && log_density(mixture + reach.begin, low, unit) < bar) reach.begin++;
+    while (reach.end > c + 1 && log_density(mixture + reach.end - 1, high, unit) < bar) reach.end--;
+    return reach;
+}
+
+static int64_t class_of(const likelihood *self, double value) {
+    int64_t first = 0;
+    for (int64_t count = self->k; count > 1; count -= count / 2)
+        first += value >= self->classes[first + count / 2].low ? count / 2 : 0;
+    return first;
+}
+
 static void sum_segment(void *job, int64_t task, int worker) {
     likelihood *self = job;
     ckm_range part = ckm_piece(self->space->rows.n, self->n_segments, task);
@@ -40,15 +66,13 @@ static void sum_segment(void *job, int64_t task, int worker) {
         double weight = ckm_weight(&self->space->rows, row),
                value = ckm_value(&self->space->rows, row), top = -INFINITY, density = 0;
         if (weight == 0) continue;
-        for (int pass = 0; pass < 2; pass++)
-            for (const gaussian *one = self->mixture; one < self->mixture + self->k; one++) {
-                double difference = (value - one->mean) * unit,
-                       term = one->log_peak - one->precision * difference * difference;
-                if (!pass)
-                    top = CKM_MAX(top, term);
-                else if (term - top > NEGLIGIBLE)
-                    density += exp(term - top);
-            }
+        ckm_range reach = self->reaches[class_of(self, value)];
+        for (int64_t c = reach.begin; c < reach.end; c++)
+            top = CKM_MAX(top, log_density(self->mixture + c, value, unit));
+        for (int64_t c = reach.begin; c < reach.end; c++) {
+            double relative = log_density(self->mixture + c, value, unit) - top;
+            if (relative > NEGLIGIBLE) density += exp(relative);
+        }
         sum += weight * (top + log(density));
     }
     self->sums[task] = sum;
@@ -59,8 +83,9 @@ double ckm_bic(ckm_context *context, const ckm_space *space, const ckm_class *cl
     if (k == 1 && classes->low == classes->high) return INFINITY;
     ckm_block *mark = ckm_mark(context);
     gaussian *mixture = CKM_NEW(context, gaussian, k);
+    ckm_range *reaches = CKM_NEW(context, ckm_range, k);
     likelihood self = {
-        space, mixture, k,
+        space, mixture, classes, reaches, k,
         ckm_clamp(space->rows.n * k / SEGMENT_PAIRS, 1, CKM_MIN(space->rows.n, MAX_SEGMENTS)),
         NULL};
     self.sums = CKM_ZEROS(context, double, self.n_segments);
@@ -74,6 +99,7 @@ double ckm_bic(ckm_context *context, const ckm_space *space, const ckm_class *cl
         mixture[c] =
             (gaussian){mean, log(share) - log(TWO_PI * variance) / 2 + log_unit, 0.5 / variance};
     }
+    for (int64_t c = 0; c < k && !ckm_interrupted(context, 0); c++) reaches[c] = find_reach(&self, c);
     ckm_parallel(context, self.n_segments, (double)space->rows.n * (double)(100 + 10 * k),
                  sum_segment, &self);
     for (int64_t segment = 0; segment < self.n_segments; segment++) sum += self.sums[segment];

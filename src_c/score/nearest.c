@@ -1,5 +1,6 @@
 /* Each row's nearest centre, and its squared distance to it. */
 #include "nearest/finder.h"
+#include "nearest/ranking.h"
 #include "score/score.h"
 
 /* From here up, what underflows in exact space would be 0 in the caller's units too. */
@@ -54,7 +55,7 @@ void ckm_score_several(ckm_context *context, const ckm_space *space, const doubl
                     (ckm_finder_options){.capacity = k, .at_once = k});
     ckm_finder_open_shortcuts(&finder, k, false);
     ckm_finder_load(&finder, k, NULL);
-    ckm_finder_rank(&finder, count, labels, distances);
+    ckm_finder_rank(&finder, (ckm_ranks){count, labels, .distances = distances});
     unscale(context, space, centers, count, labels, distances);
 }
 

@@ -1,87 +1,106 @@
-/* Each row looks only at its shortlist, centres are exchanged, and the rows are annealed. */
+/* The strategy for the sum of squares where a pass over all centres is dear. Clusters grow by
+ * bisection, each row looks only at its shortlist, centres are exchanged by measured gains, and the
+ * rows are annealed. None of these takes longer with more centres, except the scans that make the
+ * shortlists. */
 #include "assignment/assignments.h"
 #include "search/exchange.h"
+#include "search/moves.h"
 #include "search/strategies.h"
 
-/* The same among many centres in many columns, with shortlists. A pass is then a full scan, and all
- * else is cheap beside it. Tuned on text embeddings, Fashion-MNIST and tf-idf, at k from 300 to
- * 4,000. */
-static ckm_tuning tune(const ckm_rows *rows, int64_t k, double effort) {
-    ckm_tuning tuning = ckm_listing_strategy.tune(rows, k, effort);
-    tuning.list_width = tuning.list_room = tuning.annealing_rounds = 0;
-    tuning.shortlist = effort >= LEAST_EFFORT_TO_EXCHANGE && effort < 3
-                           ? 6
-                           : 8; /* with no swap, a row needs more choice */
-    tuning.annealing = (ckm_schedule){effort < 3 ? 2 : 3, 7, 3};
-    tuning.last_annealing = (ckm_schedule){effort < 3 ? 3 : 4, 3, 0};
-    tuning.first_steps = 12;
-    tuning.first_slow = 1e-3;
-    tuning.passes = 2.5;
-    tuning.worth_another = 0.012;
-    tuning.descent_share = tuning.moves_share = 0;
-    tuning.least_effort_to_swap = LEAST_EFFORT_TO_EXCHANGE;
-    tuning.copies_rows = tuning.repair_is_charged = false;
-    tuning.extra_centers = tuning.depth = k / 7;
-    if (ckm_scores_by_list(rows)) {
-        /* Among 1,000 centres, lists saved no more time than a lower effort would have. */
-        tuning.list_room = k >= 8 * CKM_LONGEST_LIST ? CKM_LONGEST_LIST : 0;
-        if (!tuning.list_room) return tuning;
-        tuning.shortlist = CKM_MAX(tuning.shortlist, 7);
-        tuning.last_annealing.sweeps = 4;
-        tuning.passes = 4;
-        return tuning;
-    }
-    /* Sparse rows are cheap to measure, and a random one is a poorer centre. */
-    tuning.shortlist = 10;
-    tuning.annealing = (ckm_schedule){4, 12, 3};
-    tuning.last_annealing.sweeps = effort < LEAST_EFFORT_TO_EXCHANGE ? 2 : 4;
-    tuning.passes = 4.5;
-    tuning.extra_centers = tuning.depth = k / 4;
+/* A row borders on more clusters in more columns. */
+static int64_t shortlist_width(const ckm_rows *rows) {
+    int64_t width = (int64_t)ckm_tuned("annealing.width", 2) + (ilogb((double)rows->d) + 1) / 2;
+    return CKM_MIN(width, CKM_LONGEST_SHORTLIST);
+}
+
+static ckm_tuning tune(const ckm_rows *rows, int64_t k) {
+    ckm_tuning tuning = ckm_tuning_with_filters(rows, k);
+    tuning.extra_centers = 0;
+    tuning.converges = tuning.keeps_bounds = tuning.copies_rows = false;
+    tuning.least_rows = ckm_tuned("annealing.least_rows", 10000);
+    tuning.sample_from = tuning.full_effort_up_to = 2;
+    tuning.middle_effort = tuning.top_effort = 1;
+    tuning.last_steps = 0;
+    tuning.passes = ckm_tuned("annealing.passes", 2);
+    tuning.share_of_first = 0;
+    double searched = CKM_MIN((double)rows->n, tuning.rows_per_center * (double)k);
+    tuning.free_cycles = 1e7 + ckm_tuned("annealing.cycles_per_row", 1000) * searched;
+    tuning.worth_another = ckm_tuned("annealing.worth_another", 0.007);
+    tuning.depth = 1 + (int64_t)(ckm_tuned("annealing.depth", 0.15) * (double)k);
+    tuning.shrink = 0.25;
+    tuning.noise = 0;
+    tuning.returns = INFINITY;
+    tuning.population_from = 30;
+    tuning.children = 1;
+    tuning.child_effort = 0.5;
     return tuning;
 }
 
-static void open_annealing(ckm_state *state, const ckm_search *search) {
-    CKM_ASSERT(state->loss->anneal && state->loss->bisect && state->loss->absorb);
-    ckm_assign_by_shortlists(state, search->tuning->shortlist, search->tuning->list_room);
+static double expected_work(const ckm_rows *rows, int64_t k) {
+    double per_row = ckm_tuned("annealing.visits", 40) * ckm_visit_work(rows, shortlist_width(rows));
+    return per_row * (double)rows->n + 4 * ckm_pass_work(rows, k);
 }
 
-/* Repair and exchanges do the work of k-means++ in fewer scans. */
-static void start_at_random(ckm_state *state, const ckm_search *search, int64_t k, ckm_start start,
-                            ckm_random *random) {
-    if (start.init == CKM_INIT_PLUS_PLUS && !start.n_given) start.init = CKM_INIT_RANDOM;
-    ckm_start_plainly(state, search, k, start, random);
+static bool suits(const ckm_loss *loss, const ckm_rows *rows) {
+    return loss->anneal && loss->bisect && rows->n <= INT32_MAX && ckm_tuned("annealing", 1);
+}
+
+static void open_annealing(ckm_state *state, const ckm_search *search) {
+    (void)search;
+    CKM_ASSERT(state->loss->anneal && state->loss->bisect);
+    ckm_assign_by_shortlists(state, shortlist_width(state->rows));
+}
+
+/* k-means++ draws only the first few centres, since it takes longer with each. */
+static void grow(ckm_state *state, const ckm_search *search, int64_t k, ckm_start start,
+                 ckm_random *random) {
+    int64_t seeded = CKM_MAX(start.n_given, state->n_fixed) + (int64_t)ckm_tuned("annealing.seeded", 32);
+    if (start.init != CKM_INIT_PLUS_PLUS || !ckm_tuned("growth", 1)) seeded = k;
+    ckm_start_plainly(state, search, CKM_MIN(seeded, k), start, random);
+    if (state->k < k) ckm_grow(state, k, random);
+    if (state->k < k) ckm_bring_to_k(state, k, 0, 0, random);
 }
 
 /* Where floats cannot tell the rows' distances apart, the centres descend instead. */
 static void anneal(ckm_state *state, const ckm_search *search, ckm_schedule schedule,
                    double work_limit) {
-    if (state->context->status || state->loss->anneal(state, *ckm_shortlists_of(state), schedule))
-        return;
-    ckm_settle_by_descent(state, search, work_limit);
+    if (!ckm_tuned("heat", 1)) schedule.first_heat = schedule.last_heat = 0;
+    ckm_shortlists lists = ckm_shortlists_of(state);
+    if (!state->context->status && !state->loss->anneal(state, lists, schedule))
+        ckm_settle_by_descent(state, search, work_limit);
 }
 
+static double resting_heat(void) { return ckm_tuned("annealing.resting_heat", 3); }
+
+/* The rows stay warm, for the next exchange. */
 static void settle(ckm_state *state, const ckm_search *search, double work_limit) {
-    anneal(state, search, search->tuning->annealing, work_limit);
+    ckm_schedule schedule = {(int64_t)ckm_tuned("annealing.sweeps", 3),
+                             ckm_tuned("annealing.first_heat", 7), resting_heat()};
+    anneal(state, search, schedule, work_limit);
 }
 
 static void exchange(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
                      ckm_random *random) {
     if (!attempt.is_at_best) ckm_snapshot_restore(attempt.best, state);
     ckm_state_inertia(state);
-    ckm_exchange_centers(state, attempt.depth, attempt.noise, random);
-    settle(state, search, INFINITY);
+    ckm_shortlists_of(state);
+    if (ckm_tuned("exchange", 1)) ckm_exchange_centers(state, attempt.depth, attempt.noise, random);
+    else ckm_outdate_shortlists(state);
+    settle(state, search, attempt.work_limit);
 }
 
-static void polish(ckm_state *state, const ckm_search *search, double passes) {
-    (void)passes;
-    anneal(state, search, search->tuning->last_annealing, INFINITY);
+static void cool(ckm_state *state, const ckm_search *search, double passes) {
+    ckm_schedule schedule = {(int64_t)ckm_tuned("annealing.cooling_sweeps", 4), resting_heat(), 0};
+    anneal(state, search, schedule, state->work + passes * ckm_state_pass(state));
 }
 
 const ckm_strategy ckm_annealing = {
+    .suits = suits,
+    .expected_work = expected_work,
     .tune = tune,
     .open = open_annealing,
-    .start = start_at_random,
+    .start = grow,
     .settle = settle,
     .swap = exchange,
-    .polish = polish,
+    .polish = cool,
 };

@@ -5,20 +5,17 @@
 
 /* The sum of squares, whose passes the filters and bounds make cheap. */
 ckm_tuning ckm_tuning_with_filters(const ckm_rows *rows, int64_t k) {
-    /* A few clusters of wide rows overlap, and each swap takes many steps to settle. They need more
-     * passes, and get them on a smaller sample. Measured on Fashion-MNIST at k = 10 and 14. */
-    double wide = CKM_MIN(CKM_MAX(ckm_counted_entries(rows) - 64, 0) / 448, 1);
     return (ckm_tuning){
         .rough_centers = 32,
         .rough_rows = 8192,
         .rough_steps = 5,
-        .rows_per_center = 256,
-        .least_rows = 32768 - 22528 * wide,
+        .rows_per_center = ckm_tuned("rows_per_center", 256),
+        .least_rows = ckm_tuned("breathing.least_rows", 32768),
         .least_effort = 0.01,
         .sample_from = 4,
         .full_effort_up_to = 4,
         .level_ratio = 8,
-        .top_effort = 4 - 3 * wide,
+        .top_effort = 4,
         .level_passes = 15,
         .level_slow = 0.2,
         .most_cycles = INFINITY,
@@ -29,10 +26,9 @@ ckm_tuning ckm_tuning_with_filters(const ckm_rows *rows, int64_t k) {
         .keeps_ties = !ckm_has_filter(rows),
         .keeps_bounds = true,
         .copies_rows = true,
-        .merges_duplicates = true,
+        .merges_duplicates = ckm_tuned("merging", 1),
         .misled_ratio = INFINITY,
-        .repair_is_charged = true,
-        .passes = 36 + wide * 600 / (double)k,
+        .passes = ckm_tuned("breathing.passes", 36),
         .share_of_first = 0.5,
         .free_cycles = 1.9e6,
         .descent_share = 0.5,
@@ -41,14 +37,14 @@ ckm_tuning ckm_tuning_with_filters(const ckm_rows *rows, int64_t k) {
         .adding_steps = INT32_MAX,
         .removing_steps = INT32_MAX,
         .first_slow = 3e-4,
-        .adding_slow = 1.2e-2,
-        .removing_slow = 4e-4,
+        .adding_slow = ckm_tuned("breathing.adding_slow", 1.2e-2),
+        .removing_slow = ckm_tuned("breathing.removing_slow", 4e-4),
         .depth = CKM_MIN(k / 2 + 1, 4 + k / 5),
         .retry_depth = 5,
         .shrink = 0.03 + 1.5 / (double)k, /* a small k gets few swaps */
-        .noise = 0.6,
+        .noise = ckm_tuned("breathing.noise", 0.6),
         .returns = 6,
-        .small_cluster = 52,
+        .small_cluster = (int64_t)ckm_tuned("breathing.small_cluster", 52),
         .worth_another = INFINITY,
         .population_from = 3,
         .children = 4,
@@ -92,10 +88,17 @@ ckm_tuning ckm_tuning_without_filter(const ckm_rows *rows, int64_t k) {
     return tuning;
 }
 
-static ckm_tuning tune(const ckm_rows *rows, int64_t k, double effort) {
-    (void)effort;
+static ckm_tuning tune(const ckm_rows *rows, int64_t k) {
     return ckm_has_filter(rows) ? ckm_tuning_with_filters(rows, k)
                                 : ckm_tuning_without_filter(rows, k);
+}
+
+static bool suits(const ckm_loss *loss, const ckm_rows *rows) {
+    return !ckm_annealing.suits(loss, rows) || ckm_tuned("breathing", 1);
+}
+
+static double expected_work(const ckm_rows *rows, int64_t k) {
+    return ckm_tuned("breathing.all_passes", 65) * ckm_pass_work(rows, k);
 }
 
 static void open_breathing(ckm_state *state, const ckm_search *search) {
@@ -112,7 +115,7 @@ void ckm_settle_by_descent(ckm_state *state, const ckm_search *search, double wo
     ckm_relax(state, search, ckm_relaxation(tuning->first_steps, tuning->first_slow, work_limit));
 }
 
-void ckm_breathe(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
+static void breathe(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
                  ckm_random *random) {
     const ckm_tuning *tuning = search->tuning;
     const ckm_snapshot *best = attempt.best;
@@ -139,22 +142,24 @@ void ckm_polish_by_descent(ckm_state *state, const ckm_search *search, double pa
         ckm_relax(state, search, ckm_relaxation(INT32_MAX, SLOW_AT_THE_END, state->work + budget));
 }
 
-void ckm_polish_by_moves(ckm_state *state, const ckm_search *search, double passes) {
+static void polish_by_moves(ckm_state *state, const ckm_search *search, double passes) {
     double budget = search->tuning->moves_share * passes * ckm_state_pass(state);
-    if (search->tuning->moves_share > 0)
+    if (search->tuning->moves_share > 0 && ckm_tuned("single_moves", 1))
         state->loss->move_rows(state, search->max_iter, state->work + budget);
 }
 
 static void polish(ckm_state *state, const ckm_search *search, double passes) {
     ckm_polish_by_descent(state, search, passes);
-    ckm_polish_by_moves(state, search, passes);
+    polish_by_moves(state, search, passes);
 }
 
 const ckm_strategy ckm_breathing = {
+    .suits = suits,
+    .expected_work = expected_work,
     .tune = tune,
     .open = open_breathing,
     .start = ckm_start_plainly,
     .settle = ckm_settle_by_descent,
-    .swap = ckm_breathe,
+    .swap = breathe,
     .polish = polish,
 };

@@ -6,6 +6,7 @@
 #include "search/levels.h"
 #include "search/limits.h"
 #include "search/minibatches.h"
+#include "search/numbering.h"
 #include "search/strategies.h"
 #include "squares/squares.h"
 #include "state/refill.h"
@@ -32,22 +33,21 @@ typedef struct {
 ckm_start ckm_plan_start(ckm_context *context, const ckm_space *space, int64_t *k,
                          const ckm_options *options) {
     const ckm_rows *rows = &space->rows;
-    ckm_start start = {.init = options->init};
+    int64_t n_fixed = options->n_fixed, n_free = *k - n_fixed;
+    ckm_start start = {.init = options->init, .n_fixed = n_fixed};
     ckm_row_set distinct = {0};
-    if (*k > rows->n_kept) ckm_fail(context, CKM_ERROR_TOO_FEW_ROWS);
-    if (!context->status) ckm_first_distinct(context, &distinct, rows, *k);
+    if (n_free > rows->n_kept) ckm_fail(context, CKM_ERROR_TOO_FEW_ROWS);
+    if (!context->status) ckm_first_distinct(context, &distinct, rows, CKM_MAX(n_free, 1));
     if (!distinct.count) ckm_fail(context, CKM_ERROR_WEIGHTS);
-    bool too_few = distinct.count < *k;
-    start.n_given = too_few ? distinct.count : options->n_given;
+    bool too_few = distinct.count < n_free;
+    start.n_given = too_few ? n_fixed + distinct.count : options->n_given;
     double *given = CKM_NEW(context, double, start.n_given * rows->stride);
     if (context->status) return start;
-    if (too_few)
-        for (int64_t c = 0; c < distinct.count; c++)
-            ckm_load_row(space, distinct.members[c], given + c * rows->stride);
-    else
-        ckm_import_points(context, space, options->given_centers, options->n_given, given);
+    ckm_import_points(context, space, options->given_centers, too_few ? n_fixed : options->n_given, given);
+    for (int64_t c = 0; too_few && c < distinct.count; c++)
+        ckm_load_row(space, distinct.members[c], given + (n_fixed + c) * rows->stride);
     start.given = given;
-    *k = distinct.count;
+    if (too_few) *k = start.n_given;
     return start;
 }
 
@@ -55,25 +55,19 @@ static bool is_a_search(int method) {
     return method == CKM_METHOD_SWAP || method == CKM_METHOD_MULTILEVEL;
 }
 
-/* Chooses the tuning and the levels, and what AUTO stands for. */
-static void plan_search(fitting *self, const ckm_rows *rows) {
+/* Chooses the strategy and the levels, and what AUTO stands for. SWAP is breathing on all rows. */
+static void plan_search(fitting *self, const ckm_loss *loss, const ckm_rows *rows) {
     int64_t k = self->n_distinct;
     double effort = self->options->effort;
-    bool is_auto = self->method == CKM_METHOD_AUTO;
-    bool are_many = k >= LISTS_FROM_K && ckm_has_filter(rows) && rows->n <= INT32_MAX;
-    bool is_wide =
-        rows->d >= SHORTLISTS_FROM_D && (k <= SHORTLISTS_UP_TO_K || !ckm_scores_by_list(rows));
-    bool may_list = are_many && (is_wide || ckm_scores_by_list(rows));
-    self->strategy = !may_list ? &ckm_breathing : is_wide ? &ckm_annealing : &ckm_listing_strategy;
-    self->tuning = self->strategy->tune(rows, k, effort);
+    self->strategy = ckm_cheapest_strategy(loss, rows, k);
+    self->tuning = self->strategy->tune(rows, k);
     ckm_levels usual = ckm_plan_levels(rows, k, &self->tuning, CKM_MIN(effort, 1));
-    bool levels_pay = usual.count || usual.effort_share < 1 ||
-                      (may_list && ckm_pass_work(rows, k) >= LISTS_FROM_CYCLES);
-    if (is_auto) self->method = levels_pay ? CKM_METHOD_MULTILEVEL : CKM_METHOD_SWAP;
+    bool is_swap = self->strategy == &ckm_breathing && !usual.count && usual.effort_share >= 1;
+    if (self->method == CKM_METHOD_AUTO) self->method = is_swap ? CKM_METHOD_SWAP : CKM_METHOD_MULTILEVEL;
     self->levels = ckm_plan_levels(rows, k, &self->tuning, effort);
     if (self->method == CKM_METHOD_MULTILEVEL) return;
     self->strategy = &ckm_breathing;
-    self->tuning = ckm_breathing.tune(rows, k, effort);
+    self->tuning = ckm_breathing.tune(rows, k);
     self->levels = (ckm_levels){.effort_share = 1};
 }
 
@@ -114,7 +108,7 @@ static ckm_stop search_within_limits(fitting *self) {
     double *centers = CKM_NEW(state->context, double, self->k * state->rows->stride);
     if (!centers) return CKM_STOP_MAX_ITER;
     ckm_copy(centers, state->centers, self->k * state->rows->stride);
-    ckm_tuning tuning = ckm_relocating.tune(state->rows, self->k, self->options->effort);
+    ckm_tuning tuning = ckm_relocating.tune(state->rows, self->k);
     ckm_levels levels = ckm_plan_levels(state->rows, self->k, &tuning, self->options->effort);
     levels.draws_by_labels = true;
     ckm_random random = ckm_random_stream(~self->options->seed, self->observer.step.start);
@@ -173,17 +167,6 @@ static void run_starts(fitting *self, ckm_result *result) {
     if (result->start != step->start - 1) ckm_snapshot_restore(&best, state);
 }
 
-/* Rows that differ by less than a centre can resolve may leave a cluster that nothing fills. */
-static void drop_empty(ckm_state *state, int32_t *origins) {
-    int32_t kept = 0;
-    for (int32_t c = 0; c < state->k; c++) {
-        if (ckm_is_empty(state, c) && !state->assignment->has_limits) continue;
-        ckm_move_center(state, kept, ckm_center(state, c));
-        origins[kept++] = c;
-    }
-    if (kept < state->k) ckm_state_restart(state, kept);
-}
-
 /* Rows that get only a step or two keep a margin each, and no bounds. */
 static void open_state(ckm_context *context, fitting *self, const ckm_space *space,
                        const ckm_loss *loss, int32_t *labels, bool keeps_order) {
@@ -203,11 +186,12 @@ static void open_state(ckm_context *context, fitting *self, const ckm_space *spa
         .copies_rows = ckm_has_limits(options)
                            ? !is_brief
                            : revisits_rows && !is_brief && self->tuning.copies_rows,
-        .ties_by_position = !keeps_order,
+        .ties_by_position = !keeps_order && !options->n_fixed,
         .max_bytes = options->max_bound_bytes,
     };
     ckm_state *state = &self->state;
     ckm_state_open(context, state, space, loss, labels, tracking, by_margins);
+    ckm_fix_centers(state, self->start.given, options->n_fixed);
     if (by_margins) ckm_assign_by_margins(state);
     if (!ckm_has_limits(options)) return;
     ckm_assign_within(state, self->k, ckm_read_limits(context, options, self->k, rows->n_kept, 1));
@@ -225,18 +209,23 @@ void ckm_fit(ckm_context *context, const ckm_space *space, const ckm_loss *loss,
     self.k = ckm_has_limits(options) ? k : self.n_distinct;
     self.is_callers_start = options->n_given == k && self.n_distinct == k && !is_own_start;
     bool keeps_order = (self.start.n_given == k && !is_own_start) || ckm_limits_differ(options, k);
-    plan_search(&self, rows);
+    plan_search(&self, loss, rows);
     result->method = self.method;
     open_state(context, &self, space, loss, result->labels, keeps_order);
     ckm_observer_open(context, &self.observer, options, self.k, rows->callers_d);
     int32_t *order = CKM_NEW(context, int32_t, self.k);
     int32_t *origins = CKM_NEW(context, int32_t, self.k);
     if (!context->status) run_starts(&self, result);
-    if (!context->status) drop_empty(state, origins);
+    if (!context->status) ckm_drop_empty(state, origins);
+    bool may_renumber = !context->status && !ckm_limits_differ(options, k);
+    if (may_renumber && self.is_callers_start && is_a_search(self.method) && state->k == k)
+        ckm_number_like(state, self.start.given, origins);
+    if (may_renumber && !keeps_order && state->n_fixed) ckm_number_by_position(state, origins);
     if (context->status) return;
 
     for (int32_t c = 0; c < state->k; c++) order[c] = c;
-    if (!keeps_order)
+    /* Ties go by position here, so these numbers need no new assignment. */
+    if (!keeps_order && !state->n_fixed)
         ckm_order_centers(context, state->centers, state->k, rows->d, rows->stride, order);
     ckm_describe(state, order, result);
     for (int64_t c = 0; c < state->k && !context->status; c++) {
@@ -244,5 +233,6 @@ void ckm_fit(ckm_context *context, const ckm_space *space, const ckm_loss *loss,
                           result->centers + c * rows->callers_d);
         if (result->order) result->order[c] = origins[order[c]];
     }
+    if (state->n_fixed) ckm_copy(result->centers, options->given_centers, state->n_fixed * rows->callers_d);
     result->stopped = self.observer.stopped;
 }

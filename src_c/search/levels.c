@@ -57,7 +57,6 @@ typedef struct {
     ckm_random *random;
     ckm_observer *observer;
     double *estimates, *weights; /* from the last level that was finished */
-    ckm_tuning shortlisted;      /* for the rest of the search, if lists have failed */
 } climbing;
 
 /* Moving one copy of a row gains nothing where moving them all would, and passes over copies are
@@ -94,17 +93,7 @@ static ckm_stop search_level(climbing *self, ckm_state *level, ckm_search search
     search.strategy->open(level, &search);
     search.strategy->start(level, &search, self->k, self->start, self->random);
     if (ckm_report(self->observer, level, true)) return CKM_STOP_CALLBACK;
-    ckm_stop stop = evolve_distinct(self, level, search);
-    if (!search.strategy->successor || level->context->status || ckm_was_stopped(self->observer))
-        return stop;
-    const ckm_strategy *next = search.strategy->successor(level, &search);
-    if (!next) return stop;
-    search.strategy = self->search.strategy = next;
-    self->shortlisted = next->tune(level->rows, self->k, search.effort);
-    search.tuning = self->search.tuning = &self->shortlisted;
-    next->open(level, &search);
-    ckm_state_restart(level, self->k);
-    return ckm_swap(level, search, self->random, NULL);
+    return evolve_distinct(self, level, search);
 }
 
 /* A sample's limits are only in proportion to the true ones. A group that filled two clusters there
@@ -135,7 +124,7 @@ static void refine_level(climbing *self, ckm_state *level) {
     }
     double care = is_top && self->levels.top_is_far ? search.effort : 1; /* others are cheap */
     bool was_repaired =
-        ckm_sample_has_missed(level, self->estimates, care) && ckm_repair(level, self->random);
+        ckm_sample_has_missed(level, self->estimates, care) && ckm_repair(level, INFINITY, 1, self->random);
     double pass = ckm_state_pass(level);
     double most_cycles = is_top && !was_repaired ? tuning->top_cycles : tuning->most_cycles;
     if (2 * pass > most_cycles * search.effort) return;
@@ -168,8 +157,8 @@ static bool solve_below(climbing *self, ckm_state *above, const int32_t *sketche
                            .by_count = self->search.tuning->samples_by_count};
     ckm_sample sample = ckm_draw_sample(context, above->rows, chances, self->random);
     ckm_space space = ckm_space_of_sample(context, above->space, sample);
-    bool suffices =
-        !context->status && ckm_count_distinct(context, &space.rows, self->k) == self->k;
+    int64_t needed = CKM_MAX(self->k - above->n_fixed, 1);
+    bool suffices = !context->status && ckm_count_distinct(context, &space.rows, needed) == needed;
     ckm_state level;
     if (suffices) ckm_open_beside(context, &level, above, &space, self->k, self->search.tuning);
     suffices = suffices && !context->status;

@@ -9,7 +9,7 @@ ckm_size_limits ckm_read_limits(ckm_context *context, const ckm_options *options
     for (int64_t c = 0; c < k; c++) {
         low[c] = options->min_sizes ? options->min_sizes[c] : 0;
         if (low[c] < 0) ckm_fail(context, CKM_ERROR_ARGUMENT);
-        low[c] = CKM_MAX(low[c], least);
+        if (c >= options->n_fixed) low[c] = CKM_MAX(low[c], least);
         high[c] = options->max_sizes ? CKM_MIN(options->max_sizes[c], n) : n;
     }
     if (!ckm_limits_can_hold(limits, k, n)) ckm_fail(context, CKM_ERROR_SIZES);
@@ -41,15 +41,16 @@ bool ckm_meets_limits(ckm_state *state, ckm_size_limits limits, bool may_reorder
         places[c] = (ckm_ranked){
             (double)limits.high[c] + (double)limits.low[c] / (double)(state->rows->n + 1), c};
     }
-    if (may_reorder) ckm_sort_ranked(sizes, k);
-    if (may_reorder) ckm_sort_ranked(places, k);
+    int64_t n_kept = may_reorder ? state->n_fixed : k; /* clusters that keep their places */
+    ckm_sort_ranked(sizes + n_kept, k - n_kept);
+    ckm_sort_ranked(places + n_kept, k - n_kept);
     ckm_copy(centers, state->centers, k * stride);
     /* From the smallest up, a cluster takes the tightest place that it is large enough for. */
     bool meets = true;
     for (int64_t i = 0, first = 0; i < k; i++) {
         while (is_taken[first]) first++;
         int64_t at = first;
-        while (may_reorder && at < k &&
+        while (i >= n_kept && at < k &&
                (is_taken[at] || (double)limits.low[places[at].index] > sizes[i].key))
             at++;
         if (at == k) at = first;

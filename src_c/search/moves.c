@@ -92,7 +92,7 @@ int64_t ckm_list_removals(ckm_state *state, int64_t most, double noise, ckm_rand
     for (int64_t i = 0; i < k && count < most; i++) {
         int32_t gone = (int32_t)ranking[i].index, heir = heirs[gone];
         CKM_ASSERT(heir != gone);
-        if (is_taken[gone] || is_taken[heir]) continue;
+        if (gone < state->n_fixed || is_taken[gone] || is_taken[heir]) continue;
         is_taken[gone] = is_taken[heir] = 1;
         removals[count++] = (ckm_removal){gone, heir, prices[gone]};
     }
@@ -113,14 +113,11 @@ static void close_gaps(ckm_state *state, const ckm_removal *removals, int64_t co
         ckm_move_center(state, gap, ckm_center(state, c));
         numbers[c] = gap++;
     }
-    if (!ckm_needs_hints(state->assignment)) return;
-    for (int64_t i = 0; i < count; i++) numbers[removals[i].gone] = numbers[removals[i].heir];
-    for (int64_t row = 0; row < state->rows->n; row++)
-        if (state->labels[row] >= 0) state->labels[row] = numbers[state->labels[row]];
 }
 
 void ckm_remove_centers(ckm_state *state, int64_t k, double noise, ckm_random *random) {
     ckm_context *context = state->context;
+    CKM_ASSERT(state->k <= k || !ckm_needs_hints(state->assignment));
     ckm_block *mark = ckm_mark(context);
     ckm_removal *removals = CKM_NEW(context, ckm_removal, state->k);
     int32_t *numbers = CKM_NEW(context, int32_t, state->k);
@@ -135,15 +132,15 @@ void ckm_remove_centers(ckm_state *state, int64_t k, double noise, ckm_random *r
     ckm_release(context, mark);
 }
 
-void ckm_bring_to_k(ckm_state *state, int64_t k, double growth, int64_t steps, double noise,
+void ckm_bring_to_k(ckm_state *state, int64_t k, int64_t steps, double noise,
                     ckm_random *random) {
     ckm_context *context = state->context;
     if (state->k > k) ckm_descend(state, ckm_relaxation(steps, 0, INFINITY), NULL);
     ckm_remove_centers(state, k, noise, random);
     while (state->k < k && !context->status) {
         ckm_descend(state, ckm_relaxation(steps, 0, INFINITY), NULL);
-        int64_t count = ckm_clamp((int64_t)((growth - 1) * (double)state->k), 1, k - state->k);
-        if (ckm_add_centers(state, state->labels, state->withinss, count, noise, random)) continue;
+        ckm_state_inertia(state);
+        if (ckm_add_centers(state, state->labels, state->withinss, k - state->k, noise, random)) continue;
         /* What is left to split may be below the centres' precision. */
         ckm_block *mark = ckm_mark(context);
         double *points = CKM_ZEROS(context, double, k * state->rows->stride);

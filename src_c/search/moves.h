@@ -17,7 +17,7 @@ typedef struct {
 } ckm_removal;
 
 /* Lists up to `most` removals of which no two share a cluster, the cheapest first. Returns how
- * many, which is at least one. */
+ * many, which is at least one if any centre is free. */
 int64_t ckm_list_removals(ckm_state *state, int64_t most, double noise, ckm_random *random,
                           ckm_removal *removals);
 
@@ -25,8 +25,8 @@ int64_t ckm_list_removals(ckm_state *state, int64_t most, double noise, ckm_rand
 void ckm_remove_centers(ckm_state *state, int64_t k, double noise, ckm_random *random);
 
 /* Adds or removes centres of an assigned state until there are k, and assigns the rows. Between two
- * rounds of adding, which at most multiply them by `growth`, it descends for so many steps. */
-void ckm_bring_to_k(ckm_state *state, int64_t k, double growth, int64_t steps, double noise,
+ * rounds of adding it descends for so many steps. */
+void ckm_bring_to_k(ckm_state *state, int64_t k, int64_t steps, double noise,
                     ckm_random *random);
 
 #endif

@@ -24,17 +24,18 @@ void ckm_open_beside(ckm_context *context, ckm_state *other, const ckm_state *st
                                    .copies_rows = tuning->copies_rows};
     int32_t *labels = CKM_NEW(context, int32_t, space->rows.n);
     ckm_state_open(context, other, space, state->loss, labels, options, false);
+    ckm_fix_centers(other, state->centers, state->n_fixed);
     ckm_pass_on_limits(state, other);
 }
 
-/* A parent's centres by their distance from a point. */
+/* A parent's free centres by their distance from a point. */
 static ckm_ranked *rank_around(ckm_state *state, const double *middle, const ckm_snapshot *parent) {
     ckm_ranked *ranking = CKM_NEW(state->context, ckm_ranked, parent->k);
-    for (int64_t c = 0; ranking && c < parent->k; c++) {
+    for (int64_t c = state->n_fixed; ranking && c < parent->k; c++) {
         const double *center = parent->centers + c * state->rows->stride;
-        ranking[c] = (ckm_ranked){ckm_point_distance(state->space, middle, center), c};
+        ranking[c - state->n_fixed] = (ckm_ranked){ckm_point_distance(state->space, middle, center), c};
     }
-    if (ranking) ckm_sort_ranked(ranking, parent->k);
+    if (ranking) ckm_sort_ranked(ranking, parent->k - state->n_fixed);
     return ranking;
 }
 
@@ -42,7 +43,7 @@ static ckm_ranked *rank_around(ckm_state *state, const double *middle, const ckm
  * places of those that the outer one loses. Without room for more centres it loses as many as it
  * gains. */
 static void recombine(const population *self, ckm_state *state, int64_t first, ckm_random *random) {
-    int64_t k = self->k, stride = state->rows->stride;
+    int64_t k = self->k, n_free = k - state->n_fixed, stride = state->rows->stride;
     int64_t second = (first + 1 + ckm_random_below(random, self->n_members - 1)) % self->n_members;
     const ckm_snapshot *outer = &self->members[first], *inner = &self->members[second];
     const double *middle = inner->centers + ckm_random_below(random, k) * stride;
@@ -51,22 +52,23 @@ static void recombine(const population *self, ckm_state *state, int64_t first, c
     const ckm_ranked *lost = rank_around(state, middle, outer);
     if (state->context->status) return;
     int64_t n_gained =
-        1 + ckm_random_below(random, (int64_t)CKM_MAX(MOST_INHERITED * (double)k, 1));
-    double radius = (gained[n_gained - 1].key + gained[CKM_MIN(n_gained, k - 1)].key) / 2;
+        1 + ckm_random_below(random, (int64_t)CKM_MAX(MOST_INHERITED * (double)n_free, 1));
+    double radius = (gained[n_gained - 1].key + gained[CKM_MIN(n_gained, n_free - 1)].key) / 2;
     int64_t n_lost = CKM_MAX(k + n_gained - state->capacity, 0);
-    while (n_lost < k - 1 && lost[n_lost].key <= radius) n_lost++;
+    while (n_lost < n_free - 1 && lost[n_lost].key <= radius) n_lost++;
     if (state->capacity == k) n_lost = n_gained;
 
-    int64_t count = k - n_lost + n_gained;
+    int64_t count = n_free - n_lost + n_gained;
+    ckm_copy(state->prices, outer->prices, state->n_fixed);
     for (int64_t i = 0; i < count; i++) {
         const ckm_snapshot *parent = i < n_gained ? inner : outer;
         int64_t c = i < n_gained ? gained[i].index : lost[i - n_gained + n_lost].index;
-        int64_t place = count == k ? lost[i].index : i;
+        int64_t place = count == n_free ? lost[i].index : state->n_fixed + i;
         ckm_move_center(state, place, parent->centers + c * stride);
         state->prices[place] = parent->prices[c];
     }
     ckm_release(state->context, mark);
-    ckm_state_restart(state, count);
+    ckm_state_restart(state, state->n_fixed + count);
 }
 
 static void make_child(const population *self, ckm_state *state, int64_t number) {
@@ -81,7 +83,7 @@ static void make_child(const population *self, ckm_state *state, int64_t number)
     search.is_draft |= self->generation || number;
     if (self->generation) {
         recombine(self, state, number, &random);
-        ckm_bring_to_k(state, self->k, INT32_MAX, 2, CHILD_NOISE, &random);
+        ckm_bring_to_k(state, self->k, 2, CHILD_NOISE, &random);
     } else if (number) {
         ckm_clear(state->prices, self->k);
         search.strategy->start(state, &search, self->k, (ckm_start){.init = CKM_INIT_PLUS_PLUS},
@@ -151,7 +153,7 @@ static void run_generations(population *self, double generations, ckm_observer *
 ckm_stop ckm_evolve(ckm_state *state, ckm_search search, ckm_random *random,
                     ckm_observer *observer) {
     ckm_context *context = state->context;
-    if (search.effort < search.tuning->population_from || state->k == 1 || context->status)
+    if (search.effort < search.tuning->population_from || !ckm_can_swap(state) || context->status)
         return ckm_swap(state, search, random, observer);
     population self = {.state = state, .search = search, .k = state->k};
     self.seed = ckm_random_seed(random);

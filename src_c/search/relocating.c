@@ -6,8 +6,7 @@
 
 /* Any loss under limits on sizes, where a pass solves a transportation problem. Tuned on blobs, s4,
  * d31 and image patches. */
-static ckm_tuning tune(const ckm_rows *rows, int64_t k, double effort) {
-    (void)effort;
+static ckm_tuning tune(const ckm_rows *rows, int64_t k) {
     ckm_tuning tuning = ckm_tuning_without_filter(rows, k);
     tuning.least_rows = 1024;
     tuning.full_effort_up_to = 2;
@@ -41,6 +40,7 @@ static int64_t draw_rank(ckm_random *random, int64_t k) {
 
 static void trade_places(ckm_state *state, int64_t a, int64_t b) {
     int64_t stride = state->rows->stride;
+    if (CKM_MIN(a, b) < state->n_fixed) return;
     ckm_copy(state->spare, ckm_center(state, a), stride);
     ckm_move_center(state, a, ckm_center(state, b));
     ckm_move_center(state, b, state->spare);
@@ -58,13 +58,13 @@ static void move_into(ckm_state *state, const int32_t *labels, int64_t mover, in
     }
 }
 
-/* The clusters by their prices, which is how much their limits bind. Where no limit binds the price
+/* The clusters from `from` on by their prices, which is how much their limits bind. Where no limit binds the price
  * is 0, and those clusters are ranked by `otherwise`. */
-static ckm_ranked *rank_by_price(ckm_state *state, const double *otherwise) {
-    int64_t k = state->k, first = 0, end;
+static ckm_ranked *rank_by_price(ckm_state *state, int64_t from, const double *otherwise) {
+    int64_t k = state->k - from, first = 0, end;
     ckm_ranked *ranking = CKM_NEW(state->context, ckm_ranked, k);
     if (state->context->status) return NULL;
-    for (int64_t c = 0; c < k; c++) ranking[c] = (ckm_ranked){state->prices[c], c};
+    for (int64_t c = 0; c < k; c++) ranking[c] = (ckm_ranked){state->prices[from + c], from + c};
     ckm_sort_ranked(ranking, k);
     while (first < k && ranking[first].key < 0) first++;
     for (end = first; end < k && ranking[end].key == 0; end++)
@@ -96,11 +96,11 @@ static void move_centers(ckm_state *state, const int32_t *labels, const double *
     ckm_size_limits limits = ckm_limits_of(state);
     int64_t k = state->k;
     ckm_block *mark = ckm_mark(state->context);
-    const ckm_ranked *movers = rank_by_price(state, estimate_removals(state, labels));
-    const ckm_ranked *hosts = rank_by_price(state, withinss);
+    const ckm_ranked *movers = rank_by_price(state, state->n_fixed, estimate_removals(state, labels));
+    const ckm_ranked *hosts = rank_by_price(state, 0, withinss);
     if (state->context->status) return;
     for (int64_t i = 0; i < count; i++) {
-        int64_t mover = movers[draw_rank(random, k)].index;
+        int64_t mover = movers[draw_rank(random, k - state->n_fixed)].index;
         int64_t host = hosts[k - 1 - draw_rank(random, k)].index;
         bool differ =
             limits.low[mover] != limits.low[host] || limits.high[mover] != limits.high[host];

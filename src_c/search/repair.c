@@ -41,7 +41,7 @@ static double plan_swaps(swaps *self, ckm_random *random) {
     double *prices = CKM_NEW(context, double, state->k), promise = 0;
     uint8_t *wanted = CKM_NEW(context, uint8_t, state->k);
     int64_t n_removals = ckm_list_removals(state, state->k, 0, random, self->removals), n_proposals;
-    if (context->status) return 0;
+    if (context->status || !n_removals) return 0;
     for (int64_t i = 0; i < n_removals; i++) prices[i] = self->removals[i].price;
     /* No centre gains more in a cluster than the cluster costs. */
     for (int64_t c = 0; c < state->k; c++) wanted[c] = state->withinss[c] > prices[0];
@@ -108,10 +108,10 @@ static void make_swaps(const swaps *self) {
 }
 
 /* Returns whether the cost fell. */
-static bool run_round(ckm_state *state, ckm_random *random) {
+static bool run_round(ckm_state *state, double worth, ckm_random *random) {
     swaps self = {.state = state};
     double cost = ckm_state_inertia(state);
-    if (!(plan_swaps(&self, random) > WORTH_REPAIRING * cost)) return false;
+    if (!(plan_swaps(&self, random) > worth * cost)) return false;
     ckm_snapshot before = ckm_snapshot_open(state, state->k, ckm_needs_hints(state->assignment));
     ckm_snapshot_keep(&before, state, cost);
     if (state->context->status) return false;
@@ -122,11 +122,13 @@ static bool run_round(ckm_state *state, ckm_random *random) {
     return false;
 }
 
-bool ckm_repair(ckm_state *state, ckm_random *random) {
+bool ckm_repair(ckm_state *state, double work_limit, double effort, ckm_random *random) {
     int rounds = 0;
-    for (bool gained = state->k > 1; gained && rounds < MOST_REPAIRS; rounds += gained) {
+    if (!ckm_tuned("repair", 1)) return false;
+    for (bool gained = ckm_can_swap(state); gained && rounds < MOST_REPAIRS; rounds += gained) {
         ckm_block *mark = ckm_mark(state->context);
-        gained = run_round(state, random) && !state->context->status;
+        double worth = state->work < work_limit ? WORTH_REPAIRING : WORTH_OVERRUNNING / CKM_MIN(CKM_MAX(effort, QUICK_EFFORT), 1);
+        gained = run_round(state, worth, random) && !state->context->status;
         ckm_release(state->context, mark);
     }
     return rounds > 0;

@@ -9,7 +9,7 @@
 #include "state/state.h"
 
 /* Takes an assigned state, and leaves it assigned at no higher cost. Returns whether it changed. */
-bool ckm_repair(ckm_state *state, ckm_random *random);
+bool ckm_repair(ckm_state *state, double work_limit, double effort, ckm_random *random);
 
 /* Whether the clusters of an assigned state cost so much more than a sample estimated that the
  * sample must have missed some rows that matter. A low effort lets more pass. */

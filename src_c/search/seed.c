@@ -102,13 +102,13 @@ void ckm_seed(ckm_context *context, const ckm_space *space, int64_t k, ckm_start
     if (context->status) return;
     CKM_ASSERT(start.n_given <= k);
     int64_t chosen = start.n_given, stride = space->rows.stride;
-    int init = chosen ? CKM_INIT_PLUS_PLUS : start.init;
+    int init = chosen > start.n_fixed ? CKM_INIT_PLUS_PLUS : start.init;
     ckm_block *mark = ckm_mark(context);
     if (chosen) ckm_copy(centers, start.given, chosen * stride);
-    if (init == CKM_INIT_RANDOM) {
-        ckm_start_random(context, space, k, random, centers);
-    } else if (init == CKM_INIT_WARD) {
-        ckm_start_ward(context, space, k, random, centers);
+    if (init == CKM_INIT_RANDOM && chosen < k) {
+        ckm_start_random(context, space, k - chosen, random, centers + chosen * stride);
+    } else if (init == CKM_INIT_WARD && chosen < k) {
+        ckm_start_ward(context, space, k - chosen, random, centers + chosen * stride);
     } else {
         if (!chosen) {
             chosen = 1;
@@ -128,6 +128,8 @@ void ckm_seed(ckm_context *context, const ckm_space *space, int64_t k, ckm_start
 void ckm_seed_state(ckm_state *state, int64_t k, ckm_start start, ckm_random *random) {
     ckm_block *mark = ckm_mark(state->context);
     double *points = CKM_ZEROS(state->context, double, k * state->rows->stride);
+    if (start.n_given < state->n_fixed)
+        start = (ckm_start){start.init, state->centers, state->n_fixed, state->n_fixed};
     ckm_seed(state->context, state->space, k, start, random, points);
     ckm_move_centers(state, points, k);
     ckm_release(state->context, mark);

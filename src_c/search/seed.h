@@ -9,6 +9,7 @@ typedef struct {
     int init;            /* a CKM_INIT_ constant */
     const double *given; /* points that come first; k-means++ draws any others */
     int64_t n_given;
+    int64_t n_fixed; /* of those. If they are all, `init` draws the others after all. */
 } ckm_start;
 
 /* Fills k points. There must be k distinct rows of positive weight. */

@@ -5,14 +5,19 @@
 #include "search/descend.h"
 #include "search/strategy.h"
 
-extern const ckm_strategy ckm_breathing, ckm_listing_strategy, ckm_annealing, ckm_relocating;
+extern const ckm_strategy ckm_breathing, ckm_annealing, ckm_relocating;
+
+/* Of the strategies for free sizes that suit the loss, the one that expects the least work. */
+static inline const ckm_strategy *ckm_cheapest_strategy(const ckm_loss *loss, const ckm_rows *rows, int64_t k) {
+    if (!ckm_annealing.suits(loss, rows)) return &ckm_breathing;
+    if (!ckm_breathing.suits(loss, rows)) return &ckm_annealing;
+    bool anneals = ckm_annealing.expected_work(rows, k) < ckm_breathing.expected_work(rows, k);
+    return anneals ? &ckm_annealing : &ckm_breathing;
+}
 
 /* What the others take over from breathing. */
 void ckm_settle_by_descent(ckm_state *state, const ckm_search *search, double work_limit);
-void ckm_breathe(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
-                 ckm_random *random);
 void ckm_polish_by_descent(ckm_state *state, const ckm_search *search, double passes);
-void ckm_polish_by_moves(ckm_state *state, const ckm_search *search, double passes);
 void ckm_relax(ckm_state *state, const ckm_search *search, ckm_descent rule);
 ckm_tuning ckm_tuning_with_filters(const ckm_rows *rows, int64_t k);
 ckm_tuning ckm_tuning_without_filter(const ckm_rows *rows, int64_t k);

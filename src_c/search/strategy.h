@@ -28,7 +28,11 @@ typedef struct {
 
 /* Each function but `open` leaves the state assigned. */
 struct ckm_strategy {
-    ckm_tuning (*tune)(const ckm_rows *rows, int64_t k, double effort);
+    /* These two are for the choice among the strategies for free sizes. The work is in cycles, for a search of all rows. */
+    bool (*suits)(const ckm_loss *loss, const ckm_rows *rows);
+    double (*expected_work)(const ckm_rows *rows, int64_t k);
+
+    ckm_tuning (*tune)(const ckm_rows *rows, int64_t k);
     /* Asserts what the strategy needs of the loss, and gives the state its assignment. The state
      * must then be started or restarted. */
     void (*open)(ckm_state *state, const ckm_search *search);
@@ -41,8 +45,6 @@ struct ckm_strategy {
                  ckm_random *random);
     /* Gains what small steps can, after swaps that had a budget of so many passes. */
     void (*polish)(ckm_state *state, const ckm_search *search, double passes);
-    /* NULL, or tells from a finished search that another strategy must take over. */
-    const ckm_strategy *(*successor)(ckm_state *state, const ckm_search *search);
 };
 
 /* The start of a strategy that has no better one: k centres as the caller asked for. */

@@ -15,7 +15,6 @@ typedef struct {
     int64_t k;
     int64_t n_kept; /* improvements, the first descent included */
     ckm_snapshot best;
-    double last_gain;      /* as a share of the cost */
     bool is_far_from_done; /* going by the last gains */
     bool at_best;          /* whether the state is the best clustering so far */
 } swapping;
@@ -25,21 +24,12 @@ static void return_to_best(swapping *self) {
     self->at_best = true;
 }
 
-/* Takes the gains for a geometric series, whose rest is gain^2 / (last - gain). */
-static void note_gain(swapping *self, double gain) {
-    double worth = self->tuning->worth_another / (self->n_kept < LONG_SEARCH ? 1 : 2);
-    double last = self->last_gain;
-    double fall = CKM_MAX(last - gain, LEAST_FALL * gain);
-    self->is_far_from_done = gain > worth || (gain > 0 && last > 0 && gain * gain > worth * fall);
-    self->last_gain = gain;
-}
-
 /* Keeps the state if it is the best so far, and counts that as a step. A loss that is not smooth
  * has plateaus of ties, so there an equal state is kept too, to carry the search across them. */
 static void consider(swapping *self, double inertia) {
     bool gains = inertia < self->best.inertia * (1 - LEAST_GAIN);
     bool is_tie = inertia == self->best.inertia && self->tuning->keeps_ties;
-    if (self->n_kept) note_gain(self, 1 - inertia / self->best.inertia);
+    if (self->n_kept) self->is_far_from_done = 1 - inertia / self->best.inertia > self->tuning->worth_another / CKM_MIN(self->search.effort, 1);
     self->at_best = (gains || is_tie) && !self->state->context->status;
     if (!self->at_best) return;
     ckm_snapshot_keep(&self->best, self->state, inertia);
@@ -50,7 +40,7 @@ static void consider(swapping *self, double inertia) {
 
 /* Whether anything can be gained, in at least this many more steps. */
 static bool may_take(const swapping *self, int64_t steps) {
-    return !ckm_was_stopped(self->observer) && !self->state->context->status && self->k > 1 &&
+    return !ckm_was_stopped(self->observer) && !self->state->context->status && ckm_can_swap(self->state) &&
            self->best.inertia > 0 && self->n_kept + steps <= self->search.max_iter;
 }
 
@@ -60,7 +50,7 @@ static void run_swaps(swapping *self, double least_work, double work_limit) {
     double most_returns = tuning->returns * CKM_MAX(self->search.effort, 1);
     int64_t depth = tuning->depth, failures = 0, returns = 0;
     /* One step is kept for the polish. */
-    while ((state->work < work_limit || self->is_far_from_done) && may_take(self, 2) &&
+    while ((state->work + ckm_state_pass(state) / 2 < work_limit || self->is_far_from_done) && may_take(self, 2) &&
            failures < MOST_FAILURES) {
         if ((double)returns >= most_returns && state->work >= least_work) break;
         double noise = tuning->noise + NOISE_PER_FAILURE * (double)failures;
@@ -122,16 +112,14 @@ ckm_stop ckm_swap(ckm_state *state, ckm_search search, ckm_random *random, ckm_o
     double passes = tuning->passes + tuning->share_of_first * first_passes + free_passes;
     passes = search.effort * CKM_MIN(passes, CKM_MAX(tuning->most_cycles / pass - first_passes, 0));
     double swaps_from = state->work;
-    if (!search.is_trusted && may_take(&self, 2) && ckm_repair(state, random)) {
+    double least_work = swaps_from + PATIENT_SHARE * free_passes * pass;
+    double work_limit = swaps_from + passes * pass;
+    if (!search.is_trusted && may_take(&self, 2) && ckm_repair(state, work_limit, search.effort, random)) {
         search.strategy->settle(state, &search, INFINITY);
         consider(&self, ckm_state_inertia(state));
         return_to_best(&self);
     }
-    if (!tuning->repair_is_charged)
-        swaps_from = state->work; /* a repair would use up their few scans */
-    double least_work = swaps_from + PATIENT_SHARE * free_passes * pass;
-    double work_limit = swaps_from + passes * pass;
-    if (search.effort >= tuning->least_effort_to_swap) run_swaps(&self, least_work, work_limit);
+    run_swaps(&self, least_work, work_limit);
 
     /* What a swap left has not converged until it is polished. */
     if (self.n_kept > 1 && !search.is_draft) stop = CKM_STOP_EFFORT;

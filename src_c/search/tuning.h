@@ -1,12 +1,9 @@
-/* The search's constants, each with what it was measured on.
- *
- * The search is the same for every problem, but what pays depends on the price of a pass. So the
- * constants that differ are gathered in a `ckm_tuning`, of which there are five. A *pass* is one
- * assignment of all rows, and budgets are for an effort of 1. */
+/* The numbers that several parts of the search share, and those by which a strategy steers the
+ * driver. A *pass* is one assignment of all rows, and budgets are for an effort of 1. */
 #ifndef CKM_TUNING_H
 #define CKM_TUNING_H
 
-#include "nearest/near.h"
+#include "runtime/tuned.h"
 #include "state/state.h"
 
 /* ---- Seeding ---- */
@@ -20,8 +17,6 @@ enum { SEED_ROWS_PER_CENTER = 32, SEED_FIRST_TARGET = 32, SEED_GROWTH = 4 };
 enum { SEED_CELLS_FROM = 512 };
 /* A pass serves one step for every so many centres chosen, so that few of its steps interact. */
 enum { SEED_CENTERS_PER_STEP = 8, SEED_MOST_STEPS = 32, SEED_EXTRA_CANDIDATES = 2 };
-/* Among many clusters, this many are seeded and the rest come from splits. */
-enum { SEEDED_BEFORE_GROWING = 64 };
 
 /* ---- Descent. Tuned with the swaps. ---- */
 
@@ -53,11 +48,6 @@ enum { PASSES_WHEN_SMALL = 2 };
  * be kept. */
 #define PROGRESS 1e-3
 #define LEAST_GAIN 1e-10
-/* A search that has needed this many swaps is peeling clusters off a few large ones, at a slow and
- * steady rate. Half the usual gain is then worth another. */
-enum { LONG_SEARCH = 4 };
-/* Gains are taken to fall by at least this share from one swap to the next. */
-#define LEAST_FALL 0.25
 /* Choices grow more random with each failure at the least depth. */
 #define NOISE_PER_FAILURE 0.17
 enum { MOST_FAILURES = 120 };
@@ -69,17 +59,14 @@ enum { DRAWS_PER_CENTER = 16 };
 /* A loss that cannot split tries this many rows in this many clusters for each centre it adds. */
 enum { SWAP_TRIALS = 3, HOSTS_PER_CENTER = 2 };
 
-/* An exchange bisects this many clusters for each centre that it may move, and moves one while the
- * gain is above this share of the removal's price. The descent that follows makes up the rest. */
-enum { TRIALS_PER_EXCHANGE = 4 };
-#define LEAST_GAIN_PER_PRICE 0.7
-
 /* ---- Repair. Measured on the uneven tables of tests/uneven.py. ---- */
 
 enum { REPAIR_TRIALS = 4, REPAIR_LEAST_ROWS = 1024, REPAIR_ROWS_PER_CENTER = 16 };
 enum { REPAIR_STEPS = 2, MOST_REPAIRS = 40 };
 /* The share of the cost that a round must promise to gain. */
 #define WORTH_REPAIRING 3e-3
+/* The same once the budget is spent. It rises as the effort falls. */
+#define WORTH_OVERRUNNING 5e-3
 /* A sample has missed something if its clusters' costs fall short of those on more rows by this
  * share of the whole. Sampling noise alone gives under 0.01 on blobs and pixels. */
 #define MISSED_SHARE 0.015
@@ -107,21 +94,6 @@ enum { LEAST_MEMBERS = 4, MOST_MEMBERS = 128 };
 #define MOST_SAMPLE_BYTES 256e6
 /* A level ends when a step gains under this many times `tol` of the cost. */
 #define LAST_SLOW_PER_TOL 2
-/* Lists are used from this k, if a pass without them would take this many cycles. Below that the
- * whole search takes under 0.2 s anyway. */
-enum { LISTS_FROM_K = 256 };
-#define LISTS_FROM_CYCLES 4e6
-/* They have failed if they miss this share of the cost. On patches, map points and blobs that lie
- * apart they miss under a tenth of it. */
-#define MOST_MISSED_BY_LISTS 0.008
-/* From this many columns, annealing on all threads ends a search with lists. In fewer, Hartigan's
- * moves gain as much in less time. Measured on patches, blobs and slices of embeddings. */
-enum { ANNEALING_FROM_D = 32, SHORTLIST_WITHIN_LISTS = 3 };
-/* Below this effort, a search with shortlists scans the centres only once. */
-#define LEAST_EFFORT_TO_EXCHANGE 0.3
-/* From this many columns, and up to this k, rows have shortlists of their own instead. Among more
- * centres the full scans that make them cost more than they save. */
-enum { SHORTLISTS_FROM_D = 96, SHORTLISTS_UP_TO_K = 8192 };
 
 /* Rows are searched as distinct rows with weights if, among this many probes, this share repeats
  * another, and then only if that at least halves their number. */
@@ -139,8 +111,7 @@ enum { FULL_START_FROM = 64 };
 
 typedef struct {
     int64_t extra_centers; /* that a state needs room for */
-    bool keeps_ties, keeps_bounds, copies_rows, merges_duplicates, samples_by_count,
-        repair_is_charged;
+    bool keeps_ties, keeps_bounds, copies_rows, merges_duplicates, samples_by_count;
     double misled_ratio;
 
     /* The rough centres by which samples are drawn: how many, on how many rows, in how
@@ -172,7 +143,8 @@ typedef struct {
     double passes, share_of_first, free_cycles;
     /* Shares of that budget which the last descent and the moves of single rows get on top. */
     double descent_share, moves_share;
-    double least_effort_to_swap;
+    /* Swaps go on, whatever the budget, while the last one gained this share of the cost. */
+    double worth_another;
     /* The most steps of the first descent, and of those after adding and after removing centres. */
     int64_t first_steps, adding_steps, removing_steps;
     /* They end when a step gains less than this share of the cost of the disturbed clusters. Where
@@ -190,18 +162,6 @@ typedef struct {
     /* The effort from which there is a population, the children for each unit of it, and the effort
      * of each child. */
     double population_from, children, child_effort;
-
-    int64_t list_width, list_room; /* 0, or rows look only at this many centres near their own */
-    int64_t annealing_rounds;      /* 0, or `last_annealing` replaces the moves of such rows */
-
-    /* 0, or each row looks only at so many that were nearest to it. The search then starts from
-     * random rows, and anneals in place of each descent and once more at its end. With
-     * `list_room`, those are picked among so many centres near the row's own. */
-    int64_t shortlist;
-    ckm_schedule annealing, last_annealing;
-    /* Swaps go on, whatever the budget, while the last one gained this share of the cost, or
-     * the trend of the last two promises as much in all. */
-    double worth_another;
 } ckm_tuning;
 
 #endif

@@ -83,7 +83,7 @@ static void choose_exactly(const pricing *self, ckm_tile *tile, float *margins, 
         tile->slacks[lane] = CKM_SCORE_FLOOR;
         paid[lane] = 0;
     }
-    finder->kernels->fold_scores(tile, sizer->k, 1, margins);
+    finder->kernels->find_bars(tile, sizer->k, 1, margins);
     for (int lane = 0; lane < lanes; lane++)
         margins[lane] = margins[lane] * CKM_ROUND_DOWN - CKM_SCORE_FLOOR;
 }

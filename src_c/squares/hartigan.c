@@ -7,7 +7,6 @@
  * that lose a little, which carries it past shallow minima. A gain must beat the rounding in the
  * centres, so every pass truly lowers the sum and no cycle is possible. A pass without a move has
  * examined every pair. */
-#include "assignment/assignments.h"
 #include "squares/squares.h"
 #include "state/refill.h"
 
@@ -20,16 +19,15 @@ static const double WATCH_MARGIN = 0.3;
  * the gains. On 3,000 small problems this took the sums from level with those of R to below
  * them. */
 static const double DARING = 0.3, MOST_LOST = 0.5;
-static const double SCREEN_WORK = 0.7, LISTED_SCREEN_WORK = 2; /* in passes */
+static const double SCREEN_WORK = 0.7; /* in passes */
 
 typedef struct {
     ckm_state *state;
-    ckm_near *nearby; /* NULL, or the lists of the state's assignment */
     int32_t *targets; /* a watched row's other cluster; any other row's own */
     double *masses;   /* the weight; on the sphere, the length of the sum of the rows */
     double *rounding; /* how far a stored centre is from the true mean */
     float *inverse_masses;
-    double least_mass, watch, unit_squared;
+    double least_mass, watch, unit_squared, work_limit;
     double gained, lost, n_gains; /* in this pass */
     int64_t n_tasks;
 } passes;
@@ -55,9 +53,10 @@ static void follow_mean(passes *self, int32_t cluster) {
     ckm_state *state = self->state;
     const ckm_rows *rows = state->rows;
     const double *center = ckm_center(state, cluster);
-    double *mean = state->spare, mass = ckm_cluster_weight(state, cluster);
-    if (ckm_is_empty(state, cluster)) {
-        self->masses[cluster] = self->rounding[cluster] = 0;
+    double *mean = state->spare, mass = ckm_mass(state, cluster);
+    if (cluster < state->n_fixed || ckm_is_empty(state, cluster)) {
+        self->masses[cluster] = ckm_occupants(state, cluster) ? mass : 0;
+        self->rounding[cluster] = 0;
         return;
     }
     ckm_tally_mean(ckm_tally_of(state), cluster, mean);
@@ -70,19 +69,16 @@ static void follow_mean(passes *self, int32_t cluster) {
                                   : 64 * DBL_EPSILON * state->space->frame.scale[0];
 }
 
-/* Looks at the centres on a list that starts with the rows' own, or at all if it is NULL. */
-static void choose_targets(passes *self, ckm_tile *tile, const int32_t *list) {
+static void choose_targets(passes *self, ckm_tile *tile) {
     ckm_state *state = self->state;
     const ckm_finder *finder = &state->tracker.finder;
     const ckm_rows *rows = state->rows;
     const int32_t *counted = state->counted;
-    int64_t count = list ? self->nearby->width : state->k;
-    float listed[CKM_LONGEST_LIST];
-    for (int64_t i = 0; list && i < count; i++) listed[i] = self->inverse_masses[list[i]];
-    ckm_limits limits = {.terms = list ? listed : self->inverse_masses};
+    int64_t count = state->k;
+    ckm_limits limits = {.terms = self->inverse_masses};
     double best[CKM_MAX_TILE_ROWS];
     ckm_tile_pack_for(finder, tile, count);
-    ckm_tile_score(finder, tile, list, count);
+    ckm_tile_score(finder, tile, NULL, count);
     for (int lane = 0; lane < tile->count; lane++) {
         int64_t row = tile->rows[lane];
         double weight = ckm_weight(rows, row);
@@ -91,14 +87,14 @@ static void choose_targets(passes *self, ckm_tile *tile, const int32_t *list) {
         best[lane] = self->watch * price(self, counted[row], -weight, distance);
         limits.reach[lane] = ckm_to_filter(state->space, reach) * CKM_ROUND_UP;
         limits.slope[lane] = limits.reach[lane] * CKM_MAX((float)weight, FLT_MIN) * CKM_ROUND_UP;
-        tile->scores[(list ? 0 : counted[row]) * finder->kernels->tile_rows + lane] = INFINITY;
+        tile->scores[counted[row] * finder->kernels->tile_rows + lane] = INFINITY;
     }
-    int64_t n_hits = ckm_tile_within(finder, tile, list, count, &limits);
+    int64_t n_hits = ckm_tile_within(finder, tile, NULL, count, &limits);
     for (const ckm_hit *hit = tile->hits; hit < tile->hits + n_hits; hit++)
         for (uint32_t lanes = hit->lanes; lanes; lanes &= lanes - 1) {
             int lane = ckm_lowest_bit(lanes);
             int64_t row = tile->rows[lane];
-            int32_t other = list ? list[hit->position] : hit->position;
+            int32_t other = hit->position;
             if (other == counted[row] || ckm_weight(rows, row) == 0) continue;
             double cost = price(self, other, ckm_weight(rows, row),
                                 ckm_tile_distance(finder, tile, lane, hit->position, other));
@@ -125,21 +121,11 @@ static void screen_rows(void *job, int64_t task, int worker) {
         double lead = tracker->labels[row] == own ? ckm_tracker_lead(tracker, row) : 0;
         double mass = self->masses[own], least = self->least_mass;
         if (lead * lead * (mass - weight) * least > mass * (least + weight) * self->watch) continue;
-        if (ckm_members(state, own) < 2) continue;
+        if (ckm_occupants(state, own) < 2) continue;
         tile->rows[tile->count++] = row;
-        if (tile->count == tracker->finder.kernels->tile_rows) choose_targets(self, tile, NULL);
+        if (tile->count == tracker->finder.kernels->tile_rows) choose_targets(self, tile);
     }
-    if (tile->count) choose_targets(self, tile, NULL);
-}
-
-static void screen_clusters(void *job, int64_t task, int worker) {
-    passes *self = job;
-    const ckm_near *nearby = self->nearby;
-    ckm_tile *tile = &nearby->finder->tiles[worker];
-    ckm_walk walk = ckm_near_walk(nearby, task, worker, true);
-    while (ckm_near_next(nearby, &walk, tile))
-        if (ckm_members(self->state, walk.center) > 1)
-            choose_targets(self, tile, ckm_near_list(nearby, walk.center));
+    if (tile->count) choose_targets(self, tile);
 }
 
 static void screen(passes *self) {
@@ -147,14 +133,6 @@ static void screen(passes *self) {
     ckm_context *context = state->context;
     const ckm_rows *rows = state->rows;
     double work = ckm_state_pass(state) / 4;
-    self->nearby = ckm_use_lists(state);
-    if (self->nearby) {
-        ckm_near_prepare(self->nearby, state->counted);
-        memcpy(self->targets, state->counted, (size_t)rows->n * sizeof *self->targets);
-        ckm_parallel(context, self->nearby->n_tasks, work, screen_clusters, self);
-        state->work += LISTED_SCREEN_WORK * ckm_state_pass(state);
-        return;
-    }
     ckm_tracker_update(&state->tracker, state->spread);
     ckm_tracker_measure_leads(&state->tracker);
     self->n_tasks = ckm_task_count(context, ckm_divide_up(rows->n, 8 * CKM_MAX_TILE_ROWS), work);
@@ -178,7 +156,7 @@ static bool try_move(passes *self, int64_t row) {
     there = sqrt(there) + self->rounding[to];
     double gain = (1 - LEAST_GAIN) * price(self, from, -weight, here * here) -
                   price(self, to, weight, there * there);
-    if (ckm_members(state, from) < 2 || gain <= -allowance) return false;
+    if (ckm_occupants(state, from) < 2 || gain <= -allowance) return false;
     if (gain > 0) {
         self->n_gains += 1;
         self->gained += gain;
@@ -193,23 +171,25 @@ static bool try_move(passes *self, int64_t row) {
     return true;
 }
 
+/* Each move rebuilds two dense means, so on sparse rows one sweep can pass any limit on work. */
 static int64_t sweep(passes *self) {
     ckm_state *state = self->state;
     const ckm_rows *rows = state->rows;
+    double per_try = 60 + 2 * ckm_counted_entries(rows), per_move = 200 + 12 * (double)rows->d;
     int32_t listed[SCAN_ROWS + CKM_MAX_LANES];
-    int64_t moves = 0, tried = 0;
+    int64_t moves = 0;
     for (int64_t first = 0; first < rows->n && !ckm_interrupted(state->context, 0);
          first += SCAN_ROWS) {
         int64_t count = rows->kernels->differences(self->targets + first, state->counted + first,
                                                    CKM_MIN(SCAN_ROWS, rows->n - first), listed);
         for (int64_t i = 0; i < count && !state->context->status; i++) {
+            if (moves && state->work >= self->work_limit) return moves;
             if (i + 2 < count) rows->layout->prefetch(rows, first + listed[i + 2]);
-            moves += try_move(self, first + listed[i]);
+            bool has_moved = try_move(self, first + listed[i]);
+            moves += has_moved;
+            state->work += per_try + has_moved * per_move;
         }
-        tried += count;
     }
-    state->work += (double)tried * (60 + 2 * ckm_counted_entries(rows)) +
-                   (double)moves * (200 + 12 * (double)rows->d);
     return moves;
 }
 
@@ -240,6 +220,7 @@ ckm_stop ckm_hartigan(ckm_state *state, int64_t max_iter, double work_limit,
     const ckm_rows *rows = state->rows;
     ckm_block *mark = ckm_mark(context);
     passes self = {.state = state,
+ .work_limit = work_limit,
                    .watch = 1 + WATCH_MARGIN / (double)rows->d,
                    .unit_squared = state->space->frame.scale[0] * state->space->frame.scale[0]};
     self.targets = CKM_NEW(context, int32_t, rows->n);

@@ -1,9 +1,8 @@
 /* What the search asks of the sum of squares. Every answer comes from the tally. */
 #include "squares/squares.h"
 
-static const double RECOUNTING_WORK = 0.5; /* in passes */
+static const double RECOUNTING_WORK = 0.5; /* in readings of the rows */
 static const double SPLIT_STEP = 0.4;      /* of the way from a centre to the row */
-enum { LISTED_PARTNERS = 8 };              /* of a cluster's neighbours, if it has a list of them */
 
 static void open_tally(ckm_state *state, bool in_place) {
     ckm_tally *tally = CKM_NEW(state->context, ckm_tally, 1);
@@ -16,10 +15,14 @@ static void open_tally(ckm_state *state, bool in_place) {
     state->spread = tally->spread;
 }
 
+static double recounting_work(const ckm_state *state) {
+    return RECOUNTING_WORK * (state->assignment->is_approximate ? ckm_pass_work(state->rows, 0) : ckm_state_pass(state));
+}
+
 static void recount(ckm_state *state) {
     ckm_tally_reset(ckm_tally_of(state), state->centers, state->k);
     ckm_tally_sync(ckm_tally_of(state), state->labels);
-    state->work += RECOUNTING_WORK * ckm_state_pass(state);
+    state->work += recounting_work(state);
 }
 
 static void resize(ckm_state *state) {
@@ -28,7 +31,7 @@ static void resize(ckm_state *state) {
         return;
     }
     ckm_tally_resize(ckm_tally_of(state), state->centers, state->k, state->labels);
-    state->work += RECOUNTING_WORK * ckm_state_pass(state);
+    state->work += recounting_work(state);
 }
 
 static int64_t follow(ckm_state *state) {
@@ -75,8 +78,8 @@ static void move_centers(void *job, int64_t task, int worker) {
         state->off_center[c] = 0;
         ckm_tally_mean(tally, c, mean);
         if (!ckm_finish_point(state->space, mean, true)) continue;
-        tally->shifts[c] = ckm_point_distance(state->space, mean, ckm_center(state, c));
-        ckm_move_center(state, c, mean);
+        double shift = ckm_point_distance(state->space, mean, ckm_center(state, c));
+        if (ckm_move_center(state, c, mean)) tally->shifts[c] = shift;
     }
 }
 
@@ -143,10 +146,7 @@ static void find_partner(pairing *self, int64_t a, const double *measured, int64
     const ckm_state *state = self->state;
     const int32_t *list = NULL;
     int64_t count = state->k;
-    if (state->assignment->neighbors) {
-        list = state->assignment->neighbors(state, a, &count);
-        count = CKM_MIN(count, LISTED_PARTNERS);
-    }
+    if (state->assignment->neighbors) list = state->assignment->neighbors(state, a, &count);
     const double *weights = self->weights;
     double least = INFINITY, weight = weights[a];
     int32_t partner = a == 0;
@@ -188,10 +188,11 @@ static void price_removals(ckm_state *state, double *prices, int32_t *heirs) {
     ckm_block *mark = ckm_mark(context);
     pairing self = {state, CKM_NEW(context, double, state->k), prices, heirs, 0};
     if (context->status) return;
-    int64_t n_partners = state->assignment->neighbors ? LISTED_PARTNERS : state->k;
+    int64_t n_partners = state->k;
+    if (state->assignment->neighbors) state->assignment->neighbors(state, 0, &n_partners);
     double work = (double)state->k * (double)n_partners * (12 + (double)state->rows->d / 2);
     self.n_tasks = ckm_task_count(context, ckm_divide_up(state->k, CKM_MAX_TILE_ROWS), work);
-    for (int64_t c = 0; c < state->k; c++) self.weights[c] = weight_of(state, c);
+    for (int64_t c = 0; c < state->k; c++) self.weights[c] = ckm_mass(state, c);
     ckm_parallel(context, self.n_tasks, work, find_partners, &self);
     state->work += work;
     ckm_release(context, mark);

@@ -1,6 +1,6 @@
 #include "squares/means.h"
 
-#include "assignment/assignments.h"
+#include "runtime/tuned.h"
 
 static bool are_dense(const ckm_means *self) { return ckm_scores_by_list(self->state->rows); }
 
@@ -97,16 +97,19 @@ static void copy_means(void *job, int64_t task, int worker) {
     ckm_range part = ckm_piece(state->k, self->n_tasks, task);
     for (int64_t c = part.begin; c < part.end; c++) {
         float *values = values_of(self, c);
-        self->weights[c] = ckm_is_empty(state, c) ? 0 : ckm_cluster_weight(state, c);
-        if (ckm_is_empty(state, c)) continue;
-        ckm_tally_mean(ckm_tally_of(state), c, mean);
+        self->drifts[c] = INFINITY;
+        if (!ckm_occupants(state, c)) continue;
+        self->weights[c] = self->weights_before[c] = ckm_mass(state, c);
+        ckm_center_of_mass(state, c, mean);
         double factor = are_dense(self) ? 1 : self->weights[c];
         for (int64_t j = 0; j < frame->d; j++) {
             mean[j] = (mean[j] - frame->origin[j]) * frame->filter_scale[j];
             values[j] = (float)(factor * mean[j]);
         }
         self->lengths[c] = state->rows->kernels->sum_squares(mean, false, frame->d);
-        if (are_dense(self)) measure_length(self, (int32_t)c);
+        if (!are_dense(self)) continue;
+        measure_length(self, (int32_t)c);
+        memcpy(self->before + c * self->stride, values, (size_t)self->stride * sizeof *values);
     }
 }
 
@@ -115,9 +118,14 @@ void ckm_means_open(ckm_means *self, ckm_state *state) {
     const ckm_frame *frame = &state->space->frame;
     double work = 4 * (double)(state->k * frame->d);
     *self = (ckm_means){.state = state, .stride = frame->filter_stride};
-    self->values = CKM_ZEROS(context, float, state->k * self->stride);
-    self->weights = CKM_NEW(context, double, state->k);
+    int64_t size = state->k * self->stride;
+    self->values = CKM_ZEROS(context, float, size);
+    self->before = CKM_ZEROS(context, float, are_dense(self) ? size : 0);
+    self->pushes = CKM_ZEROS(context, float, are_dense(self) ? size : 0);
+    self->weights = CKM_ZEROS(context, double, state->k);
+    self->weights_before = CKM_ZEROS(context, double, state->k);
     self->lengths = CKM_ZEROS(context, double, state->k);
+    self->drifts = CKM_NEW(context, float, state->k);
     self->origin = CKM_ZEROS(context, float, self->stride);
     for (int64_t j = 0; j < frame->d && !context->status; j++)
         self->origin[j] = (float)(-frame->origin[j] * frame->filter_scale[j]);
@@ -151,4 +159,40 @@ void ckm_means_move(ckm_means *self, ckm_move *moves, int64_t count) {
     self->n_tasks = CKM_MIN(state->context->n_threads, state->k);
     ckm_parallel(state->context, self->n_tasks, 2 * (double)(count * self->stride), follow_dense,
                  self);
+}
+
+static void push_some(void *job, int64_t task, int worker) {
+    const ckm_means *self = job;
+    const ckm_state *state = self->state;
+    ckm_range part = ckm_piece(state->k, self->n_tasks, task);
+    float *step = state->tracker.finder.tiles[worker].staging;
+    /* The mean of a few rows moves mostly by chance, so it gets less of the momentum. */
+    double steady_size = ckm_tuned("annealing.steady_size", 60);
+    for (int32_t c = (int32_t)part.begin; c < part.end; c++) {
+        if (!(self->weights[c] > 0)) continue;
+        float *values = values_of(self, c), *before = self->before + c * self->stride;
+        float *push = self->pushes + c * self->stride;
+        double size = (double)ckm_members(state, c);
+        float share = (float)(self->momentum * size / (size + steady_size));
+        /* A push is an error in the sum, so it has been diluted as the weight grew. */
+        float left = (float)(self->weights_before[c] / self->weights[c]);
+        for (int64_t j = 0; j < self->stride; j++) {
+            float mean = values[j] - left * push[j], pushed_before = before[j] + push[j];
+            push[j] = share * (mean - before[j]);
+            before[j] = mean;
+            values[j] = mean + push[j];
+            step[j] = values[j] - pushed_before;
+        }
+        self->drifts[c] = (float)sqrt(state->rows->kernels->sum_squares(step, true, self->stride));
+        self->weights_before[c] = self->weights[c];
+        measure_length(self, c);
+    }
+}
+
+void ckm_means_push(ckm_means *self, double momentum) {
+    double work = 2 * (double)(self->state->k * self->stride);
+    if (!are_dense(self)) return;
+    self->momentum = momentum;
+    self->n_tasks = ckm_task_count(self->state->context, self->state->k, work);
+    ckm_parallel(self->state->context, self->n_tasks, work, push_some, self);
 }

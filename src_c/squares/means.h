@@ -16,9 +16,15 @@ typedef struct {
     ckm_state *state;
     int64_t stride;
     float *values;   /* dense rows: each mean. Sparse rows: each weighted sum */
-    double *weights; /* per cluster */
+    double *weights; /* per cluster, as ckm_mass counts them */
     double *lengths; /* squared, of each mean, from the caller's origin; dense rows need a sphere */
     float *origin;   /* the caller's, in filter space */
+    float *drifts;   /* how far each mean came between the last two pushes, or infinity */
+
+    /* Dense rows, as of the last push: each true mean, what was added to it, and its weight. */
+    float *before, *pushes;
+    double *weights_before, momentum;
+
     const ckm_move *moves;
     int64_t n_moves, n_tasks;
 } ckm_means;
@@ -32,5 +38,9 @@ void ckm_means_measure(const ckm_means *means, int64_t row, const int32_t *ids, 
 
 /* Makes the moves in their order. None may leave a cluster without weight. */
 void ckm_means_move(ckm_means *means, ckm_move *moves, int64_t count);
+
+/* Takes back the last push, and carries each mean on by up to this share of the way that it has
+ * come since. Sparse rows get no push, since a pass over their means costs more than a sweep. */
+void ckm_means_push(ckm_means *means, double momentum);
 
 #endif

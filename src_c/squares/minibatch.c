@@ -95,8 +95,8 @@ static void move_centers(void *job, int64_t task, int worker) {
         for (int64_t j = 0; rate < 1 && j < state->rows->d; j++)
             moved[j] = center[j] + rate * (moved[j] - center[j]);
         if (!ckm_finish_point(state->space, moved, false)) continue;
-        ckm_tally_of(state)->shifts[c] = weight * ckm_point_distance(state->space, moved, center);
-        ckm_move_center(state, c, moved);
+        double gain = weight * ckm_point_distance(state->space, moved, center);
+        if (ckm_move_center(state, c, moved)) ckm_tally_of(state)->shifts[c] = gain;
     }
 }
 

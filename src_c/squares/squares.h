@@ -12,6 +12,14 @@ extern const ckm_loss ckm_squares_loss;
 /* The tally of a state that has this loss. */
 static inline ckm_tally *ckm_tally_of(const ckm_state *state) { return state->of_loss; }
 
+/* Writes the mean of a cluster that has occupants (state/state.h). */
+static inline void ckm_center_of_mass(const ckm_state *state, int64_t cluster, double *point) {
+    if (cluster < state->n_fixed)
+        ckm_copy(point, ckm_center(state, cluster), state->rows->d);
+    else
+        ckm_tally_mean(ckm_tally_of(state), cluster, point);
+}
+
 /* ---- Methods that only this loss has ---- */
 
 /* Hartigan and Wong's method on an assigned state, which ends assigned. It also gives up once
@@ -38,7 +46,7 @@ void ckm_minibatch_absorb(ckm_state *state, double *gathered, double reassignmen
                           ckm_random *random);
 
 /* The functions of those names in ckm_loss (bisect.c, anneal.c). */
-double ckm_bisect(const ckm_state *state, const ckm_bisection *cut);
+double ckm_bisect(const ckm_state *state, ckm_bisection *cut);
 bool ckm_anneal(ckm_state *state, ckm_shortlists lists, ckm_schedule schedule);
 
 #endif

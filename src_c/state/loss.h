@@ -11,16 +11,19 @@
 
 typedef struct ckm_state ckm_state;
 
-/* One cluster to be cut in two. */
+/* Some rows to be cut in two. */
 typedef struct {
-    int64_t cluster;
-    const int32_t *rows;    /* its members */
-    int64_t count, facing;  /* the first cut faces this row */
-    double *first, *second; /* the two centres */
-    double *room;           /* for CKM_BISECTION_POINTS points */
+    int32_t *rows;         /* those of the first half come to the front */
+    int64_t count, facing; /* the first cut faces the row at this position */
+    int64_t first_count;   /* set by the cut */
+    /* NULL, or a centre that cannot move. It keeps the second half. */
+    const double *fixed;
+    uint8_t *sides;        /* room for one per row */
+    double *room;          /* for CKM_BISECTION_POINTS points */
+    int worker;
 } ckm_bisection;
 
-enum { CKM_BISECTION_POINTS = 4 };
+enum { CKM_BISECTION_POINTS = 5 };
 
 /* A heat of h makes a row's own cluster dearer by about h times the row's share of it. */
 typedef struct {
@@ -28,10 +31,13 @@ typedef struct {
     double first_heat, last_heat;
 } ckm_schedule;
 
-/* For each row, `width` centres in no particular order. */
+enum { CKM_LONGEST_SHORTLIST = 16 };
+
+/* The rows that are not omitted, and for each of them `width` centres in no particular order. Rows
+ * that shared a cluster when this was made lie together. */
 typedef struct {
-    int32_t *centers;
-    int64_t width;
+    int32_t *rows, *centers;
+    int64_t count, width;
 } ckm_shortlists;
 
 typedef struct {
@@ -81,8 +87,8 @@ typedef struct {
     /* Moves single rows while that gains, for at most these passes and until state->work reaches
      * the limit. The rows end assigned. */
     void (*move_rows)(ckm_state *state, int64_t passes, double work_limit);
-    /* Finds two centres for a cluster's rows, and returns what they gain. Tasks may call it. */
-    double (*bisect)(const ckm_state *state, const ckm_bisection *cut);
+    /* Cuts rows in two, and returns what a centre for each half gains, or 0. Tasks may call it. */
+    double (*bisect)(const ckm_state *state, ckm_bisection *cut);
     /* Moves single rows within their shortlists, in sweeps over all of them. The centres end at
      * their best places, but the labels are not the nearest. False, with no row moved, if the cost
      * rose. */

@@ -81,11 +81,11 @@ static candidates find_costliest(ckm_state *state, const int64_t *members) {
     candidates list = {0};
     if (context->status) return list;
     for (int64_t c = 0; c < state->k; c++)
-        list.wanted += members ? !members[c] : ckm_is_empty(state, c);
+        list.wanted += members ? !members[c] : !ckm_occupants(state, c);
     if (!list.wanted) return list;
     list.members = CKM_NEW(context, int64_t, state->k);
     for (int64_t c = 0; list.members && c < state->k; c++)
-        list.members[c] = members ? members[c] : ckm_members(state, c);
+        list.members[c] = members ? members[c] : ckm_occupants(state, c);
     list.items = CKM_NEW(context, ckm_ranked, ROOM * list.wanted + LEAST_ROOM);
     block own = {state, list.members,
                  .costs = CKM_NEW(context, double, CKM_MIN(n, BLOCK_ROWS))};
@@ -123,7 +123,7 @@ void ckm_refill(ckm_state *state) {
     candidates list = choose_refills(state, NULL);
     int32_t empty = 0;
     for (int64_t i = 0; i < list.count; i++) {
-        while (!ckm_is_empty(state, empty)) empty++;
+        while (ckm_occupants(state, empty)) empty++;
         state->loss->move(state, list.items[i].index, empty);
     }
     if (list.count) state->loss->review(state);
@@ -139,7 +139,7 @@ void ckm_fill_empty(ckm_state *state) {
         candidates list = find_costliest(state, NULL);
         bool has_moved = false;
         for (int64_t i = 0, empty = 0; i < list.count; i++, empty++) {
-            while (!ckm_is_empty(state, empty)) empty++;
+            while (ckm_occupants(state, empty)) empty++;
             ckm_load_row(state->space, list.items[i].index, state->spare);
             ckm_finish_point(state->space, state->spare, true);
             has_moved |=

@@ -1,5 +1,5 @@
 /* Empty clusters. Each takes the row that costs most; several take the costliest distinct rows, the
- * lowest-numbered cluster first. No row leaves a cluster of which it is the only member. */
+ * lowest-numbered cluster first. No row leaves a cluster of which it is the only occupant. */
 #ifndef CKM_REFILL_H
 #define CKM_REFILL_H
 

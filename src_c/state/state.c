@@ -13,7 +13,7 @@ void ckm_state_open(ckm_context *context, ckm_state *state, const ckm_space *spa
                          .labels = labels,
                          .loss = loss,
                          .assignment = &ckm_nearest_assignment};
-    state->centers = state->places = CKM_ZEROS(context, double, capacity * stride);
+    state->centers = state->writable_centers = CKM_ZEROS(context, double, capacity * stride);
     state->withinss = CKM_NEW(context, double, capacity);
     state->prices = CKM_ZEROS(context, double, capacity);
     state->spare =
@@ -22,10 +22,19 @@ void ckm_state_open(ckm_context *context, ckm_state *state, const ckm_space *spa
     if (!context->status) loss->open(state, in_place);
 }
 
-void ckm_move_center(ckm_state *state, int64_t cluster, const double *point) {
+bool ckm_move_center(ckm_state *state, int64_t cluster, const double *point) {
+    int64_t stride = state->rows->stride;
     CKM_ASSERT(cluster >= 0 && cluster < state->capacity);
-    if (point == ckm_center(state, cluster)) return;
-    ckm_copy(state->places + cluster * state->rows->stride, point, state->rows->stride);
+    if (cluster < state->n_fixed) return false;
+    if (point != ckm_center(state, cluster))
+        ckm_copy(state->writable_centers + cluster * stride, point, stride);
+    return true;
+}
+
+void ckm_fix_centers(ckm_state *state, const double *points, int64_t count) {
+    CKM_ASSERT(!state->n_fixed);
+    ckm_move_centers(state, points, count);
+    state->n_fixed = count;
 }
 
 void ckm_move_center_to_row(ckm_state *state, int64_t cluster, int64_t row) {

@@ -19,8 +19,9 @@ struct ckm_state {
     const ckm_space *space;
     const ckm_rows *rows;
     int64_t k, capacity;
+    int64_t n_fixed;       /* the first centres, which nothing moves or removes */
     const double *centers; /* points */
-    double *places;        /* the same, for ckm_move_center alone */
+    double *writable_centers;        /* the same, for ckm_move_center alone */
     int32_t *labels;       /* -1 for an omitted row */
     double *withinss;      /* as of the last ckm_state_inertia */
     double *spare;         /* two points per worker */
@@ -69,9 +70,32 @@ static inline double ckm_cluster_weight(const ckm_state *state, int64_t cluster)
     return state->loss->weight(state, cluster);
 }
 
+/* A fixed centre acts as one more row in its cluster, so heavy that the others cannot pull it
+ * away. Whatever weighs clusters or keeps them from emptying asks these two, and needs to know
+ * no more. */
+static inline int64_t ckm_occupants(const ckm_state *state, int64_t cluster) {
+    return ckm_members(state, cluster) + (cluster < state->n_fixed);
+}
+
+static inline double ckm_mass(const ckm_state *state, int64_t cluster) {
+    return cluster < state->n_fixed ? 0x1p48 : ckm_cluster_weight(state, cluster);
+}
+
+/* Whether there is a centre that could go elsewhere, and another to take its rows. */
+static inline bool ckm_can_swap(const ckm_state *state) {
+    return state->k > CKM_MAX(state->n_fixed, 1);
+}
+
 /* The cycles of one assignment of all rows. Budgets are stated as multiples of this. */
 static inline double ckm_state_pass(const ckm_state *state) {
     return state->assignment->pass_work(state);
+}
+
+/* The cycles of a row that annealing lets rest, and of one that it measures against a shortlist. */
+enum { CKM_RESTING_WORK = 3 };
+static inline double ckm_visit_work(const ckm_rows *rows, int64_t width) {
+    double entries = ckm_counted_entries(rows);
+    return 40 + 0.6 * entries + (double)width * (12 + entries / 5);
 }
 
 /* Gives another state any limits that this one has. */
@@ -91,8 +115,12 @@ static inline bool ckm_make_exact(ckm_state *state) {
 
 /* ---- Moving centres. The rows are then not assigned. ---- */
 
-/* Puts a centre on a point. Tasks may move different centres side by side. */
-void ckm_move_center(ckm_state *state, int64_t cluster, const double *point);
+/* Puts a centre on a point, or returns false if it is fixed. Tasks may move different centres side
+ * by side. */
+bool ckm_move_center(ckm_state *state, int64_t cluster, const double *point);
+
+/* Puts the first `count` centres on these points for good. */
+void ckm_fix_centers(ckm_state *state, const double *points, int64_t count);
 
 /* Puts a centre on a row, by way of state->spare. */
 void ckm_move_center_to_row(ckm_state *state, int64_t cluster, int64_t row);

@@ -66,7 +66,7 @@ def test_a_centre_has_one_writer():
     for path in (ROOT / "src_c").glob("*/*.[ch]"):
         text = path.read_text()
         assert not re.search(r"\(double \*\)\s*(ckm_center|\w+(->|\.)centers)", text), path
-        assert path.stem == "state" or not re.search(r"(->|\.)places\b", text), path
+        assert path.stem == "state" or "writable_centers" not in text, path
 
 
 def imports_of(path):
