@@ -29,7 +29,7 @@ GNU_FLAGS = [
 ]
 # With /GL, only this very compiler version could link the static library.
 MSVC_FLAGS = ["/std:c11", "/O2", "/fp:precise", "/GL-"]
-MSVC_ARCH = {"avx2.c": ["/arch:AVX2"], "avx512.c": ["/arch:AVX512"]}
+MSVC_ARCH = {"avx2": ["/arch:AVX2"], "avx512": ["/arch:AVX512"]}
 
 
 class BuildCore(build_ext):
@@ -58,7 +58,7 @@ class BuildCore(build_ext):
             self.compiler.initialize()
 
         def compile_one(source: Path) -> str:
-            arch = MSVC_ARCH.get(source.name, []) if self.plat_name == "win-amd64" else []
+            arch = MSVC_ARCH.get(source.stem.removesuffix("_vnni"), []) if self.plat_name == "win-amd64" else []
             return self.compiler.compile(
                 [str(source)],
                 output_dir=self.build_temp,

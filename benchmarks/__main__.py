@@ -8,6 +8,9 @@ from benchmarks import picture
 
 SUITES = (
     "grid",
+    "steps",
+    "mechanisms",
+    "constants",
     "scale",
     "embeddings",
     "cores",
@@ -44,7 +47,7 @@ SETTINGS = {
 TEXTS = {
     "only": "a regular expression: the grid's suites and `released` run only the rows that match",
     "set": "NAME=VALUE,...: replaces numbers of the search in the grid's suites, as in "
-    "strategy=1 or repair=0",
+    "annealing=0 or repair=0",
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

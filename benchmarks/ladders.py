@@ -87,6 +87,8 @@ def rows(source: str, n: int, d: int) -> Any:
         return random_array((n, d), density=max(6 / d, 0.001), format="csr", rng=random)
     if source == "noise":
         return np.ascontiguousarray(random.standard_normal((d, n), np.float32).T)
+    if source == "ratings":
+        return np.clip(np.round(random.normal(3, 1.2, (n, d))), 1, 5)
     if source == "documents":
         return _whole(source)[:n]
     if source == "patches":

@@ -8,7 +8,6 @@ from ckmeans.capi cimport ckm_batch, ckm_matrix, ckm_options, ckm_result, ckm_st
 cdef extern from "ckmeans.h" nogil:
     int ckm_version()
     const char *ckm_status_message(ckm_status status)
-    const char *ckm_isa()
     int ckm_default_threads()
     ckm_status ckm_kmeans(
         const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_result *result
@@ -77,4 +76,5 @@ cdef extern from "ckmeans_private.h" nogil:
     int64_t ckm_watch_fallbacks(bint watch)
     double ckm_imagine_threads(bint imagine)
     ckm_status ckm_retune(const char *name, double value)
+    const char *ckm_whole_isa()
     void ckm_clear_tuning()

@@ -45,7 +45,7 @@ def version():
 
 
 def isa():
-    cdef const char *name = ckm_isa()
+    cdef const char *name = ckm_whole_isa()
     return None if name == NULL else name.decode()
 
 

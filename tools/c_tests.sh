@@ -5,7 +5,7 @@
 #   tools/c_tests.sh TARGET...   needs (Debian packages, on x86-64)
 #   gcc, clang                   that compiler
 #   asan, tsan                   clang and its libclang-rt; asan includes UBSan and fault injection
-#   aarch64                      gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
+#   aarch64, no-dot              gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
 #   no-avx                       qemu-user
 #
 # asan also runs DIRT_CASES (60) seeded dirty tables from FIRST_SEED (0) against brute force.
@@ -20,13 +20,14 @@ require_one_digest() {
 faults="-DWITH_FAULTS -Wl,--wrap=malloc,--wrap=calloc,--wrap=free,--wrap=pthread_create"
 digests=()
 for target in "$@"; do
-    flags="-O2" libraries="-lm -lpthread" runner="" sets="portable avx2 avx512 neon"
+    flags="-O2" libraries="-lm -lpthread" runner="" sets="portable avx2 avx2-vnni avx512 avx512-vnni neon neon-dot"
     case $target in
     gcc) cc="gcc" flags="-O3 -Wpedantic -Wshadow" ;;
     clang) cc="clang" flags="-O3 -Wpedantic -Wshadow" ;;
     asan) cc="clang" flags="-O2 -g -fsanitize=address,undefined -fno-sanitize-recover=all" ;;
     tsan) cc="clang" flags="-O2 -g -fsanitize=thread" runner="setarch -R" sets="best" ;;
-    aarch64) cc="aarch64-linux-gnu-gcc -static" runner="qemu-aarch64" sets="portable neon" ;;
+    aarch64) cc="aarch64-linux-gnu-gcc -static" runner="qemu-aarch64" sets="portable neon neon-dot" ;;
+    no-dot) cc="aarch64-linux-gnu-gcc -static" runner="qemu-aarch64 -cpu cortex-a53" sets="best" ;;
     no-avx) cc="gcc" runner="qemu-x86_64 -cpu Nehalem" sets="best" ;;
     *) echo "unknown target: $target" >&2 && exit 2 ;;
     esac

@@ -47,4 +47,4 @@ jobs:
       - run: |
           sudo apt-get update
           sudo apt-get install -y gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
-      - run: tools/c_tests.sh gcc clang no-avx aarch64
+      - run: tools/c_tests.sh gcc clang no-avx aarch64 no-dot

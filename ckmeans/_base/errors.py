@@ -47,5 +47,6 @@ def missing_extra(feature: str, package: str, extra: str) -> ImportError:
 def unusable_isa() -> RuntimeError:
     return RuntimeError(
         f"CKMEANS_ISA={os.environ.get('CKMEANS_ISA')} is not an instruction set that this CPU "
-        "supports. Unset it, or choose one that it has among portable, avx2, avx512 and neon."
+        "supports. Unset it, or choose one that it has among portable, avx2, avx2-vnni, avx512, "
+        "avx512-vnni, neon and neon-dot."
     )

@@ -17,7 +17,7 @@ static void pack(ckm_packed *self, const ckm_matrix *centers) {
     double *points = CKM_NEW(context, double, k * call->space.rows.stride);
     ckm_import_points(context, &call->space, centers->values, k, points);
     ckm_finder_open(context, &self->finder, &call->space, points,
-                    (ckm_finder_options){.capacity = k, .at_once = 1, .serves_single_rows = true});
+                    (ckm_finder_options){.capacity = k, .at_once = 1, .use = CKM_FOR_SINGLE_ROWS});
     ckm_finder_load(&self->finder, k, NULL);
     ckm_finder_park_twins(&self->finder);
 }

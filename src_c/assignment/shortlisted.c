@@ -32,7 +32,7 @@ static const ckm_assignment by_shortlists;
 
 static double work_of_a_use(const ckm_state *state) {
     const shortlists *self = state->of_assignment;
-    return (double)(state->rows->n * self->room) * (CYCLES_PER_USE + ckm_counted_entries(state->rows) / 4);
+    return (double)(state->rows->n * self->room) * (CYCLES_PER_USE + ckm_scored_entries(&state->tracker.finder) / 4);
 }
 
 static double work_between_scans(const ckm_state *state) {
@@ -117,9 +117,11 @@ static void scan(shortlists *self) {
     int64_t length = ckm_choose_list_length(finder, state->labels, CKM_MAX(least, self->room), work_between_scans(state));
     find_discounts(self);
     if (ckm_tuned("discounts", 1)) finder->discounts = self->discounts;
+    finder->trusts_bytes = ckm_has_bytes(finder);
     ckm_sort_rows(state->context, state->labels, state->rows->n, state->k, self->starts, self->lists.rows);
     ckm_rank_near(finder, self->starts, self->lists.rows, length, ranks);
     finder->discounts = NULL;
+    finder->trusts_bytes = false;
     elect_all(self);
     self->scan_work = ckm_ranking_work(finder, length);
     state->work += self->scan_work + CYCLES_PER_COORDINATE * (double)(state->k * state->rows->d);

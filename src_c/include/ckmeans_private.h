@@ -38,6 +38,9 @@ void ckm_free_packed(ckm_packed *packed);
 ckm_status ckm_assign_packed(const ckm_matrix *X, const ckm_packed *packed,
                              const ckm_options *options, int32_t *labels);
 
+/* As ckm_isa, but with any extension for products of integers, as in "avx512-vnni". */
+const char *ckm_whole_isa(void);
+
 /* For benchmarks: how many exact distances the process has spent on doubts that filters left. They
  * are counted only between a call with `true` and one with `false`, which returns the count. */
 int64_t ckm_watch_fallbacks(bool watch);

@@ -37,9 +37,13 @@ enum {
 #define CKM_ROUND_UP (1 + 0x1p-21f)
 #define CKM_ROUND_DOWN (1 - 0x1p-21f)
 
+/* An int16 copy has this length. A byte copy's largest value has this many steps, and a centre's
+ * are stored from 1 to 127. So they are valid as signed and as unsigned bytes, and the sum of two
+ * products fits in 16 bits. */
 #define CKM_INT16_LENGTH 32700
+enum { CKM_ROW_STEPS = 127, CKM_CENTER_STEPS = 63, CKM_CENTER_ZERO = 64 };
 /* A squared length. Shorter vectors are scaled as if they had it. */
-#define CKM_SHORTEST_IN_INT16 0x1p-116f
+#define CKM_SHORTEST_COPIED 0x1p-116f
 
 /* Where a matrix's values lie. */
 typedef struct {
@@ -76,11 +80,32 @@ typedef struct {
     float *origin_single, *filter_scale_single; /* NULL unless float arithmetic is safe */
 } ckm_frame;
 
-/* A score differs from the squared distance D by at most `relative` x D + the row's slack. */
+/* A score differs from the squared distance D by at most `relative` x D + the row's slack. The
+ * other fields make up the slack, as space/errors.h and space/copy_errors.h derive it. */
 typedef struct {
-    float relative, per_length, per_product;
-    float most_product; /* over the row's squared length */
+    float relative, per_length;
+    float longest;                   /* copies: the largest length of a centre, not squared */
+    float per_product, most_product; /* int16 copies */
+    float of_centers, center_share, per_square, if_even; /* byte copies */
 } ckm_score_error;
+
+/* What making a copy did to a vector. An int16 copy has only the unit. */
+typedef struct {
+    float unit;     /* what one step stands for */
+    float error;    /* at least the length of what rounding took off */
+    float excess;   /* the size of the change in the squared length */
+    int32_t offset; /* of a row: what takes CKM_CENTER_ZERO out of its products */
+} ckm_rounding;
+
+/* One row in the form that a panel takes. */
+typedef struct {
+    const float *floats;
+    const void *codes;
+    float length; /* squared; of the copy, if that is in bytes */
+    ckm_rounding rounding;
+} ckm_single_row;
+
+typedef struct ckm_coder ckm_coder;
 
 /* Centres in filter space. For products they are times -2. */
 typedef struct {
@@ -89,18 +114,15 @@ typedef struct {
     int64_t width;   /* the capacity, padded to CKM_MAX_LANES */
     float *values;   /* dense: `stride` per centre; sparse: `width` per column */
     float *lengths;  /* squared */
-    int16_t *int16s; /* NULL, or `stride` per centre */
-    float *units;    /* what one step of each int16 copy stands for */
     uint32_t *modes; /* for rows without a filter: room for d integers per centre */
-    float longest;   /* with int16 copies: the largest length, not squared */
     ckm_score_error error;
-} ckm_panel;
 
-/* The slack of a row of this squared length. */
-CKM_INLINE float ckm_slack(const ckm_panel *panel, float length) {
-    float product = CKM_MIN(sqrtf(length) * panel->longest, panel->error.most_product * length);
-    return panel->error.per_length * length + panel->error.per_product * product + CKM_SCORE_FLOOR;
-}
+    /* NULL, or the kernels for integer copies. Each centre then has `stride` codes, a unit, a
+     * squared length as a single row has, and the length of what rounding took off. */
+    const ckm_coder *coder;
+    void *codes;
+    float *units, *copy_lengths, *copy_errors;
+} ckm_panel;
 
 typedef struct {
     float low, high;
@@ -137,10 +159,13 @@ typedef struct {
     /* If it is wanted, scoring may find the two least of the first n_ranked scores on its way. */
     float best[CKM_MAX_TILE_ROWS], second[CKM_MAX_TILE_ROWS], where[CKM_MAX_TILE_ROWS];
     int64_t n_ranked;
-    const void *untransposed[CKM_MAX_TILE_ROWS]; /* if is_untransposed: each row's int16 copy, or
-                                                    its floats */
+    /* For integer copies: each row's ckm_rounding. */
+    float units[CKM_MAX_TILE_ROWS], errors[CKM_MAX_TILE_ROWS], excesses[CKM_MAX_TILE_ROWS];
+    int32_t offsets[CKM_MAX_TILE_ROWS];
+    const void *untransposed[CKM_MAX_TILE_ROWS]; /* each row's integer copy, or its floats */
     float *columns, *staging, *scores;
-    int16_t *int16_columns, *int16_staging;
+    void *code_columns;
+    char *code_staging;
     double *exact_columns, *exact; /* the rows in the caller's units, and their exact distances */
     void *widened;                 /* NULL, or room for the rows as floats or doubles */
     double *point;                 /* room for one */

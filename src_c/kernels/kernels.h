@@ -141,28 +141,19 @@ typedef struct ckm_kernels {
     void (*best_cuts)(const ckm_sides *sides, int64_t low, int64_t high, int64_t first,
                       double *least, double *cuts);
 
-    /* ---- int16.inc. NULL where products of integers are no faster than those of floats. ---- */
-    /* Writes the int16 copy of `count` floats of this squared length, and returns its unit. */
-    float (*encode)(const float *values, int64_t count, float length, int16_t *int16);
-    /* Fills int16_columns from tile->untransposed, whose int16 copies have `stride` integers. */
-    void (*pack_int16s)(int64_t stride, ckm_tile *tile);
-    void (*score_int16s)(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile);
-    void (*score_int16_row)(const ckm_panel *panel, const int16_t *int16, float length,
-                            const int32_t *ids, int64_t count, float *scores);
-
     /* ---- untransposed.inc ---- */
-    /* As `score` by products, or `score_int16s`, for the rows in tile->untransposed. */
+    /* As `score` by products, for the rows in tile->untransposed. */
     void (*score_untransposed)(const ckm_panel *panel, const int32_t *ids, int64_t count,
                                ckm_tile *tile);
 
     /* ---- projection.inc ---- */
     /* Writes count + 1 columns for the rows in tile->untransposed: their products with the basis,
      * and then the root of what that leaves of their squared lengths, raised by `error`. The scores
-     * are lost. Int16 copies of the basis all have the first one's unit. */
+     * are lost. */
     void (*project)(const ckm_panel *basis, int64_t count, float error, ckm_tile *tile,
                     float *columns);
-    /* Fills int16_columns from so many pairs of columns, at half the scale that the lengths ask
-     * for. NULL where `encode` is. */
+    /* Fills code_columns with int16 copies of so many pairs of columns, at half the scale that the lengths ask
+     * for. NULL where there is no coder for them. */
     void (*encode_columns)(int64_t pairs, ckm_tile *tile);
 
     /* ---- bounds.inc. Lists need room for CKM_MAX_LANES entries past their end. Widths are whole
@@ -201,7 +192,32 @@ typedef struct ckm_kernels {
 extern const ckm_kernels ckm_kernels_portable, ckm_kernels_avx2, ckm_kernels_avx512,
     ckm_kernels_neon;
 
+/* The kernels for integer copies of one size (copies.inc). They have tables of their own, since
+ * some CPUs have instructions for them alone. */
+struct ckm_coder {
+    int size; /* of a code, in bytes */
+    /* Writes the codes of `count` floats, and makes their squared length that of a single row. */
+    ckm_rounding (*encode)(const float *values, int64_t count, bool is_center, float *length, void *codes);
+    /* Fills code_columns from tile->untransposed, whose copies have so many bytes. */
+    void (*pack)(int64_t bytes, ckm_tile *tile);
+    /* As `score` above, for a tile that is packed or untransposed. */
+    void (*score)(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile);
+    /* Leaves the products with the rows in tile->untransposed in the place of the scores. */
+    void (*multiply)(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile);
+    void (*score_row)(const ckm_panel *panel, const ckm_single_row *row, const int32_t *ids, int64_t count, float *scores);
+    /* Bytes only: makes the values keep x values + factor x a row's codes. */
+    void (*blend)(float *values, float keep, const void *codes, float factor, int64_t count);
+};
+
+typedef struct {
+    ckm_coder bytes, int16s; /* the second has a size of 0 where it is no faster than floats */
+    double byte_speed; /* how much harder bytes make it for a projection to pay */
+} ckm_coders;
+
+extern const ckm_coders ckm_coders_portable, ckm_coders_avx2, ckm_coders_avx2_vnni, ckm_coders_avx512, ckm_coders_avx512_vnni, ckm_coders_neon, ckm_coders_neon_dot;
+
 /* NULL if CKMEANS_ISA names a set that cannot run. */
 const ckm_kernels *ckm_choose_kernels(void);
+const ckm_coders *ckm_choose_coders(void);
 
 #endif

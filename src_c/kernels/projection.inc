@@ -2,14 +2,11 @@
 
 static void project(const ckm_panel *basis, int64_t count, float error, ckm_tile *tile,
                     float *columns) {
-    multiply_untransposed(basis, NULL, count, tile);
+    (basis->coder ? basis->coder->multiply : multiply_untransposed)(basis, NULL, count, tile);
     for (int half = 0; half < TILE_ROWS; half += LANES) {
-        vf lengths = vf_load(tile->lengths + half), units = vf_set(1), kept = vf_set(0);
-#ifdef HAS_INT16S
-        if (basis->int16s) units = vf_mul(int16_units(lengths), vf_set(basis->units[0]));
-#endif
+        vf lengths = vf_load(tile->lengths + half), kept = vf_set(0);
         for (int64_t j = 0; j < count; j++) {
-            vf along = vf_mul(vf_load(tile->scores + j * TILE_ROWS + half), units);
+            vf along = vf_load(tile->scores + j * TILE_ROWS + half);
             kept = vf_fma(along, along, kept);
             vf_store(columns + j * TILE_ROWS + half, along);
         }
@@ -30,7 +27,7 @@ static void encode_columns(int64_t pairs, ckm_tile *tile) {
             pair[2 * lane + 1] = columns[TILE_ROWS + lane] * scales[lane];
         }
         for (int at = 0; at < 2 * TILE_ROWS; at += 16)
-            store_int16(tile->int16_columns + j * TILE_ROWS + at, pair + at, vf_set(1));
+            store_int16((int16_t *)tile->code_columns + j * TILE_ROWS + at, pair + at, vf_set(1));
     }
 }
 #endif

@@ -1,27 +1,11 @@
 /* Kernels that score rows against a panel in float. With one row per lane, any k fills the vectors,
  * and a list of candidate centres needs no repacking. */
 
-/* The last step of scoring a tile: sets each lane's slack, as ckm_slack does, and blanks
- * far rows. */
-CKM_INLINE void set_slacks(const ckm_panel *panel, int64_t count, ckm_tile *tile, bool in_int16) {
-    uint32_t far_lanes = 0;
-    for (int half = 0; half < TILE_ROWS; half += LANES) {
-        vf lengths = vf_load(tile->lengths + half);
-        vf slack = vf_fma(lengths, vf_set(panel->error.per_length), vf_set(CKM_SCORE_FLOOR));
-        if (in_int16) {
-            vf products = vf_min(vf_mul(vf_sqrt(lengths), vf_set(panel->longest)),
-                                 vf_mul(lengths, vf_set(panel->error.most_product)));
-            slack = vf_fma(products, vf_set(panel->error.per_product), slack);
-        }
-        vf_store(tile->slacks + half, slack);
-        far_lanes |= (vf_less(lengths, vf_set(CKM_FAR_ROW)) ^ ALL_LANES) << half;
-    }
-    for (; far_lanes; far_lanes &= far_lanes - 1) {
-        int lane = ckm_lowest_bit(far_lanes);
-        tile->slacks[lane] = CKM_FAR_SLACK;
-        tile->n_ranked = 0;
-        for (int64_t c = 0; c < count; c++) tile->scores[c * TILE_ROWS + lane] = 0;
-    }
+/* Sets each lane's slack, as ckm_slack does. */
+CKM_INLINE void set_slacks(const ckm_panel *panel, int64_t count, ckm_tile *tile) {
+    for (int half = 0; half < TILE_ROWS; half += LANES)
+        vf_store(tile->slacks + half, vf_fma(vf_load(tile->lengths + half), vf_set(panel->error.per_length), vf_set(CKM_SCORE_FLOOR)));
+    blank_far_rows(count, tile);
 }
 
 /* Adds one column's part of a score. */
@@ -131,7 +115,7 @@ static void score(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm
         if (count >= TILE_CENTERS) score_lines(panel, ids, count, tile);
         score_rest(panel, ids, count - count % TILE_CENTERS, count, tile, false);
     }
-    set_slacks(panel, count, tile, false);
+    set_slacks(panel, count, tile);
 }
 
 /* Here the centres lie along the lanes, and each stored entry adds one row of the panel. */
@@ -167,7 +151,7 @@ static void score_sparse(const ckm_storage *sparse, const ckm_frame *frame, cons
             score_sparse_block(sparse, frame, panel, c, 2, count, tile, lane);
         if (c < count) score_sparse_block(sparse, frame, panel, c, 1, count, tile, lane);
     }
-    set_slacks(panel, count, tile, false);
+    set_slacks(panel, count, tile);
 }
 
 CKM_INLINE void score_row_block(const ckm_panel *panel, const float *row, float length,

@@ -1,43 +1,7 @@
-/* Builds one instruction set's table. The including file defines TABLE, TABLE_NAME and the layer:
- *
- *   vf   LANES floats: set, load, load_first, store, add, sub, mul, fma, min, max, sqrt,
- *        sqrt_below (cheap, never too large), less (a bit per lane), if_less, sum, transpose,
- *        quads (four floats each from pointers 0, 4, ...), zip_low and zip_high (within each four)
- *   vd   DOUBLE_LANES doubles: set, load, load_first, widen, widen_first, store, narrow, add, sub,
- *        mul, div, fma, min, max, if_less, abs, sqrt
- *   differing (a bit per lane of two int32 arrays), and TILE_CENTERS, the centres scored at once
- *
- * The _first loads take any count, even below zero, and read only that many elements. A layer with
- * a quicker way defines OWN_LIST_BITS with list_bits, OWN_OCTET_SUM with octet_sum, or OWN_BYTES
- * with vb (see mixed.inc). One that multiplies pairs of 16-bit integers as fast as floats defines
- * HAS_INT16S, with store_int16 (of 16 floats) and vi, LANES integers: zero, add_products,
- * to_floats. */
+/* Builds one instruction set's tables. The including file defines TABLE, TABLE_NAME, CODERS and the
+ * vector layer. */
 
-enum { TILE_ROWS = 2 * LANES };
-#define ALL_LANES ((1u << LANES) - 1)
-
-#ifndef OWN_LIST_BITS
-/* Writes base + i for each set bit i, and returns how many. */
-CKM_INLINE int list_bits(uint32_t bits, int32_t base, int32_t *out) {
-    int count = 0;
-    for (; bits; bits &= bits - 1) out[count++] = base + ckm_lowest_bit(bits);
-    return count;
-}
-#endif
-
-/* Reads four floats from each of LANES places, into one vector per field. */
-CKM_INLINE void vf_load_quads(const float *const *from, vf *fields) {
-    vf a = vf_quads(from), b = vf_quads(from + 1), c = vf_quads(from + 2), d = vf_quads(from + 3);
-    fields[0] = vf_zip_low(vf_zip_low(a, c), vf_zip_low(b, d));
-    fields[1] = vf_zip_high(vf_zip_low(a, c), vf_zip_low(b, d));
-    fields[2] = vf_zip_low(vf_zip_high(a, c), vf_zip_high(b, d));
-    fields[3] = vf_zip_high(vf_zip_high(a, c), vf_zip_high(b, d));
-}
-
-CKM_INLINE void store_transposed(vf *block, float *columns) {
-    vf_transpose(block);
-    CKM_FOR_UNROLLED (int i = 0; i < LANES; i++) vf_store(columns + i * TILE_ROWS, block[i]);
-}
+#include "kernels/layer.inc"
 
 #include "kernels/exact.inc"
 #include "kernels/leaders.inc"
@@ -56,9 +20,7 @@ CKM_INLINE void store_transposed(vf *block, float *columns) {
 #include "kernels/boxes.inc"
 #include "kernels/byte_bounds.inc"
 
-#ifdef HAS_INT16S
-#include "kernels/int16.inc"
-#endif
+#include "kernels/copies.inc"
 
 #include "kernels/untransposed.inc"
 
@@ -113,10 +75,6 @@ const ckm_kernels TABLE = {
     .store_byte_bounds = store_byte_bounds,
     .mark_rivals = mark_rivals,
 #ifdef HAS_INT16S
-    .encode = encode,
     .encode_columns = encode_columns,
-    .pack_int16s = pack_int16s,
-    .score_int16s = score_int16s,
-    .score_int16_row = score_int16_row,
 #endif
 };

@@ -104,11 +104,12 @@ static void orthonormalize(const fitting *self, int64_t count, int rounds, float
  * Dividing by its root makes the basis a contraction, whatever the iteration has left. */
 static void make_contraction(const fitting *self, int64_t count, float *products) {
     ckm_panel *basis = self->basis;
-    for (int64_t i = 0; basis->int16s && i < count; i++) {
-        int16_t *int16 = basis->int16s + i * basis->stride;
-        self->kernels->encode(vector_of(basis, i), basis->stride, 1, int16);
+    for (int64_t i = 0; basis->coder && i < count; i++) {
+        float *direction = vector_of(basis, i), length = 1;
+        const void *codes = ckm_center_codes(basis, i);
+        float unit = basis->units[i] = basis->coder->encode(direction, basis->stride, true, &length, ckm_center_codes(basis, i)).unit;
         for (int64_t j = 0; j < basis->d; j++)
-            vector_of(basis, i)[j] = (float)int16[j] / CKM_INT16_LENGTH;
+            direction[j] = unit * (float)(basis->coder->size == 1 ? ((const int8_t *)codes)[j] - CKM_CENTER_ZERO : ((const int16_t *)codes)[j]);
     }
     double largest = 1;
     for (int64_t i = 0; i < count; i++) {
@@ -121,7 +122,7 @@ static void make_contraction(const fitting *self, int64_t count, float *products
     largest *= 1 + (double)count * ((double)basis->d / 4 + 16) * 0x1p-24;
     float shrink = (float)(1 / sqrt(largest)) * CKM_ROUND_DOWN;
     for (int64_t at = 0; at < count * basis->stride; at++) basis->values[at] *= shrink;
-    if (basis->int16s) basis->units[0] = shrink / CKM_INT16_LENGTH;
+    for (int64_t i = 0; basis->coder && i < count; i++) basis->units[i] *= shrink;
 }
 
 void ckm_fit_basis(const ckm_finder *finder, int64_t count, ckm_panel *basis) {

@@ -77,7 +77,7 @@ static void decide(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids,
                                     tile->slacks[lane]);
         limit[lane] = most < CKM_SCORE_CEILING ? most : INFINITY;
         nearest[lane] = ckm_no_nearest();
-        if (finder->panel.int16s) rows->layout->prefetch(rows, tile->rows[lane]);
+        if (finder->kept.codes) rows->layout->prefetch(rows, tile->rows[lane]);
     }
     int64_t n_hits = finder->kernels->not_above(tile, count, doubtful, limit, NULL, NULL);
     int64_t pairs = 0;

@@ -112,9 +112,9 @@ static bool scan_row(ckm_tracker *tracker, int64_t row, int worker) {
     ckm_scratch *scratch = &tracker->scratch[worker];
     ckm_single_row own = ckm_read_single_row(finder, row, &finder->tiles[worker]);
     if (!(own.length < CKM_FAR_ROW)) return false;
-    float slack = ckm_slack(&finder->panel, own.length);
+    float slack = ckm_slack(&finder->panel, &own);
     int32_t label = tracker->labels[row], *ids = scratch->ids;
-    ckm_score_single_row(finder, own, &label, 1, scratch->scores);
+    ckm_score_single_row(finder, &own, &label, 1, scratch->scores);
     tracker->upper[row] = sqrtf(ckm_most_distance(&finder->panel, scratch->scores[0], slack));
     int64_t count = mark_rivals(tracker, row, worker);
     if (count == 1) return true;
@@ -123,7 +123,7 @@ static bool scan_row(ckm_tracker *tracker, int64_t row, int worker) {
     /* The row's own centre goes first, where its score is. */
     for (int64_t i = 1; i < count; i++) ids[i] = ids[i] == label ? ids[0] : ids[i];
     ids[0] = label;
-    ckm_score_single_row(finder, own, ids + 1, count - 1, scratch->scores + 1);
+    ckm_score_single_row(finder, &own, ids + 1, count - 1, scratch->scores + 1);
     return choose(tracker, row, slack, ids, scratch->scores, count);
 }
 

@@ -3,9 +3,6 @@
 
 #include "runtime/random.h"
 
-static const float UNEVEN =
-    9; /* squared lengths of centres that differ by this factor are uneven */
-
 static void open_tile(const ckm_finder *finder, ckm_tile *tile, int64_t at_once) {
     ckm_context *context = finder->context;
     const ckm_rows *rows = &finder->space->rows;
@@ -19,12 +16,13 @@ static void open_tile(const ckm_finder *finder, ckm_tile *tile, int64_t at_once)
     tile->hits = CKM_NEW(context, ckm_hit, at_once + CKM_MAX_LANES);
     if (rows->layout->is_widened)
         tile->widened = CKM_ZEROS(context, double, lanes * rows->d + CKM_FEW_COLUMNS);
-    if (finder->panel.int16s)
-        tile->int16_columns = CKM_NEW(context, int16_t, 2 * columns * lanes);
+    /* Transposing writes whole vectors of words. */
+    int64_t code_bytes = finder->panel.coder ? ckm_round_up(ckm_code_bytes(&finder->panel), 4 * CKM_MAX_LANES) : 0;
+    if (code_bytes) tile->code_columns = CKM_NEW(context, char, 2 * code_bytes * lanes);
     if (context->status) return;
     tile->staging = tile->columns + columns * lanes;
     tile->scores = tile->staging + n_staged;
-    if (finder->panel.int16s) tile->int16_staging = tile->int16_columns + columns * lanes;
+    if (code_bytes) tile->code_staging = (char *)tile->code_columns + code_bytes * lanes;
     if (!n_exact) return;
     tile->exact_columns = tile->point + rows->stride;
     tile->exact = tile->exact_columns + exact_columns * lanes;
@@ -60,17 +58,10 @@ void ckm_finder_open(ckm_context *context, ckm_finder *finder, const ckm_space *
     panel->lengths = CKM_ZEROS(context, float, panel->width);
     if (!ckm_has_filter(rows))
         panel->modes = CKM_NEW(context, uint32_t, options.capacity * rows->d);
-    bool keeps_int16s = ckm_int16_bytes(space) <= options.int16_bytes;
-    bool has_int16s = options.serves_single_rows ? ckm_can_use_int16(space)
-                                                 : ckm_int16s_pay(context, space, options.capacity,
-                                                                  options.int16_bytes > 0);
-    if (has_int16s) {
-        panel->error = ckm_int16_error(rows, true);
-        panel->int16s = CKM_NEW(context, int16_t, options.capacity * panel->stride);
-        panel->units = CKM_NEW(context, float, options.capacity);
-    }
+    if (!context->status) ckm_choose_copies(finder, options);
+    ckm_open_copies(context, panel, options.capacity);
     ckm_finder_adopt(context, finder, space, options.at_once);
-    if (panel->int16s && keeps_int16s) ckm_keep_int16s(finder);
+    if (panel->coder && ckm_copy_bytes(finder) <= options.copy_bytes) ckm_keep_copies(finder);
 }
 
 ckm_finder ckm_finder_beside(const ckm_finder *finder, const double *centers, int64_t capacity) {
@@ -82,9 +73,7 @@ ckm_finder ckm_finder_beside(const ckm_finder *finder, const double *centers, in
     panel->width = ckm_round_up(capacity, CKM_MAX_LANES);
     panel->values = CKM_ZEROS(finder->context, float, panel->width * panel->stride);
     panel->lengths = CKM_ZEROS(finder->context, float, panel->width);
-    if (!panel->int16s) return other;
-    panel->int16s = CKM_NEW(finder->context, int16_t, capacity * panel->stride);
-    panel->units = CKM_NEW(finder->context, float, capacity);
+    ckm_open_copies(finder->context, panel, capacity);
     return other;
 }
 
@@ -94,7 +83,9 @@ ckm_finder ckm_finder_over(const ckm_finder *finder, const ckm_space *space) {
     other.groups = NULL;
     other.projection = NULL;
     other.discounts = NULL;
-    other.row_int16s = other.panel.int16s = NULL;
+    other.trusts_bytes = false;
+    other.kept = (ckm_kept_copies){0};
+    other.panel.coder = NULL;
     other.panel.error = ckm_float_error(space);
     return other;
 }
@@ -108,10 +99,8 @@ static void place(ckm_finder *finder, ckm_range range) {
         return;
     }
     space->rows.layout->place(&space->frame, finder->centers, range, panel);
-    for (int64_t c = range.begin; panel->int16s && c < range.end; c++)
-        panel->units[c] =
-            finder->kernels->encode(panel->values + c * panel->stride, panel->stride,
-                                    4 * panel->lengths[c], panel->int16s + c * panel->stride);
+    for (int64_t c = range.begin; panel->coder && c < range.end; c++)
+        ckm_copy_center(panel, c, panel->values + c * panel->stride, -2, panel->lengths[c]);
 }
 
 static void load_range(ckm_finder *finder, ckm_range range) {
@@ -130,10 +119,9 @@ static void load_range(ckm_finder *finder, ckm_range range) {
 }
 
 void ckm_finder_load_one(ckm_finder *finder, int64_t center) {
-    ckm_panel *panel = &finder->panel;
     ckm_projection_forget(finder);
     load_range(finder, (ckm_range){center, center + 1});
-    if (panel->int16s) panel->longest = CKM_MAX(panel->longest, sqrtf(panel->lengths[center]));
+    ckm_bound_copies(finder, (ckm_range){center, center + 1});
 }
 
 typedef struct {
@@ -154,17 +142,6 @@ static void load_centers(void *job, int64_t task, int worker) {
     }
 }
 
-static void find_longest(ckm_finder *finder) {
-    if (!finder->panel.int16s || finder->context->status) return;
-    float longest = 0, shortest = FLT_MAX;
-    for (int64_t c = 0; c < finder->k; c++) {
-        longest = CKM_MAX(longest, finder->panel.lengths[c]);
-        shortest = CKM_MIN(shortest, finder->panel.lengths[c]);
-    }
-    finder->panel.error = ckm_int16_error(&finder->space->rows, longest > UNEVEN * shortest);
-    finder->panel.longest = sqrtf(longest + CKM_SHORTEST_IN_INT16);
-}
-
 void ckm_finder_load(ckm_finder *finder, int64_t k, const float *shifts) {
     if (finder->context->status) return;
     CKM_ASSERT(k <= finder->panel.width);
@@ -173,7 +150,7 @@ void ckm_finder_load(ckm_finder *finder, int64_t k, const float *shifts) {
     ckm_projection_forget(finder);
     ckm_parallel(finder->context, ckm_divide_up(k, CKM_MAX_LANES),
                  2 * (double)(k * finder->space->rows.d), load_centers, &job);
-    find_longest(finder);
+    ckm_bound_copies(finder, (ckm_range){0, finder->k});
 }
 
 static uint64_t hash_point(const double *point, int64_t d) {
@@ -209,7 +186,7 @@ bool ckm_finder_park_twins(ckm_finder *finder) {
         found = true;
     }
     ckm_release(context, mark);
-    if (found) find_longest(finder);
+    if (found) ckm_bound_copies(finder, (ckm_range){0, finder->k});
     return found;
 }
 

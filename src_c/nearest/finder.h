@@ -3,7 +3,15 @@
 #ifndef CKM_FINDER_H
 #define CKM_FINDER_H
 
-#include "space/errors.h"
+#include "space/copy_errors.h"
+
+/* What a finder will mostly do, which decides the copies that pay. */
+typedef enum {
+    CKM_FOR_SCANS,
+    CKM_WITH_BOUNDS,
+    CKM_TO_STEER,       /* scores from bytes need no second look */
+    CKM_FOR_SINGLE_ROWS /* reading the panel is then the cost, and no rows are known beforehand */
+} ckm_finder_use;
 
 typedef struct {
     int64_t capacity; /* of centres */
@@ -11,11 +19,16 @@ typedef struct {
     /* A tie goes to the centre that sorts first, not to the lower index. Numbering the clusters by
      * their centres afterwards then needs no second look at the rows. */
     bool ties_by_position;
-    double int16_bytes; /* that may go to int16 copies of the rows; 0 for a pass or two */
-    /* Rows will come one by one. Reading the panel is then their cost, and int16 copies halve
-     * it. */
-    bool serves_single_rows;
+    double copy_bytes; /* that may go to integer copies of the rows; 0 for a pass or two */
+    ckm_finder_use use;
 } ckm_finder_options;
+
+/* Every row's integer copy, as a ckm_single_row has it. Int16 copies need no roundings. */
+typedef struct {
+    char *codes;
+    float *lengths;
+    ckm_rounding *roundings;
+} ckm_kept_copies;
 
 typedef struct ckm_groups ckm_groups;
 typedef struct ckm_projection ckm_projection;
@@ -29,22 +42,24 @@ typedef struct {
     bool ties_by_position;
     ckm_panel panel;
     ckm_tile *tiles;            /* one per worker */
-    int16_t *row_int16s;        /* NULL, or every row's int16 copy */
-    float *int16_lengths;       /* and its squared length */
+    ckm_kept_copies kept;       /* all NULL unless they are kept */
+    ckm_copied_centers copied;  /* with copies */
+    ckm_typical_row typical;    /* with byte copies */
     ckm_groups *groups;         /* NULL, or the centres in groups that can be ruled out whole */
     ckm_projection *projection; /* NULL, or the centres in fewer columns */
     /* NULL, or for rankings alone: a factor from 0.5 to 1 on the squared distance to each centre. */
     const float *discounts;
+    /* For rankings alone: scores from bytes decide, wherever they can be trusted. */
+    bool trusts_bytes;
 } ckm_finder;
 
 void ckm_finder_open(ckm_context *context, ckm_finder *finder, const ckm_space *space,
                      const double *centers, ckm_finder_options options);
 
-/* A finder of other centres, which shares the rows, their int16 copies and the tiles. */
+/* A finder of other centres, which shares the rows, their integer copies and the tiles. */
 ckm_finder ckm_finder_beside(const ckm_finder *finder, const double *centers, int64_t capacity);
 
-/* The same finder for other dense rows in its frame, such as its own centres. They have no int16
- * copies. */
+/* The same finder for other dense rows in its frame, such as its own centres. They have no integer copies. */
 ckm_finder ckm_finder_over(const ckm_finder *finder, const ckm_space *space);
 
 /* Makes a copy of a loaded finder serve another call, whose rows are in its frame. The copy gets
@@ -181,18 +196,6 @@ static inline void ckm_tile_own_distances(const ckm_finder *finder, const ckm_ti
     space->rows.layout->own_distances(&space->rows, &space->frame, tile, finder->centers, out);
 }
 
-/* Starts loading what a row's score reads. */
-static inline void ckm_prefetch_scored(const ckm_finder *finder, int64_t row) {
-    const ckm_rows *rows = &finder->space->rows;
-    if (finder->row_int16s) {
-        ckm_prefetch_bytes(finder->row_int16s + row * finder->panel.stride,
-                           2 * finder->panel.stride);
-        CKM_PREFETCH(finder->int16_lengths + row);
-    } else {
-        rows->layout->prefetch(rows, row);
-    }
-}
-
 /* Starts loading the short rows of the tile after the one at listed[at]. */
 void ckm_prefetch_tile(const ckm_finder *finder, int64_t first_row, const int32_t *listed,
                        int64_t at, int64_t count);
@@ -257,57 +260,105 @@ bool ckm_tile_bound(const ckm_finder *finder, ckm_tile *tile);
  * centres are among those. */
 bool ckm_tile_score_nearest(const ckm_finder *finder, ckm_tile *tile, float *limits);
 
-/* ---- Int16 copies (int16.c) ---- */
+/* ---- Integer copies (copies.c) ---- */
 
-bool ckm_can_use_int16(const ckm_space *space);
+/* Sets the panel's coder, if copies suit these rows. That never changes which centre is nearest. */
+void ckm_choose_copies(ckm_finder *finder, ckm_finder_options options);
 
-/* Whether int16 copies suit these rows and k centres. That never changes a label. */
-bool ckm_int16s_pay(ckm_context *context, const ckm_space *space, int64_t k, bool many_passes);
+/* Gives a panel room for copies, if it has a coder. */
+void ckm_open_copies(ckm_context *context, ckm_panel *panel, int64_t capacity);
 
-double ckm_int16_bytes(const ckm_space *space);
-void ckm_keep_int16s(ckm_finder *finder);
+/* Copies a centre of this squared length, whose values are given times 1 or -2. */
+void ckm_copy_center(const ckm_panel *panel, int64_t center, const float *values, float factor, float length);
 
-/* A row's int16 copy and squared length: the kept one, or one made in `int16` by way of
- * `floats`. */
-static inline const int16_t *ckm_int16_of(const ckm_finder *finder, int64_t row, float *floats,
-                                          int16_t *int16, float *length) {
-    const ckm_space *space = finder->space;
-    if (finder->row_int16s) {
-        *length = finder->int16_lengths[row];
-        return finder->row_int16s + row * finder->panel.stride;
-    }
-    *length = space->rows.layout->filter_row(&space->rows, &space->frame, row, floats);
-    finder->kernels->encode(floats, finder->panel.stride, *length, int16);
-    return int16;
+/* Sets the panel's error after these centres have been copied. */
+void ckm_bound_copies(ckm_finder *finder, ckm_range fresh);
+
+/* The bytes that copies of all rows take. */
+double ckm_copy_bytes(const ckm_finder *finder);
+void ckm_keep_copies(ckm_finder *finder);
+
+static inline bool ckm_has_bytes(const ckm_finder *finder) {
+    return finder->panel.coder && finder->panel.coder->size == 1;
+}
+
+/* The entries per row that the work of steering is counted by. */
+static inline double ckm_scored_entries(const ckm_finder *finder) {
+    return ckm_counted_entries(&finder->space->rows) / (ckm_has_bytes(finder) ? 4 : 1);
+}
+
+static inline int64_t ckm_code_bytes(const ckm_panel *panel) { return panel->stride * panel->coder->size; }
+
+static inline char *ckm_center_codes(const ckm_panel *panel, int64_t center) {
+    return (char *)panel->codes + center * ckm_code_bytes(panel);
 }
 
 /* ---- Single rows, which need not be packed ---- */
 
-/* One row in the form that the panel takes. */
-typedef struct {
-    const float *floats;
-    const int16_t *int16;
-    float length;
-} ckm_single_row;
-
-static inline ckm_single_row ckm_read_single_row(const ckm_finder *finder, int64_t row,
-                                                 const ckm_tile *tile) {
+/* The row's kept copy. Without one, it is written to `floats`, and any copy to `codes`. */
+static inline ckm_single_row ckm_read_row_into(const ckm_finder *finder, int64_t row, float *floats, void *codes) {
     const ckm_space *space = finder->space;
-    ckm_single_row own = {.floats = tile->staging};
-    if (finder->panel.int16s)
-        own.int16 = ckm_int16_of(finder, row, tile->staging, tile->int16_staging, &own.length);
-    else
-        own.length =
-            space->rows.layout->filter_row(&space->rows, &space->frame, row, tile->staging);
+    const ckm_panel *panel = &finder->panel;
+    ckm_single_row own = {.floats = floats, .codes = codes};
+    if (finder->kept.codes) {
+        own.codes = finder->kept.codes + row * ckm_code_bytes(panel);
+        own.length = finder->kept.lengths[row];
+        if (finder->kept.roundings) own.rounding = finder->kept.roundings[row];
+        return own;
+    }
+    own.length = space->rows.layout->filter_row(&space->rows, &space->frame, row, floats);
+    if (panel->coder) own.rounding = panel->coder->encode(floats, panel->stride, false, &own.length, codes);
     return own;
 }
 
-static inline void ckm_score_single_row(const ckm_finder *finder, ckm_single_row own,
-                                        const int32_t *ids, int64_t count, float *scores) {
-    if (own.int16)
-        finder->kernels->score_int16_row(&finder->panel, own.int16, own.length, ids, count, scores);
+static inline ckm_single_row ckm_read_single_row(const ckm_finder *finder, int64_t row, const ckm_tile *tile) {
+    return ckm_read_row_into(finder, row, tile->staging, tile->code_staging);
+}
+
+/* The row of one lane of an untransposed tile. */
+static inline ckm_single_row ckm_row_of_lane(const ckm_tile *tile, int lane) {
+    ckm_rounding rounding = {tile->units[lane], tile->errors[lane], tile->excesses[lane], tile->offsets[lane]};
+    return (ckm_single_row){tile->untransposed[lane], tile->untransposed[lane], tile->lengths[lane], rounding};
+}
+
+static inline void ckm_put_in_lane(ckm_tile *tile, int lane, const void *values, float length, ckm_rounding rounding) {
+    tile->untransposed[lane] = values;
+    tile->lengths[lane] = length;
+    tile->units[lane] = rounding.unit;
+    tile->errors[lane] = rounding.error;
+    tile->excesses[lane] = rounding.excess;
+    tile->offsets[lane] = rounding.offset;
+}
+
+static inline void ckm_score_single_row(const ckm_finder *finder, const ckm_single_row *own, const int32_t *ids, int64_t count, float *scores) {
+    if (finder->panel.coder)
+        finder->panel.coder->score_row(&finder->panel, own, ids, count, scores);
     else
-        finder->kernels->score_row(&finder->panel, own.floats, own.length, ids, count, scores);
+        finder->kernels->score_row(&finder->panel, own->floats, own->length, ids, count, scores);
+}
+
+/* Starts loading what a row's score reads. */
+static inline void ckm_prefetch_scored(const ckm_finder *finder, int64_t row) {
+    const ckm_rows *rows = &finder->space->rows;
+    if (!finder->kept.codes) {
+        rows->layout->prefetch(rows, row);
+        return;
+    }
+    int64_t bytes = ckm_code_bytes(&finder->panel);
+    ckm_prefetch_bytes(finder->kept.codes + row * bytes, bytes);
+    CKM_PREFETCH(finder->kept.lengths + row);
+    if (finder->kept.roundings) CKM_PREFETCH(finder->kept.roundings + row);
+}
+
+/* The largest score of a centre that may be as near to a lane's row as one with this score. It grows
+ * with the score, also where that comes to be trusted. */
+static inline float ckm_reach(const ckm_finder *finder, const ckm_tile *tile, int lane, float score) {
+    const ckm_panel *panel = &finder->panel;
+    float slack = tile->slacks[lane], doubted = score;
+    if (finder->trusts_bytes && slack < CKM_FAR_SLACK) doubted = CKM_MIN(score, ckm_least_trusted(tile->units[lane]));
+    float reach = ckm_most_score(panel, ckm_most_distance(panel, doubted, slack), slack);
+    reach = CKM_MAX(reach, score);
+    return reach < CKM_SCORE_CEILING ? reach * CKM_ROUND_UP : FLT_MAX;
 }
 
 /* Labels a few rows one by one (single.c). */

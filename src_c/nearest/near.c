@@ -17,8 +17,9 @@ double ckm_ranking_work(const ckm_finder *finder, int64_t length) {
     enum { IDLE_LANES = 8 }; /* in the last tile of a cluster, on average */
     const ckm_rows *rows = &finder->space->rows;
     double n = (double)rows->n, k = (double)finder->k, entries = ckm_counted_entries(rows);
-    if (length == finder->k) return n * CYCLES_PER_ROW + work_of_scoring(n, entries, length);
-    return n * CYCLES_PER_ROW + work_of_scoring(n + IDLE_LANES * k, entries, length) +
+    double scored = ckm_scored_entries(finder);
+    if (length == finder->k) return n * CYCLES_PER_ROW + work_of_scoring(n, scored, length);
+    return n * CYCLES_PER_ROW + work_of_scoring(n + IDLE_LANES * k, scored, length) +
            work_of_scoring(k, entries, finder->k) + k * (double)length * CYCLES_PER_LISTED;
 }
 
@@ -171,7 +172,7 @@ void ckm_rank_near(ckm_finder *finder, const int32_t *starts, const int32_t *ros
     const ckm_rows *rows = &finder->space->rows;
     int64_t k = finder->k, lanes = finder->kernels->tile_rows;
     if (context->status) return;
-CKM_ASSERT(length == k || (length < k && ckm_scores_by_list(rows)));
+    CKM_ASSERT(length == k || (length < k && ckm_scores_by_list(rows)));
     if (length == k) ckm_projection_update(finder, ranks.count);
     ckm_block *mark = ckm_mark(context);
     ckm_space centers = ckm_space_of_points(finder->space, finder->centers, k, NULL);

@@ -9,9 +9,10 @@
  * So |x|^2 + |c|^2 - 2 (Bx.Bc + r(x) r(c)) is a lower bound on the squared distance, and it is the
  * usual score in p + 1 columns. Only a centre whose bound is under the best score so far is scored
  * in all d. The others keep their bound as their score, which all that reads a score allows for.
+ * With byte copies, x and c stand for those, and the bound is on their score.
  *
  * Rounding. With u = 2^-24, Bx is computed to within e |x|, where e is sqrt(p) (d / 4 + 16) u for
- * floats, and the error of an int16 copy (space/errors.h) otherwise. So Bx.Bc is off by at most (2
+ * floats, the error of an int16 copy (space/copy_errors.h) for those, and 16 u for bytes. So Bx.Bc is off by at most (2
  * e + e^2) |x| |c| and |Bx|^2 by (2 e + e^2) |x|^2. The squared lengths are off by (d / 4 + 8) u of
  * themselves, and the sums over p + 1 columns by (p + 16) u. Int16 copies of p + 1 columns, of
  * which a row's has half the usual length, add 3 f |x| |c|, where f is an int16 copy's error there.
@@ -50,14 +51,12 @@ struct ckm_projection {
     scratch *scratch; /* one per worker */
 };
 
-static void open_panel(const ckm_finder *finder, ckm_panel *panel, int64_t count, int64_t d) {
+static void open_panel(const ckm_finder *finder, ckm_panel *panel, const ckm_coder *coder, int64_t count, int64_t d) {
     ckm_context *context = finder->context;
-    *panel = (ckm_panel){.d = d, .stride = ckm_round_up(d, CKM_FILTER_PADDING)};
+    *panel = (ckm_panel){.d = d, .stride = ckm_round_up(d, CKM_FILTER_PADDING), .coder = coder};
     panel->values = CKM_ZEROS(context, float, count * panel->stride);
     panel->lengths = CKM_ZEROS(context, float, count);
-    if (!finder->panel.int16s) return;
-    panel->int16s = CKM_NEW(context, int16_t, count * panel->stride);
-    panel->units = CKM_NEW(context, float, count);
+    ckm_open_copies(context, panel, count);
 }
 
 static int64_t most_directions(const ckm_rows *rows, int64_t k) {
@@ -75,13 +74,14 @@ void ckm_projection_open(ckm_finder *finder, int64_t capacity) {
     ckm_projection *self = CKM_ZEROS(context, ckm_projection, 1);
     if (!self) return;
     *self = (ckm_projection){.most = most};
-    open_panel(finder, &self->basis, most, rows->d);
-    open_panel(finder, &self->panel, capacity, most + 1);
+    const ckm_coder *coder = finder->panel.coder, *int16s = &ckm_choose_coders()->int16s;
+    open_panel(finder, &self->basis, coder, most, rows->d);
+    open_panel(finder, &self->panel, coder && int16s->size ? int16s : NULL, capacity, most + 1);
     self->scratch = CKM_ZEROS(context, scratch, context->n_threads);
     for (int worker = 0; worker < context->n_threads && !context->status; worker++) {
         scratch *own = &self->scratch[worker];
         own->tile.columns = CKM_NEW(context, float, (most + 1) * lanes);
-        own->tile.int16_columns = CKM_NEW(context, int16_t, (most + 1) * lanes);
+        own->tile.code_columns = CKM_NEW(context, int16_t, (most + 1) * lanes);
         own->candidates = CKM_NEW(context, int32_t, capacity * lanes);
         own->least = CKM_NEW(context, float, capacity / CENTERS_PER_WANTED * lanes);
     }
@@ -89,6 +89,26 @@ void ckm_projection_open(ckm_finder *finder, int64_t capacity) {
 }
 
 /* ---- The centres ---- */
+
+/* The squared length of a centre as the finder scores it. */
+static float scored_length(const ckm_panel *whole, int64_t center) {
+    return whole->coder ? whole->copy_lengths[center] : whole->lengths[center];
+}
+
+/* Puts a centre in a lane as if it were a row. */
+static void put_center(const ckm_finder *finder, ckm_tile *tile, int lane, int64_t center) {
+    const ckm_panel *whole = &finder->panel;
+    const void *values = whole->coder ? (const void *)ckm_center_codes(whole, center) : whole->values + center * whole->stride;
+    ckm_rounding rounding = {0};
+    if (ckm_has_bytes(finder)) {
+        int8_t *restrict codes = (int8_t *)tile->code_staging + lane * whole->stride;
+        int32_t sum = 0;
+        for (int64_t j = 0, count = whole->stride; j < count; j++) sum += codes[j] = (int8_t)(((const int8_t *)values)[j] - CKM_CENTER_ZERO);
+        rounding = (ckm_rounding){.unit = whole->units[center], .offset = -CKM_CENTER_ZERO * sum};
+        values = codes;
+    }
+    ckm_put_in_lane(tile, lane, values, 4 * scored_length(whole, center), rounding);
+}
 
 static void project_centers(void *job, int64_t task, int worker) {
     const ckm_finder *finder = job;
@@ -99,30 +119,25 @@ static void project_centers(void *job, int64_t task, int worker) {
     float *columns = self->scratch[worker].tile.columns;
     int64_t lanes = finder->kernels->tile_rows, first = task * lanes;
     /* The panel has each centre times -2, so the last column must change its sign too. */
-    for (int lane = 0; lane < lanes; lane++) {
-        int64_t c = CKM_MIN(first + lane, finder->k - 1);
-        tile->lengths[lane] = 4 * whole->lengths[c];
-        tile->untransposed[lane] = whole->int16s ? (const void *)(whole->int16s + c * whole->stride)
-                                                 : whole->values + c * whole->stride;
-    }
+    for (int lane = 0; lane < lanes; lane++) put_center(finder, tile, lane, CKM_MIN(first + lane, finder->k - 1));
     finder->kernels->project(&self->basis, self->count, self->error, tile, columns);
     for (int64_t c = first; c < CKM_MIN(first + lanes, finder->k); c++) {
         float *values = panel->values + c * panel->stride;
         for (int64_t j = 0; j <= self->count; j++) values[j] = columns[j * lanes + c - first];
         values[self->count] *= -1;
-        panel->lengths[c] = whole->lengths[c] * (1 - self->error);
-        if (!panel->int16s) continue;
-        float length = 4 * whole->lengths[c] * (1 + 2 * self->error);
-        panel->units[c] = 2 * finder->kernels->encode(values, panel->stride, length,
-                                                      panel->int16s + c * panel->stride);
+        panel->lengths[c] = scored_length(whole, c) * (1 - self->error);
+        if (!panel->coder) continue;
+        ckm_copy_center(panel, c, values, -2, scored_length(whole, c) * (1 + 2 * self->error));
+        panel->units[c] *= 2; /* since the rows' copies have half the usual length */
+        panel->copy_lengths[c] = panel->lengths[c];
     }
 }
 
 static void use_directions(ckm_finder *finder, int64_t count) {
     ckm_projection *self = finder->projection;
     double d = (double)finder->panel.d, p = (double)count, step = 0.5 / CKM_INT16_LENGTH;
-    double e = finder->panel.int16s ? step * sqrt(d) + 0x1p-20 : sqrt(p) * (d / 4 + 16) * 0x1p-24;
-    double f = finder->panel.int16s ? step * sqrt(p + 1) : 0;
+    double e = ckm_has_bytes(finder) ? 0x1p-20 : finder->panel.coder ? step * sqrt(d) + 0x1p-20 : sqrt(p) * (d / 4 + 16) * 0x1p-24;
+    double f = self->panel.coder ? step * sqrt(p + 1) : 0;
     CKM_ASSERT((count + 1) % CKM_FILTER_PADDING == 0 && count <= self->most);
     self->error = (float)(2.1 * e + 3.2 * f + (d + 4 * p + 128) * 0x1p-24 + 0x1p-14);
     self->count = count;
@@ -146,15 +161,16 @@ bool ckm_tile_bound(const ckm_finder *finder, ckm_tile *tile) {
     ckm_tile_pack_untransposed(finder, tile);
     for (int lane = 0; lane < kernels->tile_rows; lane++) {
         if (!(tile->lengths[lane] < CKM_FAR_ROW)) return false;
-        tile->slacks[lane] = ckm_slack(&finder->panel, tile->lengths[lane]);
+        ckm_single_row row = ckm_row_of_lane(tile, lane);
+        tile->slacks[lane] = ckm_slack(&finder->panel, &row);
         projected->lengths[lane] = tile->lengths[lane] * (1 - self->error);
     }
     kernels->project(&self->basis, self->count, self->error, tile, projected->columns);
     projected->scores = tile->scores;
     projected->wants_ranking = true;
-    if (self->panel.int16s) {
+    if (self->panel.coder) {
         kernels->encode_columns(self->panel.d / 2, projected);
-        kernels->score_int16s(&self->panel, NULL, finder->k, projected);
+        self->panel.coder->score(&self->panel, NULL, finder->k, projected);
     } else {
         kernels->score(&self->panel, NULL, finder->k, projected);
     }
@@ -162,23 +178,13 @@ bool ckm_tile_bound(const ckm_finder *finder, ckm_tile *tile) {
     return true;
 }
 
-/* The largest score that one of a lane's wanted centres can have. */
-static float limit_of(const ckm_finder *finder, const ckm_tile *tile, const float *least,
-                      int lane) {
-    float score = least[finder->projection->wanted - 1], slack = tile->slacks[lane];
-    float limit =
-        ckm_most_score(&finder->panel, ckm_most_distance(&finder->panel, score, slack), slack);
-    return limit < CKM_SCORE_CEILING ? limit * CKM_ROUND_UP : FLT_MAX;
-}
-
 /* Replaces a few of one lane's bounds by scores, and returns the lane's new limit. */
 static float score_some(const ckm_finder *finder, ckm_tile *tile, scratch *own, int lane,
                         const int32_t *ids, int64_t count) {
     int64_t wanted = finder->projection->wanted;
     float scores[CANDIDATES_AT_ONCE], *least = own->least + lane * wanted;
-    ckm_single_row row = {.floats = tile->untransposed[lane], .length = tile->lengths[lane]};
-    if (finder->panel.int16s) row.int16 = tile->untransposed[lane];
-    ckm_score_single_row(finder, row, ids, count, scores);
+    ckm_single_row row = ckm_row_of_lane(tile, lane);
+    ckm_score_single_row(finder, &row, ids, count, scores);
     for (int64_t i = 0; i < count; i++) {
         if (finder->discounts) scores[i] *= finder->discounts[ids[i]];
         tile->scores[ids[i] * finder->kernels->tile_rows + lane] = scores[i];
@@ -188,7 +194,7 @@ static float score_some(const ckm_finder *finder, ckm_tile *tile, scratch *own, 
         least[at] = scores[i];
     }
     own->n_scored += (double)count;
-    return limit_of(finder, tile, least, lane);
+    return ckm_reach(finder, tile, lane, CKM_MAX(least[wanted - 1], 0));
 }
 
 /* Each lane's first guesses are the lowest bounds in `wanted` classes of centres. A centre's class
@@ -248,6 +254,9 @@ bool ckm_tile_score_nearest(const ckm_finder *finder, ckm_tile *tile, float *lim
 
 /* ---- Choosing the number of directions ---- */
 
+/* A full scan in bytes is this much quicker beside the projection's own work. */
+static double speed_of_scan(const ckm_finder *finder) { return ckm_has_bytes(finder) ? ckm_choose_coders()->byte_speed : 1; }
+
 /* The share of a full scan that evenly spaced rows take with the present directions. */
 static double probe(const ckm_finder *finder) {
     const ckm_projection *self = finder->projection;
@@ -264,7 +273,8 @@ static double probe(const ckm_finder *finder) {
         if (tile->count && ckm_tile_score_nearest(finder, tile, limits)) n_probes += tile->count;
     }
     if (!n_probes || !self->is_fresh) return INFINITY;
-    return 1.2 * p / k + (p + 12) / d + CANDIDATE_COST * self->scratch->n_scored / n_probes / k;
+    double in_full = 1.2 * p + CANDIDATE_COST * self->scratch->n_scored / n_probes;
+    return speed_of_scan(finder) * (in_full / k + (p + 12) / d);
 }
 
 /* Tries ever fewer of the directions, for as long as that is quicker. */
@@ -276,7 +286,7 @@ static void fit(ckm_finder *finder) {
     self->fitted_k = finder->k;
     self->count = 0;
     self->cost = INFINITY;
-    if (spread > FLAT_SHARE * (double)rows->d || CENTERS_PER_WANTED * self->wanted > finder->k)
+    if (spread * speed_of_scan(finder) > FLAT_SHARE * (double)rows->d || CENTERS_PER_WANTED * self->wanted > finder->k)
         return;
     most = CKM_MIN(most, ckm_round_up((int64_t)(3 * spread) + 40, 16) - 1);
     ckm_fit_basis(finder, most, &self->basis);

@@ -3,7 +3,7 @@
  * that matters is the one at the end of the list. */
 #include "nearest/ranking.h"
 
-enum { SHORT_SORT = 48 };
+enum { SHORT_SORT = 48, MOST_KEYS = 24 };
 
 typedef struct {
     /* A score, an exact distance or an extended one; the same kind for a whole run. */
@@ -50,13 +50,6 @@ static void sort_plain(candidate *list, int64_t count) {
     }
 }
 
-/* The largest score of a centre that may be as near as one with this score. */
-static inline float reach_of(const ckm_finder *finder, double score, float slack) {
-    const ckm_panel *panel = &finder->panel;
-    float reach = ckm_most_score(panel, ckm_most_distance(panel, (float)score, slack), slack);
-    return reach < CKM_SCORE_CEILING ? CKM_MAX(reach, (float)score) * CKM_ROUND_UP : FLT_MAX;
-}
-
 static double discount_of(const ckm_finder *finder, int32_t center) {
     return finder->discounts ? finder->discounts[center] : 1;
 }
@@ -95,7 +88,7 @@ static void order_nearest(const ckm_finder *finder, ckm_tile *tile, int lane, ca
     for (int64_t first = 0, end; first < count; first = end) {
         for (end = first + 1; end < length; end++) {
             double last = list[CKM_MIN(end, count) - 1].distance.fraction;
-            if (list[end].distance.fraction > reach_of(finder, last, tile->slacks[lane])) break;
+            if (list[end].distance.fraction > ckm_reach(finder, tile, lane, (float)last)) break;
         }
         bool is_exact = sort_exactly(finder, tile, lane, list + first, end - first);
         for (int64_t i = first; i < CKM_MIN(end, count); i++)
@@ -135,13 +128,41 @@ static double select_score(candidate *list, int64_t length, int64_t place) {
     }
 }
 
+static bool is_trusted(const ckm_finder *finder, const ckm_tile *tile, int lane, float score) {
+    return finder->trusts_bytes && tile->slacks[lane] < CKM_FAR_SLACK && score < CKM_SCORE_CEILING && score >= ckm_least_trusted(tile->units[lane]);
+}
+
+/* Moves the highest of some keys to their end, and returns its score. */
+static float set_aside_highest(uint64_t *keys, int64_t count) {
+    uint64_t highest = keys[0];
+    for (int64_t i = 1; i < count; i++) {
+        uint64_t next = keys[i];
+        keys[i - 1] = CKM_MIN(next, highest);
+        highest = CKM_MAX(next, highest);
+    }
+    keys[count - 1] = highest;
+    return ckm_float_of_bits((uint32_t)(highest >> 32));
+}
+
+/* The usual case of pick_nearest: few candidates are spare, and the scores tell which. A key has a
+ * score's bits above its centre. Returns whether this is that case. */
+static bool pick_quickly(const ckm_finder *finder, const ckm_tile *tile, int lane, uint64_t *keys, int64_t length, int64_t count) {
+    float next = INFINITY;
+    for (; length > count; length--) next = set_aside_highest(keys, length);
+    float last = set_aside_highest(keys, count);
+    return is_trusted(finder, tile, lane, last) || next > ckm_reach(finder, tile, lane, last);
+}
+
 /* Brings the nearest `count` candidates to the front, in any order. */
 static void pick_nearest(const ckm_finder *finder, ckm_tile *tile, int lane, candidate *list,
                          int64_t length, int64_t count) {
-    float slack = tile->slacks[lane];
-    double last = select_score(list, length, count - 1), reach = reach_of(finder, last, slack);
+    double last = select_score(list, length, count - 1), reach = ckm_reach(finder, tile, lane, (float)last);
     length = gather_below(list, length, just_above(reach));
     if (length == count) return;
+    if (is_trusted(finder, tile, lane, (float)last)) {
+        sort_plain(list, length);
+        return;
+    }
     /* A reach grows with the score, so it is no further above any lower score than above this. */
     int64_t sure = gather_below(list, length, last - 2 * (reach - last));
     sort_exactly(finder, tile, lane, list + sure, length - sure);
@@ -155,7 +176,7 @@ static void score_all(const ckm_finder *finder, ckm_tile *tile, const int32_t *i
     if (finder->discounts) finder->kernels->scale_scores(tile, ids, n_ids, finder->discounts);
     finder->kernels->find_bars(tile, n_ids, wanted, limits);
     for (int lane = 0; lane < finder->kernels->tile_rows; lane++)
-        limits[lane] = reach_of(finder, limits[lane], tile->slacks[lane]);
+        limits[lane] = ckm_reach(finder, tile, lane, CKM_MAX(limits[lane], 0));
 }
 
 void ckm_rank_tile(const ckm_finder *finder, const ckm_ranking_room *room, int worker,
@@ -186,10 +207,17 @@ void ckm_rank_tile(const ckm_finder *finder, const ckm_ranking_room *room, int w
             }
             continue;
         }
+        uint64_t keys[MOST_KEYS];
+        bool are_few = length <= MOST_KEYS && !ranks.distances;
         for (int64_t i = 0; i < length; i++) {
-            int32_t at = passed[i * lanes + lane];
+            int32_t at = passed[i * lanes + lane], center = ids ? ids[at] : at;
             float score = CKM_MAX(tile->scores[at * lanes + lane], 0);
-            list[i] = (candidate){{score, 0}, ids ? ids[at] : at};
+            list[i] = (candidate){{score, 0}, center};
+            if (are_few) keys[i] = (uint64_t)ckm_bits_of_float(score) << 32 | (uint32_t)center;
+        }
+        if (are_few && pick_quickly(finder, tile, lane, keys, length, ranks.count)) {
+            for (int64_t i = 0; i < ranks.count; i++) ranks.centers[first + i] = (int32_t)(keys[i] & INT32_MAX);
+            continue;
         }
         if (ranks.distances)
             order_nearest(finder, tile, lane, list, length, ranks.count, ranks.distances + first);

@@ -9,9 +9,9 @@ static int64_t list_closest(const ckm_finder *finder, int64_t row, float *scores
     for (int32_t c = 0; c < k; c++) ids[c] = c;
     ckm_single_row own = ckm_read_single_row(finder, row, finder->tiles);
     if (!(own.length < CKM_FAR_ROW)) return k;
-    ckm_score_single_row(finder, own, ids, k, scores);
+    ckm_score_single_row(finder, &own, ids, k, scores);
 
-    float least = scores[0], slack = ckm_slack(panel, own.length);
+    float least = scores[0], slack = ckm_slack(panel, &own);
     for (int64_t c = 1; c < k; c++) least = CKM_MIN(least, scores[c]);
     float limit = ckm_most_score(panel, ckm_most_distance(panel, least, slack), slack);
     if (!(limit < CKM_SCORE_CEILING)) return k;

@@ -7,7 +7,7 @@ static const float COARSE = 1.0f / 16;
 
 enum { CACHED_BYTES = 1 << 20 }; /* fewer stay in the second-level cache */
 
-/* When rows are best left untransposed. Measured on AVX2, with floats and with int16 copies. */
+/* When rows are best left untransposed. Measured on AVX2, with floats and with int16 copies. Bytes are too quickly transposed. */
 enum { MOST_FOR_UNTRANSPOSED = 24, UNTRANSPOSED_FROM_D = 72, UNTRANSPOSED_D_PER_CENTER = 10 };
 
 bool ckm_tile_fill(const ckm_finder *finder, ckm_tile *tile, int64_t *row, int64_t end,
@@ -40,26 +40,15 @@ static void repeat_first_row(const ckm_finder *finder, ckm_tile *tile) {
 
 /* Points tile->untransposed at each row in the form that the panel takes. */
 static void pack_untransposed(const ckm_finder *finder, ckm_tile *tile) {
-    const ckm_space *space = finder->space;
-    int64_t stride = finder->panel.stride;
-    for (int lane = 0; lane < tile->count; lane++) {
-        int64_t row = tile->rows[lane];
-        if (!finder->row_int16s && lane + 1 < tile->count)
-            ckm_prefetch_scored(finder, tile->rows[lane + 1]);
-        if (finder->panel.int16s) {
-            tile->untransposed[lane] =
-                ckm_int16_of(finder, row, tile->staging, tile->int16_staging + lane * stride,
-                             &tile->lengths[lane]);
-            continue;
-        }
-        float *floats = tile->columns + lane * stride;
-        tile->lengths[lane] =
-            space->rows.layout->filter_row(&space->rows, &space->frame, row, floats);
-        tile->untransposed[lane] = floats;
-    }
-    for (int lane = tile->count; lane < finder->kernels->tile_rows; lane++) {
-        tile->untransposed[lane] = tile->untransposed[0];
-        tile->lengths[lane] = tile->lengths[0];
+    const ckm_panel *panel = &finder->panel;
+    ckm_single_row own = {0};
+    for (int lane = 0; lane < finder->kernels->tile_rows; lane++) {
+        if (!finder->kept.codes && lane + 1 < tile->count) ckm_prefetch_scored(finder, tile->rows[lane + 1]);
+        if (lane < tile->count && panel->coder)
+            own = ckm_read_row_into(finder, tile->rows[lane], tile->staging, tile->code_staging + lane * ckm_code_bytes(panel));
+        else if (lane < tile->count)
+            own = ckm_read_row_into(finder, tile->rows[lane], tile->columns + lane * panel->stride, NULL);
+        ckm_put_in_lane(tile, lane, panel->coder ? own.codes : (const void *)own.floats, own.length, own.rounding);
     }
 }
 
@@ -68,12 +57,12 @@ void ckm_tile_pack(const ckm_finder *finder, ckm_tile *tile) {
     repeat_first_row(finder, tile);
     tile->is_untransposed = false;
     if (!ckm_has_filter(&space->rows)) return;
-    if (!finder->panel.int16s) {
+    if (!finder->panel.coder) {
         space->rows.layout->pack(&space->rows, &space->frame, tile);
         return;
     }
     pack_untransposed(finder, tile);
-    finder->kernels->pack_int16s(finder->panel.stride, tile);
+    finder->panel.coder->pack(ckm_code_bytes(&finder->panel), tile);
 }
 
 void ckm_tile_pack_untransposed(const ckm_finder *finder, ckm_tile *tile) {
@@ -86,7 +75,7 @@ void ckm_tile_pack_for(const ckm_finder *finder, ckm_tile *tile, int64_t count) 
     const ckm_rows *rows = &finder->space->rows;
     bool are_few = count <= MOST_FOR_UNTRANSPOSED &&
                    rows->d >= UNTRANSPOSED_FROM_D + UNTRANSPOSED_D_PER_CENTER * count;
-    if (are_few && ckm_scores_by_list(rows) && !finder->panel.by_differences)
+    if (are_few && ckm_scores_by_list(rows) && !finder->panel.by_differences && !ckm_has_bytes(finder))
         ckm_tile_pack_untransposed(finder, tile);
     else
         ckm_tile_pack(finder, tile);
@@ -110,10 +99,10 @@ void ckm_tile_score(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids
     tile->is_measured = false;
     if (!ckm_has_filter(&space->rows))
         score_exactly(finder, tile, count);
+    else if (finder->panel.coder)
+        finder->panel.coder->score(&finder->panel, ids, count, tile);
     else if (tile->is_untransposed)
         finder->kernels->score_untransposed(&finder->panel, ids, count, tile);
-    else if (finder->panel.int16s)
-        finder->kernels->score_int16s(&finder->panel, ids, count, tile);
     else
         space->rows.layout->score(&space->rows, &space->frame, &finder->panel, ids, count, tile);
 }
@@ -185,15 +174,14 @@ int64_t ckm_tile_within(const ckm_finder *finder, ckm_tile *tile, const int32_t 
 void ckm_prefetch_tile(const ckm_finder *finder, int64_t first_row, const int32_t *listed,
                        int64_t at, int64_t count) {
     const ckm_rows *rows = &finder->space->rows;
-    int64_t lanes = finder->kernels->tile_rows, int16_bytes = 2 * finder->panel.stride;
-    ckm_footprint scored = finder->row_int16s ? (ckm_footprint){(const char *)finder->row_int16s,
-                                                                int16_bytes, int16_bytes}
-                                              : ckm_rows_footprint(rows);
+    int64_t lanes = finder->kernels->tile_rows, bytes = finder->kept.codes ? ckm_code_bytes(&finder->panel) : 0;
+    ckm_footprint scored = bytes ? (ckm_footprint){finder->kept.codes, bytes, bytes} : ckm_rows_footprint(rows);
     if (scored.bytes < 32 || scored.bytes > CKM_SHORT_ROW_BYTES) return;
     if (rows->n * scored.step <= CACHED_BYTES) return;
     for (int64_t i = at + lanes; i < CKM_MIN(at + 2 * lanes, count); i++) {
         int64_t row = first_row + listed[i];
         ckm_prefetch_bytes(scored.start + row * scored.step, scored.bytes);
-        if (finder->row_int16s) CKM_PREFETCH(finder->int16_lengths + row);
+        if (finder->kept.codes) CKM_PREFETCH(finder->kept.lengths + row);
+        if (finder->kept.roundings) CKM_PREFETCH(finder->kept.roundings + row);
     }
 }

@@ -14,7 +14,7 @@ static const double GROUPING_FROM_WORK = 20;
 static const double SEPARATIONS_MUST_SKIP = 0.25;
 enum { SEPARATIONS_IDLE_UPDATES = 12, SEPARATION_ENTRIES_PER_ROW = 8 };
 
-/* Bounds and int16 copies may take as many bytes as the rows do. Of wide rows, which fill memory,
+/* Bounds and integer copies may take as many bytes as the rows do. Of wide rows, which fill memory,
  * they may take only a share. */
 static const double LEAST_BUDGET = 64e6, WIDE_SHARE = 0.125, LEAST_WIDE_BUDGET = 192e6;
 
@@ -60,7 +60,7 @@ void ckm_tracker_open(ckm_context *context, ckm_tracker *tracker, const ckm_spac
                     (ckm_finder_options){.capacity = options.capacity,
                                          .at_once = options.capacity,
                                          .ties_by_position = options.ties_by_position,
-                                         .int16_bytes = copy_bytes});
+                                         .copy_bytes = copy_bytes, .use = options.steers ? CKM_TO_STEER : options.keep_bounds ? CKM_WITH_BOUNDS : CKM_FOR_SCANS});
     if (!ckm_has_filter(rows)) {
         tracker->distances = CKM_NEW(context, double, rows->n);
         return;
@@ -77,7 +77,7 @@ void ckm_tracker_open(ckm_context *context, ckm_tracker *tracker, const ckm_spac
             ckm_boxes_open(&tracker->finder, options.capacity, copy_bytes + 8 * (double)rows->n);
     if (tracker->boxes) return;
 
-    if (tracker->finder.row_int16s) budget -= ckm_int16_bytes(space);
+    if (tracker->finder.kept.codes) budget -= ckm_copy_bytes(&tracker->finder);
     tracker->upper = CKM_NEW(context, float, rows->n);
     tracker->lower = CKM_NEW(context, float, rows->n);
     tracker->scratch = CKM_ZEROS(context, ckm_scratch, context->n_threads);

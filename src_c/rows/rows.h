@@ -204,7 +204,9 @@ static inline double ckm_counted_entries(const ckm_rows *rows) {
 
 static inline double ckm_pass_work(const ckm_rows *rows, int64_t k) {
     if (!ckm_has_filter(rows)) return rows->layout->unfiltered->pass_work(rows, k);
-    return ckm_work(rows->n, ckm_counted_entries(rows), k);
+    /* Where rows are sparse, reading the dense centres may take longer than reading them. */
+    double entries = ckm_counted_entries(rows);
+    return ckm_work(rows->n, entries, k) + (double)k * ((double)rows->d - entries);
 }
 
 #endif

@@ -62,6 +62,14 @@ static inline int ckm_lowest_bit(uint32_t bits) { return __builtin_ctz(bits); }
 #define CKM_ARM 1
 #endif
 
+/* Older compilers do not know these extensions, and build without them. */
+#if defined(CKM_X86) && (__GNUC__ >= 11 || __clang_major__ >= 14 || _MSC_VER >= 1930)
+#define CKM_AVX_VNNI 1
+#endif
+#if defined(CKM_ARM) && (defined(__ARM_FEATURE_DOTPROD) || __GNUC__ >= 9 || __clang_major__ >= 16 || _MSC_VER >= 1930)
+#define CKM_ARM_DOT 1
+#endif
+
 /* The C tests define CKM_ASSERTIONS. Other builds check the condition's syntax and do not
  * run it. */
 #ifdef CKM_ASSERTIONS

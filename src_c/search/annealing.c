@@ -7,24 +7,39 @@
 #include "search/moves.h"
 #include "search/strategies.h"
 
+static const double FREE_CYCLES = 1e7;
+
 /* A row borders on more clusters in more columns. */
 static int64_t shortlist_width(const ckm_rows *rows) {
     int64_t width = (int64_t)ckm_tuned("annealing.width", 2) + (ilogb((double)rows->d) + 1) / 2;
     return CKM_MIN(width, CKM_LONGEST_SHORTLIST);
 }
 
+/* In few columns the rows' costs vary more, so a sample needs more of them. */
+static double least_rows(const ckm_rows *rows) {
+    return ckm_tuned("annealing.least_rows", 10000) * (1 + 8 / (double)rows->d);
+}
+
+static double expected_work(const ckm_rows *rows, int64_t k) {
+    double per_row = ckm_tuned("annealing.cycles_per_row", 5500) + 25 * ckm_counted_entries(rows);
+    return FREE_CYCLES + per_row * ckm_rows_in_search(rows, k, least_rows(rows));
+}
+
 static ckm_tuning tune(const ckm_rows *rows, int64_t k) {
     ckm_tuning tuning = ckm_tuning_with_filters(rows, k);
     tuning.extra_centers = 0;
-    tuning.converges = tuning.keeps_bounds = tuning.copies_rows = false;
-    tuning.least_rows = ckm_tuned("annealing.least_rows", 10000);
+    tuning.converges = tuning.keeps_bounds = false;
+    tuning.trusts_scores = true;
+    tuning.least_rows = least_rows(rows);
     tuning.sample_from = tuning.full_effort_up_to = 2;
-    tuning.middle_effort = tuning.top_effort = 1;
+    tuning.top_effort = 0;
+    tuning.top_cycles = INFINITY;
     tuning.last_steps = 0;
-    tuning.passes = ckm_tuned("annealing.passes", 2);
+    /* Where breathing is nearly as quick, more exchanges keep the sum level with its own. */
+    double share = expected_work(rows, k) / ckm_breathing.expected_work(rows, k);
+    tuning.passes = ckm_tuned("annealing.passes", 1) + ckm_tuned("annealing.more_passes", 6) * CKM_MIN(share, 1);
     tuning.share_of_first = 0;
-    double searched = CKM_MIN((double)rows->n, tuning.rows_per_center * (double)k);
-    tuning.free_cycles = 1e7 + ckm_tuned("annealing.cycles_per_row", 1000) * searched;
+    tuning.free_cycles = FREE_CYCLES;
     tuning.worth_another = ckm_tuned("annealing.worth_another", 0.007);
     tuning.depth = 1 + (int64_t)(ckm_tuned("annealing.depth", 0.15) * (double)k);
     tuning.shrink = 0.25;
@@ -34,11 +49,6 @@ static ckm_tuning tune(const ckm_rows *rows, int64_t k) {
     tuning.children = 1;
     tuning.child_effort = 0.5;
     return tuning;
-}
-
-static double expected_work(const ckm_rows *rows, int64_t k) {
-    double per_row = ckm_tuned("annealing.visits", 40) * ckm_visit_work(rows, shortlist_width(rows));
-    return per_row * (double)rows->n + 4 * ckm_pass_work(rows, k);
 }
 
 static bool suits(const ckm_loss *loss, const ckm_rows *rows) {
@@ -70,11 +80,15 @@ static void anneal(ckm_state *state, const ckm_search *search, ckm_schedule sche
         ckm_settle_by_descent(state, search, work_limit);
 }
 
-static double resting_heat(void) { return ckm_tuned("annealing.resting_heat", 3); }
+static double resting_heat(void) { return ckm_tuned("annealing.resting_heat", 4.5); }
+
+static int64_t count_sweeps(const ckm_search *search, double usual) {
+    return (int64_t)ceil(usual * sqrt(CKM_MAX(search->care, 0.01)));
+}
 
 /* The rows stay warm, for the next exchange. */
 static void settle(ckm_state *state, const ckm_search *search, double work_limit) {
-    ckm_schedule schedule = {(int64_t)ckm_tuned("annealing.sweeps", 3),
+    ckm_schedule schedule = {count_sweeps(search, ckm_tuned("annealing.sweeps", 3)),
                              ckm_tuned("annealing.first_heat", 7), resting_heat()};
     anneal(state, search, schedule, work_limit);
 }
@@ -89,9 +103,20 @@ static void exchange(ckm_state *state, const ckm_search *search, ckm_attempt att
     settle(state, search, attempt.work_limit);
 }
 
-static void cool(ckm_state *state, const ckm_search *search, double passes) {
-    ckm_schedule schedule = {(int64_t)ckm_tuned("annealing.cooling_sweeps", 4), resting_heat(), 0};
-    anneal(state, search, schedule, state->work + passes * ckm_state_pass(state));
+static void cool(ckm_state *state, const ckm_search *search, double work_limit) {
+    ckm_schedule schedule = {count_sweeps(search, ckm_tuned("annealing.cooling_sweeps", 6)), resting_heat(), 0};
+    anneal(state, search, schedule, work_limit);
+}
+
+static void polish(ckm_state *state, const ckm_search *search, double passes) {
+    cool(state, search, state->work + passes * ckm_state_pass(state));
+}
+
+/* A state that keeps no labels of its own has so many rows that the last step must do. */
+static void refine(ckm_state *state, const ckm_search *search, double work_limit) {
+    if (state->labels == state->counted) return;
+    open_annealing(state, search);
+    cool(state, search, work_limit);
 }
 
 const ckm_strategy ckm_annealing = {
@@ -102,5 +127,6 @@ const ckm_strategy ckm_annealing = {
     .start = grow,
     .settle = settle,
     .swap = exchange,
-    .polish = cool,
+    .refine = refine,
+    .polish = polish,
 };

@@ -3,14 +3,18 @@
 #include "search/moves.h"
 #include "search/strategies.h"
 
+double ckm_rows_per_center(void) { return ckm_tuned("rows_per_center", 256); }
+
+static double least_rows(void) { return ckm_tuned("breathing.least_rows", 32768); }
+
 /* The sum of squares, whose passes the filters and bounds make cheap. */
 ckm_tuning ckm_tuning_with_filters(const ckm_rows *rows, int64_t k) {
     return (ckm_tuning){
         .rough_centers = 32,
         .rough_rows = 8192,
         .rough_steps = 5,
-        .rows_per_center = ckm_tuned("rows_per_center", 256),
-        .least_rows = ckm_tuned("breathing.least_rows", 32768),
+        .rows_per_center = ckm_rows_per_center(),
+        .least_rows = least_rows(),
         .least_effort = 0.01,
         .sample_from = 4,
         .full_effort_up_to = 4,
@@ -25,7 +29,6 @@ ckm_tuning ckm_tuning_with_filters(const ckm_rows *rows, int64_t k) {
         .extra_centers = CKM_MIN(k / 2 + 1, 4 + k / 5),
         .keeps_ties = !ckm_has_filter(rows),
         .keeps_bounds = true,
-        .copies_rows = true,
         .merges_duplicates = ckm_tuned("merging", 1),
         .misled_ratio = INFINITY,
         .passes = ckm_tuned("breathing.passes", 36),
@@ -98,7 +101,10 @@ static bool suits(const ckm_loss *loss, const ckm_rows *rows) {
 }
 
 static double expected_work(const ckm_rows *rows, int64_t k) {
-    return ckm_tuned("breathing.all_passes", 65) * ckm_pass_work(rows, k);
+    double share = ckm_rows_in_search(rows, k, least_rows()) / (double)rows->n;
+    /* In the fewest columns, boxes spare a part of each pass. */
+    if (rows->d <= CKM_BOX_COLUMNS) share *= (double)rows->d / (CKM_BOX_COLUMNS + 1);
+    return ckm_tuned("breathing.all_passes", 65) * share * ckm_pass_work(rows, k);
 }
 
 static void open_breathing(ckm_state *state, const ckm_search *search) {
@@ -136,6 +142,12 @@ static void breathe(ckm_state *state, const ckm_search *search, ckm_attempt atte
         state->loss->move_rows(state, PASSES_WHEN_SMALL, INFINITY);
 }
 
+void ckm_refine_by_descent(ckm_state *state, const ckm_search *search, double work_limit) {
+    const ckm_tuning *tuning = search->tuning;
+    double slow = tuning->level_slow * search->tol / CKM_MAX(search->effort, tuning->least_effort);
+    ckm_relax(state, search, ckm_relaxation(INT32_MAX, slow, work_limit));
+}
+
 void ckm_polish_by_descent(ckm_state *state, const ckm_search *search, double passes) {
     double budget = search->tuning->descent_share * passes * ckm_state_pass(state);
     if (search->tuning->descent_share > 0)
@@ -161,5 +173,6 @@ const ckm_strategy ckm_breathing = {
     .start = ckm_start_plainly,
     .settle = ckm_settle_by_descent,
     .swap = breathe,
+    .refine = ckm_refine_by_descent,
     .polish = polish,
 };

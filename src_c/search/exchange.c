@@ -73,7 +73,7 @@ static void bisect_hosts(cutting *self) {
     double n_rows = 0;
     for (int64_t i = 0; i < self->n_hosts; i++)
         n_rows += self->cuts[self->hosts[i].index].end - self->cuts[self->hosts[i].index].begin;
-    double work = n_rows * (CYCLES_PER_ROW + PASSES * ckm_counted_entries(state->rows)) +
+    double work = n_rows * (CYCLES_PER_ROW + PASSES * ckm_scored_entries(&state->tracker.finder)) +
                   CYCLES_PER_COORDINATE * (double)(self->n_hosts * state->rows->d);
     self->n_tasks = ckm_task_count(state->context, self->n_hosts, work);
     ckm_parallel(state->context, self->n_tasks, work, bisect_some, self);

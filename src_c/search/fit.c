@@ -12,7 +12,7 @@
 #include "state/refill.h"
 
 enum { USUAL_BATCHES = 100 };
-enum { BRIEF_ITERATIONS = 3 }; /* too few to repay keeping the rows' int16 copies */
+enum { BRIEF_ITERATIONS = 3 }; /* too few to repay keeping the rows' integer copies */
 
 typedef struct {
     const ckm_options *options;
@@ -77,7 +77,8 @@ static ckm_search search_with(const fitting *self, const ckm_strategy *strategy,
     return (ckm_search){.strategy = strategy,
                         .tuning = tuning,
                         .effort = options->effort,
-                        .tol = options->tol,
+                        .care = CKM_MIN(options->effort, 1),
+.tol = options->tol,
                         .max_iter = options->max_iter};
 }
 
@@ -183,9 +184,8 @@ static void open_state(ckm_context *context, fitting *self, const ckm_space *spa
     ckm_tracker_options tracking = {
         .capacity = swaps ? ckm_search_capacity(&self->tuning, self->k) : self->k,
         .keep_bounds = !is_batched && !is_far && (self->tuning.keeps_bounds || options->tol == 0),
-        .copies_rows = ckm_has_limits(options)
-                           ? !is_brief
-                           : revisits_rows && !is_brief && self->tuning.copies_rows,
+        .steers = swaps && self->tuning.trusts_scores && !ckm_has_limits(options),
+.copies_rows = !is_brief && (revisits_rows || ckm_has_limits(options)),
         .ties_by_position = !keeps_order && !options->n_fixed,
         .max_bytes = options->max_bound_bytes,
     };

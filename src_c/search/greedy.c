@@ -244,7 +244,7 @@ int64_t ckm_choose_greedily(ckm_context *context, const ckm_space *space, double
     ckm_finder_open(context, &self.finder, space, self.points,
                     (ckm_finder_options){.capacity = self.room,
                                          .at_once = self.room,
-                                         .int16_bytes = ckm_rows_bytes(rows)});
+                                         .copy_bytes = ckm_rows_bytes(rows)});
     if (!stage.cells) ckm_finder_open_shortcuts(&self.finder, self.room, false);
     if (context->status) return chosen;
     for (int64_t row = 0; row < rows->n; row++)

@@ -129,8 +129,7 @@ static void refine_level(climbing *self, ckm_state *level) {
     double most_cycles = is_top && !was_repaired ? tuning->top_cycles : tuning->most_cycles;
     if (2 * pass > most_cycles * search.effort) return;
     double budget = search.effort * CKM_MIN(tuning->level_passes * pass, most_cycles);
-    double slow = tuning->level_slow * search.tol / CKM_MAX(search.effort, tuning->least_effort);
-    ckm_descend(level, ckm_relaxation(search.max_iter, slow, level->work + budget), NULL);
+    search.strategy->refine(level, &search, level->work + budget);
 }
 
 /* Hands a finished level's centres, prices and estimates to the one above. */

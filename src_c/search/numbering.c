@@ -75,7 +75,7 @@ void ckm_number_like(ckm_state *state, const double *start, int32_t *origins) {
     ckm_finder finder;
     ckm_finder_open(context, &finder, state->space, start, (ckm_finder_options){.capacity = k, .at_once = k});
     ckm_finder_load(&finder, k, NULL);
-    ckm_finder_pass(&finder, earlier, NULL, NULL);
+    ckm_finder_label(&finder, earlier, NULL);
     int64_t n_pairs = list_overlaps(state, earlier, pairs);
     if (context->status) return;
     ckm_sort_ranked(pairs, n_pairs);

@@ -21,7 +21,7 @@ void ckm_open_beside(ckm_context *context, ckm_state *other, const ckm_state *st
                      const ckm_space *space, int64_t k, const ckm_tuning *tuning) {
     ckm_tracker_options options = {.capacity = ckm_search_capacity(tuning, k),
                                    .keep_bounds = tuning->keeps_bounds,
-                                   .copies_rows = tuning->copies_rows};
+                                   .steers = tuning->trusts_scores, .copies_rows = true};
     int32_t *labels = CKM_NEW(context, int32_t, space->rows.n);
     ckm_state_open(context, other, space, state->loss, labels, options, false);
     ckm_fix_centers(other, state->centers, state->n_fixed);

@@ -135,5 +135,6 @@ const ckm_strategy ckm_relocating = {
     .start = ckm_start_plainly,
     .settle = ckm_settle_by_descent,
     .swap = relocate,
+    .refine = ckm_refine_by_descent,
     .polish = ckm_polish_by_descent,
 };

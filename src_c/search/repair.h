@@ -8,7 +8,8 @@
 
 #include "state/state.h"
 
-/* Takes an assigned state, and leaves it assigned at no higher cost. Returns whether it changed. */
+/* Takes an assigned state, and leaves it assigned at no higher cost. Returns whether it changed.
+ * Past the work limit it mends only gross faults, and the fewer the lower the effort. */
 bool ckm_repair(ckm_state *state, double work_limit, double effort, ckm_random *random);
 
 /* Whether the clusters of an assigned state cost so much more than a sample estimated that the

@@ -11,7 +11,8 @@ typedef struct ckm_strategy ckm_strategy;
 typedef struct {
     const ckm_strategy *strategy;
     const ckm_tuning *tuning;
-    double effort, tol;
+    double effort, tol; /* a level or a child gets only a share of the caller's effort */
+    double care;        /* the caller's effort, up to 1 */
     int64_t max_iter;
     bool is_draft;   /* the centres will be refined further, so they need not converge */
     bool is_trusted; /* they come from solutions that were repaired, and need no repair */
@@ -43,6 +44,8 @@ struct ckm_strategy {
     /* Moves centres of the best clustering across the data, and lets them settle. */
     void (*swap)(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
                  ckm_random *random);
+    /* Fits centres from a sample to the rows of a state that is not open. */
+    void (*refine)(ckm_state *state, const ckm_search *search, double work_limit);
     /* Gains what small steps can, after swaps that had a budget of so many passes. */
     void (*polish)(ckm_state *state, const ckm_search *search, double passes);
 };

@@ -97,7 +97,7 @@ ckm_stop ckm_swap(ckm_state *state, ckm_search search, ckm_random *random, ckm_o
     self.best = ckm_snapshot_open(state, state->k, true);
     if (context->status) return CKM_STOP_MAX_ITER;
 
-    double start = state->work, pass = ckm_state_pass(state);
+    double start = state->work;
     double tolerance = search.is_draft ? 0 : ckm_tolerance(state, search.tol);
     ckm_stop stop = CKM_STOP_EFFORT;
     if (search.is_draft)
@@ -107,6 +107,7 @@ ckm_stop ckm_swap(ckm_state *state, ckm_search search, ckm_random *random, ckm_o
     ckm_fill_empty(state);
     consider(&self, ckm_state_inertia(state));
 
+    double pass = ckm_state_pass(state);
     double free_passes = tuning->free_cycles / (pass + CYCLES_PER_PASS);
     double first_passes = (state->work - start) / pass;
     double passes = tuning->passes + tuning->share_of_first * first_passes + free_passes;
@@ -114,7 +115,7 @@ ckm_stop ckm_swap(ckm_state *state, ckm_search search, ckm_random *random, ckm_o
     double swaps_from = state->work;
     double least_work = swaps_from + PATIENT_SHARE * free_passes * pass;
     double work_limit = swaps_from + passes * pass;
-    if (!search.is_trusted && may_take(&self, 2) && ckm_repair(state, work_limit, search.effort, random)) {
+    if (!search.is_trusted && may_take(&self, 2) && ckm_repair(state, work_limit, search.care, random)) {
         search.strategy->settle(state, &search, INFINITY);
         consider(&self, ckm_state_inertia(state));
         return_to_best(&self);

@@ -127,8 +127,8 @@ static bool bound_moves(ckm_edges *edges, int32_t cluster, int32_t row) {
         return false;
     ckm_single_row own = ckm_read_single_row(finder, row, finder->tiles);
     if (!(own.length < CKM_FAR_ROW)) return false;
-    ckm_score_single_row(finder, own, edges->everyone, sizer->k, edges->scores);
-    float slack = ckm_slack(&finder->panel, own.length);
+    ckm_score_single_row(finder, &own, edges->everyone, sizer->k, edges->scores);
+    float slack = ckm_slack(&finder->panel, &own);
     double unit = from_filter(sizer, 1), weight = ckm_weight(&finder->space->rows, row);
     for (int32_t other = 0; other < sizer->k; other++) {
         double distance = ckm_least_distance(&finder->panel, edges->scores[other], slack) * unit;

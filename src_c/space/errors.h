@@ -25,21 +25,6 @@ static inline ckm_score_error ckm_difference_error(const ckm_rows *rows) {
                              .per_length = 0x1p-31f};
 }
 
-/* The product comes from int16 copies, and integers add up exactly. Of the rounding above that
- * leaves the inputs', and that of |x|^2, which is added up in eight lanes or more.
- *
- * Rounding moves an int16 copy by at most delta = sqrt(d) / (2 x CKM_INT16_LENGTH) of its length,
- * and so s by at most 4 delta (1 + delta) |x| |c| more. |x| |c| is at most |x| times the longest
- * centre. If the centres are `uneven` in length, the other bound is of use too: 3 |x|^2 + D / 8. */
-static inline ckm_score_error ckm_int16_error(const ckm_rows *rows, bool uneven) {
-    float rounding = (float)(rows->d / 7 + 96) * 0x1p-24f;
-    float per_product = (float)(4.1 * (0.5 * sqrt((double)rows->d) / CKM_INT16_LENGTH));
-    return (ckm_score_error){.relative = rounding + (uneven ? per_product / 8 : 0),
-                             .per_length = rounding,
-                             .per_product = per_product,
-                             .most_product = uneven ? 3 : FLT_MAX};
-}
-
 static inline ckm_score_error ckm_float_error(const ckm_space *space) {
     const ckm_rows *rows = &space->rows;
     return space->frame.by_differences ? ckm_difference_error(rows) : ckm_product_error(rows);

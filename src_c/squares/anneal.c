@@ -41,6 +41,7 @@ typedef struct {
     /* Of the present batch. A task writes its wishes from its first position in the batch on. */
     int64_t batch, most_in_batch, n_tasks;
     int32_t *wishers, *targets;
+    bool *are_by_copy;
     int64_t *n_wishes, *n_visits; /* per task */
     double visited_share;
     ckm_move *moves;
@@ -69,7 +70,7 @@ static double price(const annealing *self, int32_t cluster, double change, doubl
 }
 
 static int32_t choose_target(const annealing *self, int64_t place, int32_t own, int worker,
-                             float *margin) {
+                             float *margin, bool *is_by_copy) {
     int32_t row = self->lists.rows[place], ids[CKM_LONGEST_SHORTLIST + 1] = {own}, target = own;
     float distances[CKM_LONGEST_SHORTLIST + 1];
     double weight = ckm_weight(self->state->rows, row), own_weight = self->means.weights[own];
@@ -79,7 +80,7 @@ static int32_t choose_target(const annealing *self, int64_t place, int32_t own, 
         ids[count] = self->lists.centers[place * self->lists.width + i];
         count += ids[count] != own && self->means.weights[ids[count]] > 0;
     }
-    ckm_means_measure(&self->means, row, ids, count, worker, distances);
+    *is_by_copy = ckm_means_measure(&self->means, row, ids, count, worker, distances);
     double share = self->least_share + weight / (own_weight + DAMPING_ROWS * weight);
     double staying = price(self, own, -weight, distances[0]) * (1 + self->heat * share);
     double least = INFINITY;
@@ -100,7 +101,7 @@ static void choose_targets(void *job, int64_t task, int worker) {
     float *margins = self->margins + self->batch * self->most_in_batch;
     const int32_t *clusters = self->clusters + self->batch * self->most_in_batch;
     int32_t *positions = self->wishers + part.begin, *targets = self->targets + part.begin;
-    int64_t n_visits = 0, n_wishes = 0, ahead = 1 + 128 / (int64_t)(16 + rows->entries);
+    int64_t n_visits = 0, n_wishes = 0, ahead = 2 + 128 / (int64_t)(16 + rows->entries);
     for (int64_t at = part.begin; at < part.end; at++) {
         margins[at] -= self->unrest[clusters[at]];
         positions[n_visits] = (int32_t)at;
@@ -109,11 +110,11 @@ static void choose_targets(void *job, int64_t task, int worker) {
     for (int64_t i = 0; i < n_visits; i++) {
         if (i + ahead < n_visits) {
             int64_t next = place_of(self, positions[i + ahead]);
-            rows->layout->prefetch(rows, self->lists.rows[next]);
+            ckm_means_prefetch(&self->means, self->lists.rows[next]);
             CKM_PREFETCH(self->lists.centers + next * self->lists.width);
         }
         int32_t at = positions[i];
-        targets[n_wishes] = choose_target(self, place_of(self, at), clusters[at], worker, margins + at);
+        targets[n_wishes] = choose_target(self, place_of(self, at), clusters[at], worker, margins + at, self->are_by_copy + part.begin + n_wishes);
         positions[n_wishes] = at;
         n_wishes += targets[n_wishes] != clusters[at];
     }
@@ -137,7 +138,7 @@ static int64_t grant_wishes(annealing *self) {
             self->weights[to] += weight;
             self->members[from]--;
             self->members[to]++;
-            self->moves[count++] = (ckm_move){.row = row, .from = from, .to = to};
+            self->moves[count++] = (ckm_move){.row = row, .from = from, .to = to, .is_by_copy = self->are_by_copy[i]};
             state->labels[row] = clusters[at] = to;
         }
     }
@@ -149,7 +150,7 @@ static int64_t run_batch(annealing *self) {
     ckm_state *state = self->state;
     int64_t size = size_of_batch(self), n_visits = 0;
     if (!size) return 0;
-    double per_visit = ckm_visit_work(state->rows, self->lists.width);
+    double per_visit = ckm_visit_work(ckm_scored_entries(&state->tracker.finder), self->lists.width);
     double work = (double)size * (CKM_RESTING_WORK + self->visited_share * per_visit);
     self->n_tasks = ckm_task_count(state->context, size, work);
     ckm_parallel(state->context, self->n_tasks, work, choose_targets, self);
@@ -192,6 +193,7 @@ static void open_annealing(annealing *self, ckm_state *state, ckm_shortlists lis
     self->moves = CKM_NEW(context, ckm_move, most);
     self->wishers = CKM_NEW(context, int32_t, most);
     self->targets = CKM_NEW(context, int32_t, most);
+    self->are_by_copy = CKM_NEW(context, bool, most);
     self->n_wishes = CKM_NEW(context, int64_t, most);
     self->n_visits = CKM_NEW(context, int64_t, most);
     ckm_means_open(&self->means, state);

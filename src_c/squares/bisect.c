@@ -3,16 +3,78 @@
 #include "runtime/tuned.h"
 #include "squares/squares.h"
 
-enum { ROWS_AT_ONCE = 64 };
+enum { ROWS_AT_ONCE = 64, ROWS_AHEAD = 4 };
 
 typedef struct {
     const ckm_state *state;
     ckm_bisection *cut;
     double *first, *second, *mean, *anchor, *record;
+    bool is_in_bytes; /* the rows' byte copies stand in for them */
 } bisecting;
+
+/* ---- On byte copies ---- */
+
+static const ckm_finder *finder_of(const bisecting *self) { return &self->state->tracker.finder; }
+static ckm_tile *tile_of(const bisecting *self) { return &finder_of(self)->tiles[self->cut->worker]; }
+
+static ckm_single_row copy_at(const bisecting *self, int64_t at) {
+    return ckm_read_single_row(finder_of(self), self->cut->rows[at], tile_of(self));
+}
+
+static double average_bytes(const bisecting *self, double *mean) {
+    const ckm_frame *frame = &self->state->space->frame;
+    const ckm_bisection *cut = self->cut;
+    float *sums = tile_of(self)->columns;
+    double whole = 0;
+    memset(sums, 0, (size_t)frame->filter_stride * sizeof *sums);
+    for (int64_t at = 0; at < cut->count; at++) {
+        if (at + ROWS_AHEAD < cut->count && cut->sides[at + ROWS_AHEAD]) ckm_prefetch_scored(finder_of(self), cut->rows[at + ROWS_AHEAD]);
+        if (!cut->sides[at]) continue;
+        ckm_single_row own = copy_at(self, at);
+        double weight = ckm_weight(self->state->rows, cut->rows[at]);
+        finder_of(self)->panel.coder->blend(sums, 1, own.codes, (float)weight * own.rounding.unit, frame->filter_stride);
+        whole += own.length < CKM_FAR_ROW ? weight : NAN;
+    }
+    for (int64_t j = 0; j < frame->d; j++) mean[j] = frame->origin[j] + sums[j] / (whole * frame->filter_scale[j]);
+    return whole;
+}
+
+static int64_t take_sides_in_bytes(const bisecting *self) {
+    const ckm_space *space = self->state->space;
+    const ckm_bisection *cut = self->cut;
+    const int32_t ids[2] = {0, 1};
+    float *values = tile_of(self)->columns, units[2], lengths[2], errors[2], scores[2];
+    ckm_panel pair = finder_of(self)->panel;
+    pair.codes = tile_of(self)->code_columns;
+    pair.units = units;
+    pair.copy_lengths = lengths;
+    pair.copy_errors = errors;
+    for (int half = 0; half < 2; half++) {
+        const double *point = half ? self->second : self->first;
+        for (int64_t j = 0; j < pair.d; j++) values[j] = (float)((point[j] - space->frame.origin[j]) * space->frame.filter_scale[j]);
+        ckm_copy_center(&pair, half, values, 1, (float)space->rows.kernels->sum_squares(values, true, pair.d));
+    }
+    int64_t count = 0;
+    for (int64_t at = 0; at < cut->count; at++) {
+        ckm_single_row own = copy_at(self, at);
+        pair.coder->score_row(&pair, &own, ids, 2, scores);
+        count += cut->sides[at] = scores[0] < scores[1];
+    }
+    return count;
+}
+
+/* Whether copies can tell the first point, which is a row, from the mean. */
+static bool can_trust_bytes(const bisecting *self) {
+    const ckm_space *space = self->state->space;
+    double distance = ckm_point_distance(space, self->first, self->mean), unit = space->frame.filter_unit;
+    return distance <= DBL_MAX && distance * unit * unit >= ckm_least_trusted(copy_at(self, self->cut->facing).rounding.unit);
+}
+
+/* ---- On any rows ---- */
 
 /* Returns the weight of the rows whose side is 1, and writes their mean. */
 static double average(bisecting *self, double *mean) {
+    if (self->is_in_bytes) return average_bytes(self, mean);
     const ckm_space *space = self->state->space;
     const ckm_rows *rows = &space->rows;
     const ckm_bisection *cut = self->cut;
@@ -35,10 +97,11 @@ static double average(bisecting *self, double *mean) {
 
 /* Gives the side 1 to the rows that are nearer to the first point, and returns how many they are. */
 static int64_t take_sides(const bisecting *self) {
+    if (self->is_in_bytes) return take_sides_in_bytes(self);
     const ckm_space *space = self->state->space;
     const ckm_rows *rows = &space->rows;
     const ckm_bisection *cut = self->cut;
-    ckm_tile *tile = &self->state->tracker.finder.tiles[cut->worker];
+    ckm_tile *tile = tile_of(self);
     double to_first[CKM_MAX_TILE_ROWS], to_second[CKM_MAX_TILE_ROWS];
     int64_t count = 0;
     rows->layout->annotate(&space->frame, self->first);
@@ -95,7 +158,12 @@ double ckm_bisect(const ckm_state *state, ckm_bisection *cut) {
     ckm_copy(self.anchor, self.first, stride);
     rows->layout->make_anchor(rows, -1, self.anchor);
     memset(cut->sides, 1, (size_t)cut->count);
+    self.is_in_bytes = ckm_has_bytes(finder_of(&self));
     double whole = average(&self, self.mean), ratio = 1;
+    if (self.is_in_bytes && !can_trust_bytes(&self)) {
+        self.is_in_bytes = false;
+        whole = average(&self, self.mean);
+    }
     place_second(&self, ratio);
     for (double steps = ckm_tuned("bisection.steps", 2); steps > 0; steps--) {
         cut->first_count = take_sides(&self);

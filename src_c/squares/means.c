@@ -17,33 +17,57 @@ static const float *filtered(const ckm_means *self, int64_t row, int worker) {
     return floats;
 }
 
-static void measure_length(const ckm_means *self, int32_t cluster) {
+static ckm_single_row copied(const ckm_means *self, int64_t row, int worker) {
+    const ckm_finder *finder = &self->state->tracker.finder;
+    return ckm_read_single_row(finder, row, &finder->tiles[worker]);
+}
+
+/* Brings a mean's copy and its length up to date. */
+static void refresh(const ckm_means *self, int32_t cluster) {
     const ckm_rows *rows = self->state->rows;
     float length;
+    self->has_moved[cluster] = 0;
+    if (self->panel.coder) {
+        rows->kernels->measure_means(self->zeros, self->values, self->stride, &cluster, 1, &length);
+        ckm_copy_center(&self->panel, cluster, values_of(self, cluster), 1, length);
+    }
     if (rows->metric == CKM_METRIC_EUCLIDEAN) return;
     rows->kernels->measure_means(self->origin, self->values, self->stride, &cluster, 1, &length);
     self->lengths[cluster] = length;
 }
 
+/* Returns whether all the scores can be trusted. */
+static bool measure_in_bytes(const ckm_means *self, int64_t row, const int32_t *ids, int64_t count, int worker, float *distances) {
+    ckm_single_row own = copied(self, row, worker);
+    bool are_trusted = own.length < CKM_FAR_ROW;
+    self->panel.coder->score_row(&self->panel, &own, ids, count, distances);
+    for (int64_t i = 0; i < count; i++) are_trusted &= distances[i] >= ckm_least_trusted(own.rounding.unit);
+    return are_trusted;
+}
+
+/* Moves a mean by this share of the way to a row, or to its copy if that was trusted. */
+static void pull(const ckm_means *self, const ckm_move *move, int32_t cluster, double share, int worker) {
+    float *mean = values_of(self, cluster);
+    self->has_moved[cluster] = 1;
+    if (!move->is_by_copy) {
+        self->state->rows->kernels->pull_mean(mean, filtered(self, move->row, worker), self->stride, (float)share);
+        return;
+    }
+    ckm_single_row own = copied(self, move->row, worker);
+    self->panel.coder->blend(mean, (float)(1 - share), own.codes, (float)share * own.rounding.unit, self->stride);
+}
+
 /* A task follows the moves for its own share of the clusters. */
 static void follow_dense(void *job, int64_t task, int worker) {
     const ckm_means *self = job;
-    const ckm_rows *rows = self->state->rows;
     ckm_range own = ckm_piece(self->state->k, self->n_tasks, task);
     for (const ckm_move *move = self->moves; move < self->moves + self->n_moves; move++) {
-        bool loses = move->from >= own.begin && move->from < own.end;
-        bool gains = move->to >= own.begin && move->to < own.end;
-        if (!loses && !gains) continue;
-        const float *row = filtered(self, move->row, worker);
-        double weight = ckm_weight(rows, move->row);
-        if (loses)
-            rows->kernels->pull_mean(values_of(self, move->from), row, self->stride,
-                                     (float)(-weight / move->left));
-        if (gains)
-            rows->kernels->pull_mean(values_of(self, move->to), row, self->stride,
-                                     (float)(weight / move->joined));
+        double weight = ckm_weight(self->state->rows, move->row);
+        if (move->from >= own.begin && move->from < own.end) pull(self, move, move->from, -weight / move->left, worker);
+        if (move->to >= own.begin && move->to < own.end) pull(self, move, move->to, weight / move->joined, worker);
     }
-    for (int64_t c = own.begin; c < own.end; c++) measure_length(self, (int32_t)c);
+    for (int64_t c = own.begin; c < own.end; c++)
+        if (self->has_moved[c]) refresh(self, (int32_t)c);
 }
 
 /* ---- Sparse rows, whose filter has its origin at zero ---- */
@@ -108,7 +132,7 @@ static void copy_means(void *job, int64_t task, int worker) {
         }
         self->lengths[c] = state->rows->kernels->sum_squares(mean, false, frame->d);
         if (!are_dense(self)) continue;
-        measure_length(self, (int32_t)c);
+        refresh(self, (int32_t)c);
         memcpy(self->before + c * self->stride, values, (size_t)self->stride * sizeof *values);
     }
 }
@@ -127,19 +151,34 @@ void ckm_means_open(ckm_means *self, ckm_state *state) {
     self->lengths = CKM_ZEROS(context, double, state->k);
     self->drifts = CKM_NEW(context, float, state->k);
     self->origin = CKM_ZEROS(context, float, self->stride);
+    self->zeros = CKM_ZEROS(context, float, self->stride);
+    self->has_moved = CKM_ZEROS(context, uint8_t, state->k);
+    self->panel = (ckm_panel){.d = frame->d, .stride = self->stride};
+    if (ckm_has_bytes(&state->tracker.finder)) self->panel.coder = state->tracker.finder.panel.coder;
+    ckm_open_copies(context, &self->panel, state->k);
     for (int64_t j = 0; j < frame->d && !context->status; j++)
         self->origin[j] = (float)(-frame->origin[j] * frame->filter_scale[j]);
     self->n_tasks = ckm_task_count(context, state->k, work);
     ckm_parallel(context, self->n_tasks, work, copy_means, self);
 }
 
-void ckm_means_measure(const ckm_means *self, int64_t row, const int32_t *ids, int64_t count,
+bool ckm_means_measure(const ckm_means *self, int64_t row, const int32_t *ids, int64_t count,
                        int worker, float *distances) {
+    if (self->panel.coder && measure_in_bytes(self, row, ids, count, worker, distances)) return true;
     if (are_dense(self))
         self->state->rows->kernels->measure_means(filtered(self, row, worker), self->values,
                                                   self->stride, ids, count, distances);
     else
         measure_sparse(self, row, ids, count, distances);
+    return false;
+}
+
+void ckm_means_prefetch(const ckm_means *self, int64_t row) {
+    const ckm_rows *rows = self->state->rows;
+    if (self->panel.coder)
+        ckm_prefetch_scored(&self->state->tracker.finder, row);
+    else
+        rows->layout->prefetch(rows, row);
 }
 
 void ckm_means_move(ckm_means *self, ckm_move *moves, int64_t count) {
@@ -185,7 +224,7 @@ static void push_some(void *job, int64_t task, int worker) {
         }
         self->drifts[c] = (float)sqrt(state->rows->kernels->sum_squares(step, true, self->stride));
         self->weights_before[c] = self->weights[c];
-        measure_length(self, c);
+        refresh(self, c);
     }
 }
 

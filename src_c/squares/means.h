@@ -9,6 +9,7 @@
 typedef struct {
     int64_t row;
     int32_t from, to;
+    bool is_by_copy; /* what ckm_means_measure returned */
     double left, joined; /* set by ckm_means_move: the two clusters' weights afterwards */
 } ckm_move;
 
@@ -18,8 +19,11 @@ typedef struct {
     float *values;   /* dense rows: each mean. Sparse rows: each weighted sum */
     double *weights; /* per cluster, as ckm_mass counts them */
     double *lengths; /* squared, of each mean, from the caller's origin; dense rows need a sphere */
-    float *origin;   /* the caller's, in filter space */
+    float *origin, *zeros; /* in filter space: the caller's origin, and the filter's */
     float *drifts;   /* how far each mean came between the last two pushes, or infinity */
+
+    ckm_panel panel; /* has a coder, and a copy of each mean, if the rows have byte copies */
+    uint8_t *has_moved; /* per cluster, since its copy and its length were made */
 
     /* Dense rows, as of the last push: each true mean, what was added to it, and its weight. */
     float *before, *pushes;
@@ -32,9 +36,12 @@ typedef struct {
 void ckm_means_open(ckm_means *means, ckm_state *state);
 
 /* The squared distances from a row to the means `ids`. They are NaN or infinite if floats cannot
- * hold the row or a mean. */
-void ckm_means_measure(const ckm_means *means, int64_t row, const int32_t *ids, int64_t count,
+ * hold the row or a mean. Returns whether they are from the row's byte copy. */
+bool ckm_means_measure(const ckm_means *means, int64_t row, const int32_t *ids, int64_t count,
                        int worker, float *distances);
+
+/* Starts loading what that reads of a row. */
+void ckm_means_prefetch(const ckm_means *means, int64_t row);
 
 /* Makes the moves in their order. None may leave a cluster without weight. */
 void ckm_means_move(ckm_means *means, ckm_move *moves, int64_t count);

@@ -93,8 +93,7 @@ static inline double ckm_state_pass(const ckm_state *state) {
 
 /* The cycles of a row that annealing lets rest, and of one that it measures against a shortlist. */
 enum { CKM_RESTING_WORK = 3 };
-static inline double ckm_visit_work(const ckm_rows *rows, int64_t width) {
-    double entries = ckm_counted_entries(rows);
+static inline double ckm_visit_work(double entries, int64_t width) {
     return 40 + 0.6 * entries + (double)width * (12 + entries / 5);
 }
 

@@ -8,7 +8,7 @@ from oracles import ROOT, run_python
 
 from ckmeans import _ckmeans
 
-NAMES = ["portable", "avx2", "avx512", "neon"]
+NAMES = ["portable", "avx2", "avx2-vnni", "avx512", "avx512-vnni", "neon", "neon-dot"]
 
 
 @functools.cache

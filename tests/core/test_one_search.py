@@ -99,8 +99,8 @@ def test_tables_take_restarts_a_cap_and_a_callback(loss):
     assert sorted(steps[-1].centers.tolist()) == sorted(fit.centers.tolist())
     assert_array_equal(fit.centers, fit_with(loss, X, 9, seed=0).centers)
     assert fit_with(loss, X, 9, seed=0, callback=lambda step: True).stop_reason == "callback"
-    with pytest.warns(ckmeans.ClusteringWarning, match="max_iter=1"):
-        assert fit_with(loss, X, init=X[:9], k=9, max_iter=1).n_iter == 1
+    one_step = fit_with(loss, X, init=X[:9], k=9, max_iter=1)
+    assert (one_step.n_iter, one_step.stop_reason) == (1, "max_iter")
 
 
 @pytest.mark.slow

@@ -1,0 +1,68 @@
+/* Makes integer copies of vectors in filter space. space/copy_errors.h bounds what they lose. */
+
+#ifdef HAS_INT16S
+/* What one step of an int16 copy stands for. */
+CKM_INLINE vf int16_units(vf lengths) {
+    return vf_mul(vf_sqrt(vf_max(lengths, vf_set(CKM_SHORTEST_COPIED))), vf_set(1.0f / CKM_INT16_LENGTH));
+}
+
+CKM_INLINE float int16_unit(float length) {
+    return sqrtf(CKM_MAX(length, CKM_SHORTEST_COPIED)) * (1.0f / CKM_INT16_LENGTH);
+}
+
+static ckm_rounding encode_int16s(const float *values, int64_t count, bool is_center, float *length, void *codes) {
+    float unit = int16_unit(*length);
+    vf scale = vf_set(1 / unit);
+    (void)is_center;
+    for (int64_t j = 0; j < count; j += 16) store_int16((int16_t *)codes + j, values + j, scale);
+    return (ckm_rounding){.unit = unit};
+}
+#endif
+
+CKM_INLINE float largest_size(const float *values, int64_t count) {
+    vf high = vf_set(0), low = high;
+    float lanes[LANES];
+    for (int64_t j = 0; j < count; j += LANES) {
+        high = vf_max(high, vf_load(values + j));
+        low = vf_min(low, vf_load(values + j));
+    }
+    vf_store(lanes, vf_max(high, vf_sub(vf_set(0), low)));
+    CKM_FOR_UNROLLED (int width = LANES / 2; width > 0; width /= 2)
+        CKM_FOR_UNROLLED (int i = 0; i < width; i++) lanes[i] = CKM_MAX(lanes[i], lanes[i + width]);
+    return lanes[0];
+}
+
+/* The codes, the unit, the offset and the length have the same bits on every instruction set, since
+ * their sums are of integers. */
+static ckm_rounding encode_bytes(const float *values, int64_t count, bool is_center, float *length, void *codes) {
+    if (!(*length < (is_center ? 4 * CKM_FAR_CENTER : CKM_FAR_ROW))) {
+        memset(codes, is_center ? CKM_CENTER_ZERO : 0, (size_t)count);
+        return (ckm_rounding){0};
+    }
+    float largest = largest_size(values, count);
+    float unit = CKM_MAX(largest, sqrtf(CKM_SHORTEST_COPIED)) / (is_center ? CKM_CENTER_STEPS : CKM_ROW_STEPS);
+    vf scale = vf_set(1 / unit), lost = vf_set(0);
+    vi sums = vi_set(0), squares = sums, zero = vi_set(is_center ? CKM_CENTER_ZERO : 0);
+    for (int64_t j = 0; j < count; j += LANES) {
+        vf scaled = vf_mul(vf_load(values + j), scale);
+        vi steps = vi_round(scaled);
+        vf rounded = vi_to_floats(steps), rest = vf_sub(scaled, rounded);
+        lost = vf_fma(rest, rest, lost);
+        sums = vi_add(sums, steps);
+        squares = vi_add(squares, vi_round(vf_mul(rounded, rounded)));
+        vi_store_bytes((int8_t *)codes + j, vi_add(steps, zero));
+    }
+    float whole = *length;
+    *length = (float)vi_sum(squares) * unit * unit;
+    return (ckm_rounding){.unit = unit,
+                          .error = sqrtf(vf_sum(lost)) * unit * (1 + 0x1p-10f) + 0x1p-21f * sqrtf(whole),
+                          .excess = fabsf(*length - whole),
+                          .offset = -CKM_CENTER_ZERO * vi_sum(sums)};
+}
+
+static void blend_bytes(float *values, float keep, const void *codes, float factor, int64_t count) {
+    for (int64_t j = 0; j < count; j += LANES) {
+        vf added = vf_mul(vi_to_floats(vi_load_bytes((const int8_t *)codes + j)), vf_set(factor));
+        vf_store(values + j, vf_add(vf_mul(vf_load(values + j), vf_set(keep)), added));
+    }
+}

@@ -1,0 +1,94 @@
+"""Each strategy alone, and the shapes at which the search once had steps."""
+
+import contextlib
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from oracles import assert_same_fit, blobs
+from uneven import far, lloyd_median
+
+import ckmeans
+from ckmeans import _ckmeans
+
+
+@contextlib.contextmanager
+def without(mechanism):
+    assert _ckmeans.retune(mechanism.encode(), 0) == 0
+    try:
+        yield
+    finally:
+        _ckmeans.clear_tuning()
+
+
+def overlapping(n, d):
+    random = np.random.default_rng(0)
+    centers = random.normal(size=(n // 20, d)) / np.arange(1, d + 1) ** 0.3
+    return (centers[random.integers(n // 20, size=n)] + random.normal(size=(n, d)) / 3).astype("f4")
+
+
+@pytest.mark.parametrize(("n", "d", "k"), [(8000, 2, 400), (8000, 8, 130), (4000, 48, 30)])
+def test_the_strategies_agree_near_where_they_meet(n, d, k):
+    X, sums = overlapping(n, d), []
+    for other in ("annealing", "breathing"):
+        with without(other):
+            sums.append(np.mean([ckmeans.kmeans(X, k, seed=seed).inertia for seed in range(3)]))
+    assert sums[0] != sums[1]
+    assert_allclose(*sums, rtol=0.01)
+
+
+@pytest.mark.parametrize(("n", "d", "k"), [(5000, 96, 255), (5000, 32, 2047)])
+def test_one_more_cluster_makes_no_step_in_the_sum(n, d, k):
+    X = overlapping(n, d)
+    assert_allclose(*(ckmeans.kmeans(X, one, seed=0).inertia for one in (k, k + 1)), rtol=0.005)
+
+
+@pytest.mark.parametrize("n", [1500, 1600])
+def test_short_sparse_rows_get_single_moves(n):
+    X = pytest.importorskip("scipy.sparse").random_array((n, 1000), density=0.006, rng=0).tocsr()
+    assert ckmeans.kmeans(X, 200, seed=0).inertia < 0.95 * lloyd_median(X, 200, seeds=1)
+
+
+def test_at_a_low_effort_the_seed_does_not_decide_how_long_it_goes_on():
+    fits = [ckmeans.kmeans(overlapping(8000, 96), 300, effort=0.1, seed=seed) for seed in range(4)]
+    assert len({fit.n_iter for fit in fits}) == 1
+
+
+def test_kmeans_plus_plus_is_not_a_random_start():
+    X = blobs(4000, 96, 256)
+    starts = [
+        ckmeans.kmeans(X, 256, init=init, seed=0, history=True).history.withinss[0].sum()
+        for init in ("k-means++", "random")
+    ]
+    assert starts[0] < 0.5 * starts[1]
+
+
+def dirty(kind):
+    X = overlapping(3000, 70)
+    if kind == "outlying_column":
+        X[:, 5] *= 30
+    elif kind == "no_data":
+        X[::97, 3] = -9999
+    elif kind == "near_ties":
+        X[1500:] = X[:1500] * np.float32(1 + 1e-6)
+    elif kind == "saturating":
+        X = np.sign(X)
+    elif kind == "far_groups":
+        X = far(3000, 70, 10, 30, 1000).astype("f4")
+    elif kind in ("int8", "uint8"):
+        X = np.clip(X * 40 + 128 * (kind == "uint8"), np.iinfo(kind).min, np.iinfo(kind).max).astype(kind)
+    return X
+
+
+@pytest.mark.parametrize(
+    "kind", ["plain", "outlying_column", "no_data", "near_ties", "saturating", "far_groups", "int8", "uint8"]
+)
+def test_bytes_change_no_label_and_hardly_the_sum(kind):
+    X = dirty(kind)
+    fit = ckmeans.kmeans(X, 300, seed=0)
+    assert_same_fit(fit, ckmeans.kmeans(X, 300, seed=0, n_threads=1))
+    nearest = ckmeans.assign(X, fit, n_nearest=3)
+    with without("bytes"):
+        assert_array_equal(fit.labels, fit.predict(X))
+        assert_array_equal(nearest, ckmeans.assign(X, fit, n_nearest=3))
+        assert fit.inertia <= 1.01 * ckmeans.kmeans(X, 300, seed=0).inertia
