@@ -47,6 +47,15 @@ def fit_and_label(name: Any, X: np.ndarray, k: int, seed: int = 0) -> np.ndarray
         model = kind(X.shape[1], k, niter=5, final_assignment="exact")
         model.train(rows)
         return model.centroids
+    if name == "Lance":
+        import pyarrow
+        from lance.util import KMeans
+
+        vectors = pyarrow.FixedSizeListArray.from_arrays(rows.ravel(), X.shape[1])
+        model = KMeans(k)
+        model.fit(vectors)
+        model.predict(vectors)
+        return model.centroids.to_numpy_ndarray()
     if name.startswith("Super"):
         from superkmeans import SuperKMeans
 

@@ -39,6 +39,8 @@ def results():
     whole = rows(6000, 21).round()
     calls += [
         (whole, 300, {"method": "multilevel", "effort": 0.2}),
+        (rows(12_000, 200, np.float32), 700, {"fixed": rows(5, 200)}),
+        (rows(3000, 70) % 4, 60, {"metric": "cosine"}),
         (whole, 1100, {"method": "lloyd"}),
     ]
     for X, k, options in calls:

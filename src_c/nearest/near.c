@@ -175,7 +175,7 @@ void ckm_rank_near(ckm_finder *finder, const int32_t *starts, const int32_t *ros
     CKM_ASSERT(length == k || (length < k && ckm_scores_by_list(rows)));
     if (length == k) ckm_projection_update(finder, ranks.count);
     ckm_block *mark = ckm_mark(context);
-    ckm_space centers = ckm_space_of_points(finder->space, finder->centers, k, NULL);
+    ckm_space centers = length < k ? ckm_space_of_points(finder->space, finder->centers, k, NULL) : *finder->space;
     ranking self = {finder, ckm_finder_over(finder, &centers), ranks, .length = length};
     self.room = ckm_open_ranking_room(finder);
     self.starts = starts;

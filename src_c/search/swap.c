@@ -15,6 +15,7 @@ typedef struct {
     int64_t k;
     int64_t n_kept; /* improvements, the first descent included */
     ckm_snapshot best;
+    double last; /* the lowest cost so far, that of the start included */
     bool is_far_from_done; /* going by the last gains */
     bool at_best;          /* whether the state is the best clustering so far */
 } swapping;
@@ -29,7 +30,8 @@ static void return_to_best(swapping *self) {
 static void consider(swapping *self, double inertia) {
     bool gains = inertia < self->best.inertia * (1 - LEAST_GAIN);
     bool is_tie = inertia == self->best.inertia && self->tuning->keeps_ties;
-    if (self->n_kept) self->is_far_from_done = 1 - inertia / self->best.inertia > self->tuning->worth_another / CKM_MIN(self->search.effort, 1);
+        self->is_far_from_done = inertia < self->last * (1 - self->tuning->worth_another / self->search.care);
+    self->last = CKM_MIN(inertia, self->last);
     self->at_best = (gains || is_tie) && !self->state->context->status;
     if (!self->at_best) return;
     ckm_snapshot_keep(&self->best, self->state, inertia);
@@ -98,6 +100,7 @@ ckm_stop ckm_swap(ckm_state *state, ckm_search search, ckm_random *random, ckm_o
     if (context->status) return CKM_STOP_MAX_ITER;
 
     double start = state->work;
+    if (isfinite(tuning->worth_another)) self.last = ckm_state_inertia(state);
     double tolerance = search.is_draft ? 0 : ckm_tolerance(state, search.tol);
     ckm_stop stop = CKM_STOP_EFFORT;
     if (search.is_draft)
@@ -111,13 +114,16 @@ ckm_stop ckm_swap(ckm_state *state, ckm_search search, ckm_random *random, ckm_o
     double free_passes = tuning->free_cycles / (pass + CYCLES_PER_PASS);
     double first_passes = (state->work - start) / pass;
     double passes = tuning->passes + tuning->share_of_first * first_passes + free_passes;
+    passes += PASSES_FOR_FIXED * (double)state->n_fixed / (double)state->k;
     passes = search.effort * CKM_MIN(passes, CKM_MAX(tuning->most_cycles / pass - first_passes, 0));
     double swaps_from = state->work;
     double least_work = swaps_from + PATIENT_SHARE * free_passes * pass;
     double work_limit = swaps_from + passes * pass;
     if (!search.is_trusted && may_take(&self, 2) && ckm_repair(state, work_limit, search.care, random)) {
         search.strategy->settle(state, &search, INFINITY);
+        bool was_far_from_done = self.is_far_from_done;
         consider(&self, ckm_state_inertia(state));
+        self.is_far_from_done |= was_far_from_done;
         return_to_best(&self);
     }
     run_swaps(&self, least_work, work_limit);

@@ -37,6 +37,9 @@ enum { MOST_LEVEL_STEPS = 8 };
 
 /* What a pass costs beyond its rows, which only tiny inputs notice. */
 #define CYCLES_PER_PASS 400
+/* Centres cannot slide past fixed ones, so swaps must carry them. These passes are added in
+ * proportion to the share that is fixed. */
+#define PASSES_FOR_FIXED 24
 /* The last descent ends when a step gains less than this share of the cost. */
 #define SLOW_AT_THE_END 1e-7
 /* In small clusters single moves matter, so a breath hardly settles. If it comes within this share

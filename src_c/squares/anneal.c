@@ -81,7 +81,9 @@ static int32_t choose_target(const annealing *self, int64_t place, int32_t own, 
         count += ids[count] != own && self->means.weights[ids[count]] > 0;
     }
     *is_by_copy = ckm_means_measure(&self->means, row, ids, count, worker, distances);
-    double share = self->least_share + weight / (own_weight + DAMPING_ROWS * weight);
+    /* A fixed cluster must be as hot as its neighbours, or it would draw their rows. */
+    double size = own < self->state->n_fixed ? ckm_cluster_weight(self->state, own) : own_weight;
+    double share = self->least_share + weight / (size + DAMPING_ROWS * weight);
     double staying = price(self, own, -weight, distances[0]) * (1 + self->heat * share);
     double least = INFINITY;
     if (!(staying <= DBL_MAX)) return own;

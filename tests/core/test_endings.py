@@ -37,7 +37,7 @@ def test_plain_clusters_end_at_the_best_centres_of_all_their_rows(metric):
 @pytest.mark.parametrize(
     ("n", "d", "k", "sizes"),
     [
-        (40_000, 16, 512, None),
+        (200_000, 16, 128, None),
         pytest.param(1_000_000, 8, 64, None, marks=pytest.mark.slow),
         pytest.param(20_000, 8, 64, "equal", marks=pytest.mark.slow),
     ],

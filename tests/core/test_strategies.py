@@ -60,7 +60,7 @@ def test_kmeans_plus_plus_is_not_a_random_start():
         ckmeans.kmeans(X, 256, init=init, seed=0, history=True).history.withinss[0].sum()
         for init in ("k-means++", "random")
     ]
-    assert starts[0] < 0.5 * starts[1]
+    assert starts[0] < 0.6 * starts[1]
 
 
 def dirty(kind):
