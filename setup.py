@@ -58,7 +58,11 @@ class BuildCore(build_ext):
             self.compiler.initialize()
 
         def compile_one(source: Path) -> str:
-            arch = MSVC_ARCH.get(source.stem.removesuffix("_vnni"), []) if self.plat_name == "win-amd64" else []
+            arch = (
+                MSVC_ARCH.get(source.stem.removesuffix("_vnni"), [])
+                if self.plat_name == "win-amd64"
+                else []
+            )
             return self.compiler.compile(
                 [str(source)],
                 output_dir=self.build_temp,

@@ -44,5 +44,7 @@ def question(title: str, changes: list[tuple[str, float]]) -> None:
 
 
 def main() -> None:
-    switches = [name for name, value in trials.tuned_numbers().items() if "." not in name and value == 1]
+    switches = [
+        name for name, value in trials.tuned_numbers().items() if "." not in name and value == 1
+    ]
     question("The sum without each mechanism", [(name, 0) for name in switches])

@@ -20,7 +20,12 @@ KNOWN = [
     (Cell("short", 7800, 5000, 1000), "n"),
 ]
 # The strategy changes somewhere along k on each of these.
-CROSSED = [("towns", 100_000, 2), ("pixels", 270_000, 3), ("text", 59_000, 8), ("noise", 20_000, 32)]
+CROSSED = [
+    ("towns", 100_000, 2),
+    ("pixels", 270_000, 3),
+    ("text", 59_000, 8),
+    ("noise", 20_000, 32),
+]
 
 
 def neighbour(cell: Cell, axis: str) -> Cell:

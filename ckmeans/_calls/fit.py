@@ -143,7 +143,13 @@ def kmeans(
     if model is not None and model._has_categories:
         raise TypeError("the given fit has categories; pass it to kprototypes")
     rows = read_problem(
-        X, weights=weights, metric=metric, standardize=standardize, nan=nan, n_threads=n_threads, model=model,
+        X,
+        weights=weights,
+        metric=metric,
+        standardize=standardize,
+        nan=nan,
+        n_threads=n_threads,
+        model=model,
     )
     plan = make_plan(
         rows,

@@ -101,7 +101,12 @@ class _Run:
             lengths = np.maximum(np.linalg.norm(means, axis=1), np.finfo(float).tiny)
             means = means / lengths[:, None]
         return (
-            float((self.sums.weights * lengths * self._squares(means - self.centers))[self.n_fixed :].sum() / inertia)
+            float(
+                (self.sums.weights * lengths * self._squares(means - self.centers))[
+                    self.n_fixed :
+                ].sum()
+                / inertia
+            )
             if inertia
             else 0
         )

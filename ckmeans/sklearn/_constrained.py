@@ -153,6 +153,9 @@ class KMeansConstrained(Estimator):
         low = self.size_min if isinstance(size_min, str) and size_min == "init" else size_min
         high = self.size_max if isinstance(size_max, str) and size_max == "init" else size_max
         limits = read_sizes(
-            _whole((low, high)), rows, len(self.cluster_centers_), may_be_empty=len(self.cluster_centers_)
+            _whole((low, high)),
+            rows,
+            len(self.cluster_centers_),
+            may_be_empty=len(self.cluster_centers_),
         )
         return _core.label(rows, self.cluster_centers_, None, None, limits)

@@ -48,7 +48,8 @@ static bool are_valid_options(const ckm_options *options) {
            isfinite(options->tol) && options->effort >= 0 && isfinite(options->effort) &&
            options->reassignment_ratio >= 0 && isfinite(options->reassignment_ratio) &&
            options->batch_size >= 0 && options->batch_size <= INT32_MAX &&
-           options->max_bound_bytes >= 0 && options->n_threads >= 0 && options->n_fixed >= 0 && options->n_given >= options->n_fixed &&
+           options->max_bound_bytes >= 0 && options->n_threads >= 0 && options->n_fixed >= 0 &&
+           options->n_given >= options->n_fixed &&
            (options->n_given > 0) == (options->given_centers != NULL);
 }
 

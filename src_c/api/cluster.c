@@ -30,7 +30,9 @@ static void make_plain_if_possible(ckm_call *call) {
 
 static void run_optimal(ckm_call *call, int64_t k_low, int64_t k_high, ckm_result *result,
                         double *bic) {
-    ckm_call_refuse(call, !is_one_column(&call->matrix) || ckm_has_limits(&call->options) || call->options.n_fixed,
+    ckm_call_refuse(call,
+                    !is_one_column(&call->matrix) || ckm_has_limits(&call->options) ||
+                        call->options.n_fixed,
                     CKM_ERROR_UNSUPPORTED);
     if (ckm_call_refuse(call, call->matrix.n > CKM_MAX_ROWS_32, CKM_ERROR_LIMIT)) return;
     if (ckm_is_mixed(&call->matrix)) {
@@ -64,7 +66,8 @@ static bool open_for_start(ckm_call *call, int64_t k) {
 static int choose_method(const ckm_call *call, int64_t k) {
     if (call->options.method != CKM_METHOD_AUTO) return call->options.method;
     if (call->options.n_given == k) return CKM_METHOD_LLOYD;
-    return is_one_column(&call->matrix) && !call->options.n_fixed ? CKM_METHOD_OPTIMAL : CKM_METHOD_AUTO;
+    return is_one_column(&call->matrix) && !call->options.n_fixed ? CKM_METHOD_OPTIMAL
+                                                                  : CKM_METHOD_AUTO;
 }
 
 /* Under limits, one column starts from its free optimum. */

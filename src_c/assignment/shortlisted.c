@@ -21,22 +21,24 @@ typedef struct {
     ckm_shortlists lists;
     bool are_outdated;
     int64_t room, n_tasks;
-    double scan_work;         /* of the last scan */
-    float *discounts;         /* per cluster */
-    int32_t *neighbors;       /* per cluster: itself, then those on most of its rows' shortlists */
-    int32_t *starts; /* of each cluster among the shortlists */
-    int32_t *votes;           /* per worker, for each cluster; zero between uses */
+    double scan_work;   /* of the last scan */
+    float *discounts;   /* per cluster */
+    int32_t *neighbors; /* per cluster: itself, then those on most of its rows' shortlists */
+    int32_t *starts;    /* of each cluster among the shortlists */
+    int32_t *votes;     /* per worker, for each cluster; zero between uses */
 } shortlists;
 
 static const ckm_assignment by_shortlists;
 
 static double work_of_a_use(const ckm_state *state) {
     const shortlists *self = state->of_assignment;
-    return (double)(state->rows->n * self->room) * (CYCLES_PER_USE + ckm_scored_entries(&state->tracker.finder) / 4);
+    return (double)(state->rows->n * self->room) *
+           (CYCLES_PER_USE + ckm_scored_entries(&state->tracker.finder) / 4);
 }
 
 static double work_between_scans(const ckm_state *state) {
-    return USES_PER_SCAN * work_of_a_use(state) + CYCLES_PER_COORDINATE * (double)(state->k * state->rows->d);
+    return USES_PER_SCAN * work_of_a_use(state) +
+           CYCLES_PER_COORDINATE * (double)(state->k * state->rows->d);
 }
 
 static double pass_work(const ckm_state *state) {
@@ -102,7 +104,8 @@ static void find_discounts(shortlists *self) {
     double total = 0;
     for (int64_t c = 0; c < state->k; c++) total += ckm_cluster_weight(state, c);
     for (int64_t c = 0; c < state->k; c++) {
-        double own = ckm_cluster_weight(state, c), share = own / (own + total / (double)state->rows->n_kept);
+        double own = ckm_cluster_weight(state, c),
+               share = own / (own + total / (double)state->rows->n_kept);
         self->discounts[c] = (float)CKM_MAX(share, 0.5);
     }
 }
@@ -114,11 +117,13 @@ static void scan(shortlists *self) {
     ckm_ranks ranks = {.count = self->lists.width, .centers = self->lists.centers};
     ckm_finder_load(finder, state->k, NULL);
     int64_t least = (int64_t)(ckm_tuned("lists.least", 3) * (double)self->room);
-    int64_t length = ckm_choose_list_length(finder, state->labels, CKM_MAX(least, self->room), work_between_scans(state));
+    int64_t length = ckm_choose_list_length(finder, state->labels, CKM_MAX(least, self->room),
+                                            work_between_scans(state));
     find_discounts(self);
     if (ckm_tuned("discounts", 1)) finder->discounts = self->discounts;
     finder->trusts_bytes = ckm_has_bytes(finder);
-    ckm_sort_rows(state->context, state->labels, state->rows->n, state->k, self->starts, self->lists.rows);
+    ckm_sort_rows(state->context, state->labels, state->rows->n, state->k, self->starts,
+                  self->lists.rows);
     ckm_rank_near(finder, self->starts, self->lists.rows, length, ranks);
     finder->discounts = NULL;
     finder->trusts_bytes = false;

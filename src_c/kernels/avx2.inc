@@ -75,10 +75,12 @@ typedef CKM_INT32_VECTOR(__m256i) vi;
 #define as_integers _mm256_castps_si256
 #ifdef HAS_VNNI
 CKM_INLINE vi vi_add_pairs(vf a, vf b, vi sums) {
-    return CKM_AS(vi, _mm256_dpwssd_avx_epi32(CKM_AS(__m256i, sums), as_integers(a), as_integers(b)));
+    return CKM_AS(vi,
+                  _mm256_dpwssd_avx_epi32(CKM_AS(__m256i, sums), as_integers(a), as_integers(b)));
 }
 CKM_INLINE vi vi_add_fours(vf row, vf center, vi sums) {
-    return CKM_AS(vi, _mm256_dpbusd_avx_epi32(CKM_AS(__m256i, sums), as_integers(center), as_integers(row)));
+    return CKM_AS(
+        vi, _mm256_dpbusd_avx_epi32(CKM_AS(__m256i, sums), as_integers(center), as_integers(row)));
 }
 #else
 CKM_INLINE vi vi_add_pairs(vf a, vf b, vi sums) {
@@ -92,7 +94,8 @@ CKM_INLINE vi vi_add_fours(vf row, vf center, vi sums) {
 #define vi_to_floats(a) _mm256_cvtepi32_ps(CKM_AS(__m256i, a))
 
 CKM_INLINE __m128i add_halves(vi a) {
-    return _mm_add_epi32(_mm256_castsi256_si128(CKM_AS(__m256i, a)), _mm256_extracti128_si256(CKM_AS(__m256i, a), 1));
+    return _mm_add_epi32(_mm256_castsi256_si128(CKM_AS(__m256i, a)),
+                         _mm256_extracti128_si256(CKM_AS(__m256i, a), 1));
 }
 
 CKM_INLINE int32_t vi_sum(vi a) {
@@ -101,7 +104,8 @@ CKM_INLINE int32_t vi_sum(vi a) {
 }
 
 CKM_INLINE void vi_store_bytes(int8_t *to, vi a) {
-    __m128i shorts = _mm_packs_epi32(_mm256_castsi256_si128(CKM_AS(__m256i, a)), _mm256_extracti128_si256(CKM_AS(__m256i, a), 1));
+    __m128i shorts = _mm_packs_epi32(_mm256_castsi256_si128(CKM_AS(__m256i, a)),
+                                     _mm256_extracti128_si256(CKM_AS(__m256i, a), 1));
     _mm_storel_epi64((void *)to, _mm_packs_epi16(shorts, shorts));
 }
 #define vi_load_bytes(from) CKM_AS(vi, _mm256_cvtepi8_epi32(_mm_loadl_epi64((const void *)(from))))

@@ -4,7 +4,8 @@
 #ifdef CKM_AVX_VNNI
 #include <immintrin.h>
 #if defined(__clang__)
-#pragma clang attribute push(__attribute__((target("avx2,fma,popcnt,avxvnni"))), apply_to = function)
+#pragma clang attribute push(__attribute__((target("avx2,fma,popcnt,avxvnni"))),                   \
+                             apply_to = function)
 #elif defined(__GNUC__)
 #pragma GCC target("avx2,fma,popcnt,avxvnni")
 #endif

@@ -1,4 +1,5 @@
-/* The vector layer on AVX-512 (F, DQ, BW and VL). With HAS_VNNI it multiplies integers by AVX-512 with VNNI. */
+/* The vector layer on AVX-512 (F, DQ, BW and VL). With HAS_VNNI it multiplies integers by AVX-512
+ * with VNNI. */
 
 enum { LANES = 16, DOUBLE_LANES = 8, TILE_CENTERS = 8 };
 typedef __m512 vf;
@@ -72,7 +73,8 @@ CKM_INLINE vi vi_add_pairs(vf a, vf b, vi sums) {
     return CKM_AS(vi, _mm512_dpwssd_epi32(CKM_AS(__m512i, sums), as_integers(a), as_integers(b)));
 }
 CKM_INLINE vi vi_add_fours(vf row, vf center, vi sums) {
-    return CKM_AS(vi, _mm512_dpbusd_epi32(CKM_AS(__m512i, sums), as_integers(center), as_integers(row)));
+    return CKM_AS(
+        vi, _mm512_dpbusd_epi32(CKM_AS(__m512i, sums), as_integers(center), as_integers(row)));
 }
 #else
 CKM_INLINE vi vi_add_pairs(vf a, vf b, vi sums) {
@@ -85,7 +87,8 @@ CKM_INLINE vi vi_add_fours(vf row, vf center, vi sums) {
 #endif
 #define vi_to_floats(a) _mm512_cvtepi32_ps(CKM_AS(__m512i, a))
 #define vi_sum(a) _mm512_reduce_add_epi32(CKM_AS(__m512i, a))
-#define vi_store_bytes(to, a) _mm_storeu_si128((void *)(to), _mm512_cvtsepi32_epi8(CKM_AS(__m512i, a)))
+#define vi_store_bytes(to, a)                                                                      \
+    _mm_storeu_si128((void *)(to), _mm512_cvtsepi32_epi8(CKM_AS(__m512i, a)))
 #define vi_load_bytes(from) CKM_AS(vi, _mm512_cvtepi8_epi32(_mm_loadu_si128((const void *)(from))))
 #define store_int16(int16, values, scale)                                                          \
     _mm256_storeu_si256((void *)(int16), _mm512_cvtsepi32_epi16(                                   \

@@ -24,7 +24,8 @@ CKM_INLINE vf units_of(int size, const ckm_tile *tile, int half) {
 /* The words from the byte `at` on, of a copy of so many bytes, which are a multiple of 16. */
 CKM_INLINE vf load_words(const void *codes, int64_t at, int64_t bytes) {
     const void *from = (const char *)codes + at;
-    return LANES == 4 || at + 4 * LANES <= bytes ? vf_load(from) : vf_load_first(from, (bytes - at) / 4);
+    return LANES == 4 || at + 4 * LANES <= bytes ? vf_load(from)
+                                                 : vf_load_first(from, (bytes - at) / 4);
 }
 
 CKM_INLINE const char *codes_of(int size, const ckm_panel *panel, int64_t center) {
@@ -35,7 +36,8 @@ CKM_INLINE const char *codes_of(int size, const ckm_panel *panel, int64_t center
 CKM_INLINE void set_copy_slacks(int size, const ckm_panel *panel, int64_t count, ckm_tile *tile) {
     const ckm_score_error *error = &panel->error;
     for (int half = 0; half < TILE_ROWS; half += LANES) {
-        vf lengths = vf_load(tile->lengths + half), roots = vf_sqrt(lengths), longest = vf_set(error->longest), own;
+        vf lengths = vf_load(tile->lengths + half), roots = vf_sqrt(lengths),
+           longest = vf_set(error->longest), own;
         if (size == 2) {
             own = vf_min(vf_mul(roots, longest), vf_mul(lengths, vf_set(error->most_product)));
             own = vf_mul(own, vf_set(error->per_product));
@@ -45,10 +47,12 @@ CKM_INLINE void set_copy_slacks(int size, const ckm_panel *panel, int64_t count,
             vf both = vf_fma(lost, vf_set(1 + error->center_share), moved);
             vf uneven = vf_mul(vf_mul(both, both), vf_set(error->per_square));
             uneven = vf_fma(twice, vf_add(vf_add(roots, lost), moved), uneven);
-            own = vf_min(vf_fma(twice, longest, vf_set(error->of_centers)), vf_add(uneven, vf_set(error->if_even)));
+            own = vf_min(vf_fma(twice, longest, vf_set(error->of_centers)),
+                         vf_add(uneven, vf_set(error->if_even)));
             own = vf_min(vf_add(own, vf_load(tile->excesses + half)), vf_set(CKM_FAR_SLACK));
         }
-        vf_store(tile->slacks + half, vf_add(own, vf_fma(lengths, vf_set(error->per_length), vf_set(CKM_SCORE_FLOOR))));
+        vf_store(tile->slacks + half,
+                 vf_add(own, vf_fma(lengths, vf_set(error->per_length), vf_set(CKM_SCORE_FLOOR))));
     }
     blank_far_rows(count, tile);
 }
@@ -66,7 +70,9 @@ static void pack_words(int64_t bytes, ckm_tile *tile) {
         }
 }
 
-CKM_INLINE void score_copy_block(int size, int64_t words, const ckm_panel *panel, const int32_t *ids, int64_t first, int width, const ckm_tile *tile, grid *halves) {
+CKM_INLINE void score_copy_block(int size, int64_t words, const ckm_panel *panel,
+                                 const int32_t *ids, int64_t first, int width, const ckm_tile *tile,
+                                 grid *halves) {
     const char *centers[TILE_CENTERS];
     const float *columns = tile->code_columns;
     vi low[TILE_CENTERS], high[TILE_CENTERS];
@@ -90,28 +96,35 @@ CKM_INLINE void score_copy_block(int size, int64_t words, const ckm_panel *panel
         int64_t id = ids ? ids[first + c] : first + c;
         vf unit = vf_set(panel->units[id]), length = vf_set(panel->copy_lengths[id]);
         CKM_FOR_UNROLLED (int h = 0; h < 2; h++) {
-            vf product = vf_mul(vi_to_floats(h ? high[c] : low[c]), unit), units = vf_load(tile->units + h * LANES);
+            vf product = vf_mul(vi_to_floats(h ? high[c] : low[c]), unit),
+               units = vf_load(tile->units + h * LANES);
             vf lengths = vf_add(length, vf_load(tile->lengths + h * LANES));
-            scores[h][c] = size == 1 ? vf_add(vf_mul(product, units), lengths) : vf_fma(product, units, lengths);
+            scores[h][c] = size == 1 ? vf_add(vf_mul(product, units), lengths)
+                                     : vf_fma(product, units, lengths);
         }
     }
     keep_scores(scores[0], scores[1], width, tile->scores + first * TILE_ROWS, halves);
 }
 
-CKM_INLINE void score_copy_line(int size, int64_t words, const ckm_panel *panel, const int32_t *ids, int64_t first, const ckm_tile *tile, grid *halves) {
+CKM_INLINE void score_copy_line(int size, int64_t words, const ckm_panel *panel, const int32_t *ids,
+                                int64_t first, const ckm_tile *tile, grid *halves) {
     if (ids)
         score_copy_block(size, words, panel, ids, first, TILE_CENTERS, tile, halves);
     else
         score_copy_block(size, words, panel, NULL, first, TILE_CENTERS, tile, halves);
 }
 
-typedef void line_scorer(int64_t words, const ckm_panel *panel, const int32_t *ids, int64_t first, const ckm_tile *tile, grid *halves);
+typedef void line_scorer(int64_t words, const ckm_panel *panel, const int32_t *ids, int64_t first,
+                         const ckm_tile *tile, grid *halves);
 
-CKM_INLINE void score_transposed_copies(int size, line_scorer *score_line, const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile) {
+CKM_INLINE void score_transposed_copies(int size, line_scorer *score_line, const ckm_panel *panel,
+                                        const int32_t *ids, int64_t count, ckm_tile *tile) {
     int64_t words = ckm_divide_up(panel->d * size, 4), c = 0;
-    for (int half = 0; half < TILE_ROWS; half += LANES) vf_store(tile->units + half, units_of(size, tile, half));
+    for (int half = 0; half < TILE_ROWS; half += LANES)
+        vf_store(tile->units + half, units_of(size, tile, half));
     grid room[2], *halves = start_ranking(tile, count, room);
-    for (; c + TILE_CENTERS <= count; c += TILE_CENTERS) score_line(words, panel, ids, c, tile, halves);
+    for (; c + TILE_CENTERS <= count; c += TILE_CENTERS)
+        score_line(words, panel, ids, c, tile, halves);
     end_ranking(tile, count, halves);
     for (; c + 2 <= count; c += 2) score_copy_block(size, words, panel, ids, c, 2, tile, NULL);
     if (c < count) score_copy_block(size, words, panel, ids, c, 1, tile, NULL);
@@ -120,24 +133,31 @@ CKM_INLINE void score_transposed_copies(int size, line_scorer *score_line, const
 /* ---- Rows as they lie ---- */
 
 /* Kept copies come straight from memory, so the next rows' are fetched meanwhile. */
-CKM_INLINE void multiply_copy_block(int size, const ckm_panel *panel, const int32_t *ids, int64_t first, int width, const ckm_tile *tile, int lane) {
+CKM_INLINE void multiply_copy_block(int size, const ckm_panel *panel, const int32_t *ids,
+                                    int64_t first, int width, const ckm_tile *tile, int lane) {
     const void *const *rows = tile->untransposed + lane;
-    const void *const *next = tile->untransposed + CKM_MIN(lane + UNTRANSPOSED_ROWS, TILE_ROWS - UNTRANSPOSED_ROWS);
+    const void *const *next =
+        tile->untransposed + CKM_MIN(lane + UNTRANSPOSED_ROWS, TILE_ROWS - UNTRANSPOSED_ROWS);
     const char *centers[UNTRANSPOSED_CENTERS];
     int64_t bytes = panel->stride * size;
     vi sums[UNTRANSPOSED_ROWS][UNTRANSPOSED_CENTERS];
-    CKM_FOR_UNROLLED (int c = 0; c < width; c++) centers[c] = codes_of(size, panel, ids ? ids[first + c] : first + c);
+    CKM_FOR_UNROLLED (int c = 0; c < width; c++)
+        centers[c] = codes_of(size, panel, ids ? ids[first + c] : first + c);
     EACH_UNTRANSPOSED_PAIR(r, c) sums[r][c] = vi_set(0);
     for (int64_t at = 0; at < bytes; at += 4 * LANES) {
-        CKM_FOR_UNROLLED (int r = 0; r < UNTRANSPOSED_ROWS; r++) CKM_PREFETCH((const char *)next[r] + at);
+        CKM_FOR_UNROLLED (int r = 0; r < UNTRANSPOSED_ROWS; r++)
+            CKM_PREFETCH((const char *)next[r] + at);
         EACH_UNTRANSPOSED_PAIR(r, c)
-        sums[r][c] = add_products(size, load_words(rows[r], at, bytes), load_words(centers[c], at, bytes), sums[r][c]);
+        sums[r][c] = add_products(size, load_words(rows[r], at, bytes),
+                                  load_words(centers[c], at, bytes), sums[r][c]);
     }
     EACH_UNTRANSPOSED_PAIR(r, c)
-    tile->scores[(first + c) * TILE_ROWS + lane + r] = (float)(vi_sum(sums[r][c]) + (size == 1 ? tile->offsets[lane + r] : 0));
+    tile->scores[(first + c) * TILE_ROWS + lane + r] =
+        (float)(vi_sum(sums[r][c]) + (size == 1 ? tile->offsets[lane + r] : 0));
 }
 
-CKM_INLINE void multiply_copies(int size, const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile) {
+CKM_INLINE void multiply_copies(int size, const ckm_panel *panel, const int32_t *ids, int64_t count,
+                                ckm_tile *tile) {
     for (int lane = 0; lane < TILE_ROWS; lane += UNTRANSPOSED_ROWS) {
         int64_t c = 0;
         for (; c + 3 <= count; c += 3) multiply_copy_block(size, panel, ids, c, 3, tile, lane);
@@ -154,7 +174,8 @@ CKM_INLINE void multiply_copies(int size, const ckm_panel *panel, const int32_t 
     }
 }
 
-CKM_INLINE void score_copy_row_block(int size, const ckm_panel *panel, const ckm_single_row *own, const int32_t *ids, int width, float *scores) {
+CKM_INLINE void score_copy_row_block(int size, const ckm_panel *panel, const ckm_single_row *own,
+                                     const int32_t *ids, int width, float *scores) {
     int64_t bytes = panel->stride * size;
     const char *centers[4];
     vi sums[4];
@@ -172,10 +193,12 @@ CKM_INLINE void score_copy_row_block(int size, const ckm_panel *panel, const ckm
     if (size == 2) unit = int16_unit(own->length);
 #endif
     CKM_FOR_UNROLLED (int c = 0; c < width; c++)
-        scores[c] = (float)(vi_sum(sums[c]) + own->rounding.offset) * panel->units[ids[c]] * unit + (panel->copy_lengths[ids[c]] + own->length);
+        scores[c] = (float)(vi_sum(sums[c]) + own->rounding.offset) * panel->units[ids[c]] * unit +
+                    (panel->copy_lengths[ids[c]] + own->length);
 }
 
-CKM_INLINE void score_copy_row(int size, const ckm_panel *panel, const ckm_single_row *own, const int32_t *ids, int64_t count, float *scores) {
+CKM_INLINE void score_copy_row(int size, const ckm_panel *panel, const ckm_single_row *own,
+                               const int32_t *ids, int64_t count, float *scores) {
     int64_t c = 0;
     for (; c + 4 <= count; c += 4) score_copy_row_block(size, panel, own, ids + c, 4, scores + c);
     if (count - c == 3) score_copy_row_block(size, panel, own, ids + c, 3, scores + c);
@@ -185,7 +208,8 @@ CKM_INLINE void score_copy_row(int size, const ckm_panel *panel, const ckm_singl
 
 /* ---- The tables ---- */
 
-CKM_INLINE void add_lengths(const float *lengths, const int32_t *ids, int64_t count, ckm_tile *tile) {
+CKM_INLINE void add_lengths(const float *lengths, const int32_t *ids, int64_t count,
+                            ckm_tile *tile) {
     for (int half = 0; half < TILE_ROWS; half += LANES)
         for (int64_t c = 0; c < count; c++) {
             float *scores = tile->scores + c * TILE_ROWS + half;
@@ -195,24 +219,29 @@ CKM_INLINE void add_lengths(const float *lengths, const int32_t *ids, int64_t co
 }
 
 /* In a function of its own, the hot loop has a register for each centre's address. */
-#define DEFINE_KERNELS(name, size) \
-    CKM_NOINLINE void score_line_of_##name(int64_t words, const ckm_panel *panel, const int32_t *ids, int64_t first, const ckm_tile *tile, grid *halves) { \
-        score_copy_line(size, words, panel, ids, first, tile, halves); \
-    } \
-    CKM_NOINLINE void multiply_##name(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile) { \
-        multiply_copies(size, panel, ids, count, tile); \
-    } \
-    static void score_##name(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile) { \
-        if (tile->is_untransposed) { \
-            multiply_##name(panel, ids, count, tile); \
-            add_lengths(panel->copy_lengths, ids, count, tile); \
-        } else { \
-            score_transposed_copies(size, score_line_of_##name, panel, ids, count, tile); \
-        } \
-        set_copy_slacks(size, panel, count, tile); \
-    } \
-    static void score_row_of_##name(const ckm_panel *panel, const ckm_single_row *own, const int32_t *ids, int64_t count, float *scores) { \
-        score_copy_row(size, panel, own, ids, count, scores); \
+#define DEFINE_KERNELS(name, size)                                                                 \
+    CKM_NOINLINE void score_line_of_##name(int64_t words, const ckm_panel *panel,                  \
+                                           const int32_t *ids, int64_t first,                      \
+                                           const ckm_tile *tile, grid *halves) {                   \
+        score_copy_line(size, words, panel, ids, first, tile, halves);                             \
+    }                                                                                              \
+    CKM_NOINLINE void multiply_##name(const ckm_panel *panel, const int32_t *ids, int64_t count,   \
+                                      ckm_tile *tile) {                                            \
+        multiply_copies(size, panel, ids, count, tile);                                            \
+    }                                                                                              \
+    static void score_##name(const ckm_panel *panel, const int32_t *ids, int64_t count,            \
+                             ckm_tile *tile) {                                                     \
+        if (tile->is_untransposed) {                                                               \
+            multiply_##name(panel, ids, count, tile);                                              \
+            add_lengths(panel->copy_lengths, ids, count, tile);                                    \
+        } else {                                                                                   \
+            score_transposed_copies(size, score_line_of_##name, panel, ids, count, tile);          \
+        }                                                                                          \
+        set_copy_slacks(size, panel, count, tile);                                                 \
+    }                                                                                              \
+    static void score_row_of_##name(const ckm_panel *panel, const ckm_single_row *own,             \
+                                    const int32_t *ids, int64_t count, float *scores) {            \
+        score_copy_row(size, panel, own, ids, count, scores);                                      \
     }
 
 DEFINE_KERNELS(bytes, 1)
@@ -226,8 +255,10 @@ const ckm_coders CODERS = {
 #else
     .byte_speed = 2,
 #endif
-    .bytes = {1, encode_bytes, pack_words, score_bytes, multiply_bytes, score_row_of_bytes, blend_bytes},
+    .bytes = {1, encode_bytes, pack_words, score_bytes, multiply_bytes, score_row_of_bytes,
+              blend_bytes},
 #ifdef HAS_INT16S
-    .int16s = {2, encode_int16s, pack_words, score_int16s, multiply_int16s, score_row_of_int16s, NULL},
+    .int16s = {2, encode_int16s, pack_words, score_int16s, multiply_int16s, score_row_of_int16s,
+               NULL},
 #endif
 };

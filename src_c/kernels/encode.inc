@@ -3,14 +3,16 @@
 #ifdef HAS_INT16S
 /* What one step of an int16 copy stands for. */
 CKM_INLINE vf int16_units(vf lengths) {
-    return vf_mul(vf_sqrt(vf_max(lengths, vf_set(CKM_SHORTEST_COPIED))), vf_set(1.0f / CKM_INT16_LENGTH));
+    return vf_mul(vf_sqrt(vf_max(lengths, vf_set(CKM_SHORTEST_COPIED))),
+                  vf_set(1.0f / CKM_INT16_LENGTH));
 }
 
 CKM_INLINE float int16_unit(float length) {
     return sqrtf(CKM_MAX(length, CKM_SHORTEST_COPIED)) * (1.0f / CKM_INT16_LENGTH);
 }
 
-static ckm_rounding encode_int16s(const float *values, int64_t count, bool is_center, float *length, void *codes) {
+static ckm_rounding encode_int16s(const float *values, int64_t count, bool is_center, float *length,
+                                  void *codes) {
     float unit = int16_unit(*length);
     vf scale = vf_set(1 / unit);
     (void)is_center;
@@ -34,13 +36,15 @@ CKM_INLINE float largest_size(const float *values, int64_t count) {
 
 /* The codes, the unit, the offset and the length have the same bits on every instruction set, since
  * their sums are of integers. */
-static ckm_rounding encode_bytes(const float *values, int64_t count, bool is_center, float *length, void *codes) {
+static ckm_rounding encode_bytes(const float *values, int64_t count, bool is_center, float *length,
+                                 void *codes) {
     if (!(*length < (is_center ? 4 * CKM_FAR_CENTER : CKM_FAR_ROW))) {
         memset(codes, is_center ? CKM_CENTER_ZERO : 0, (size_t)count);
         return (ckm_rounding){0};
     }
     float largest = largest_size(values, count);
-    float unit = CKM_MAX(largest, sqrtf(CKM_SHORTEST_COPIED)) / (is_center ? CKM_CENTER_STEPS : CKM_ROW_STEPS);
+    float unit = CKM_MAX(largest, sqrtf(CKM_SHORTEST_COPIED)) /
+                 (is_center ? CKM_CENTER_STEPS : CKM_ROW_STEPS);
     vf scale = vf_set(1 / unit), lost = vf_set(0);
     vi sums = vi_set(0), squares = sums, zero = vi_set(is_center ? CKM_CENTER_ZERO : 0);
     for (int64_t j = 0; j < count; j += LANES) {
@@ -55,7 +59,8 @@ static ckm_rounding encode_bytes(const float *values, int64_t count, bool is_cen
     float whole = *length;
     *length = (float)vi_sum(squares) * unit * unit;
     return (ckm_rounding){.unit = unit,
-                          .error = sqrtf(vf_sum(lost)) * unit * (1 + 0x1p-10f) + 0x1p-21f * sqrtf(whole),
+                          .error =
+                              sqrtf(vf_sum(lost)) * unit * (1 + 0x1p-10f) + 0x1p-21f * sqrtf(whole),
                           .excess = fabsf(*length - whole),
                           .offset = -CKM_CENTER_ZERO * vi_sum(sums)};
 }

@@ -152,8 +152,8 @@ typedef struct ckm_kernels {
      * are lost. */
     void (*project)(const ckm_panel *basis, int64_t count, float error, ckm_tile *tile,
                     float *columns);
-    /* Fills code_columns with int16 copies of so many pairs of columns, at half the scale that the lengths ask
-     * for. NULL where there is no coder for them. */
+    /* Fills code_columns with int16 copies of so many pairs of columns, at half the scale that the
+     * lengths ask for. NULL where there is no coder for them. */
     void (*encode_columns)(int64_t pairs, ckm_tile *tile);
 
     /* ---- bounds.inc. Lists need room for CKM_MAX_LANES entries past their end. Widths are whole
@@ -197,24 +197,27 @@ extern const ckm_kernels ckm_kernels_portable, ckm_kernels_avx2, ckm_kernels_avx
 struct ckm_coder {
     int size; /* of a code, in bytes */
     /* Writes the codes of `count` floats, and makes their squared length that of a single row. */
-    ckm_rounding (*encode)(const float *values, int64_t count, bool is_center, float *length, void *codes);
+    ckm_rounding (*encode)(const float *values, int64_t count, bool is_center, float *length,
+                           void *codes);
     /* Fills code_columns from tile->untransposed, whose copies have so many bytes. */
     void (*pack)(int64_t bytes, ckm_tile *tile);
     /* As `score` above, for a tile that is packed or untransposed. */
     void (*score)(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile);
     /* Leaves the products with the rows in tile->untransposed in the place of the scores. */
     void (*multiply)(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile);
-    void (*score_row)(const ckm_panel *panel, const ckm_single_row *row, const int32_t *ids, int64_t count, float *scores);
+    void (*score_row)(const ckm_panel *panel, const ckm_single_row *row, const int32_t *ids,
+                      int64_t count, float *scores);
     /* Bytes only: makes the values keep x values + factor x a row's codes. */
     void (*blend)(float *values, float keep, const void *codes, float factor, int64_t count);
 };
 
 typedef struct {
     ckm_coder bytes, int16s; /* the second has a size of 0 where it is no faster than floats */
-    double byte_speed; /* how much harder bytes make it for a projection to pay */
+    double byte_speed;       /* how much harder bytes make it for a projection to pay */
 } ckm_coders;
 
-extern const ckm_coders ckm_coders_portable, ckm_coders_avx2, ckm_coders_avx2_vnni, ckm_coders_avx512, ckm_coders_avx512_vnni, ckm_coders_neon, ckm_coders_neon_dot;
+extern const ckm_coders ckm_coders_portable, ckm_coders_avx2, ckm_coders_avx2_vnni,
+    ckm_coders_avx512, ckm_coders_avx512_vnni, ckm_coders_neon, ckm_coders_neon_dot;
 
 /* NULL if CKMEANS_ISA names a set that cannot run. */
 const ckm_kernels *ckm_choose_kernels(void);

@@ -10,9 +10,10 @@
  *   differing (a bit per lane of two int32 arrays), and TILE_CENTERS, the centres scored at once
  *
  * The _first loads take any count, even below zero, and read only that many elements. A layer with
- * a better way defines OWN_LIST_BITS with list_bits, OWN_OCTET_SUM with octet_sum, OWN_BROADCAST with
- * broadcast_word, or OWN_BYTES with vb (see mixed.inc). One that multiplies pairs of 16-bit integers
- * as fast as floats defines HAS_INT16S, with store_int16 (of 16 floats) and vi_add_pairs. */
+ * a better way defines OWN_LIST_BITS with list_bits, OWN_OCTET_SUM with octet_sum, OWN_BROADCAST
+ * with broadcast_word, or OWN_BYTES with vb (see mixed.inc). One that multiplies pairs of 16-bit
+ * integers as fast as floats defines HAS_INT16S, with store_int16 (of 16 floats) and vi_add_pairs.
+ */
 
 enum { TILE_ROWS = 2 * LANES };
 #define ALL_LANES ((1u << LANES) - 1)
@@ -52,7 +53,8 @@ CKM_INLINE vf broadcast_word(const void *word) {
 CKM_INLINE void blank_far_rows(int64_t count, ckm_tile *tile) {
     uint32_t far_lanes = 0;
     for (int half = 0; half < TILE_ROWS; half += LANES)
-        far_lanes |= (vf_less(vf_load(tile->lengths + half), vf_set(CKM_FAR_ROW)) ^ ALL_LANES) << half;
+        far_lanes |= (vf_less(vf_load(tile->lengths + half), vf_set(CKM_FAR_ROW)) ^ ALL_LANES)
+                     << half;
     for (; far_lanes; far_lanes &= far_lanes - 1) {
         int lane = ckm_lowest_bit(far_lanes);
         tile->slacks[lane] = CKM_FAR_SLACK;
@@ -64,6 +66,6 @@ CKM_INLINE void blank_far_rows(int64_t count, ckm_tile *tile) {
 /* The register block for rows that are scored as they lie, with the columns along the lanes. */
 enum { UNTRANSPOSED_ROWS = 4, UNTRANSPOSED_CENTERS = 3 };
 
-#define EACH_UNTRANSPOSED_PAIR(r, c) \
-    CKM_FOR_UNROLLED (int r = 0; r < UNTRANSPOSED_ROWS; r++) \
+#define EACH_UNTRANSPOSED_PAIR(r, c)                                                               \
+    CKM_FOR_UNROLLED (int r = 0; r < UNTRANSPOSED_ROWS; r++)                                       \
         CKM_FOR_UNROLLED (int c = 0; c < width; c++)

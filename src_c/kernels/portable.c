@@ -65,9 +65,9 @@ typedef struct {
     int32_t lane[LANES];
 } vi;
 
-#define RETURN_INTEGERS(expression) \
-    vi result; \
-    for (int i = 0; i < LANES; i++) result.lane[i] = (expression); \
+#define RETURN_INTEGERS(expression)                                                                \
+    vi result;                                                                                     \
+    for (int i = 0; i < LANES; i++) result.lane[i] = (expression);                                 \
     return result
 
 /* Adding this leaves a float no fraction. NaN, which only far rows have, becomes 0. */
@@ -94,7 +94,8 @@ CKM_INLINE vi vi_add_fours(vf row, vf center, vi sums) {
     memcpy(a, &row, sizeof a);
     memcpy(b, &center, sizeof b);
     for (int i = 0; i < 4 * LANES; i++) products[i] = (int16_t)(a[i] * b[i]);
-    RETURN_INTEGERS(sums.lane[i] + products[4 * i] + products[4 * i + 1] + products[4 * i + 2] + products[4 * i + 3]);
+    RETURN_INTEGERS(sums.lane[i] + products[4 * i] + products[4 * i + 1] + products[4 * i + 2] +
+                    products[4 * i + 3]);
 }
 
 #define vd_set(value) ((double)(value))

@@ -4,7 +4,9 @@
 /* Sets each lane's slack, as ckm_slack does. */
 CKM_INLINE void set_slacks(const ckm_panel *panel, int64_t count, ckm_tile *tile) {
     for (int half = 0; half < TILE_ROWS; half += LANES)
-        vf_store(tile->slacks + half, vf_fma(vf_load(tile->lengths + half), vf_set(panel->error.per_length), vf_set(CKM_SCORE_FLOOR)));
+        vf_store(tile->slacks + half,
+                 vf_fma(vf_load(tile->lengths + half), vf_set(panel->error.per_length),
+                        vf_set(CKM_SCORE_FLOOR)));
     blank_far_rows(count, tile);
 }
 

@@ -117,8 +117,8 @@ enum { DEEPEST_BAR = 8, BAR_CLASSES = 32 };
 
 /* The depth-th least of the minima of BAR_CLASSES classes among the scores first, first + step, ...
  * The least so far stay sorted in registers, since `depth` is a constant once inlined. */
-CKM_INLINE void raise_bars(const float *scores, int64_t count, int64_t first, int64_t step, int depth,
-                           float *bars) {
+CKM_INLINE void raise_bars(const float *scores, int64_t count, int64_t first, int64_t step,
+                           int depth, float *bars) {
     int64_t period = BAR_CLASSES * step;
     for (int half = 0; half < TILE_ROWS; half += LANES) {
         vf least[DEEPEST_BAR], minima[BAR_CLASSES];
@@ -144,7 +144,8 @@ static void find_bars(const ckm_tile *tile, int64_t count, int64_t wanted, float
     int64_t n_groups = ckm_divide_up(wanted, DEEPEST_BAR);
     memset(bars, 0, TILE_ROWS * sizeof *bars);
     for (int64_t group = 0; group < n_groups; group++) {
-#define RAISE(depth) case depth: raise_bars(tile->scores, count, group, n_groups, depth, bars); break
+#define RAISE(depth)                                                                               \
+    case depth: raise_bars(tile->scores, count, group, n_groups, depth, bars); break
         switch (ckm_divide_up(wanted - group, n_groups)) {
             RAISE(1);
             RAISE(2);

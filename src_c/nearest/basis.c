@@ -107,9 +107,14 @@ static void make_contraction(const fitting *self, int64_t count, float *products
     for (int64_t i = 0; basis->coder && i < count; i++) {
         float *direction = vector_of(basis, i), length = 1;
         const void *codes = ckm_center_codes(basis, i);
-        float unit = basis->units[i] = basis->coder->encode(direction, basis->stride, true, &length, ckm_center_codes(basis, i)).unit;
+        float unit = basis->units[i] =
+            basis->coder
+                ->encode(direction, basis->stride, true, &length, ckm_center_codes(basis, i))
+                .unit;
         for (int64_t j = 0; j < basis->d; j++)
-            direction[j] = unit * (float)(basis->coder->size == 1 ? ((const int8_t *)codes)[j] - CKM_CENTER_ZERO : ((const int16_t *)codes)[j]);
+            direction[j] = unit * (float)(basis->coder->size == 1
+                                              ? ((const int8_t *)codes)[j] - CKM_CENTER_ZERO
+                                              : ((const int16_t *)codes)[j]);
     }
     double largest = 1;
     for (int64_t i = 0; i < count; i++) {

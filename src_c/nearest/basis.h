@@ -8,8 +8,8 @@
 /* About how many directions the centres spread over: the participation ratio of their spectrum. */
 double ckm_count_directions(const ckm_finder *finder);
 
-/* Writes `count` directions to the basis, in the order of their importance, and as integer copies too
- * if it has room for them. As a matrix, they then lengthen no vector. */
+/* Writes `count` directions to the basis, in the order of their importance, and as integer copies
+ * too if it has room for them. As a matrix, they then lengthen no vector. */
 void ckm_fit_basis(const ckm_finder *finder, int64_t count, ckm_panel *basis);
 
 #endif

@@ -35,7 +35,8 @@ static extent measure_extent(const ckm_space *space, const double *point) {
         largest = size > largest ? size : largest;
     }
     double length = sqrt(ckm_point_distance(space, point, frame->origin)) * frame->filter_unit;
-    return (extent){length <= FLT_MAX ? length : FLT_MAX, CKM_MIN(largest, FLT_MAX) * sqrt((double)frame->d / 12)};
+    return (extent){length <= FLT_MAX ? length : FLT_MAX,
+                    CKM_MIN(largest, FLT_MAX) * sqrt((double)frame->d / 12)};
 }
 
 static double median_of(ckm_ranked *values, int64_t count) {
@@ -45,7 +46,8 @@ static double median_of(ckm_ranked *values, int64_t count) {
 
 static int64_t count_within(const double *distances, int64_t count, double least, double error) {
     int64_t doubts = 0;
-    for (int64_t i = 0; i < count; i++) doubts += distances[i] > least && distances[i] < least + 2 * error;
+    for (int64_t i = 0; i < count; i++)
+        doubts += distances[i] > least && distances[i] < least + 2 * error;
     return doubts;
 }
 
@@ -78,26 +80,31 @@ static findings probe(ckm_context *context, const ckm_space *space, int64_t n_ri
         extent own = measure_extent(space, point);
         for (int64_t i = 0; i < n_rivals; i++) {
             double other = rival_lengths[i];
-            double cosine = (own.length * own.length + other * other - distances[i]) / (2 * own.length * other);
+            double cosine =
+                (own.length * own.length + other * other - distances[i]) / (2 * own.length * other);
             cosines += fabs(cosine) <= 1 ? cosine * cosine : 1;
         }
         double int16_error = per_product * own.length * CKM_MIN(longest, 3 * own.length);
-        double byte_error = 2 * own.error / CKM_ROW_STEPS * CKM_MAX(length, own.length) + 2 * error * sqrt(least);
-        found.int16_doubts += (double)count_within(distances, n_rivals, least, int16_error) / PROBES;
+        double byte_error =
+            2 * own.error / CKM_ROW_STEPS * CKM_MAX(length, own.length) + 2 * error * sqrt(least);
+        found.int16_doubts +=
+            (double)count_within(distances, n_rivals, least, int16_error) / PROBES;
         found.byte_doubts += (double)count_within(distances, n_rivals, least, byte_error) / PROBES;
         nearest[p] = (ckm_ranked){sqrt(least), p};
     }
     ckm_release(context, mark);
     found.directions = PROBES * (double)n_rivals / CKM_MAX(cosines, 1e-9);
     /* A centre lies amid its rows, and so nearer to them than they are to each other. */
-    found.typical = (ckm_typical_row){(float)length, (float)(median_of(nearest, PROBES) * sqrt(0.5))};
+    found.typical =
+        (ckm_typical_row){(float)length, (float)(median_of(nearest, PROBES) * sqrt(0.5))};
     return found;
 }
 
 /* A doubt reads the row and two centres in full, which takes as long as bytes save on some hundreds
  * of centres. They save less where a projection spares most columns, or bounds spare most scans. A
  * search that they steer has only a few exact scans. */
-static double affordable_byte_doubts(const ckm_finder *finder, ckm_finder_options options, findings found) {
+static double affordable_byte_doubts(const ckm_finder *finder, ckm_finder_options options,
+                                     findings found) {
     if (options.use == CKM_TO_STEER) return ckm_tuned("bytes.steering_doubts", 16);
     double share = found.directions / (double)finder->space->rows.d * 8;
     share = CKM_MIN(share, 1) / (options.use == CKM_WITH_BOUNDS ? 2 : 1);
@@ -117,7 +124,8 @@ void ckm_choose_copies(ckm_finder *finder, ckm_finder_options options) {
     int64_t n_rivals = CKM_MIN(options.capacity, MOST_RIVALS);
     findings found = probe(finder->context, space, n_rivals);
     finder->typical = found.typical;
-    if (found.byte_doubts <= affordable_byte_doubts(finder, options, found) && ckm_tuned("bytes", 1))
+    if (found.byte_doubts <= affordable_byte_doubts(finder, options, found) &&
+        ckm_tuned("bytes", 1))
         finder->panel.coder = &coders->bytes;
     else if (found.int16_doubts <= CKM_MAX(DOUBTS_PER_ROW, DOUBTS_PER_RIVAL * (double)n_rivals))
         finder->panel.coder = int16s;
@@ -133,9 +141,11 @@ void ckm_open_copies(ckm_context *context, ckm_panel *panel, int64_t capacity) {
     panel->copy_errors = CKM_ZEROS(context, float, capacity);
 }
 
-void ckm_copy_center(const ckm_panel *panel, int64_t center, const float *values, float factor, float length) {
+void ckm_copy_center(const ckm_panel *panel, int64_t center, const float *values, float factor,
+                     float length) {
     float copied = factor * factor * length;
-    ckm_rounding rounding = panel->coder->encode(values, panel->stride, true, &copied, ckm_center_codes(panel, center));
+    ckm_rounding rounding =
+        panel->coder->encode(values, panel->stride, true, &copied, ckm_center_codes(panel, center));
     panel->units[center] = rounding.unit * (-2 / factor);
     panel->copy_lengths[center] = length == CKM_PARKED ? length : copied / (factor * factor);
     panel->copy_errors[center] = rounding.error / fabsf(factor);
@@ -145,11 +155,13 @@ void ckm_bound_copies(ckm_finder *finder, ckm_range fresh) {
     ckm_panel *panel = &finder->panel;
     if (!panel->coder || finder->context->status) return;
     bool are_all = fresh.end - fresh.begin == finder->k;
-    ckm_copied_centers centers = are_all ? (ckm_copied_centers){.shortest = FLT_MAX} : finder->copied;
+    ckm_copied_centers centers =
+        are_all ? (ckm_copied_centers){.shortest = FLT_MAX} : finder->copied;
     for (int64_t c = fresh.begin; c < fresh.end; c++) {
         /* A stand-in's scores are too high to be bounded from above. */
         if (ckm_has_bytes(finder) && panel->lengths[c] == CKM_PARKED) continue;
-        float length = sqrtf(CKM_MAX(panel->lengths[c], panel->copy_lengths[c]) + CKM_SHORTEST_COPIED);
+        float length =
+            sqrtf(CKM_MAX(panel->lengths[c], panel->copy_lengths[c]) + CKM_SHORTEST_COPIED);
         float share = panel->copy_errors[c] / sqrtf(panel->lengths[c] + CKM_SHORTEST_COPIED);
         centers.longest = CKM_MAX(centers.longest, length);
         centers.shortest = CKM_MIN(centers.shortest, length);
@@ -158,7 +170,8 @@ void ckm_bound_copies(ckm_finder *finder, ckm_range fresh) {
     }
     const ckm_rows *rows = &finder->space->rows;
     finder->copied = centers;
-    panel->error = ckm_has_bytes(finder) ? ckm_byte_error(rows, centers, finder->typical) : ckm_int16_error(rows, centers);
+    panel->error = ckm_has_bytes(finder) ? ckm_byte_error(rows, centers, finder->typical)
+                                         : ckm_int16_error(rows, centers);
 }
 
 /* ---- The rows ---- */
@@ -193,7 +206,8 @@ void ckm_keep_copies(ckm_finder *finder) {
     encoding job = {.finder = finder, .n_tasks = ckm_task_count(context, rows->n, work)};
     job.kept.codes = CKM_NEW(context, char, rows->n * ckm_code_bytes(&finder->panel));
     job.kept.lengths = CKM_NEW(context, float, rows->n);
-    if (ckm_has_bytes(finder)) job.kept.roundings = CKM_NEW(context, ckm_rounding, rows->n);
+    if (ckm_has_bytes(finder))
+        job.kept.roundings = CKM_NEW(context, ckm_rounding, rows->n);
     ckm_parallel(context, job.n_tasks, work, encode_rows, &job);
     finder->kept = job.kept;
 }

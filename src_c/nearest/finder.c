@@ -17,7 +17,8 @@ static void open_tile(const ckm_finder *finder, ckm_tile *tile, int64_t at_once)
     if (rows->layout->is_widened)
         tile->widened = CKM_ZEROS(context, double, lanes * rows->d + CKM_FEW_COLUMNS);
     /* Transposing writes whole vectors of words. */
-    int64_t code_bytes = finder->panel.coder ? ckm_round_up(ckm_code_bytes(&finder->panel), 4 * CKM_MAX_LANES) : 0;
+    int64_t code_bytes =
+        finder->panel.coder ? ckm_round_up(ckm_code_bytes(&finder->panel), 4 * CKM_MAX_LANES) : 0;
     if (code_bytes) tile->code_columns = CKM_NEW(context, char, 2 * code_bytes * lanes);
     if (context->status) return;
     tile->staging = tile->columns + columns * lanes;

@@ -47,7 +47,8 @@ typedef struct {
     ckm_typical_row typical;    /* with byte copies */
     ckm_groups *groups;         /* NULL, or the centres in groups that can be ruled out whole */
     ckm_projection *projection; /* NULL, or the centres in fewer columns */
-    /* NULL, or for rankings alone: a factor from 0.5 to 1 on the squared distance to each centre. */
+    /* NULL, or for rankings alone: a factor from 0.5 to 1 on the squared distance to each centre.
+     */
     const float *discounts;
     /* For rankings alone: scores from bytes decide, wherever they can be trusted. */
     bool trusts_bytes;
@@ -59,7 +60,8 @@ void ckm_finder_open(ckm_context *context, ckm_finder *finder, const ckm_space *
 /* A finder of other centres, which shares the rows, their integer copies and the tiles. */
 ckm_finder ckm_finder_beside(const ckm_finder *finder, const double *centers, int64_t capacity);
 
-/* The same finder for other dense rows in its frame, such as its own centres. They have no integer copies. */
+/* The same finder for other dense rows in its frame, such as its own centres. They have no integer
+ * copies. */
 ckm_finder ckm_finder_over(const ckm_finder *finder, const ckm_space *space);
 
 /* Makes a copy of a loaded finder serve another call, whose rows are in its frame. The copy gets
@@ -269,7 +271,8 @@ void ckm_choose_copies(ckm_finder *finder, ckm_finder_options options);
 void ckm_open_copies(ckm_context *context, ckm_panel *panel, int64_t capacity);
 
 /* Copies a centre of this squared length, whose values are given times 1 or -2. */
-void ckm_copy_center(const ckm_panel *panel, int64_t center, const float *values, float factor, float length);
+void ckm_copy_center(const ckm_panel *panel, int64_t center, const float *values, float factor,
+                     float length);
 
 /* Sets the panel's error after these centres have been copied. */
 void ckm_bound_copies(ckm_finder *finder, ckm_range fresh);
@@ -287,7 +290,9 @@ static inline double ckm_scored_entries(const ckm_finder *finder) {
     return ckm_counted_entries(&finder->space->rows) / (ckm_has_bytes(finder) ? 4 : 1);
 }
 
-static inline int64_t ckm_code_bytes(const ckm_panel *panel) { return panel->stride * panel->coder->size; }
+static inline int64_t ckm_code_bytes(const ckm_panel *panel) {
+    return panel->stride * panel->coder->size;
+}
 
 static inline char *ckm_center_codes(const ckm_panel *panel, int64_t center) {
     return (char *)panel->codes + center * ckm_code_bytes(panel);
@@ -296,7 +301,8 @@ static inline char *ckm_center_codes(const ckm_panel *panel, int64_t center) {
 /* ---- Single rows, which need not be packed ---- */
 
 /* The row's kept copy. Without one, it is written to `floats`, and any copy to `codes`. */
-static inline ckm_single_row ckm_read_row_into(const ckm_finder *finder, int64_t row, float *floats, void *codes) {
+static inline ckm_single_row ckm_read_row_into(const ckm_finder *finder, int64_t row, float *floats,
+                                               void *codes) {
     const ckm_space *space = finder->space;
     const ckm_panel *panel = &finder->panel;
     ckm_single_row own = {.floats = floats, .codes = codes};
@@ -307,21 +313,26 @@ static inline ckm_single_row ckm_read_row_into(const ckm_finder *finder, int64_t
         return own;
     }
     own.length = space->rows.layout->filter_row(&space->rows, &space->frame, row, floats);
-    if (panel->coder) own.rounding = panel->coder->encode(floats, panel->stride, false, &own.length, codes);
+    if (panel->coder)
+        own.rounding = panel->coder->encode(floats, panel->stride, false, &own.length, codes);
     return own;
 }
 
-static inline ckm_single_row ckm_read_single_row(const ckm_finder *finder, int64_t row, const ckm_tile *tile) {
+static inline ckm_single_row ckm_read_single_row(const ckm_finder *finder, int64_t row,
+                                                 const ckm_tile *tile) {
     return ckm_read_row_into(finder, row, tile->staging, tile->code_staging);
 }
 
 /* The row of one lane of an untransposed tile. */
 static inline ckm_single_row ckm_row_of_lane(const ckm_tile *tile, int lane) {
-    ckm_rounding rounding = {tile->units[lane], tile->errors[lane], tile->excesses[lane], tile->offsets[lane]};
-    return (ckm_single_row){tile->untransposed[lane], tile->untransposed[lane], tile->lengths[lane], rounding};
+    ckm_rounding rounding = {tile->units[lane], tile->errors[lane], tile->excesses[lane],
+                             tile->offsets[lane]};
+    return (ckm_single_row){tile->untransposed[lane], tile->untransposed[lane], tile->lengths[lane],
+                            rounding};
 }
 
-static inline void ckm_put_in_lane(ckm_tile *tile, int lane, const void *values, float length, ckm_rounding rounding) {
+static inline void ckm_put_in_lane(ckm_tile *tile, int lane, const void *values, float length,
+                                   ckm_rounding rounding) {
     tile->untransposed[lane] = values;
     tile->lengths[lane] = length;
     tile->units[lane] = rounding.unit;
@@ -330,7 +341,8 @@ static inline void ckm_put_in_lane(ckm_tile *tile, int lane, const void *values,
     tile->offsets[lane] = rounding.offset;
 }
 
-static inline void ckm_score_single_row(const ckm_finder *finder, const ckm_single_row *own, const int32_t *ids, int64_t count, float *scores) {
+static inline void ckm_score_single_row(const ckm_finder *finder, const ckm_single_row *own,
+                                        const int32_t *ids, int64_t count, float *scores) {
     if (finder->panel.coder)
         finder->panel.coder->score_row(&finder->panel, own, ids, count, scores);
     else
@@ -350,12 +362,14 @@ static inline void ckm_prefetch_scored(const ckm_finder *finder, int64_t row) {
     if (finder->kept.roundings) CKM_PREFETCH(finder->kept.roundings + row);
 }
 
-/* The largest score of a centre that may be as near to a lane's row as one with this score. It grows
- * with the score, also where that comes to be trusted. */
-static inline float ckm_reach(const ckm_finder *finder, const ckm_tile *tile, int lane, float score) {
+/* The largest score of a centre that may be as near to a lane's row as one with this score. It
+ * grows with the score, also where that comes to be trusted. */
+static inline float ckm_reach(const ckm_finder *finder, const ckm_tile *tile, int lane,
+                              float score) {
     const ckm_panel *panel = &finder->panel;
     float slack = tile->slacks[lane], doubted = score;
-    if (finder->trusts_bytes && slack < CKM_FAR_SLACK) doubted = CKM_MIN(score, ckm_least_trusted(tile->units[lane]));
+    if (finder->trusts_bytes && slack < CKM_FAR_SLACK)
+        doubted = CKM_MIN(score, ckm_least_trusted(tile->units[lane]));
     float reach = ckm_most_score(panel, ckm_most_distance(panel, doubted, slack), slack);
     reach = CKM_MAX(reach, score);
     return reach < CKM_SCORE_CEILING ? reach * CKM_ROUND_UP : FLT_MAX;

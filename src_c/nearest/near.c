@@ -35,7 +35,8 @@ typedef struct {
 } probing;
 
 /* For each lane of a tile of centres, counts the centres within a squared distance of it. */
-static void count_within(const ckm_finder *of_centers, ckm_tile *tile, const double *reaches, int64_t *counts) {
+static void count_within(const ckm_finder *of_centers, ckm_tile *tile, const double *reaches,
+                         int64_t *counts) {
     ckm_limits limits = {0};
     for (int lane = 0; lane < tile->count; lane++)
         limits.reach[lane] = ckm_to_filter(of_centers->space, reaches[lane]) * CKM_ROUND_UP;
@@ -47,8 +48,10 @@ static void count_within(const ckm_finder *of_centers, ckm_tile *tile, const dou
             int lane = ckm_lowest_bit(bits);
             float score = tile->scores[hit->position * of_centers->kernels->tile_rows + lane];
             float most = ckm_most_distance(&of_centers->panel, score, tile->slacks[lane]);
-            bool is_sure = most < CKM_MIN(limits.reach[lane] * (1 - 0x1p-16f), CKM_SCORE_CEILING / 2);
-            counts[lane] += is_sure || ckm_tile_distance(of_centers, tile, lane, hit->position, hit->position) <= reaches[lane];
+            bool is_sure =
+                most < CKM_MIN(limits.reach[lane] * (1 - 0x1p-16f), CKM_SCORE_CEILING / 2);
+            counts[lane] += is_sure || ckm_tile_distance(of_centers, tile, lane, hit->position,
+                                                         hit->position) <= reaches[lane];
         }
 }
 
@@ -57,7 +60,8 @@ static void probe_tile(void *job, int64_t task, int worker) {
     const ckm_finder *finder = self->finder;
     const ckm_rows *rows = &finder->space->rows;
     ckm_tile *tile = &finder->tiles[worker];
-    int64_t lanes = finder->kernels->tile_rows, probes[CKM_MAX_TILE_ROWS], counts[CKM_MAX_TILE_ROWS] = {0};
+    int64_t lanes = finder->kernels->tile_rows, probes[CKM_MAX_TILE_ROWS],
+            counts[CKM_MAX_TILE_ROWS] = {0};
     double reaches[CKM_MAX_TILE_ROWS];
     tile->count = 0;
     for (int64_t i = task * lanes; i < CKM_MIN((task + 1) * lanes, self->n_probes); i++) {
@@ -72,11 +76,13 @@ static void probe_tile(void *job, int64_t task, int worker) {
     for (int lane = 0; lane < tile->count; lane++) {
         int32_t own = self->labels[tile->rows[lane]];
         int32_t other = nearest[2 * lane + (nearest[2 * lane] == own)];
-        reaches[lane] = ckm_point_distance(finder->space, ckm_finder_center(finder, own), ckm_finder_center(finder, other));
+        reaches[lane] = ckm_point_distance(finder->space, ckm_finder_center(finder, own),
+                                           ckm_finder_center(finder, other));
         tile->rows[lane] = own;
     }
     count_within(&self->of_centers, tile, reaches, counts);
-    for (int lane = 0; lane < tile->count; lane++) self->needs[probes[lane]].key = (double)counts[lane];
+    for (int lane = 0; lane < tile->count; lane++)
+        self->needs[probes[lane]].key = (double)counts[lane];
 }
 
 int64_t ckm_choose_list_length(const ckm_finder *finder, const int32_t *labels, int64_t least,
@@ -96,7 +102,8 @@ int64_t ckm_choose_list_length(const ckm_finder *finder, const int32_t *labels, 
     self.needs = CKM_NEW(context, ckm_ranked, n_probes);
     self.room = ckm_open_ranking_room(finder);
     for (int64_t i = 0; self.needs && i < n_probes; i++) self.needs[i] = (ckm_ranked){0, i};
-    ckm_parallel(context, ckm_divide_up(n_probes, finder->kernels->tile_rows), work, probe_tile, &self);
+    ckm_parallel(context, ckm_divide_up(n_probes, finder->kernels->tile_rows), work, probe_tile,
+                 &self);
     if (context->status) return k;
     ckm_sort_ranked(self.needs, n_probes);
     double worth = ckm_tuned("lists.worth", 25);
@@ -121,7 +128,7 @@ typedef struct {
     int64_t length, n_tasks;
     const ckm_ranking_room *room;
     const int32_t *starts, *roster;
-    int32_t *lists;           /* per worker: one for each lane */
+    int32_t *lists; /* per worker: one for each lane */
 } ranking;
 
 /* Ranks a list for some places in the roster. False if interrupted. */
@@ -158,7 +165,8 @@ static void rank_share(void *job, int64_t task, int worker) {
         int64_t next = first, end = CKM_MIN(first + lanes, k);
         if (ckm_interrupted(self->finder->context, worker)) return;
         ckm_tile_fill(&self->of_centers, tile, &next, end, NULL);
-        ckm_rank_tile(&self->of_centers, self->room, worker, NULL, k, (ckm_ranks){self->length, lists, NULL});
+        ckm_rank_tile(&self->of_centers, self->room, worker, NULL, k,
+                      (ckm_ranks){self->length, lists, NULL});
         for (int64_t c = first; c < end; c++) {
             ckm_range places = {CKM_MAX(starts[c], share.begin), CKM_MIN(starts[c + 1], share.end)};
             if (!rank_rows(self, lists + (c - first) * self->length, places, worker)) return;
@@ -166,7 +174,8 @@ static void rank_share(void *job, int64_t task, int worker) {
     }
 }
 
-void ckm_rank_near(ckm_finder *finder, const int32_t *starts, const int32_t *roster, int64_t length, ckm_ranks ranks) {
+void ckm_rank_near(ckm_finder *finder, const int32_t *starts, const int32_t *roster, int64_t length,
+                   ckm_ranks ranks) {
     enum { TILES_PER_TASK = 8 }; /* at least, since a task lists whole tiles of centres */
     ckm_context *context = finder->context;
     const ckm_rows *rows = &finder->space->rows;
@@ -175,14 +184,16 @@ void ckm_rank_near(ckm_finder *finder, const int32_t *starts, const int32_t *ros
     CKM_ASSERT(length == k || (length < k && ckm_scores_by_list(rows)));
     if (length == k) ckm_projection_update(finder, ranks.count);
     ckm_block *mark = ckm_mark(context);
-    ckm_space centers = length < k ? ckm_space_of_points(finder->space, finder->centers, k, NULL) : *finder->space;
+    ckm_space centers =
+        length < k ? ckm_space_of_points(finder->space, finder->centers, k, NULL) : *finder->space;
     ranking self = {finder, ckm_finder_over(finder, &centers), ranks, .length = length};
     self.room = ckm_open_ranking_room(finder);
     self.starts = starts;
     self.roster = roster;
     self.lists = CKM_NEW(context, int32_t, length < k ? context->n_threads * lanes * length : 0);
     double work = ckm_ranking_work(finder, length);
-    double least_task = work_of_scoring(TILES_PER_TASK * (double)lanes, ckm_counted_entries(rows), k);
+    double least_task =
+        work_of_scoring(TILES_PER_TASK * (double)lanes, ckm_counted_entries(rows), k);
     self.n_tasks = ckm_task_count(context, 1 + (int64_t)(work / least_task), work);
     ckm_parallel(context, self.n_tasks, work, rank_share, &self);
     ckm_release(context, mark);

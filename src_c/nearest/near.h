@@ -1,6 +1,6 @@
-/* An approximate ranking among many centres: each row looks only at a *list* of those nearest to its
- * own. The result is the same on every machine, because the lists and the choice within them are
- * exact. */
+/* An approximate ranking among many centres: each row looks only at a *list* of those nearest to
+ * its own. The result is the same on every machine, because the lists and the choice within them
+ * are exact. */
 #ifndef CKM_NEAR_H
 #define CKM_NEAR_H
 
@@ -17,6 +17,7 @@ int64_t ckm_choose_list_length(const ckm_finder *finder, const int32_t *labels, 
 
 /* Ranks, for the rows on a roster (runtime/roster.h) and in its order, the loaded centres on their
  * cluster's list. Unless the length is k, the rows must be dense. */
-void ckm_rank_near(ckm_finder *finder, const int32_t *starts, const int32_t *roster, int64_t length, ckm_ranks ranks);
+void ckm_rank_near(ckm_finder *finder, const int32_t *starts, const int32_t *roster, int64_t length,
+                   ckm_ranks ranks);
 
 #endif

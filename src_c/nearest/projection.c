@@ -12,14 +12,14 @@
  * With byte copies, x and c stand for those, and the bound is on their score.
  *
  * Rounding. With u = 2^-24, Bx is computed to within e |x|, where e is sqrt(p) (d / 4 + 16) u for
- * floats, the error of an int16 copy (space/copy_errors.h) for those, and 16 u for bytes. So Bx.Bc is off by at most (2
- * e + e^2) |x| |c| and |Bx|^2 by (2 e + e^2) |x|^2. The squared lengths are off by (d / 4 + 8) u of
- * themselves, and the sums over p + 1 columns by (p + 16) u. Int16 copies of p + 1 columns, of
- * which a row's has half the usual length, add 3 f |x| |c|, where f is an int16 copy's error there.
- * Since 2 |x| |c| <= |x|^2 + |c|^2, `error` below exceeds all of this as a share of |x|^2 + |c|^2.
- * It is added to each r^2, which is then never too small, and taken off each squared length. Its
- * last term and CKM_SCORE_FLOOR cover vectors too short for an int16 copy. tests/c/bounds.c checks
- * the result. */
+ * floats, the error of an int16 copy (space/copy_errors.h) for those, and 16 u for bytes. So Bx.Bc
+ * is off by at most (2 e + e^2) |x| |c| and |Bx|^2 by (2 e + e^2) |x|^2. The squared lengths are
+ * off by (d / 4 + 8) u of themselves, and the sums over p + 1 columns by (p + 16) u. Int16 copies
+ * of p + 1 columns, of which a row's has half the usual length, add 3 f |x| |c|, where f is an
+ * int16 copy's error there. Since 2 |x| |c| <= |x|^2 + |c|^2, `error` below exceeds all of this as
+ * a share of |x|^2 + |c|^2. It is added to each r^2, which is then never too small, and taken off
+ * each squared length. Its last term and CKM_SCORE_FLOOR cover vectors too short for an int16 copy.
+ * tests/c/bounds.c checks the result. */
 #include "nearest/basis.h"
 
 /* Below these, no projection repaid its own cost on embeddings or images. */
@@ -51,7 +51,8 @@ struct ckm_projection {
     scratch *scratch; /* one per worker */
 };
 
-static void open_panel(const ckm_finder *finder, ckm_panel *panel, const ckm_coder *coder, int64_t count, int64_t d) {
+static void open_panel(const ckm_finder *finder, ckm_panel *panel, const ckm_coder *coder,
+                       int64_t count, int64_t d) {
     ckm_context *context = finder->context;
     *panel = (ckm_panel){.d = d, .stride = ckm_round_up(d, CKM_FILTER_PADDING), .coder = coder};
     panel->values = CKM_ZEROS(context, float, count * panel->stride);
@@ -98,12 +99,14 @@ static float scored_length(const ckm_panel *whole, int64_t center) {
 /* Puts a centre in a lane as if it were a row. */
 static void put_center(const ckm_finder *finder, ckm_tile *tile, int lane, int64_t center) {
     const ckm_panel *whole = &finder->panel;
-    const void *values = whole->coder ? (const void *)ckm_center_codes(whole, center) : whole->values + center * whole->stride;
+    const void *values = whole->coder ? (const void *)ckm_center_codes(whole, center)
+                                      : whole->values + center * whole->stride;
     ckm_rounding rounding = {0};
     if (ckm_has_bytes(finder)) {
         int8_t *restrict codes = (int8_t *)tile->code_staging + lane * whole->stride;
         int32_t sum = 0;
-        for (int64_t j = 0, count = whole->stride; j < count; j++) sum += codes[j] = (int8_t)(((const int8_t *)values)[j] - CKM_CENTER_ZERO);
+        for (int64_t j = 0, count = whole->stride; j < count; j++)
+            sum += codes[j] = (int8_t)(((const int8_t *)values)[j] - CKM_CENTER_ZERO);
         rounding = (ckm_rounding){.unit = whole->units[center], .offset = -CKM_CENTER_ZERO * sum};
         values = codes;
     }
@@ -119,7 +122,8 @@ static void project_centers(void *job, int64_t task, int worker) {
     float *columns = self->scratch[worker].tile.columns;
     int64_t lanes = finder->kernels->tile_rows, first = task * lanes;
     /* The panel has each centre times -2, so the last column must change its sign too. */
-    for (int lane = 0; lane < lanes; lane++) put_center(finder, tile, lane, CKM_MIN(first + lane, finder->k - 1));
+    for (int lane = 0; lane < lanes; lane++)
+        put_center(finder, tile, lane, CKM_MIN(first + lane, finder->k - 1));
     finder->kernels->project(&self->basis, self->count, self->error, tile, columns);
     for (int64_t c = first; c < CKM_MIN(first + lanes, finder->k); c++) {
         float *values = panel->values + c * panel->stride;
@@ -136,7 +140,9 @@ static void project_centers(void *job, int64_t task, int worker) {
 static void use_directions(ckm_finder *finder, int64_t count) {
     ckm_projection *self = finder->projection;
     double d = (double)finder->panel.d, p = (double)count, step = 0.5 / CKM_INT16_LENGTH;
-    double e = ckm_has_bytes(finder) ? 0x1p-20 : finder->panel.coder ? step * sqrt(d) + 0x1p-20 : sqrt(p) * (d / 4 + 16) * 0x1p-24;
+    double e = ckm_has_bytes(finder) ? 0x1p-20
+               : finder->panel.coder ? step * sqrt(d) + 0x1p-20
+                                     : sqrt(p) * (d / 4 + 16) * 0x1p-24;
     double f = self->panel.coder ? step * sqrt(p + 1) : 0;
     CKM_ASSERT((count + 1) % CKM_FILTER_PADDING == 0 && count <= self->most);
     self->error = (float)(2.1 * e + 3.2 * f + (d + 4 * p + 128) * 0x1p-24 + 0x1p-14);
@@ -255,7 +261,9 @@ bool ckm_tile_score_nearest(const ckm_finder *finder, ckm_tile *tile, float *lim
 /* ---- Choosing the number of directions ---- */
 
 /* A full scan in bytes is this much quicker beside the projection's own work. */
-static double speed_of_scan(const ckm_finder *finder) { return ckm_has_bytes(finder) ? ckm_choose_coders()->byte_speed : 1; }
+static double speed_of_scan(const ckm_finder *finder) {
+    return ckm_has_bytes(finder) ? ckm_choose_coders()->byte_speed : 1;
+}
 
 /* The share of a full scan that evenly spaced rows take with the present directions. */
 static double probe(const ckm_finder *finder) {
@@ -286,7 +294,8 @@ static void fit(ckm_finder *finder) {
     self->fitted_k = finder->k;
     self->count = 0;
     self->cost = INFINITY;
-    if (spread * speed_of_scan(finder) > FLAT_SHARE * (double)rows->d || CENTERS_PER_WANTED * self->wanted > finder->k)
+    if (spread * speed_of_scan(finder) > FLAT_SHARE * (double)rows->d ||
+        CENTERS_PER_WANTED * self->wanted > finder->k)
         return;
     most = CKM_MIN(most, ckm_round_up((int64_t)(3 * spread) + 40, 16) - 1);
     ckm_fit_basis(finder, most, &self->basis);

@@ -58,9 +58,11 @@ static void sort_extended(const ckm_finder *finder, ckm_tile *tile, int lane, ca
                           int64_t length) {
     ckm_load_row(finder->space, tile->rows[lane], tile->point);
     for (candidate *one = run; one < run + length; one++) {
-        ckm_extended own = ckm_extended_distance(finder->space, tile->point, ckm_finder_center(finder, one->center));
+        ckm_extended own = ckm_extended_distance(finder->space, tile->point,
+                                                 ckm_finder_center(finder, one->center));
         own.fraction *= discount_of(finder, one->center);
-        if (own.fraction > 0 && own.fraction < 1) own = (ckm_extended){4 * own.fraction, own.exponent - 1};
+        if (own.fraction > 0 && own.fraction < 1)
+            own = (ckm_extended){4 * own.fraction, own.exponent - 1};
         one->distance = own;
     }
     qsort(run, (size_t)length, sizeof *run, compare_candidates);
@@ -71,7 +73,8 @@ static void sort_extended(const ckm_finder *finder, ckm_tile *tile, int lane, ca
 static bool sort_exactly(const ckm_finder *finder, ckm_tile *tile, int lane, candidate *run,
                          int64_t length) {
     for (candidate *one = run; one < run + length; one++)
-        one->distance.fraction = discount_of(finder, one->center) * ckm_tile_distance(finder, tile, lane, one->center, one->center);
+        one->distance.fraction = discount_of(finder, one->center) *
+                                 ckm_tile_distance(finder, tile, lane, one->center, one->center);
     sort_plain(run, length);
     if (length == 1 || !ckm_has_filter(&finder->space->rows)) return true;
     ckm_count_fallbacks(length);
@@ -92,7 +95,8 @@ static void order_nearest(const ckm_finder *finder, ckm_tile *tile, int lane, ca
         }
         bool is_exact = sort_exactly(finder, tile, lane, list + first, end - first);
         for (int64_t i = first; i < CKM_MIN(end, count); i++)
-            distances[i] = is_exact ? list[i].distance.fraction : ckm_exact_distance(finder, tile->rows[lane], list[i].center);
+            distances[i] = is_exact ? list[i].distance.fraction
+                                    : ckm_exact_distance(finder, tile->rows[lane], list[i].center);
     }
 }
 
@@ -129,7 +133,8 @@ static double select_score(candidate *list, int64_t length, int64_t place) {
 }
 
 static bool is_trusted(const ckm_finder *finder, const ckm_tile *tile, int lane, float score) {
-    return finder->trusts_bytes && tile->slacks[lane] < CKM_FAR_SLACK && score < CKM_SCORE_CEILING && score >= ckm_least_trusted(tile->units[lane]);
+    return finder->trusts_bytes && tile->slacks[lane] < CKM_FAR_SLACK &&
+           score < CKM_SCORE_CEILING && score >= ckm_least_trusted(tile->units[lane]);
 }
 
 /* Moves the highest of some keys to their end, and returns its score. */
@@ -146,7 +151,8 @@ static float set_aside_highest(uint64_t *keys, int64_t count) {
 
 /* The usual case of pick_nearest: few candidates are spare, and the scores tell which. A key has a
  * score's bits above its centre. Returns whether this is that case. */
-static bool pick_quickly(const ckm_finder *finder, const ckm_tile *tile, int lane, uint64_t *keys, int64_t length, int64_t count) {
+static bool pick_quickly(const ckm_finder *finder, const ckm_tile *tile, int lane, uint64_t *keys,
+                         int64_t length, int64_t count) {
     float next = INFINITY;
     for (; length > count; length--) next = set_aside_highest(keys, length);
     float last = set_aside_highest(keys, count);
@@ -156,7 +162,8 @@ static bool pick_quickly(const ckm_finder *finder, const ckm_tile *tile, int lan
 /* Brings the nearest `count` candidates to the front, in any order. */
 static void pick_nearest(const ckm_finder *finder, ckm_tile *tile, int lane, candidate *list,
                          int64_t length, int64_t count) {
-    double last = select_score(list, length, count - 1), reach = ckm_reach(finder, tile, lane, (float)last);
+    double last = select_score(list, length, count - 1),
+           reach = ckm_reach(finder, tile, lane, (float)last);
     length = gather_below(list, length, just_above(reach));
     if (length == count) return;
     if (is_trusted(finder, tile, lane, (float)last)) {
@@ -191,7 +198,8 @@ void ckm_rank_tile(const ckm_finder *finder, const ckm_ranking_room *room, int w
     if (ids || !ckm_tile_score_nearest(finder, tile, limits))
         score_all(finder, tile, ids, n_ids, ranks.count, limits);
     CKM_ASSERT(!(ids && tile->is_measured));
-    int64_t n_hits = finder->kernels->not_above(tile, n_ids, ckm_tile_lanes(tile), limits, NULL, NULL);
+    int64_t n_hits =
+        finder->kernels->not_above(tile, n_ids, ckm_tile_lanes(tile), limits, NULL, NULL);
     for (const ckm_hit *hit = tile->hits; hit < tile->hits + n_hits; hit++)
         for (uint32_t bits = hit->lanes; bits; bits &= bits - 1) {
             int lane = ckm_lowest_bit(bits);
@@ -216,7 +224,8 @@ void ckm_rank_tile(const ckm_finder *finder, const ckm_ranking_room *room, int w
             if (are_few) keys[i] = (uint64_t)ckm_bits_of_float(score) << 32 | (uint32_t)center;
         }
         if (are_few && pick_quickly(finder, tile, lane, keys, length, ranks.count)) {
-            for (int64_t i = 0; i < ranks.count; i++) ranks.centers[first + i] = (int32_t)(keys[i] & INT32_MAX);
+            for (int64_t i = 0; i < ranks.count; i++)
+                ranks.centers[first + i] = (int32_t)(keys[i] & INT32_MAX);
             continue;
         }
         if (ranks.distances)
@@ -241,7 +250,8 @@ static void rank_part(void *job, int64_t task, int worker) {
     const ckm_rows *rows = &finder->space->rows;
     ckm_range part = ckm_piece(rows->n, self->n_tasks, task);
     for (int64_t row = part.begin, count = self->ranks.count; row < part.end;) {
-        ckm_ranks own = {count, self->ranks.centers + row * count, self->ranks.distances + row * count};
+        ckm_ranks own = {count, self->ranks.centers + row * count,
+                         self->ranks.distances + row * count};
         int64_t end = row, most = CKM_MIN(row + finder->kernels->tile_rows, part.end);
         while (end < most && !ckm_is_omitted(rows, end)) end++;
         if (ckm_tile_fill(finder, &finder->tiles[worker], &row, end, NULL)) {

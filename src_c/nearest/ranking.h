@@ -7,8 +7,8 @@
 /* With `distances`, a row's centres are in order and get their exact squared distances. Without,
  * their order may differ between machines. */
 typedef struct {
-    int64_t count;     /* for each row */
-    int32_t *centers; 
+    int64_t count; /* for each row */
+    int32_t *centers;
     double *distances; /* may be NULL */
 } ckm_ranks;
 

@@ -7,7 +7,8 @@ static const float COARSE = 1.0f / 16;
 
 enum { CACHED_BYTES = 1 << 20 }; /* fewer stay in the second-level cache */
 
-/* When rows are best left untransposed. Measured on AVX2, with floats and with int16 copies. Bytes are too quickly transposed. */
+/* When rows are best left untransposed. Measured on AVX2, with floats and with int16 copies. Bytes
+ * are too quickly transposed. */
 enum { MOST_FOR_UNTRANSPOSED = 24, UNTRANSPOSED_FROM_D = 72, UNTRANSPOSED_D_PER_CENTER = 10 };
 
 bool ckm_tile_fill(const ckm_finder *finder, ckm_tile *tile, int64_t *row, int64_t end,
@@ -43,12 +44,16 @@ static void pack_untransposed(const ckm_finder *finder, ckm_tile *tile) {
     const ckm_panel *panel = &finder->panel;
     ckm_single_row own = {0};
     for (int lane = 0; lane < finder->kernels->tile_rows; lane++) {
-        if (!finder->kept.codes && lane + 1 < tile->count) ckm_prefetch_scored(finder, tile->rows[lane + 1]);
+        if (!finder->kept.codes && lane + 1 < tile->count)
+            ckm_prefetch_scored(finder, tile->rows[lane + 1]);
         if (lane < tile->count && panel->coder)
-            own = ckm_read_row_into(finder, tile->rows[lane], tile->staging, tile->code_staging + lane * ckm_code_bytes(panel));
+            own = ckm_read_row_into(finder, tile->rows[lane], tile->staging,
+                                    tile->code_staging + lane * ckm_code_bytes(panel));
         else if (lane < tile->count)
-            own = ckm_read_row_into(finder, tile->rows[lane], tile->columns + lane * panel->stride, NULL);
-        ckm_put_in_lane(tile, lane, panel->coder ? own.codes : (const void *)own.floats, own.length, own.rounding);
+            own = ckm_read_row_into(finder, tile->rows[lane], tile->columns + lane * panel->stride,
+                                    NULL);
+        ckm_put_in_lane(tile, lane, panel->coder ? own.codes : (const void *)own.floats, own.length,
+                        own.rounding);
     }
 }
 
@@ -75,7 +80,8 @@ void ckm_tile_pack_for(const ckm_finder *finder, ckm_tile *tile, int64_t count) 
     const ckm_rows *rows = &finder->space->rows;
     bool are_few = count <= MOST_FOR_UNTRANSPOSED &&
                    rows->d >= UNTRANSPOSED_FROM_D + UNTRANSPOSED_D_PER_CENTER * count;
-    if (are_few && ckm_scores_by_list(rows) && !finder->panel.by_differences && !ckm_has_bytes(finder))
+    if (are_few && ckm_scores_by_list(rows) && !finder->panel.by_differences &&
+        !ckm_has_bytes(finder))
         ckm_tile_pack_untransposed(finder, tile);
     else
         ckm_tile_pack(finder, tile);
@@ -174,8 +180,10 @@ int64_t ckm_tile_within(const ckm_finder *finder, ckm_tile *tile, const int32_t 
 void ckm_prefetch_tile(const ckm_finder *finder, int64_t first_row, const int32_t *listed,
                        int64_t at, int64_t count) {
     const ckm_rows *rows = &finder->space->rows;
-    int64_t lanes = finder->kernels->tile_rows, bytes = finder->kept.codes ? ckm_code_bytes(&finder->panel) : 0;
-    ckm_footprint scored = bytes ? (ckm_footprint){finder->kept.codes, bytes, bytes} : ckm_rows_footprint(rows);
+    int64_t lanes = finder->kernels->tile_rows,
+            bytes = finder->kept.codes ? ckm_code_bytes(&finder->panel) : 0;
+    ckm_footprint scored =
+        bytes ? (ckm_footprint){finder->kept.codes, bytes, bytes} : ckm_rows_footprint(rows);
     if (scored.bytes < 32 || scored.bytes > CKM_SHORT_ROW_BYTES) return;
     if (rows->n * scored.step <= CACHED_BYTES) return;
     for (int64_t i = at + lanes; i < CKM_MIN(at + 2 * lanes, count); i++) {

@@ -42,8 +42,10 @@ static double log_density(const gaussian *one, double value, double unit) {
  * faces it. */
 static ckm_range find_reach(const likelihood *self, int64_t c) {
     const gaussian *mixture = self->mixture;
-    double low = self->classes[c].low, high = self->classes[c].high, unit = self->space->frame.scale[0];
-    double bar = NEGLIGIBLE + CKM_MIN(log_density(mixture + c, low, unit), log_density(mixture + c, high, unit));
+    double low = self->classes[c].low, high = self->classes[c].high,
+           unit = self->space->frame.scale[0];
+    double bar = NEGLIGIBLE +
+                 CKM_MIN(log_density(mixture + c, low, unit), log_density(mixture + c, high, unit));
     ckm_range reach = {0, self->k};
     while (reach.begin < c && log_density(mixture + reach.begin, low, unit) < bar) reach.begin++;
     while (reach.end > c + 1 && log_density(mixture + reach.end - 1, high, unit) < bar) reach.end--;
@@ -85,7 +87,11 @@ double ckm_bic(ckm_context *context, const ckm_space *space, const ckm_class *cl
     gaussian *mixture = CKM_NEW(context, gaussian, k);
     ckm_range *reaches = CKM_NEW(context, ckm_range, k);
     likelihood self = {
-        space, mixture, classes, reaches, k,
+        space,
+        mixture,
+        classes,
+        reaches,
+        k,
         ckm_clamp(space->rows.n * k / SEGMENT_PAIRS, 1, CKM_MIN(space->rows.n, MAX_SEGMENTS)),
         NULL};
     self.sums = CKM_ZEROS(context, double, self.n_segments);
@@ -99,7 +105,8 @@ double ckm_bic(ckm_context *context, const ckm_space *space, const ckm_class *cl
         mixture[c] =
             (gaussian){mean, log(share) - log(TWO_PI * variance) / 2 + log_unit, 0.5 / variance};
     }
-    for (int64_t c = 0; c < k && !ckm_interrupted(context, 0); c++) reaches[c] = find_reach(&self, c);
+    for (int64_t c = 0; c < k && !ckm_interrupted(context, 0); c++)
+        reaches[c] = find_reach(&self, c);
     ckm_parallel(context, self.n_segments, (double)space->rows.n * (double)(100 + 10 * k),
                  sum_segment, &self);
     for (int64_t segment = 0; segment < self.n_segments; segment++) sum += self.sums[segment];

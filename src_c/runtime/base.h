@@ -66,7 +66,8 @@ static inline int ckm_lowest_bit(uint32_t bits) { return __builtin_ctz(bits); }
 #if defined(CKM_X86) && (__GNUC__ >= 11 || __clang_major__ >= 14 || _MSC_VER >= 1930)
 #define CKM_AVX_VNNI 1
 #endif
-#if defined(CKM_ARM) && (defined(__ARM_FEATURE_DOTPROD) || __GNUC__ >= 9 || __clang_major__ >= 16 || _MSC_VER >= 1930)
+#if defined(CKM_ARM) &&                                                                            \
+    (defined(__ARM_FEATURE_DOTPROD) || __GNUC__ >= 9 || __clang_major__ >= 16 || _MSC_VER >= 1930)
 #define CKM_ARM_DOT 1
 #endif
 

@@ -37,7 +37,8 @@ static ckm_tuning tune(const ckm_rows *rows, int64_t k) {
     tuning.last_steps = 0;
     /* Where breathing is nearly as quick, more exchanges keep the sum level with its own. */
     double share = expected_work(rows, k) / ckm_breathing.expected_work(rows, k);
-    tuning.passes = ckm_tuned("annealing.passes", 1) + ckm_tuned("annealing.more_passes", 6) * CKM_MIN(share, 1);
+    tuning.passes = ckm_tuned("annealing.passes", 1) +
+                    ckm_tuned("annealing.more_passes", 6) * CKM_MIN(share, 1);
     tuning.share_of_first = 0;
     tuning.free_cycles = FREE_CYCLES;
     tuning.worth_another = ckm_tuned("annealing.worth_another", 0.007);
@@ -64,7 +65,8 @@ static void open_annealing(ckm_state *state, const ckm_search *search) {
 /* k-means++ draws only the first few centres, since it takes longer with each. */
 static void grow(ckm_state *state, const ckm_search *search, int64_t k, ckm_start start,
                  ckm_random *random) {
-    int64_t seeded = CKM_MAX(start.n_given, state->n_fixed) + (int64_t)ckm_tuned("annealing.seeded", 32);
+    int64_t seeded =
+        CKM_MAX(start.n_given, state->n_fixed) + (int64_t)ckm_tuned("annealing.seeded", 32);
     if (start.init != CKM_INIT_PLUS_PLUS || !ckm_tuned("growth", 1)) seeded = k;
     ckm_start_plainly(state, search, CKM_MIN(seeded, k), start, random);
     if (state->k < k) ckm_grow(state, k, random);
@@ -98,13 +100,16 @@ static void exchange(ckm_state *state, const ckm_search *search, ckm_attempt att
     if (!attempt.is_at_best) ckm_snapshot_restore(attempt.best, state);
     ckm_state_inertia(state);
     ckm_shortlists_of(state);
-    if (ckm_tuned("exchange", 1)) ckm_exchange_centers(state, attempt.depth, attempt.noise, random);
-    else ckm_outdate_shortlists(state);
+    if (ckm_tuned("exchange", 1))
+        ckm_exchange_centers(state, attempt.depth, attempt.noise, random);
+    else
+        ckm_outdate_shortlists(state);
     settle(state, search, attempt.work_limit);
 }
 
 static void cool(ckm_state *state, const ckm_search *search, double work_limit) {
-    ckm_schedule schedule = {count_sweeps(search, ckm_tuned("annealing.cooling_sweeps", 6)), resting_heat(), 0};
+    ckm_schedule schedule = {count_sweeps(search, ckm_tuned("annealing.cooling_sweeps", 6)),
+                             resting_heat(), 0};
     anneal(state, search, schedule, work_limit);
 }
 

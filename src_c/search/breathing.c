@@ -122,7 +122,7 @@ void ckm_settle_by_descent(ckm_state *state, const ckm_search *search, double wo
 }
 
 static void breathe(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
-                 ckm_random *random) {
+                    ckm_random *random) {
     const ckm_tuning *tuning = search->tuning;
     const ckm_snapshot *best = attempt.best;
     bool is_small = state->rows->n < tuning->small_cluster * best->k;

@@ -36,7 +36,8 @@ static void open_cutting(cutting *self, ckm_state *state, ckm_random *random) {
     self->hosts = CKM_NEW(context, ckm_ranked, state->capacity);
     self->seed = ckm_random_seed(random);
     ckm_block *mark = ckm_mark(context);
-    int32_t *clusters = CKM_NEW(context, int32_t, n), *starts = CKM_NEW(context, int32_t, state->k + 1);
+    int32_t *clusters = CKM_NEW(context, int32_t, n),
+            *starts = CKM_NEW(context, int32_t, state->k + 1);
     if (context->status) return;
     for (int64_t row = 0; row < n; row++)
         clusters[row] = ckm_weight(state->rows, row) > 0 ? state->labels[row] : -1;
@@ -96,8 +97,10 @@ static void relabel(const cutting *self, int64_t begin, int64_t end, int64_t lab
  * larger half keeps the number, unless the host is fixed. */
 static void split(cutting *self, int64_t host, int64_t other) {
     cut whole = self->cuts[host];
-    cut first = {.begin = whole.begin, .end = whole.middle}, second = {.begin = whole.middle, .end = whole.end};
-    bool first_stays = host >= self->state->n_fixed && whole.middle - whole.begin >= whole.end - whole.middle;
+    cut first = {.begin = whole.begin, .end = whole.middle},
+        second = {.begin = whole.middle, .end = whole.end};
+    bool first_stays =
+        host >= self->state->n_fixed && whole.middle - whole.begin >= whole.end - whole.middle;
     self->cuts[host] = first_stays ? first : second;
     self->cuts[other] = first_stays ? second : first;
     relabel(self, self->cuts[other].begin, self->cuts[other].end, other);
@@ -118,7 +121,8 @@ void ckm_grow(ckm_state *state, int64_t k, ckm_random *random) {
     cutting self;
     open_cutting(&self, state, random);
     int64_t count = state->k;
-    for (; self.n_hosts < count && !context->status; self.n_hosts++) self.hosts[self.n_hosts].index = self.n_hosts;
+    for (; self.n_hosts < count && !context->status; self.n_hosts++)
+        self.hosts[self.n_hosts].index = self.n_hosts;
     while (count < k && self.n_hosts && !context->status) {
         bisect_hosts(&self);
         if (context->status) return;
@@ -138,7 +142,8 @@ void ckm_grow(ckm_state *state, int64_t k, ckm_random *random) {
 
 /* Pairs hosts with removals, so that no cluster has two parts to play. The first pair is made even
  * if it promises no gain, since nothing else can lead out of a local minimum. */
-static void make_exchanges(cutting *self, const ckm_removal *removals, int64_t n_removals, int64_t most) {
+static void make_exchanges(cutting *self, const ckm_removal *removals, int64_t n_removals,
+                           int64_t most) {
     const cut *cuts = self->cuts;
     int64_t k = self->state->k;
     uint8_t *is_taken = CKM_ZEROS(self->state->context, uint8_t, k);
@@ -149,7 +154,8 @@ static void make_exchanges(cutting *self, const ckm_removal *removals, int64_t n
         ckm_removal removal = removals[r];
         if (is_taken[host]) {
             h++;
-        } else if (is_taken[removal.gone] || is_taken[removal.heir] || removal.gone == host || removal.heir == host) {
+        } else if (is_taken[removal.gone] || is_taken[removal.heir] || removal.gone == host ||
+                   removal.heir == host) {
             r++;
         } else {
             if (!(-self->hosts[h].key > (count ? least_gain * removal.price : 0))) break;

@@ -43,7 +43,8 @@ ckm_start ckm_plan_start(ckm_context *context, const ckm_space *space, int64_t *
     start.n_given = too_few ? n_fixed + distinct.count : options->n_given;
     double *given = CKM_NEW(context, double, start.n_given * rows->stride);
     if (context->status) return start;
-    ckm_import_points(context, space, options->given_centers, too_few ? n_fixed : options->n_given, given);
+    ckm_import_points(context, space, options->given_centers, too_few ? n_fixed : options->n_given,
+                      given);
     for (int64_t c = 0; too_few && c < distinct.count; c++)
         ckm_load_row(space, distinct.members[c], given + (n_fixed + c) * rows->stride);
     start.given = given;
@@ -63,7 +64,8 @@ static void plan_search(fitting *self, const ckm_loss *loss, const ckm_rows *row
     self->tuning = self->strategy->tune(rows, k);
     ckm_levels usual = ckm_plan_levels(rows, k, &self->tuning, CKM_MIN(effort, 1));
     bool is_swap = self->strategy == &ckm_breathing && !usual.count && usual.effort_share >= 1;
-    if (self->method == CKM_METHOD_AUTO) self->method = is_swap ? CKM_METHOD_SWAP : CKM_METHOD_MULTILEVEL;
+    if (self->method == CKM_METHOD_AUTO)
+        self->method = is_swap ? CKM_METHOD_SWAP : CKM_METHOD_MULTILEVEL;
     self->levels = ckm_plan_levels(rows, k, &self->tuning, effort);
     if (self->method == CKM_METHOD_MULTILEVEL) return;
     self->strategy = &ckm_breathing;
@@ -78,7 +80,7 @@ static ckm_search search_with(const fitting *self, const ckm_strategy *strategy,
                         .tuning = tuning,
                         .effort = options->effort,
                         .care = CKM_MIN(options->effort, 1),
-.tol = options->tol,
+                        .tol = options->tol,
                         .max_iter = options->max_iter};
 }
 
@@ -185,7 +187,7 @@ static void open_state(ckm_context *context, fitting *self, const ckm_space *spa
         .capacity = swaps ? ckm_search_capacity(&self->tuning, self->k) : self->k,
         .keep_bounds = !is_batched && !is_far && (self->tuning.keeps_bounds || options->tol == 0),
         .steers = swaps && self->tuning.trusts_scores && !ckm_has_limits(options),
-.copies_rows = !is_brief && (revisits_rows || ckm_has_limits(options)),
+        .copies_rows = !is_brief && (revisits_rows || ckm_has_limits(options)),
         .ties_by_position = !keeps_order && !options->n_fixed,
         .max_bytes = options->max_bound_bytes,
     };
@@ -233,6 +235,7 @@ void ckm_fit(ckm_context *context, const ckm_space *space, const ckm_loss *loss,
                           result->centers + c * rows->callers_d);
         if (result->order) result->order[c] = origins[order[c]];
     }
-    if (state->n_fixed) ckm_copy(result->centers, options->given_centers, state->n_fixed * rows->callers_d);
+    if (state->n_fixed)
+        ckm_copy(result->centers, options->given_centers, state->n_fixed * rows->callers_d);
     result->stopped = self.observer.stopped;
 }

@@ -123,8 +123,8 @@ static void refine_level(climbing *self, ckm_state *level) {
         return;
     }
     double care = is_top && self->levels.top_is_far ? search.effort : 1; /* others are cheap */
-    bool was_repaired =
-        ckm_sample_has_missed(level, self->estimates, care) && ckm_repair(level, INFINITY, 1, self->random);
+    bool was_repaired = ckm_sample_has_missed(level, self->estimates, care) &&
+                        ckm_repair(level, INFINITY, 1, self->random);
     double pass = ckm_state_pass(level);
     double most_cycles = is_top && !was_repaired ? tuning->top_cycles : tuning->most_cycles;
     if (2 * pass > most_cycles * search.effort) return;

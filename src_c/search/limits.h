@@ -8,8 +8,8 @@ static inline bool ckm_has_limits(const ckm_options *options) {
     return options->min_sizes || options->max_sizes;
 }
 
-/* The options' limits for k clusters of n rows, with at least `least` in each that is not fixed. Fails if they cannot
- * hold. */
+/* The options' limits for k clusters of n rows, with at least `least` in each that is not fixed.
+ * Fails if they cannot hold. */
 ckm_size_limits ckm_read_limits(ckm_context *context, const ckm_options *options, int64_t k,
                                 int64_t n, int64_t least);
 

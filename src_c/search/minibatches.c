@@ -19,7 +19,9 @@ static bool search_start(ckm_state *state, int64_t k, ckm_start start, const ckm
     ckm_options defaults = ckm_default_options();
     ckm_tuning tuning = ckm_tuning_with_filters(state->rows, k);
     tuning.rough_centers /= 2;
-    ckm_search search = {&ckm_breathing, &tuning, options->effort * share, defaults.tol, .care = 1, .max_iter = defaults.max_iter, .is_draft = true};
+    ckm_search search = {&ckm_breathing,  &tuning,   options->effort * share,
+                         defaults.tol,    .care = 1, .max_iter = defaults.max_iter,
+                         .is_draft = true};
     ckm_levels levels = {.count = 1, .sizes = {size}};
     ckm_observer unseen = {0};
     if (start.n_given < k && size < n &&

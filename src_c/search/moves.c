@@ -132,15 +132,15 @@ void ckm_remove_centers(ckm_state *state, int64_t k, double noise, ckm_random *r
     ckm_release(context, mark);
 }
 
-void ckm_bring_to_k(ckm_state *state, int64_t k, int64_t steps, double noise,
-                    ckm_random *random) {
+void ckm_bring_to_k(ckm_state *state, int64_t k, int64_t steps, double noise, ckm_random *random) {
     ckm_context *context = state->context;
     if (state->k > k) ckm_descend(state, ckm_relaxation(steps, 0, INFINITY), NULL);
     ckm_remove_centers(state, k, noise, random);
     while (state->k < k && !context->status) {
         ckm_descend(state, ckm_relaxation(steps, 0, INFINITY), NULL);
         ckm_state_inertia(state);
-        if (ckm_add_centers(state, state->labels, state->withinss, k - state->k, noise, random)) continue;
+        if (ckm_add_centers(state, state->labels, state->withinss, k - state->k, noise, random))
+            continue;
         /* What is left to split may be below the centres' precision. */
         ckm_block *mark = ckm_mark(context);
         double *points = CKM_ZEROS(context, double, k * state->rows->stride);

@@ -26,7 +26,6 @@ void ckm_remove_centers(ckm_state *state, int64_t k, double noise, ckm_random *r
 
 /* Adds or removes centres of an assigned state until there are k, and assigns the rows. Between two
  * rounds of adding it descends for so many steps. */
-void ckm_bring_to_k(ckm_state *state, int64_t k, int64_t steps, double noise,
-                    ckm_random *random);
+void ckm_bring_to_k(ckm_state *state, int64_t k, int64_t steps, double noise, ckm_random *random);
 
 #endif

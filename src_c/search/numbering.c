@@ -38,7 +38,8 @@ void ckm_number_by_position(ckm_state *state, int32_t *origins) {
     ckm_block *mark = ckm_mark(state->context);
     int32_t *order = CKM_ZEROS(state->context, int32_t, state->k);
     if (!order) return;
-    ckm_order_centers(state->context, ckm_center(state, first), state->k - first, rows->d, rows->stride, order + first);
+    ckm_order_centers(state->context, ckm_center(state, first), state->k - first, rows->d,
+                      rows->stride, order + first);
     for (int32_t c = 0; c < state->k; c++) order[c] = c < first ? c : order[c] + (int32_t)first;
     reorder(state, order, origins);
     ckm_release(state->context, mark);
@@ -69,11 +70,13 @@ void ckm_number_like(ckm_state *state, const double *start, int32_t *origins) {
     int64_t k = state->k, n = state->rows->n;
     if (n > INT32_MAX) return;
     ckm_block *mark = ckm_mark(context);
-    int32_t *earlier = CKM_NEW(context, int32_t, n), *order = CKM_NEW(context, int32_t, k);
+    int32_t *earlier = CKM_NEW(context, int32_t, n),
+            *order = CKM_NEW(context, int32_t, k);
     uint8_t *is_placed = CKM_ZEROS(context, uint8_t, k);
     ckm_ranked *pairs = CKM_NEW(context, ckm_ranked, CKM_MIN(n, k * k));
     ckm_finder finder;
-    ckm_finder_open(context, &finder, state->space, start, (ckm_finder_options){.capacity = k, .at_once = k});
+    ckm_finder_open(context, &finder, state->space, start,
+                    (ckm_finder_options){.capacity = k, .at_once = k});
     ckm_finder_load(&finder, k, NULL);
     ckm_finder_label(&finder, earlier, NULL);
     int64_t n_pairs = list_overlaps(state, earlier, pairs);

@@ -21,7 +21,8 @@ void ckm_open_beside(ckm_context *context, ckm_state *other, const ckm_state *st
                      const ckm_space *space, int64_t k, const ckm_tuning *tuning) {
     ckm_tracker_options options = {.capacity = ckm_search_capacity(tuning, k),
                                    .keep_bounds = tuning->keeps_bounds,
-                                   .steers = tuning->trusts_scores, .copies_rows = true};
+                                   .steers = tuning->trusts_scores,
+                                   .copies_rows = true};
     int32_t *labels = CKM_NEW(context, int32_t, space->rows.n);
     ckm_state_open(context, other, space, state->loss, labels, options, false);
     ckm_fix_centers(other, state->centers, state->n_fixed);
@@ -33,7 +34,8 @@ static ckm_ranked *rank_around(ckm_state *state, const double *middle, const ckm
     ckm_ranked *ranking = CKM_NEW(state->context, ckm_ranked, parent->k);
     for (int64_t c = state->n_fixed; ranking && c < parent->k; c++) {
         const double *center = parent->centers + c * state->rows->stride;
-        ranking[c - state->n_fixed] = (ckm_ranked){ckm_point_distance(state->space, middle, center), c};
+        ranking[c - state->n_fixed] =
+            (ckm_ranked){ckm_point_distance(state->space, middle, center), c};
     }
     if (ranking) ckm_sort_ranked(ranking, parent->k - state->n_fixed);
     return ranking;

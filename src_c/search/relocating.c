@@ -58,8 +58,8 @@ static void move_into(ckm_state *state, const int32_t *labels, int64_t mover, in
     }
 }
 
-/* The clusters from `from` on by their prices, which is how much their limits bind. Where no limit binds the price
- * is 0, and those clusters are ranked by `otherwise`. */
+/* The clusters from `from` on by their prices, which is how much their limits bind. Where no limit
+ * binds the price is 0, and those clusters are ranked by `otherwise`. */
 static ckm_ranked *rank_by_price(ckm_state *state, int64_t from, const double *otherwise) {
     int64_t k = state->k - from, first = 0, end;
     ckm_ranked *ranking = CKM_NEW(state->context, ckm_ranked, k);
@@ -96,7 +96,8 @@ static void move_centers(ckm_state *state, const int32_t *labels, const double *
     ckm_size_limits limits = ckm_limits_of(state);
     int64_t k = state->k;
     ckm_block *mark = ckm_mark(state->context);
-    const ckm_ranked *movers = rank_by_price(state, state->n_fixed, estimate_removals(state, labels));
+    const ckm_ranked *movers =
+        rank_by_price(state, state->n_fixed, estimate_removals(state, labels));
     const ckm_ranked *hosts = rank_by_price(state, 0, withinss);
     if (state->context->status) return;
     for (int64_t i = 0; i < count; i++) {

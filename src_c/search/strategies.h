@@ -15,7 +15,8 @@ static inline double ckm_rows_in_search(const ckm_rows *rows, int64_t k, double 
 }
 
 /* Of the strategies for free sizes that suit the loss, the one that expects the least work. */
-static inline const ckm_strategy *ckm_cheapest_strategy(const ckm_loss *loss, const ckm_rows *rows, int64_t k) {
+static inline const ckm_strategy *ckm_cheapest_strategy(const ckm_loss *loss, const ckm_rows *rows,
+                                                        int64_t k) {
     if (!ckm_annealing.suits(loss, rows)) return &ckm_breathing;
     if (!ckm_breathing.suits(loss, rows)) return &ckm_annealing;
     bool anneals = ckm_annealing.expected_work(rows, k) < ckm_breathing.expected_work(rows, k);

@@ -29,7 +29,8 @@ typedef struct {
 
 /* Each function but `open` leaves the state assigned. */
 struct ckm_strategy {
-    /* These two are for the choice among the strategies for free sizes. The work is in cycles, for a search of all rows. */
+    /* These two are for the choice among the strategies for free sizes. The work is in cycles, for
+     * a search of all rows. */
     bool (*suits)(const ckm_loss *loss, const ckm_rows *rows);
     double (*expected_work)(const ckm_rows *rows, int64_t k);
 

@@ -15,7 +15,7 @@ typedef struct {
     int64_t k;
     int64_t n_kept; /* improvements, the first descent included */
     ckm_snapshot best;
-    double last; /* the lowest cost so far, that of the start included */
+    double last;           /* the lowest cost so far, that of the start included */
     bool is_far_from_done; /* going by the last gains */
     bool at_best;          /* whether the state is the best clustering so far */
 } swapping;
@@ -30,7 +30,8 @@ static void return_to_best(swapping *self) {
 static void consider(swapping *self, double inertia) {
     bool gains = inertia < self->best.inertia * (1 - LEAST_GAIN);
     bool is_tie = inertia == self->best.inertia && self->tuning->keeps_ties;
-        self->is_far_from_done = inertia < self->last * (1 - self->tuning->worth_another / self->search.care);
+    self->is_far_from_done =
+        inertia < self->last * (1 - self->tuning->worth_another / self->search.care);
     self->last = CKM_MIN(inertia, self->last);
     self->at_best = (gains || is_tie) && !self->state->context->status;
     if (!self->at_best) return;
@@ -42,8 +43,9 @@ static void consider(swapping *self, double inertia) {
 
 /* Whether anything can be gained, in at least this many more steps. */
 static bool may_take(const swapping *self, int64_t steps) {
-    return !ckm_was_stopped(self->observer) && !self->state->context->status && ckm_can_swap(self->state) &&
-           self->best.inertia > 0 && self->n_kept + steps <= self->search.max_iter;
+    return !ckm_was_stopped(self->observer) && !self->state->context->status &&
+           ckm_can_swap(self->state) && self->best.inertia > 0 &&
+           self->n_kept + steps <= self->search.max_iter;
 }
 
 static void run_swaps(swapping *self, double least_work, double work_limit) {
@@ -52,8 +54,8 @@ static void run_swaps(swapping *self, double least_work, double work_limit) {
     double most_returns = tuning->returns * CKM_MAX(self->search.effort, 1);
     int64_t depth = tuning->depth, failures = 0, returns = 0;
     /* One step is kept for the polish. */
-    while ((state->work + ckm_state_pass(state) / 2 < work_limit || self->is_far_from_done) && may_take(self, 2) &&
-           failures < MOST_FAILURES) {
+    while ((state->work + ckm_state_pass(state) / 2 < work_limit || self->is_far_from_done) &&
+           may_take(self, 2) && failures < MOST_FAILURES) {
         if ((double)returns >= most_returns && state->work >= least_work) break;
         double noise = tuning->noise + NOISE_PER_FAILURE * (double)failures;
         double before = self->best.inertia, progress = before * PROGRESS / (double)self->k;
@@ -119,7 +121,8 @@ ckm_stop ckm_swap(ckm_state *state, ckm_search search, ckm_random *random, ckm_o
     double swaps_from = state->work;
     double least_work = swaps_from + PATIENT_SHARE * free_passes * pass;
     double work_limit = swaps_from + passes * pass;
-    if (!search.is_trusted && may_take(&self, 2) && ckm_repair(state, work_limit, search.care, random)) {
+    if (!search.is_trusted && may_take(&self, 2) &&
+        ckm_repair(state, work_limit, search.care, random)) {
         search.strategy->settle(state, &search, INFINITY);
         bool was_far_from_done = self.is_far_from_done;
         consider(&self, ckm_state_inertia(state));

@@ -116,7 +116,8 @@ static void choose_targets(void *job, int64_t task, int worker) {
             CKM_PREFETCH(self->lists.centers + next * self->lists.width);
         }
         int32_t at = positions[i];
-        targets[n_wishes] = choose_target(self, place_of(self, at), clusters[at], worker, margins + at, self->are_by_copy + part.begin + n_wishes);
+        targets[n_wishes] = choose_target(self, place_of(self, at), clusters[at], worker,
+                                          margins + at, self->are_by_copy + part.begin + n_wishes);
         positions[n_wishes] = at;
         n_wishes += targets[n_wishes] != clusters[at];
     }
@@ -140,7 +141,8 @@ static int64_t grant_wishes(annealing *self) {
             self->weights[to] += weight;
             self->members[from]--;
             self->members[to]++;
-            self->moves[count++] = (ckm_move){.row = row, .from = from, .to = to, .is_by_copy = self->are_by_copy[i]};
+            self->moves[count++] =
+                (ckm_move){.row = row, .from = from, .to = to, .is_by_copy = self->are_by_copy[i]};
             state->labels[row] = clusters[at] = to;
         }
     }
@@ -152,7 +154,8 @@ static int64_t run_batch(annealing *self) {
     ckm_state *state = self->state;
     int64_t size = size_of_batch(self), n_visits = 0;
     if (!size) return 0;
-    double per_visit = ckm_visit_work(ckm_scored_entries(&state->tracker.finder), self->lists.width);
+    double per_visit =
+        ckm_visit_work(ckm_scored_entries(&state->tracker.finder), self->lists.width);
     double work = (double)size * (CKM_RESTING_WORK + self->visited_share * per_visit);
     self->n_tasks = ckm_task_count(state->context, size, work);
     ckm_parallel(state->context, self->n_tasks, work, choose_targets, self);
@@ -201,7 +204,8 @@ static void open_annealing(annealing *self, ckm_state *state, ckm_shortlists lis
     ckm_means_open(&self->means, state);
     if (context->status) return;
     for (int64_t place = 0; place < lists.count; place++)
-        self->clusters[place % BATCHES * most + place / BATCHES] = state->counted[lists.rows[place]];
+        self->clusters[place % BATCHES * most + place / BATCHES] =
+            state->counted[lists.rows[place]];
     ckm_copy(self->weights, self->means.weights, state->k);
     for (int64_t c = 0; c < state->k; c++) self->members[c] = ckm_occupants(state, c);
 }

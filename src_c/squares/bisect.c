@@ -15,7 +15,9 @@ typedef struct {
 /* ---- On byte copies ---- */
 
 static const ckm_finder *finder_of(const bisecting *self) { return &self->state->tracker.finder; }
-static ckm_tile *tile_of(const bisecting *self) { return &finder_of(self)->tiles[self->cut->worker]; }
+static ckm_tile *tile_of(const bisecting *self) {
+    return &finder_of(self)->tiles[self->cut->worker];
+}
 
 static ckm_single_row copy_at(const bisecting *self, int64_t at) {
     return ckm_read_single_row(finder_of(self), self->cut->rows[at], tile_of(self));
@@ -28,14 +30,17 @@ static double average_bytes(const bisecting *self, double *mean) {
     double whole = 0;
     memset(sums, 0, (size_t)frame->filter_stride * sizeof *sums);
     for (int64_t at = 0; at < cut->count; at++) {
-        if (at + ROWS_AHEAD < cut->count && cut->sides[at + ROWS_AHEAD]) ckm_prefetch_scored(finder_of(self), cut->rows[at + ROWS_AHEAD]);
+        if (at + ROWS_AHEAD < cut->count && cut->sides[at + ROWS_AHEAD])
+            ckm_prefetch_scored(finder_of(self), cut->rows[at + ROWS_AHEAD]);
         if (!cut->sides[at]) continue;
         ckm_single_row own = copy_at(self, at);
         double weight = ckm_weight(self->state->rows, cut->rows[at]);
-        finder_of(self)->panel.coder->blend(sums, 1, own.codes, (float)weight * own.rounding.unit, frame->filter_stride);
+        finder_of(self)->panel.coder->blend(sums, 1, own.codes, (float)weight * own.rounding.unit,
+                                            frame->filter_stride);
         whole += own.length < CKM_FAR_ROW ? weight : NAN;
     }
-    for (int64_t j = 0; j < frame->d; j++) mean[j] = frame->origin[j] + sums[j] / (whole * frame->filter_scale[j]);
+    for (int64_t j = 0; j < frame->d; j++)
+        mean[j] = frame->origin[j] + sums[j] / (whole * frame->filter_scale[j]);
     return whole;
 }
 
@@ -51,8 +56,10 @@ static int64_t take_sides_in_bytes(const bisecting *self) {
     pair.copy_errors = errors;
     for (int half = 0; half < 2; half++) {
         const double *point = half ? self->second : self->first;
-        for (int64_t j = 0; j < pair.d; j++) values[j] = (float)((point[j] - space->frame.origin[j]) * space->frame.filter_scale[j]);
-        ckm_copy_center(&pair, half, values, 1, (float)space->rows.kernels->sum_squares(values, true, pair.d));
+        for (int64_t j = 0; j < pair.d; j++)
+            values[j] = (float)((point[j] - space->frame.origin[j]) * space->frame.filter_scale[j]);
+        ckm_copy_center(&pair, half, values, 1,
+                        (float)space->rows.kernels->sum_squares(values, true, pair.d));
     }
     int64_t count = 0;
     for (int64_t at = 0; at < cut->count; at++) {
@@ -66,8 +73,11 @@ static int64_t take_sides_in_bytes(const bisecting *self) {
 /* Whether copies can tell the first point, which is a row, from the mean. */
 static bool can_trust_bytes(const bisecting *self) {
     const ckm_space *space = self->state->space;
-    double distance = ckm_point_distance(space, self->first, self->mean), unit = space->frame.filter_unit;
-    return distance <= DBL_MAX && distance * unit * unit >= ckm_least_trusted(copy_at(self, self->cut->facing).rounding.unit);
+    double distance = ckm_point_distance(space, self->first, self->mean),
+           unit = space->frame.filter_unit;
+    return distance <= DBL_MAX &&
+           distance * unit * unit >=
+               ckm_least_trusted(copy_at(self, self->cut->facing).rounding.unit);
 }
 
 /* ---- On any rows ---- */
@@ -95,7 +105,8 @@ static double average(bisecting *self, double *mean) {
     return weight;
 }
 
-/* Gives the side 1 to the rows that are nearer to the first point, and returns how many they are. */
+/* Gives the side 1 to the rows that are nearer to the first point, and returns how many they are.
+ */
 static int64_t take_sides(const bisecting *self) {
     if (self->is_in_bytes) return take_sides_in_bytes(self);
     const ckm_space *space = self->state->space;
@@ -151,8 +162,12 @@ double ckm_bisect(const ckm_state *state, ckm_bisection *cut) {
     const ckm_space *space = state->space;
     const ckm_rows *rows = state->rows;
     int64_t stride = rows->stride;
-    bisecting self = {state, cut, .first = cut->room, .second = cut->room + stride,
-                      .mean = cut->room + 2 * stride, .anchor = cut->room + 3 * stride,
+    bisecting self = {state,
+                      cut,
+                      .first = cut->room,
+                      .second = cut->room + stride,
+                      .mean = cut->room + 2 * stride,
+                      .anchor = cut->room + 3 * stride,
                       .record = cut->room + 4 * stride};
     ckm_load_row(space, cut->rows[cut->facing], self.first);
     ckm_copy(self.anchor, self.first, stride);

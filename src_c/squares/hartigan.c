@@ -220,7 +220,7 @@ ckm_stop ckm_hartigan(ckm_state *state, int64_t max_iter, double work_limit,
     const ckm_rows *rows = state->rows;
     ckm_block *mark = ckm_mark(context);
     passes self = {.state = state,
- .work_limit = work_limit,
+                   .work_limit = work_limit,
                    .watch = 1 + WATCH_MARGIN / (double)rows->d,
                    .unit_squared = state->space->frame.scale[0] * state->space->frame.scale[0]};
     self.targets = CKM_NEW(context, int32_t, rows->n);

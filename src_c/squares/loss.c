@@ -16,7 +16,8 @@ static void open_tally(ckm_state *state, bool in_place) {
 }
 
 static double recounting_work(const ckm_state *state) {
-    return RECOUNTING_WORK * (state->assignment->is_approximate ? ckm_pass_work(state->rows, 0) : ckm_state_pass(state));
+    return RECOUNTING_WORK * (state->assignment->is_approximate ? ckm_pass_work(state->rows, 0)
+                                                                : ckm_state_pass(state));
 }
 
 static void recount(ckm_state *state) {

@@ -37,24 +37,29 @@ static void refresh(const ckm_means *self, int32_t cluster) {
 }
 
 /* Returns whether all the scores can be trusted. */
-static bool measure_in_bytes(const ckm_means *self, int64_t row, const int32_t *ids, int64_t count, int worker, float *distances) {
+static bool measure_in_bytes(const ckm_means *self, int64_t row, const int32_t *ids, int64_t count,
+                             int worker, float *distances) {
     ckm_single_row own = copied(self, row, worker);
     bool are_trusted = own.length < CKM_FAR_ROW;
     self->panel.coder->score_row(&self->panel, &own, ids, count, distances);
-    for (int64_t i = 0; i < count; i++) are_trusted &= distances[i] >= ckm_least_trusted(own.rounding.unit);
+    for (int64_t i = 0; i < count; i++)
+        are_trusted &= distances[i] >= ckm_least_trusted(own.rounding.unit);
     return are_trusted;
 }
 
 /* Moves a mean by this share of the way to a row, or to its copy if that was trusted. */
-static void pull(const ckm_means *self, const ckm_move *move, int32_t cluster, double share, int worker) {
+static void pull(const ckm_means *self, const ckm_move *move, int32_t cluster, double share,
+                 int worker) {
     float *mean = values_of(self, cluster);
     self->has_moved[cluster] = 1;
     if (!move->is_by_copy) {
-        self->state->rows->kernels->pull_mean(mean, filtered(self, move->row, worker), self->stride, (float)share);
+        self->state->rows->kernels->pull_mean(mean, filtered(self, move->row, worker), self->stride,
+                                              (float)share);
         return;
     }
     ckm_single_row own = copied(self, move->row, worker);
-    self->panel.coder->blend(mean, (float)(1 - share), own.codes, (float)share * own.rounding.unit, self->stride);
+    self->panel.coder->blend(mean, (float)(1 - share), own.codes, (float)share * own.rounding.unit,
+                             self->stride);
 }
 
 /* A task follows the moves for its own share of the clusters. */
@@ -63,8 +68,10 @@ static void follow_dense(void *job, int64_t task, int worker) {
     ckm_range own = ckm_piece(self->state->k, self->n_tasks, task);
     for (const ckm_move *move = self->moves; move < self->moves + self->n_moves; move++) {
         double weight = ckm_weight(self->state->rows, move->row);
-        if (move->from >= own.begin && move->from < own.end) pull(self, move, move->from, -weight / move->left, worker);
-        if (move->to >= own.begin && move->to < own.end) pull(self, move, move->to, weight / move->joined, worker);
+        if (move->from >= own.begin && move->from < own.end)
+            pull(self, move, move->from, -weight / move->left, worker);
+        if (move->to >= own.begin && move->to < own.end)
+            pull(self, move, move->to, weight / move->joined, worker);
     }
     for (int64_t c = own.begin; c < own.end; c++)
         if (self->has_moved[c]) refresh(self, (int32_t)c);
@@ -154,7 +161,8 @@ void ckm_means_open(ckm_means *self, ckm_state *state) {
     self->zeros = CKM_ZEROS(context, float, self->stride);
     self->has_moved = CKM_ZEROS(context, uint8_t, state->k);
     self->panel = (ckm_panel){.d = frame->d, .stride = self->stride};
-    if (ckm_has_bytes(&state->tracker.finder)) self->panel.coder = state->tracker.finder.panel.coder;
+    if (ckm_has_bytes(&state->tracker.finder))
+        self->panel.coder = state->tracker.finder.panel.coder;
     ckm_open_copies(context, &self->panel, state->k);
     for (int64_t j = 0; j < frame->d && !context->status; j++)
         self->origin[j] = (float)(-frame->origin[j] * frame->filter_scale[j]);
@@ -164,7 +172,8 @@ void ckm_means_open(ckm_means *self, ckm_state *state) {
 
 bool ckm_means_measure(const ckm_means *self, int64_t row, const int32_t *ids, int64_t count,
                        int worker, float *distances) {
-    if (self->panel.coder && measure_in_bytes(self, row, ids, count, worker, distances)) return true;
+    if (self->panel.coder && measure_in_bytes(self, row, ids, count, worker, distances))
+        return true;
     if (are_dense(self))
         self->state->rows->kernels->measure_means(filtered(self, row, worker), self->values,
                                                   self->stride, ids, count, distances);

@@ -9,7 +9,7 @@
 typedef struct {
     int64_t row;
     int32_t from, to;
-    bool is_by_copy; /* what ckm_means_measure returned */
+    bool is_by_copy;     /* what ckm_means_measure returned */
     double left, joined; /* set by ckm_means_move: the two clusters' weights afterwards */
 } ckm_move;
 
@@ -20,9 +20,9 @@ typedef struct {
     double *weights; /* per cluster, as ckm_mass counts them */
     double *lengths; /* squared, of each mean, from the caller's origin; dense rows need a sphere */
     float *origin, *zeros; /* in filter space: the caller's origin, and the filter's */
-    float *drifts;   /* how far each mean came between the last two pushes, or infinity */
+    float *drifts;         /* how far each mean came between the last two pushes, or infinity */
 
-    ckm_panel panel; /* has a coder, and a copy of each mean, if the rows have byte copies */
+    ckm_panel panel;    /* has a coder, and a copy of each mean, if the rows have byte copies */
     uint8_t *has_moved; /* per cluster, since its copy and its length were made */
 
     /* Dense rows, as of the last push: each true mean, what was added to it, and its weight. */

@@ -18,8 +18,8 @@ typedef struct {
     int64_t first_count;   /* set by the cut */
     /* NULL, or a centre that cannot move. It keeps the second half. */
     const double *fixed;
-    uint8_t *sides;        /* room for one per row */
-    double *room;          /* for CKM_BISECTION_POINTS points */
+    uint8_t *sides; /* room for one per row */
+    double *room;   /* for CKM_BISECTION_POINTS points */
     int worker;
 } ckm_bisection;
 

@@ -19,12 +19,12 @@ struct ckm_state {
     const ckm_space *space;
     const ckm_rows *rows;
     int64_t k, capacity;
-    int64_t n_fixed;       /* the first centres, which nothing moves or removes */
-    const double *centers; /* points */
-    double *writable_centers;        /* the same, for ckm_move_center alone */
-    int32_t *labels;       /* -1 for an omitted row */
-    double *withinss;      /* as of the last ckm_state_inertia */
-    double *spare;         /* two points per worker */
+    int64_t n_fixed;          /* the first centres, which nothing moves or removes */
+    const double *centers;    /* points */
+    double *writable_centers; /* the same, for ckm_move_center alone */
+    int32_t *labels;          /* -1 for an omitted row */
+    double *withinss;         /* as of the last ckm_state_inertia */
+    double *spare;            /* two points per worker */
     double work;
 
     const ckm_loss *loss;

@@ -57,13 +57,18 @@ static void check_table(dirt *table, ckm_finder_use use, int64_t *tried) {
         ckm_import_points(&call.context, &call.space, centers, table->k, points);
         ckm_finder finder;
         ckm_finder_open(&call.context, &finder, &call.space, points,
-                        (ckm_finder_options){.capacity = table->k, .at_once = table->k, .use = use, .copy_bytes = use == CKM_TO_STEER});
+                        (ckm_finder_options){.capacity = table->k,
+                                             .at_once = table->k,
+                                             .use = use,
+                                             .copy_bytes = use == CKM_TO_STEER});
         ckm_finder_load(&finder, table->k, NULL);
         int64_t row = 0, outside = 0;
-        while (!call.context.status && ckm_tile_fill(&finder, finder.tiles, &row, CKM_MIN(rows->n, 4000000 / rows->d / 4), NULL))
+        while (!call.context.status && ckm_tile_fill(&finder, finder.tiles, &row,
+                                                     CKM_MIN(rows->n, 4000000 / rows->d / 4), NULL))
             outside += score_tile(table, &finder, finder.tiles);
         CHECK(outside == 0);
-        tried[ckm_has_bytes(&finder) ? BY_BYTES : finder.panel.coder ? BY_INT16S
+        tried[ckm_has_bytes(&finder)        ? BY_BYTES
+              : finder.panel.coder          ? BY_INT16S
               : finder.panel.by_differences ? BY_DIFFERENCES
                                             : BY_PRODUCTS]++;
     }
@@ -113,7 +118,8 @@ static int64_t check_projection(int kind, int64_t n, ckm_finder_use use) {
         for (int lane = 0; lane < tile->count; lane++)
             for (int64_t c = 0; c < p.k; c++) {
                 float bound = tile->scores[c * finder.kernels->tile_rows + lane] - CKM_SCORE_FLOOR;
-                if (ckm_has_bytes(&finder)) bound = ckm_least_distance(&finder.panel, bound, tile->slacks[lane]);
+                if (ckm_has_bytes(&finder))
+                    bound = ckm_least_distance(&finder.panel, bound, tile->slacks[lane]);
                 above += bound > distance_to(&finder, tile, lane, c);
             }
     }
@@ -138,7 +144,8 @@ static void check_bytes(int kind, int64_t d) {
     problem p = make_problem(1024, d, 10);
     dirt table = {.X = p.doubles, .k = p.k, .d = d};
     int64_t tried[N_FILTERS] = {0};
-    for (int64_t at = 0; at < p.n * d; at++) p.values[at] = hard_value(kind, at / d, at % d, p.values[at]);
+    for (int64_t at = 0; at < p.n * d; at++)
+        p.values[at] = hard_value(kind, at / d, at % d, p.values[at]);
     table.points = dirt_memory(&table, p.k * d, sizeof *table.points);
     for (int64_t at = 0; at < p.k * d; at++) table.points[at] = p.values[at];
     check_table(&table, CKM_TO_STEER, tried);
@@ -158,7 +165,8 @@ void test_bounds(void) {
         free_dirt(&table);
     }
     for (int kind = 0; kind < 6; kind++) /* 1,000 rows are too few for int16 copies */
-        CHECK(check_projection(kind, 1000, CKM_FOR_SCANS) > 0 && check_projection(kind, 1600, CKM_FOR_SCANS) > 0);
+        CHECK(check_projection(kind, 1000, CKM_FOR_SCANS) > 0 &&
+              check_projection(kind, 1600, CKM_FOR_SCANS) > 0);
     for (int kind = 0; kind < 6; kind++) CHECK(check_projection(kind, 1600, CKM_TO_STEER) > 0);
     for (int kind = 0; kind < 5; kind++) check_bytes(kind, 53);
     check_bytes(0, 16384);

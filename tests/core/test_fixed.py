@@ -127,7 +127,9 @@ def test_a_fit_as_the_start_brings_its_names_and_scale():
         ckmeans.kmeans(X, init=old, metric="cosine")
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if not kind.startswith(("many", "sizes", "d", "w"))])
+@pytest.mark.parametrize(
+    "kind", [kind for kind in KINDS if not kind.startswith(("many", "sizes", "d", "w"))]
+)
 def test_every_kind_of_fit_is_a_start(kind):
     X, old = make(kind)
     call = ckmeans.kprototypes if isinstance(old, ckmeans.Prototypes) else ckmeans.kmeans

@@ -76,12 +76,24 @@ def dirty(kind):
     elif kind == "far_groups":
         X = far(3000, 70, 10, 30, 1000).astype("f4")
     elif kind in ("int8", "uint8"):
-        X = np.clip(X * 40 + 128 * (kind == "uint8"), np.iinfo(kind).min, np.iinfo(kind).max).astype(kind)
+        X = np.clip(
+            X * 40 + 128 * (kind == "uint8"), np.iinfo(kind).min, np.iinfo(kind).max
+        ).astype(kind)
     return X
 
 
 @pytest.mark.parametrize(
-    "kind", ["plain", "outlying_column", "no_data", "near_ties", "saturating", "far_groups", "int8", "uint8"]
+    "kind",
+    [
+        "plain",
+        "outlying_column",
+        "no_data",
+        "near_ties",
+        "saturating",
+        "far_groups",
+        "int8",
+        "uint8",
+    ],
 )
 def test_bytes_change_no_label_and_hardly_the_sum(kind):
     X = dirty(kind)
