@@ -12,7 +12,15 @@ WORKLOADS = {
     "60,000 x 384 text embeddings, k = 1,000": (
         "embeddings",
         1000,
-        ("faiss", "E-means", "RaBitQ", "SuperKMeans", "SuperKMeans, hierarchical"),
+        (
+            "faiss",
+            "E-means",
+            "RaBitQ",
+            "SuperKMeans",
+            "SuperKMeans, hierarchical",
+            *(f"SuperKMeans, {mode}" for mode in scale.QUANTIZERS),
+            "Lance",
+        ),
     ),
     "Fashion-MNIST, k = 1,000": ("fashion", 1000, ("E-means", "RaBitQ")),
     "400,000 x 768 pairs of embeddings, k = 4,000": ("pairs", 4000, ("RaBitQ, graph",)),

@@ -15,6 +15,7 @@ WORKLOADS = {
     "60,000 x 384 text embeddings, k = 1,000": ("embeddings", 1000),
     "266,000 x 64 patches, k = 4,096": ("patches", 4096),
 }
+QUANTIZERS = ("sq8", "lvq4", "rabitq")  # SuperKMeans's
 SLOW_PEERS = ("KMeans", "MiniBatchKMeans")  # scikit-learn's
 PEERS = ("faiss", "E-means", "RaBitQ", "SuperKMeans", "SuperKMeans, hierarchical", *SLOW_PEERS)
 
@@ -61,8 +62,11 @@ def fit_and_label(name: Any, X: np.ndarray, k: int, seed: int = 0) -> np.ndarray
 
         # Its quickest mode, and its most careful: by default it trains on part of the rows.
         is_quick = "hierarchical" in name
+        mode = name.partition(", ")[2]
+        options = {"quantizer": mode} if mode in QUANTIZERS else {}
+        fraction = None if is_quick else 1.0
         model = SuperKMeans(
-            k, X.shape[1], hierarchical=is_quick, sampling_fraction=None if is_quick else 1.0
+            k, X.shape[1], hierarchical=is_quick, sampling_fraction=fraction, **options
         )
         centers = model.train(rows)
         model.assign(rows, centers)

@@ -62,13 +62,13 @@ def kmeans(
     k : int, optional
         The number of clusters. It may be left out if `init` holds centres.
     init : str, array of shape (k, d) or Clustering, default "k-means++"
-        The start: "k-means++", "random", "farthest", "ward", the centres themselves, or a fit. Given
-        centres keep their numbers, and otherwise clusters are numbered by their centres. A fit's
-        metric, scale, column names and rule for missing cells apply too. Where the default search
-        anneals, "k-means++" draws 32 centres, and the others come from splitting their clusters.
+        The start: "k-means++", "random", "farthest", "ward", the centres themselves, or a fit.
+        Given centres keep their numbers, and otherwise clusters are numbered by their centres. A
+        fit's metric, scale, column names and rule for missing cells apply too. Where the default
+        search anneals, "k-means++" draws 32 centres, and the others come from splitting clusters.
     fixed : array of shape (m, d) or Clustering, optional
         Centres that never move. They are clusters 0 to m - 1 of the k, and may end empty. A fit
-        brings its way of measuring, as in `init`, which may then hold k centres or the k - m others.
+        brings its way of measuring, as in `init`, which may then hold k centres or k - m.
     method : str, default "auto"
         One of "auto", "lloyd", "hartigan", "swap", "multilevel", "minibatch" and "optimal". "auto"
         is Lloyd's algorithm from given centres, the exact optimum for one column, and otherwise the
