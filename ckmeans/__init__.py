@@ -17,6 +17,7 @@ from ckmeans._calls.choose import choose_k
 from ckmeans._calls.fit import initial_centers, kmeans
 from ckmeans._calls.many import Clusterings, kmeans_many
 from ckmeans._calls.measure import assign, silhouette, ward
+from ckmeans._calls.medoids import kmedoids
 from ckmeans._calls.mixed import kmodes, kprototypes
 from ckmeans._calls.one_column import kmeans_1d
 from ckmeans._calls.quantize import quantize
@@ -45,6 +46,7 @@ __all__ = [
     "kmeans",
     "kmeans_1d",
     "kmeans_many",
+    "kmedoids",
     "kmodes",
     "kprototypes",
     "load",

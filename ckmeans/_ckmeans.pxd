@@ -16,6 +16,10 @@ cdef extern from "ckmeans.h" nogil:
         const ckm_matrix *x, int64_t k_low, int64_t k_high, const ckm_options *options,
         ckm_result *result, double *bic
     )
+    ckm_status ckm_kmedoids(
+        const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_result *result,
+        int64_t *medoids
+    )
     ckm_status ckm_ward(const ckm_matrix *X, const ckm_options *options, double *linkage)
     ckm_status ckm_assign(
         const ckm_matrix *X, const double *centers, int64_t k, const ckm_options *options,
@@ -78,3 +82,4 @@ cdef extern from "ckmeans_private.h" nogil:
     ckm_status ckm_retune(const char *name, double value)
     const char *ckm_whole_isa()
     void ckm_clear_tuning()
+    void ckm_places_on_sphere(const double *degrees, int64_t n, double *points)

@@ -20,7 +20,7 @@ cdef extern from "ckmeans_capi.h":
         CKM_API_VERSION, ckm_version, ckm_status_message, ckm_isa, ckm_default_threads, ckm_kmeans,
         ckm_kmeans_1d, ckm_ward, ckm_assign, ckm_transform, ckm_silhouette, ckm_initial_centers,
         ckm_summarize, ckm_minibatch_update, ckm_column_scale, ckm_kmeans_many, ckm_assign_many,
-        ckm_assign_several};
+        ckm_assign_several, ckm_kmedoids};
     """
     const char *CKM_CAPSULE_NAME
     const void *API_TABLE "(&api_table)"
@@ -37,6 +37,7 @@ ERROR_TOO_FEW_ROWS = capi.CKM_ERROR_TOO_FEW_ROWS
 ERROR_OVERFLOW = capi.CKM_ERROR_OVERFLOW
 ERROR_NO_DIRECTION = capi.CKM_ERROR_NO_DIRECTION
 ERROR_EMPTY_COLUMN = capi.CKM_ERROR_EMPTY_COLUMN
+ERROR_DOMAIN = capi.CKM_ERROR_DOMAIN
 ERROR_ISA = capi.CKM_ERROR_ISA
 
 
@@ -69,6 +70,11 @@ def clear_tuning():
     ckm_clear_tuning()
 
 
+def places_on_sphere(const double[:, ::1] degrees not None, double[:, ::1] points not None):
+    with nogil:
+        ckm_places_on_sphere(&degrees[0, 0], degrees.shape[0], &points[0, 0])
+
+
 def status_message(int status):
     return ckm_status_message(<ckm_status>status).decode()
 
@@ -87,10 +93,11 @@ cdef bytes copy_of(const void *buffer, int64_t size):
 
 cdef int show_step(void *user, const ckm_step *step) noexcept with gil:
     cdef Call call = <Call>user
+    cdef int64_t width = 1 if call.matrix.distance else call.matrix.d + call.matrix.n_codes
     try:
         return bool(call.on_step(
             step.start, step.best_start, step.iteration, step.inertia,
-            copy_of(step.centers, step.k * (call.matrix.d + call.matrix.n_codes) * sizeof(double)),
+            copy_of(step.centers, step.k * width * sizeof(double)),
             copy_of(step.withinss, step.k * sizeof(double)),
             copy_of(step.labels, call.matrix.n * sizeof(int32_t) * call.options.step_labels),
         ))
@@ -108,9 +115,9 @@ cdef class Result:
     def __init__(
         self, double[:, ::1] centers not None, int32_t[::1] labels not None,
         int64_t[::1] sizes not None, double[::1] weights not None, double[::1] withinss not None,
-        int32_t[::1] order not None, double[:, ::1] ranges not None,
+        int32_t[::1] order not None, double[:, ::1] ranges not None, double[::1] loads not None,
     ):
-        self.held = (centers, labels, sizes, weights, withinss, order, ranges)
+        self.held = (centers, labels, sizes, weights, withinss, order, ranges, loads)
         self.result = ckm_empty_result()
         self.result.centers = &centers[0, 0]
         self.result.labels = &labels[0]
@@ -119,6 +126,7 @@ cdef class Result:
         self.result.withinss = &withinss[0]
         self.result.order = &order[0]
         self.result.ranges = &ranges[0, 0]
+        self.result.loads = &loads[0]
 
     def scalars(self):
         cdef ckm_result *out = &self.result
@@ -218,10 +226,10 @@ cdef class Call:
 
     cdef ckm_matrix matrix
     cdef ckm_options options
-    cdef const double[::1] weights, scale
+    cdef const double[::1] weights, scale, demands, min_loads, max_loads
     cdef const unsigned char[:, :, :] values
     cdef const unsigned char[:, :, ::1] codes
-    cdef const int64_t[::1] row_starts, min_sizes, max_sizes
+    cdef const int64_t[::1] row_starts, min_sizes, max_sizes, given_rows, candidates
     cdef const int32_t[::1] columns
     cdef const double[:, ::1] given
     cdef object on_step, error
@@ -260,6 +268,28 @@ cdef class Call:
         self.matrix.n_codes = codes.shape[1]
         self.matrix.code_size = codes.shape[2]
         self.matrix.gamma = gamma
+
+    def measure_by(self, int64_t distance):
+        self.matrix.distance = distance
+
+    def choose_among(self, const int64_t[::1] given, const int64_t[::1] candidates):
+        self.given_rows, self.candidates = given, candidates
+        if given is not None:
+            self.options.given_rows = &given[0]
+            self.options.n_given = given.shape[0]
+        if candidates is not None:
+            self.options.candidates = &candidates[0]
+            self.options.n_candidates = candidates.shape[0]
+
+    def limit_loads(
+        self, const double[::1] low not None, const double[::1] high not None,
+        const double[::1] demands,
+    ):
+        self.min_loads, self.max_loads, self.demands = low, high, demands
+        self.options.min_loads = &low[0]
+        self.options.max_loads = &high[0]
+        if demands is not None:
+            self.matrix.demands = &demands[0]
 
     def start(self, int init, const double[:, ::1] given, uint64_t seed):
         self.options.init = init
@@ -302,6 +332,13 @@ cdef class Call:
     def kmeans(self, int64_t k, Result out not None):
         with nogil:
             status = ckm_kmeans(&self.matrix, k, &self.options, &out.result)
+        return self.outcome(status)
+
+    def kmedoids(self, Result out not None, int64_t[::1] medoids not None):
+        with nogil:
+            status = ckm_kmedoids(
+                &self.matrix, medoids.shape[0], &self.options, &out.result, &medoids[0]
+            )
         return self.outcome(status)
 
     def kmeans_1d(self, int64_t low, int64_t high, Result out not None, double[::1] bic):

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import threading
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ckmeans import _ckmeans
-from ckmeans._base.arguments import METHODS, METRICS, STOP_REASONS
+from ckmeans._base.arguments import DISTANCES, METHODS, METRICS, STOP_REASONS
 from ckmeans._base.threads import threads_for_core
 from ckmeans._diagnose import check, check_columns
 from ckmeans._gate.cells import type_number
 from ckmeans._gate.input import Rows
+from ckmeans._gate.places import EARTH_RADIUS, to_degrees, to_points
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -36,6 +37,8 @@ def aligned(array: Any) -> Any:
 
 
 def prepare(rows: Rows, n_threads: int | None) -> _ckmeans.Call:
+    if rows.on_sphere:
+        rows = replace(rows, values=to_points(rows.values), d=3, metric="cosine")
     values = aligned(rows.values)
     call = _ckmeans.Call(
         values=as_bytes(values[:, None] if rows.sparse else values),
@@ -46,7 +49,7 @@ def prepare(rows: Rows, n_threads: int | None) -> _ckmeans.Call:
         columns=aligned(rows.columns),
         weights=aligned(rows.weights),
         scale=aligned(rows.scale),
-        metric=METRICS.index(rows.metric),
+        metric=0 if rows.has_medoids else METRICS.index(rows.metric),
         omit_nan=rows.omit_nan,
         ignore_nan=rows.ignore_nan,
         n_threads=threads_for_core(n_threads),
@@ -55,7 +58,45 @@ def prepare(rows: Rows, n_threads: int | None) -> _ckmeans.Call:
     )
     if rows.codes is not None:
         call.add_codes(as_bytes(rows.codes), rows.gamma)
+    if rows.has_medoids:
+        call.measure_by(DISTANCES.index(rows.metric) + 1 + rows.is_condensed)
     return call
+
+
+def cost_unit(rows: Rows) -> float:
+    """What the core's costs are multiplied by. Its sphere has a radius of 1."""
+    return EARTH_RADIUS**2 if rows.on_sphere else 1.0
+
+
+def imported(rows: Rows, centers: NDArray[Any]) -> NDArray[np.float64]:
+    """Centres as the core takes them."""
+    doubles: NDArray[np.float64] = aligned(np.ascontiguousarray(centers, np.float64))
+    rows.require_columns(doubles.size // len(doubles))
+    return to_points(doubles) if rows.on_sphere else doubles.reshape(len(doubles), -1)
+
+
+def exported(rows: Rows, centers: NDArray[Any]) -> NDArray[np.float64]:
+    """The core's centres, of any shape, in the columns of the rows."""
+    if rows.has_medoids:
+        return rows.as_centers(centers.astype(np.int64).ravel())
+    return to_degrees(centers.reshape(-1, 3)) if rows.on_sphere else centers.reshape(-1, rows.width)
+
+
+class Limits(NamedTuple):
+    """The least and the most of each cluster: integers for its size, or floats for its load."""
+
+    low: NDArray[Any]
+    high: NDArray[Any]
+
+    @property
+    def are_loads(self) -> bool:
+        return self.low.dtype.kind == "f"
+
+    def impose(self, call: _ckmeans.Call, rows: Rows) -> None:
+        if self.are_loads:
+            call.limit_loads(self.low, self.high, aligned(rows.demands))
+        else:
+            call.limit(self.low, self.high)
 
 
 @dataclass(slots=True)
@@ -70,6 +111,8 @@ class Outcome:
     withinss: NDArray[np.float64]
     order: NDArray[np.int32]
     ranges: NDArray[np.float64]
+    loads: NDArray[np.float64]
+    medoids: NDArray[np.int64] | None = None
     k: int = 0
     n_fixed: int = 0
     n_iter: int = 0
@@ -84,13 +127,14 @@ class Outcome:
     @classmethod
     def allocate(cls, rows: Rows, k: int) -> Outcome:
         arrays: Any = (
-            np.empty((k, rows.width)),
+            np.empty((k, 1 if rows.has_medoids else rows.width + rows.on_sphere)),
             np.empty(rows.n, np.int32),
             np.empty(k, np.int64),
             np.empty(k),
             np.empty(k),
             np.empty(k, np.int32),
             np.empty((k, 2)),
+            np.empty(k),
         )
         return cls(_ckmeans.Result(*arrays), *arrays)
 
@@ -109,15 +153,14 @@ class Outcome:
         ) = self.buffers.scalars()
         self.method, self.stop_reason = METHODS[method], STOP_REASONS[stop_reason]
         if self.k < len(self.centers):
-            for name in ("centers", "sizes", "weights", "withinss", "order", "ranges"):
+            for name in ("centers", "sizes", "weights", "withinss", "order", "ranges", "loads"):
                 setattr(self, name, getattr(self, name)[: self.k].copy())
+        if self.medoids is not None:
+            self.medoids = self.medoids[: self.k].copy()
+        self.centers = exported(rows, self.centers if self.medoids is None else self.medoids)
+        self.withinss *= cost_unit(rows)
+        self.inertia, self.totss = self.inertia * cost_unit(rows), self.totss * cost_unit(rows)
         return self
-
-
-def _doubles(centers: NDArray[Any], rows: Rows) -> NDArray[np.float64]:
-    doubles: NDArray[np.float64] = aligned(np.ascontiguousarray(centers, np.float64))
-    rows.require_columns(doubles.size // len(doubles))
-    return doubles.reshape(len(doubles), -1)
 
 
 def label(
@@ -125,7 +168,7 @@ def label(
     centers: NDArray[Any],
     n_threads: int | None,
     distances: NDArray[np.float64] | None = None,
-    limits: tuple[NDArray[np.int64], NDArray[np.int64]] | None = None,
+    limits: Limits | None = None,
 ) -> NDArray[np.int32]:
     """Return each row's nearest centre, and fill `distances` with the squared ones if given."""
     labels = np.empty(rows.n, np.int32)
@@ -133,8 +176,10 @@ def label(
         return labels
     call = prepare(rows, n_threads)
     if limits is not None:
-        call.limit(*limits)
-    check(call.assign(_doubles(centers, rows), labels, distances), rows)
+        limits.impose(call, rows)
+    check(call.assign(imported(rows, centers), labels, distances), rows)
+    if rows.on_sphere and distances is not None:
+        distances *= cost_unit(rows)
     return labels
 
 
@@ -147,7 +192,8 @@ def label_several(
         return labels, distances
     if count == 1:
         return label(rows, centers, n_threads, distances[:, 0])[:, None], distances
-    check(prepare(rows, n_threads).assign_several(_doubles(centers, rows), labels, distances), rows)
+    check(prepare(rows, n_threads).assign_several(imported(rows, centers), labels, distances), rows)
+    distances *= cost_unit(rows)
     return labels, distances
 
 
@@ -156,7 +202,7 @@ def takes_packed(rows: Rows, k: int) -> bool:
     is_short = (
         0 < rows.n <= _PACKED_ROWS and size <= _PACKED_VALUES and rows.n * size <= _PACKED_WORK
     )
-    return is_short and not rows.sparse and not rows.is_mixed
+    return is_short and not (rows.sparse or rows.is_mixed or rows.has_medoids or rows.on_sphere)
 
 
 def pack(centers: NDArray[Any], scale: NDArray[np.float64] | None, metric: str) -> _ckmeans.Packed:
@@ -173,12 +219,17 @@ def label_packed(rows: Rows, centers: _ckmeans.Packed) -> NDArray[np.int32]:
     return labels
 
 
+def _along_surface(rows: Rows) -> Rows:
+    return replace(rows, has_medoids=True) if rows.on_sphere else rows
+
+
 def transform(rows: Rows, centers: NDArray[Any], n_threads: int | None) -> NDArray[Any]:
+    rows = _along_surface(rows)
     distances = np.empty((rows.n, len(centers)), rows.dtype)
     if not rows.n:
         return distances
     check(
-        prepare(rows, n_threads).transform(_doubles(centers, rows), distances.view(np.uint8)), rows
+        prepare(rows, n_threads).transform(imported(rows, centers), distances.view(np.uint8)), rows
     )
     return distances
 
@@ -187,7 +238,7 @@ def summarize(rows: Rows, centers: NDArray[Any], n_threads: int | None) -> Outco
     """Assign the rows. The outcome's centres are the clusters' means."""
     outcome = Outcome.allocate(rows, len(centers))
     return outcome.collect(
-        prepare(rows, n_threads).summarize(_doubles(centers, rows), outcome.buffers), rows
+        prepare(rows, n_threads).summarize(imported(rows, centers), outcome.buffers), rows
     )
 
 
@@ -195,7 +246,7 @@ def silhouettes(
     rows: Rows, labels: NDArray[np.int32], k: int, n_threads: int | None
 ) -> NDArray[np.float64]:
     values = np.empty(rows.n)
-    check(prepare(rows, n_threads).silhouette(labels, k, values), rows)
+    check(prepare(_along_surface(rows), n_threads).silhouette(labels, k, values), rows)
     return values
 
 
@@ -204,13 +255,15 @@ def describe_groups(
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
     """Each group's means and the weights behind them, and each column's standard deviation."""
     found = np.empty((k, rows.d)), np.empty((k, rows.d)), np.empty(rows.d)
-    plain = replace(rows, metric="euclidean", scale=None, codes=None, ignore_nan=False)
+    plain = replace(
+        rows, metric="euclidean", scale=None, codes=None, ignore_nan=False, has_medoids=False
+    )
     check(prepare(plain, None).describe_groups(labels, *found), rows)
     return found
 
 
 def column_scale(rows: Rows, n_threads: int | None) -> NDArray[np.float64]:
-    rows = replace(rows, metric="euclidean", codes=None)
+    rows = replace(rows, metric="euclidean", codes=None, has_medoids=False)
     if rows.ignore_nan:  # each column is measured on the cells that it has
         check_columns(rows)
         columns = (
@@ -231,7 +284,7 @@ def minibatch_update(
     reassignment_ratio: float,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return the centres, and the weights that they have gathered, after one batch."""
-    centers, gathered = _doubles(centers, rows).copy(), gathered.copy()
+    centers, gathered = imported(rows, centers).copy(), gathered.copy()
     call = prepare(rows, None)
     call.start(0, None, seed)
     call.batches(0, reassignment_ratio)
@@ -254,7 +307,7 @@ def sample(
     room = min(size, rows.n) + 1
     picks, weights, count = np.empty(room, np.int64), np.empty(room), np.zeros(1, np.int64)
     call = prepare(rows, n_threads)
-    call.start(0, aligned(centers), seed)
+    call.start(0, None if centers is None else imported(rows, centers), seed)
     check(call.sample_rows(k, picks, weights, count), rows)
     return rows.subset(picks[: count[0]], weights[: count[0]].copy()) if count[0] else None
 
@@ -266,7 +319,7 @@ def find_refills(
     picks, count = np.empty(len(centers), np.int64), np.zeros(1, np.int64)
     check(
         prepare(rows, n_threads).find_refills(
-            _doubles(centers, rows), aligned(members), picks, count
+            imported(rows, centers), aligned(members), picks, count
         ),
         rows,
     )

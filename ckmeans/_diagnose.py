@@ -39,7 +39,7 @@ def _place(rows: Rows, at: int) -> str:
 
 
 def _flat_chunks(rows: Rows) -> Iterator[tuple[int, NDArray[np.float64]]]:
-    width = 1 if rows.sparse else rows.d
+    width = 1 if rows.sparse or rows.is_condensed else rows.d
     for start, chunk in _chunks(rows.values):
         yield start * width, chunk.astype(np.float64).reshape(-1)
 
@@ -85,7 +85,7 @@ def _no_direction(rows: Rows) -> str:
         flat = np.concatenate(
             [np.abs(piece, dtype=np.float64).max(axis=1) < 2 * tiny for piece in pieces]
         )
-    if rows.weights is not None:
+    if rows.weights is not None and not rows.has_medoids:
         flat &= rows.weights > 0
     if not flat.any():
         return f"a row of {rows.argument} is too large to normalise under metric={rows.metric!r}"
@@ -94,6 +94,17 @@ def _no_direction(rows: Rows) -> str:
         f"row {flat.argmax()} of {rows.argument} is {kind}, "
         f"so it has no direction under metric={rows.metric!r}; drop such rows, or fit with "
         "nan='omit'"
+    )
+
+
+def _bad_distance(rows: Rows) -> str:
+    start, chunk = next(
+        piece for piece in _flat_chunks(rows) if not ((piece[1] >= 0) & (piece[1] < np.inf)).all()
+    )
+    at = int(np.argmin((chunk >= 0) & (chunk < np.inf)))
+    place = f"position {start + at}" if rows.is_condensed else _place(rows, start + at)
+    return (
+        f"distances must be finite and not negative, but {rows.argument} has {chunk[at]} at {place}"
     )
 
 
@@ -124,6 +135,11 @@ def check(status: int, rows: Rows) -> None:
         raise MemoryError(f"not enough memory to cluster {rows.n} x {rows.d} {rows.argument}")
     if status == _ckmeans.ERROR_ISA:
         raise unusable_isa()
+    if rows.metric == "precomputed" and status in (
+        _ckmeans.ERROR_NOT_FINITE,
+        _ckmeans.ERROR_DOMAIN,
+    ):
+        raise ValueError(_bad_distance(rows))
     if status == _ckmeans.ERROR_NOT_FINITE:
         raise ValueError(_not_finite(rows))
     if status == _ckmeans.ERROR_NO_DIRECTION:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ckmeans._base.errors import missing_extra
-from ckmeans._core import Outcome
+from ckmeans._core import Outcome, cost_unit, exported
 from ckmeans._gate.input import Rows
 from ckmeans._result import History
 
@@ -50,10 +50,12 @@ class Monitor:
     def __init__(
         self, rows: Rows, history: bool, callback: Callable[[Step], object] | None, progress: bool
     ) -> None:
-        self._d, self._dtype = rows.width, rows.dtype
+        self._rows, self._dtype = rows, rows.dtype
         self._schema = rows.schema
         self._history, self._callback = history, callback
-        self._bar = progress_bar(desc="kmeans") if progress else None
+        self._bar = (
+            progress_bar(desc="kmedoids" if rows.has_medoids else "kmeans") if progress else None
+        )
         self._runs: dict[int, list[tuple[bytes, bytes, bytes]]] = {}
 
     def on_step(
@@ -66,6 +68,7 @@ class Monitor:
         withinss: bytes,
         labels: bytes,
     ) -> object:
+        inertia *= cost_unit(self._rows)
         if self._history:
             self._runs = {key: run for key, run in self._runs.items() if key in (start, best_start)}
             self._runs.setdefault(start, []).append((centers, withinss, labels))
@@ -74,7 +77,7 @@ class Monitor:
             self._bar.update()
         if not iteration or self._callback is None:
             return False
-        shown = np.frombuffer(centers).reshape(-1, self._d).astype(self._dtype)
+        shown = exported(self._rows, np.frombuffer(centers)).astype(self._dtype)
         if self._schema is not None:
             shown = self._schema.decode(shown)
         return self._callback(Step(iteration, shown, inertia))
@@ -96,7 +99,7 @@ class Monitor:
         numbers[order] = np.arange(outcome.k)
         while steps:  # frees each step as it is copied
             step = steps.pop()
-            centers[len(steps)] = np.frombuffer(step[0]).reshape(-1, self._d)[order]
-            withinss[len(steps)] = np.frombuffer(step[1])[order]
+            centers[len(steps)] = exported(self._rows, np.frombuffer(step[0]))[order]
+            withinss[len(steps)] = np.frombuffer(step[1])[order] * cost_unit(self._rows)
             labels[len(steps)] = numbers[np.frombuffer(step[2], np.int32)]
         return History(centers, labels, withinss)

@@ -79,11 +79,21 @@ class Prototypes(Clustering):
         schema: Schema = rows.schema
         return schema.encode(self.centers)
 
+    def _measured(self, rows: Rows) -> Rows:
+        return replace(
+            rows,
+            scale=self.scale,
+            gamma=self.gamma,
+            metric=self.metric,
+            has_medoids=self.medoids is not None,
+            omit_nan=self._omit_nan,
+        )
+
     def _read(self, X: Any) -> Rows:
-        return replace(self._schema.read(X, "X"), scale=self.scale, gamma=self.gamma)
+        return self._measured(self._schema.read(X, "X"))
 
     def _read_to_compare(self, X: Any) -> Rows:
-        return replace(self._schema.read_whole(X, "X"), scale=self.scale, gamma=self.gamma)
+        return self._measured(self._schema.read_whole(X, "X"))
 
     def _entries(self) -> dict[str, Any]:
         numeric = [at for at in range(self.centers.shape[1]) if at not in self.categorical]
@@ -91,8 +101,9 @@ class Prototypes(Clustering):
         seen = None
         if self._seen is not None:
             seen = json.dumps([None if one is None else sorted(one) for one in self._seen])
-        return super()._entries() | {
-            "ckmeans_format": format_for(modes),
+        entries = super()._entries()
+        return entries | {
+            "ckmeans_format": max(format_for(modes), entries["ckmeans_format"]),
             "centers": self.centers[:, numeric].astype(np.float64),
             "modes": modes,
             "categorical": np.array(self.categorical, np.int64),
@@ -102,6 +113,8 @@ class Prototypes(Clustering):
 
     @property
     def _name(self) -> str:
+        if self.medoids is not None:
+            return super()._name
         return "k-modes" if len(self.categorical) == self.centers.shape[1] else "k-prototypes"
 
     def _center_columns(self) -> list[tuple[str, NDArray[Any] | None]]:

@@ -15,6 +15,7 @@ from ckmeans._base.arguments import SPHERICAL
 from ckmeans._base.synonyms import ATTRIBUTES
 from ckmeans._base.table import ELLIPSIS, Table, shown, texts, with_gap
 from ckmeans._gate.input import Rows, read_rows
+from ckmeans._gate.metrics import as_places, read_distances, read_places
 from ckmeans._gate.names import Names, numbering
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 _SHOWN_CLUSTERS, _SHOWN_COLUMNS = 20, 6
 _SAVED = (
     *("centers", "labels", "sizes", "withinss", "inertia", "totss", "n_iter", "converged"),
-    *("stop_reason", "method", "metric", "scale", "feature_names"),
+    *("stop_reason", "method", "metric", "scale", "feature_names", "medoids", "loads"),
 )
 
 
@@ -33,7 +34,11 @@ def narrowed(centers: NDArray[np.float64], dtype: Any, n_fixed: int) -> NDArray[
     """The centres in the type of the rows, unless that would round a fixed one."""
     with np.errstate(over="ignore"):
         narrow = centers.astype(dtype)
-    return narrow if np.array_equal(narrow[:n_fixed], centers[:n_fixed]) else centers.copy()
+    return (
+        narrow
+        if np.array_equal(narrow[:n_fixed], centers[:n_fixed], equal_nan=True)
+        else centers.copy()
+    )
 
 
 class Frozen:
@@ -107,6 +112,10 @@ class Clustering(Frozen):
         The columns' standard deviations, if the fit was standardized.
     feature_names : tuple of str or None
         The columns' names, if X had any.
+    medoids : int64 array of shape (k,) or None
+        For `kmedoids`, the positions in X of the rows that are the centres.
+    loads : array of shape (k,) or None
+        Under `capacity`, each cluster's total demand.
     history : object or None
         With ``history=True``, its `centers`, `labels` and `withinss` have `n_iter + 1` entries: the
         start first, and the result last.
@@ -136,11 +145,14 @@ class Clustering(Frozen):
     scale: NDArray[np.float64] | None = None
     feature_names: tuple[str, ...] | None = None
     history: History | None = None
+    medoids: NDArray[np.int64] | None = None
+    loads: NDArray[np.float64] | None = None
     _has_categories: ClassVar[bool] = False
     _omit_nan: bool = False
     _ignore_nan: bool = False
     _numbered: bool = False
-    _limits: NDArray[np.int64] | None = None  # 2 x k: the least and the most rows of each cluster
+    _limits: NDArray[Any] | None = None  # 2 x k, as in _core.Limits
+    _n_fixed: int = 0
 
     @classmethod
     def _from_outcome(cls, rows: Rows, outcome: _core.Outcome, **fields: Any) -> Self:
@@ -160,6 +172,8 @@ class Clustering(Frozen):
             stop_reason=outcome.stop_reason,
             metric=rows.metric,
             scale=rows.scale,
+            medoids=outcome.medoids,
+            _n_fixed=outcome.n_fixed,
             _omit_nan=rows.omit_nan,
             _ignore_nan=rows.ignore_nan,
             _numbered=rows.numbered,
@@ -178,7 +192,8 @@ class Clustering(Frozen):
 
     @cached_property
     def _exact_centers(self) -> NDArray[np.float64]:
-        return np.asarray(self.centers, np.float64).reshape(self.k, -1)
+        points = self.medoids if self.metric == "precomputed" else self.centers
+        return np.asarray(points, np.float64).reshape(self.k, -1)
 
     @cached_property
     def _packed_centers(self) -> Packed:
@@ -197,11 +212,18 @@ class Clustering(Frozen):
         return numbering(self._n_columns) if self._numbered else self.feature_names
 
     def _read_values(self, X: Any) -> Rows:
+        if self.metric == "geographic" and self._column_labels is None and np.size(X):
+            return read_places(X)
         return read_rows(X, "X", self._column_labels, least_rows=0)
 
     def _read(self, X: Any) -> Rows:
+        if self.metric == "precomputed":
+            return read_distances(X, self._n_columns)
         rows = self._read_values(X)
         rows.require_columns(self._n_columns)
+        if self.metric == "geographic":
+            rows = as_places(rows)
+        rows.has_medoids = self.medoids is not None
         if self.scale is not None or self.metric == "correlation":
             rows.require_dense("a standardized or correlation fit")
         rows.scale, rows.metric, rows.omit_nan = self.scale, self.metric, self._omit_nan
@@ -225,7 +247,7 @@ class Clustering(Frozen):
     def predict(self, X: Any) -> NDArray[np.int32]:
         """Return each row's nearest centre, measured as in the fit.
 
-        Limits on sizes do not apply. To apply them to new rows, use `assign`.
+        Limits on sizes and loads do not apply. To apply them to new rows, use `assign`.
 
         Parameters
         ----------
@@ -314,10 +336,12 @@ class Clustering(Frozen):
         """What a saved model holds, as docs/saved-models.md lists it. None is left out."""
         entries = {name: getattr(self, name) for name in _SAVED}
         fits_format_1 = self.metric != "manhattan" and not self._ignore_nan
-        entries["ckmeans_format"] = 1 if fits_format_1 else 2
+        needs_format_4 = self.medoids is not None or self.metric == "geographic"
+        entries["ckmeans_format"] = 4 if needs_format_4 else 1 if fits_format_1 else 2
         entries["ignore_nan"] = self._ignore_nan or None
         entries["omit_nan"] = self._omit_nan
-        entries["limits"] = self._limits
+        entries["limits" if self.loads is None else "capacity"] = self._limits
+        entries["n_fixed"] = self._n_fixed or None
         entries["numbered"] = self._numbered or None
         entries["seed"] = None if self.seed is None else np.uint64(self.seed)
         if self.history is not None:
@@ -326,6 +350,8 @@ class Clustering(Frozen):
 
     def _center_columns(self) -> list[tuple[str, NDArray[Any] | None]]:
         names = self.feature_names
+        if self.metric == "precomputed":
+            return []
         return [
             ("...", None) if j == ELLIPSIS else (names[j] if names else f"x{j}", self.centers[:, j])
             for j in shown(self.centers.shape[1], _SHOWN_COLUMNS)
@@ -333,12 +359,18 @@ class Clustering(Frozen):
 
     @property
     def _name(self) -> str:
+        if self.medoids is not None:
+            return "k-medoids"
         return "k-medians" if self.metric == "manhattan" else "k-means"
 
     def _table(self) -> Table:
         positions = shown(self.k, _SHOWN_CLUSTERS)
         kept = [position for position in positions if position != ELLIPSIS]
         columns = [("cluster", list(map(str, kept))), ("size", list(map(str, self.sizes[kept])))]
+        if self.loads is not None:
+            columns.append(("load", [f"{own:.10g}" for own in self.loads[kept]]))
+        if self.medoids is not None:
+            columns.append(("medoid", list(map(str, self.medoids[kept]))))
         columns.append(("withinss", [f"{own:.6g}" for own in self.withinss[kept]]))
         for name, values in self._center_columns():
             columns.append((name, ["..."] * len(kept) if values is None else texts(values[kept])))
@@ -347,8 +379,8 @@ class Clustering(Frozen):
             f"{self.n_iter} iteration{'s' * (self.n_iter != 1)}": self.method != "optimal",
             "not converged": not self.converged,
             f"stopped by {self.stop_reason}": bool(self.stop_reason) and self.method != "optimal",
-            "standardized": self.scale is not None,
-            self.metric: self.metric in SPHERICAL,
+            "standardized": self.scale is not None and self.metric != "gower",
+            self.metric: self.metric in (*SPHERICAL, "geographic") or self.medoids is not None,
         }
         how = ", ".join(remark for remark, applies in remarks.items() if applies)
         share = (

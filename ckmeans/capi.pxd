@@ -20,6 +20,8 @@ cdef extern from "ckmeans.h" nogil:
         CKM_ERROR_ISA
         CKM_ERROR_SIZES
         CKM_ERROR_EMPTY_COLUMN
+        CKM_ERROR_DOMAIN
+        CKM_ERROR_CAPACITY
 
     enum:
         CKM_VERSION
@@ -38,6 +40,15 @@ cdef extern from "ckmeans.h" nogil:
         CKM_METRIC_COSINE
         CKM_METRIC_CORRELATION
         CKM_METRIC_MANHATTAN
+        CKM_DISTANCE_NONE
+        CKM_DISTANCE_EUCLIDEAN
+        CKM_DISTANCE_SQEUCLIDEAN
+        CKM_DISTANCE_MANHATTAN
+        CKM_DISTANCE_COSINE
+        CKM_DISTANCE_GEOGRAPHIC
+        CKM_DISTANCE_GOWER
+        CKM_DISTANCE_PRECOMPUTED
+        CKM_DISTANCE_CONDENSED
         CKM_INIT_PLUS_PLUS
         CKM_INIT_RANDOM
         CKM_INIT_FARTHEST
@@ -75,6 +86,8 @@ cdef extern from "ckmeans.h" nogil:
         int64_t n_codes
         int64_t code_size
         double gamma
+        int64_t distance
+        const double *demands
 
     ctypedef struct ckm_step:
         int32_t start
@@ -107,6 +120,11 @@ cdef extern from "ckmeans.h" nogil:
         const int64_t *min_sizes
         const int64_t *max_sizes
         int64_t n_fixed
+        const int64_t *given_rows
+        const int64_t *candidates
+        int64_t n_candidates
+        const double *min_loads
+        const double *max_loads
 
     ctypedef struct ckm_result:
         double *centers
@@ -125,6 +143,8 @@ cdef extern from "ckmeans.h" nogil:
         int32_t converged
         int32_t stopped
         int64_t stop_reason
+        double *loads
+        double excess
 
     ctypedef struct ckm_batch:
         int64_t count
@@ -199,4 +219,8 @@ cdef ckm_status ckm_assign_many(
 cdef ckm_status ckm_assign_several(
     const ckm_matrix *X, const double *centers, int64_t k, int64_t n_nearest,
     const ckm_options *options, int32_t *labels, double *squared_distances
+) noexcept nogil
+cdef ckm_status ckm_kmedoids(
+    const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_result *result,
+    int64_t *medoids
 ) noexcept nogil

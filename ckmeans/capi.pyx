@@ -55,6 +55,10 @@ cdef extern from "ckmeans_capi.h":
         ckm_status assign_many(
             const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_batch *batch
         ) nogil
+        ckm_status kmedoids(
+            const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_result *result,
+            int64_t *medoids
+        ) nogil
 
     const ckm_api *ckm_import_api() except NULL
 
@@ -160,3 +164,10 @@ cdef ckm_status ckm_assign_several(
     const ckm_options *options, int32_t *labels, double *squared_distances
 ) noexcept nogil:
     return api.assign_several(X, centers, k, n_nearest, options, labels, squared_distances)
+
+
+cdef ckm_status ckm_kmedoids(
+    const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_result *result,
+    int64_t *medoids
+) noexcept nogil:
+    return api.kmedoids(X, k, options, result, medoids)

@@ -15,7 +15,17 @@ import numpy as np
 INITS = ("k-means++", "random", "farthest", "ward")
 METHODS = ("auto", "lloyd", "hartigan", "swap", "minibatch", "optimal", "multilevel")
 METRICS = ("euclidean", "cosine", "correlation", "manhattan")
+DISTANCES = (
+    "euclidean",
+    "sqeuclidean",
+    "manhattan",
+    "cosine",
+    "geographic",
+    "gower",
+    "precomputed",
+)
 STOP_REASONS = (None, "tolerance", "effort", "max_iter", "callback")
+FIT_METRICS = (*METRICS, "geographic")  # the core has places as points of a sphere, under cosine
 SPHERICAL = ("cosine", "correlation")
 TYPES = ("float64", "float32", "uint8", "int8", "uint16", "int16", "float16", "bfloat16")
 

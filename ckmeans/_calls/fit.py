@@ -36,6 +36,8 @@ def kmeans(
     method: str = "auto",
     effort: float = 1.0,
     sizes: Any = None,
+    capacity: Any = None,
+    demand: Any = None,
     weights: Any = None,
     metric: str = "euclidean",
     standardize: bool = False,
@@ -79,12 +81,19 @@ def kmeans(
     sizes : "equal" or (low, high), optional
         Limits on each cluster's number of rows. `low` and `high` are each None, an integer or k
         integers. The labels are then the cheapest assignment to the centres that meets the limits.
+    capacity : (low, high), optional
+        Limits on each cluster's total demand, each None, a number or k numbers. If no way is found
+        to meet them, the nearest result comes with a warning. The labels are not proven cheapest.
+    demand : array of shape (n,), optional
+        What each row adds to its cluster's load. By default its weight, or else 1. It never enters
+        the cost.
     weights : array of shape (n,), optional
         One weight per row, not negative. A weight of 3 counts as three copies of the row. A row of
         weight 0 has no influence, but gets a label.
     metric : str, default "euclidean"
         "cosine" and "correlation" cluster normalised rows around centres of unit length.
         "manhattan" is k-medians: centres are medians, and the sums are of absolute differences.
+        "geographic" takes latitude and longitude in degrees, and sums squared chords in kilometres.
     standardize : bool, default False
         Measure each column in its sample standard deviations, and leave a constant one alone. The
         centres stay in the units of X, and the sums are in the scaled units.
@@ -159,6 +168,9 @@ def kmeans(
         method=method,
         effort=effort,
         sizes=sizes,
+        capacity=capacity,
+        demand=demand,
+        of=X,
         n_init=n_init,
         max_iter=max_iter,
         tol=tol,

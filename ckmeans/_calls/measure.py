@@ -13,7 +13,7 @@ from ckmeans._diagnose import check
 from ckmeans._gate.cells import is_masked
 from ckmeans._gate.input import Rows, check_row_limit, read_centers, read_rows, read_weights
 from ckmeans._gate.names import check_row_order
-from ckmeans._sizes import read_sizes
+from ckmeans._limits import demands_of, read_limits, warn_of_excess
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -24,6 +24,8 @@ def assign(
     centers: Any,
     *,
     sizes: Any = None,
+    capacity: Any = None,
+    demand: Any = None,
     weights: Any = None,
     n_nearest: int | None = None,
     n_threads: int | None = None,
@@ -41,10 +43,14 @@ def assign(
     sizes : "equal" or (low, high), optional
         Limits on each cluster's number of rows, as for `kmeans`. The labels are then those with the
         least sum that meet the limits.
+    capacity : (low, high), optional
+        Limits on each cluster's total demand, as for `kmeans`.
+    demand : array of shape (n,), optional
+        What each row adds to its cluster's load. By default its weight, or else 1.
     weights : array of shape (n,), optional
         Scales each row's part in that sum.
     n_nearest : int, optional
-        Return this many centres for each row, nearest first. It cannot be combined with `sizes`.
+        Return this many centres for each row, nearest first. It cannot be combined with limits.
     n_threads : int, optional
         The most threads to use. By default, one for each CPU that this process may use.
 
@@ -54,7 +60,7 @@ def assign(
         The positions of the centres, or -1 for a row that the fit omits.
     costs : array of the same shape
         The squared distances. For a Manhattan fit they are sums of absolute differences, and for a
-        table with categories they include `gamma`.
+        table with categories they include `gamma`. For `kmedoids` they are its plain distances.
 
     Raises
     ------
@@ -80,13 +86,21 @@ def assign(
             rows.require_columns(read_rows(centers, "centers").d)
         centers = read_centers(centers, "centers", rows)
     rows.weights, distances = read_weights(weights, rows.n, of=X), np.empty(rows.n)
+    k = len(centers)
+    if n_nearest is not None and (sizes is not None or capacity is not None):
+        raise ValueError(
+            f"n_nearest cannot be combined with {'capacity' if sizes is None else 'sizes'}"
+        )
+    limits = read_limits(
+        rows, k, sizes=sizes, capacity=capacity, demand=demand, may_be_empty=k, of=X
+    )
     if n_nearest is not None:
-        if sizes is not None:
-            raise ValueError("n_nearest cannot be combined with sizes")
-        count = arguments.count("n_nearest", n_nearest, high=len(centers))
+        count = arguments.count("n_nearest", n_nearest, high=k)
         return _core.label_several(rows, centers, count, arguments.threads(n_threads))
-    limits = read_sizes(sizes, rows, len(centers), may_be_empty=len(centers))
-    return _core.label(rows, centers, arguments.threads(n_threads), distances, limits), distances
+    labels = _core.label(rows, centers, arguments.threads(n_threads), distances, limits)
+    if limits is not None and limits.are_loads and rows.n:
+        warn_of_excess(limits, np.bincount(labels + 1, demands_of(rows), k + 1)[1:])
+    return labels, distances
 
 
 def _number_labels(labels: Any, n: int) -> tuple[NDArray[np.int32], int]:
@@ -163,7 +177,8 @@ def silhouette(
     if is_result(labels):
         fit = checked_fit(labels, "labels")
         rows, numbers, *_ = read_fitted(X, fit, weights, n_threads)
-        rows.require_dense("silhouette")
+        if not rows.has_medoids:
+            rows.require_dense("silhouette")
         k = fit.k
     else:
         rows, numbers, k = _read_labelled(X, labels, weights)

@@ -99,7 +99,11 @@ def _find_dominant(
 
 def warn_of_columns(rows: Rows, centers: NDArray[np.float64], labels: NDArray[np.int32]) -> None:
     """The centres are as the core has them, with the numeric columns first."""
-    if rows.scale is not None or rows.metric in SPHERICAL or rows.sparse:
+    if (
+        rows.scale is not None
+        or rows.metric in (*SPHERICAL, "geographic", "precomputed")
+        or rows.sparse
+    ):
         return
     if rows.width < 2 or not 0 < rows.d <= _MOST_COLUMNS:
         return

@@ -86,6 +86,8 @@ def kprototypes(
     weights: Any = None,
     effort: float = 1.0,
     sizes: Any = None,
+    capacity: Any = None,
+    demand: Any = None,
     n_init: int = 1,
     max_iter: int = 300,
     seed: int | np.random.Generator | None = None,
@@ -123,6 +125,10 @@ def kprototypes(
         Scales the work of the search, as for `kmeans`.
     sizes : "equal" or (low, high), optional
         Limits on each cluster's number of rows, as for `kmeans`.
+    capacity : (low, high), optional
+        Limits on each cluster's total demand, as for `kmeans`.
+    demand : array of shape (n,), optional
+        What each row adds to its cluster's load. By default its weight, or else 1.
     n_init : int, default 1
         The number of searches to run. The one with the lowest inertia wins.
     max_iter : int, default 300
@@ -175,9 +181,12 @@ def kprototypes(
         rows,
         k,
         init,
+        of=X,
         fixed=fixed,
         effort=effort,
         sizes=sizes,
+        capacity=capacity,
+        demand=demand,
         n_init=n_init,
         max_iter=max_iter,
         seed=seed,
@@ -198,6 +207,8 @@ def kmodes(
     weights: Any = None,
     effort: float = 1.0,
     sizes: Any = None,
+    capacity: Any = None,
+    demand: Any = None,
     n_init: int = 1,
     max_iter: int = 300,
     seed: int | np.random.Generator | None = None,
@@ -227,6 +238,10 @@ def kmodes(
         Scales the work of the search, as for `kmeans`.
     sizes : "equal" or (low, high), optional
         Limits on each cluster's number of rows, as for `kmeans`.
+    capacity : (low, high), optional
+        Limits on each cluster's total demand, as for `kmeans`.
+    demand : array of shape (n,), optional
+        What each row adds to its cluster's load. By default its weight, or else 1.
     n_init : int, default 1
         The number of searches to run. The one with the lowest inertia wins.
     max_iter : int, default 300
@@ -270,6 +285,8 @@ def kmodes(
         weights=weights,
         effort=effort,
         sizes=sizes,
+        capacity=capacity,
+        demand=demand,
         n_init=n_init,
         max_iter=max_iter,
         seed=seed,

@@ -12,10 +12,12 @@ from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._calls.start import check_agrees, read_start
 from ckmeans._ckmeans import MAX_CLUSTERS
+from ckmeans._core import Limits
 from ckmeans._gate.input import Rows, check_row_limit, read_rows, read_weights
+from ckmeans._gate.metrics import read_places
+from ckmeans._limits import read_limits
 from ckmeans._monitor import Step, check_history_size
 from ckmeans._result import Clustering
-from ckmeans._sizes import Limits, read_sizes
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -25,13 +27,14 @@ EXACT_METHOD = "the exact 1-D method; pass method='multilevel'"
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Plan:
-    """Checked options for one fit. `given` may hold fewer than k centres."""
+    """Checked options for one fit. `given` may hold fewer than k centres, or medoids' positions."""
 
     k: int
     seed: int
     init: str = "k-means++"
-    given: NDArray[np.float64] | None = None
+    given: NDArray[Any] | None = None
     n_fixed: int = 0
+    candidates: NDArray[np.int64] | None = None
     method: str = "auto"
     n_init: int = 1
     max_iter: int = 300
@@ -69,11 +72,11 @@ def read_problem(
 
     With a `model`, they are read and measured as its rows were.
     """
-    metric = arguments.one_of("metric", metric, arguments.METRICS)
+    metric = arguments.one_of("metric", metric, arguments.FIT_METRICS)
     nan = arguments.one_of("nan", nan, ("raise", "omit", "ignore"))
     standardize = arguments.flag("standardize", standardize)
     if model is None:
-        rows = read_rows(X)
+        rows = read_places(X) if metric == "geographic" else read_rows(X)
         rows.metric = metric
     else:
         check_agrees(model, None if metric == "euclidean" else metric, standardize)
@@ -82,14 +85,15 @@ def read_problem(
         rows.omit_nan, rows.ignore_nan = nan == "omit", nan == "ignore"
     if rows.is_mixed:
         rows.require_dense(rows.feature)
-    if rows.ignore_nan and rows.metric in arguments.SPHERICAL:
+    shares_unit = rows.metric in (*arguments.SPHERICAL, "geographic")
+    if rows.ignore_nan and shares_unit:
         raise ValueError(f"nan='ignore' cannot be combined with metric={metric!r}; use nan='omit'")
     rows.weights = read_weights(weights, rows.n, of=X)
     if rows.metric == "correlation":
         rows.require_dense("metric='correlation'")
     if standardize:
         rows.require_dense("standardize=True")
-        if rows.metric in arguments.SPHERICAL:
+        if shares_unit:
             raise ValueError(
                 f"standardize=True cannot be combined with metric={metric!r}; "
                 "scale the columns first"
@@ -118,6 +122,9 @@ def make_plan(
     fixed: Any = None,
     effort: Any = 1.0,
     sizes: Any = None,
+    capacity: Any = None,
+    demand: Any = None,
+    of: Any = None,
     n_init: Any = 1,
     max_iter: Any = 300,
     tol: Any = 1e-4,
@@ -127,6 +134,7 @@ def make_plan(
     callback: Any = None,
     progress: Any = False,
 ) -> Plan:
+    """`of` is the caller's X, whose index a Series of demands should share."""
     k, init, given, n_fixed = read_start(rows, k, init, fixed)
     if k - n_fixed > rows.n:
         unfixed = f", of which {k - n_fixed} are not fixed" if n_fixed else ""
@@ -147,14 +155,19 @@ def make_plan(
     if rows.is_mixed:
         _check_mixed(rows, init, method)
     is_column = rows.width == 1 and given is None and method in ("auto", "optimal")
-    if sizes is not None or rows.is_mixed:
-        check_row_limit("X", rows.n, rows.feature if sizes is None else "sizes")
+    limited = "sizes" if sizes is not None else "capacity" if capacity is not None else None
+    if limited or rows.is_mixed:
+        check_row_limit("X", rows.n, limited or rows.feature)
     elif is_column and rows.metric == "euclidean" and not rows.sparse:
         check_row_limit("X", rows.n, EXACT_METHOD)
-    if sizes is not None and method in ("hartigan", "minibatch", "optimal"):
-        raise ValueError(f"sizes cannot be combined with method={method!r}; use 'auto' or 'lloyd'")
+    if limited and method in ("hartigan", "minibatch", "optimal"):
+        raise ValueError(
+            f"{limited} cannot be combined with method={method!r}; use 'auto' or 'lloyd'"
+        )
     plan = Plan(
-        limits=read_sizes(sizes, rows, k, may_be_empty=n_fixed),
+        limits=read_limits(
+            rows, k, sizes=sizes, capacity=capacity, demand=demand, may_be_empty=n_fixed, of=of
+        ),
         k=k,
         init=init,
         given=given,

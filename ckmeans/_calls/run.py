@@ -13,6 +13,7 @@ from ckmeans._calls.mistakes import warn_of_columns
 from ckmeans._calls.plan import Plan
 from ckmeans._diagnose import check
 from ckmeans._gate.input import Rows
+from ckmeans._limits import warn_of_excess
 from ckmeans._monitor import Monitor
 from ckmeans._prototypes import Prototypes
 from ckmeans._result import Clustering, History
@@ -24,7 +25,10 @@ if TYPE_CHECKING:
 def solve(rows: Rows, plan: Plan) -> tuple[_core.Outcome, History | None]:
     """Fit, and return the core's outcome as it is."""
     call = _core.prepare(rows, plan.n_threads)
-    call.start(arguments.INITS.index(plan.init), _core.aligned(plan.given), plan.seed)
+    given = None if plan.given is None or rows.has_medoids else _core.imported(rows, plan.given)
+    call.start(arguments.INITS.index(plan.init), given, plan.seed)
+    if rows.has_medoids:
+        call.choose_among(plan.given, plan.candidates)
     call.fix(plan.n_fixed)
     call.refine(
         method=arguments.METHODS.index(plan.method),
@@ -34,7 +38,7 @@ def solve(rows: Rows, plan: Plan) -> tuple[_core.Outcome, History | None]:
         effort=plan.effort,
     )
     if plan.limits is not None:
-        call.limit(*plan.limits)
+        plan.limits.impose(call, rows)
     call.batches(plan.batch_size, plan.reassignment_ratio)
     outcome = _core.Outcome.allocate(rows, plan.k)
     outcome.n_fixed = plan.n_fixed
@@ -42,9 +46,15 @@ def solve(rows: Rows, plan: Plan) -> tuple[_core.Outcome, History | None]:
     if plan.history or plan.callback is not None or plan.progress:
         call.watch(monitor.on_step, plan.history)
     try:
-        outcome.collect(call.kmeans(plan.k, outcome.buffers), rows)
+        if rows.has_medoids:
+            outcome.medoids = np.empty(plan.k, np.int64)
+            outcome.collect(call.kmedoids(outcome.buffers, outcome.medoids), rows)
+        else:
+            outcome.collect(call.kmeans(plan.k, outcome.buffers), rows)
     finally:
         monitor.close()
+    if rows.on_sphere and plan.given is not None:  # the way back to degrees has rounded them
+        outcome.centers[: plan.n_fixed] = plan.given[: plan.n_fixed]
     return outcome, monitor.history(outcome)
 
 
@@ -53,9 +63,11 @@ def run(rows: Rows, plan: Plan) -> tuple[Clustering, _core.Outcome]:
     outcome, history = solve(rows, plan)
     kind = Clustering if rows.schema is None else Prototypes
     limits = None if plan.limits is None else np.array(plan.limits)
-    return kind._from_outcome(
-        rows, outcome, seed=plan.seed, history=history, _limits=limits
-    ), outcome
+    loads = outcome.loads if plan.limits is not None and plan.limits.are_loads else None
+    fit = kind._from_outcome(
+        rows, outcome, seed=plan.seed, history=history, loads=loads, _limits=limits
+    )
+    return fit, outcome
 
 
 def run_and_warn(rows: Rows, plan: Plan, *, checks_columns: bool = True) -> Clustering:
@@ -63,7 +75,11 @@ def run_and_warn(rows: Rows, plan: Plan, *, checks_columns: bool = True) -> Clus
     if fit.k < plan.k:
         coarse = rows.metric in arguments.SPHERICAL and fit.centers.dtype == np.float32
         cause = " at the precision of float32, which float64 may improve" if coarse else ""
+        if rows.metric == "precomputed" or plan.candidates is not None:
+            cause = " among the possible medoids that any row would choose"
         warn_few_distinct(fit.k, plan.k, cause=cause)
+    if plan.limits is not None and fit.loads is not None:
+        warn_of_excess(plan.limits, fit.loads)
     if not fit.converged and not outcome.stopped and not plan.is_one_step:
         warn_unconverged(plan.max_iter)
     if checks_columns:

@@ -14,11 +14,12 @@ from ckmeans._base.threads import default_threads
 from ckmeans._calls.fitted import Fitted, checked_fit, read_fitted
 from ckmeans._calls.plan import Plan
 from ckmeans._calls.run import solve
+from ckmeans._core import Limits
 from ckmeans._diagnose import EmptyColumnError
-from ckmeans._gate.input import Rows
+from ckmeans._gate.input import Rows, read_weights
+from ckmeans._limits import demands_of
 from ckmeans._monitor import progress_bar
 from ckmeans._result import Clustering
-from ckmeans._sizes import Limits
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -51,15 +52,27 @@ def _best_overlaps(
     return best
 
 
-def _refit(rows: Rows, draws: NDArray[np.intp], plan: Plan) -> NDArray[np.int32]:
+def _refit(fitted: Fitted, draws: NDArray[np.intp], plan: Plan) -> NDArray[np.int32]:
     """Every row's label in a fit to the drawn ones. Those of the other rows mean nothing."""
+    rows = fitted.rows
     if plan.limits is None:
         counts = np.bincount(draws, minlength=rows.n)
         weights = counts.astype(np.float64) if rows.weights is None else counts * rows.weights
         return solve(replace(rows, weights=weights), plan)[0].labels
     # Limits count rows and not weights, so here a row that is drawn twice must be there twice.
-    labels = np.empty(rows.n, np.int32)
+    labels = np.zeros(rows.n, np.int32)
+    if rows.has_medoids and plan.given is not None:  # the fixed ones must be among the rows
+        draws = np.append(plan.given, draws[plan.n_fixed :])
+        plan = replace(plan, given=np.arange(plan.n_fixed))
     copies = rows.subset(draws, None if rows.weights is None else rows.weights[draws])
+    if rows.metric == "precomputed":
+        copies = replace(copies, values=copies.values[:, draws], d=len(draws))
+    if plan.limits is not None and plan.limits.are_loads:  # they follow the total that was drawn
+        drawn = demands_of(copies)
+        total = demands_of(rows)[fitted.labels >= 0].sum()
+        share = drawn.sum() / total if total else 1
+        high = np.maximum(plan.limits.high * share, drawn.max())
+        plan = replace(plan, limits=Limits(plan.limits.low * share, high))
     labels[draws] = solve(copies, plan)[0].labels
     return labels
 
@@ -74,7 +87,7 @@ def _resample(
     if not is_counted.any():
         return np.full(plan.k, np.nan)
     try:
-        labels = _refit(rows, draws, replace(plan, seed=int(random.integers(2**63))))
+        labels = _refit(fitted, draws, replace(plan, seed=int(random.integers(2**63))))
     except EmptyColumnError:  # the few rows that have this column were not drawn
         return np.full(plan.k, np.nan)
     weights = None if rows.weights is None else rows.weights[is_counted]
@@ -87,6 +100,7 @@ def stability(
     fit: Clustering,
     *,
     weights: Any = None,
+    demand: Any = None,
     n_resamples: int = 100,
     seed: int | np.random.Generator | None = None,
     n_threads: int | None = None,
@@ -96,7 +110,7 @@ def stability(
 
     The rows are drawn with replacement and clustered again, many times over. Each time, a cluster
     scores its highest Jaccard overlap with any new cluster (Hennig, 2007). The refits use the
-    default search, with the fit's k, metric, scale and limits on sizes.
+    default search, with the fit's k, metric, scale, fixed centres and limits.
 
     Parameters
     ----------
@@ -106,6 +120,8 @@ def stability(
         Their clustering. Its metric, scale, categories and rule for missing cells apply.
     weights : array of shape (n,), optional
         The weights that the fit had. A fit does not keep them.
+    demand : array of shape (n,), optional
+        Likewise, the demands that it had under `capacity`.
     n_resamples : int, default 100
         The number of resamples, at least 1.
     seed : int or numpy.random.Generator, optional
@@ -142,12 +158,21 @@ def stability(
     has_weight = is_labelled if rows.weights is None else is_labelled & (rows.weights > 0)
     if not has_weight.any():
         raise ValueError("weights are zero for every row of X that has a cluster")
+    rows.demands = read_weights(demand, rows.n, "demand", allow_all_zero=True, of=X)
+    loads = np.bincount(fitted.labels + 1, demands_of(rows), fit.k + 1)[1:]
+    if fit.loads is not None and not np.allclose(loads, fit.loads, atol=0):
+        raise ValueError(
+            "these rows do not give the fit's loads; pass the weights and the demand that it had"
+        )
+    centers = fit._centers_for(rows) if fit.medoids is None else fit.medoids
     pool = np.flatnonzero(has_weight if fit._limits is None else is_labelled)
     side_by_side = n_threads if rows.n * rows.width < _SHARED_FROM else 1
     plan = Plan(
         k=fit.k,
         seed=arguments.seed_from(seed),
         effort=_EFFORT,
+        given=centers[: fit._n_fixed] if fit._n_fixed else None,
+        n_fixed=fit._n_fixed,
         limits=None if fit._limits is None else Limits(*fit._limits),
         n_threads=n_threads // side_by_side,
     )

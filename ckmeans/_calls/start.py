@@ -20,7 +20,7 @@ class Start(NamedTuple):
 
     k: int
     init: str
-    given: NDArray[np.float64] | None
+    given: NDArray[Any] | None
     n_fixed: int
 
 
@@ -28,6 +28,10 @@ def model_of(init: Any, fixed: Any) -> Clustering | None:
     """The fit whose way of reading and measuring rows the new one takes over, if there is one."""
     named = {"init": init, "fixed": fixed}
     fits = [checked_fit(one, name) for name, one in named.items() if is_result(one)]
+    if any(fit.medoids is not None for fit in fits):
+        raise TypeError(
+            "the given fit is of kmedoids; pass its centers, or its medoids to kmedoids"
+        )
     return fits[0] if fits else None
 
 
@@ -45,7 +49,31 @@ def check_agrees(model: Clustering, metric: str | None, standardize: bool) -> No
         )
 
 
-def _read_points(centers: Any, argument: str, rows: Rows) -> NDArray[np.float64]:
+def read_positions(positions: Any, argument: str, n: int) -> NDArray[np.int64]:
+    """Distinct positions of rows, which may come as a mask."""
+    if is_result(positions):
+        raise TypeError(f"{argument} must be positions of rows of X; pass the fit's medoids")
+    found = np.asarray(positions)
+    if found.dtype.kind == "b" and found.shape == (n,):
+        found = np.flatnonzero(found)
+    if found.ndim != 1 or (found.size and found.dtype.kind not in "iu"):
+        raise TypeError(
+            f"{argument} must be positions of rows of X, as a list of integers or a mask of {n} truth values, "
+            f"but it has the shape {found.shape} and the type {found.dtype}"
+        )
+    if (is_outside := (found < 0) | (found >= n)).any():
+        raise ValueError(
+            f"{argument} has the position {found[is_outside][0]}, but X has the rows 0 to {n - 1}"
+        )
+    distinct, counts = np.unique(found, return_counts=True)
+    if (counts > 1).any():
+        raise ValueError(f"{argument} repeats the position {distinct[counts.argmax()]}")
+    return np.ascontiguousarray(found, np.int64)
+
+
+def _read_points(centers: Any, argument: str, rows: Rows) -> NDArray[Any]:
+    if rows.has_medoids:
+        return read_positions(centers, argument, rows.n)
     if rows.schema is not None:  # the gate has coded them, together with the rows
         return np.asarray(centers)
     if is_result(centers):
@@ -70,5 +98,5 @@ def read_start(rows: Rows, k: Any, init: Any, fixed: Any) -> Start:
         either = f", of which {m} are fixed; pass {k} or {k - m}" if m else ""
         raise ValueError(f"init has {len(given)} centres, but k is {k}{either}")
     if m:
-        given = pinned if given is None else np.vstack([pinned, given[len(given) - (k - m) :]])
+        given = pinned if given is None else np.concatenate([pinned, given[len(given) - (k - m) :]])
     return Start(k, init, given, m)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ckmeans._base.archive import Archive, path_name
-from ckmeans._base.arguments import METHODS, METRICS, STOP_REASONS
+from ckmeans._base.arguments import DISTANCES, FIT_METRICS, METHODS, STOP_REASONS
 from ckmeans._base.values import from_text
 from ckmeans._calls.many import Clusterings
 from ckmeans._gate.dates import Timeline
@@ -20,7 +20,7 @@ from ckmeans._prototypes import Prototypes
 from ckmeans._result import Clustering, History
 from ckmeans._result_1d import Clustering1D
 
-FORMAT = 3
+FORMAT = 4
 _SCALARS = {
     "inertia": "f",
     "totss": "f",
@@ -39,7 +39,16 @@ def _require(condition: Any, complaint: str) -> None:
 def _check(fields: dict[str, Any]) -> None:
     """Refuses values that no fit could have had."""
     labels, sizes, scale = fields["labels"], fields["sizes"], fields["scale"]
-    _require(fields["metric"] in METRICS, "its metric is unknown")
+    medoids = fields["medoids"]
+    _require(
+        fields["metric"] in (FIT_METRICS if medoids is None else DISTANCES), "its metric is unknown"
+    )
+    n_sites = fields["centers"].shape[-1] if fields["metric"] == "precomputed" else math.inf
+    _require(
+        medoids is None or ((medoids >= 0) & (medoids < n_sites)).all(),
+        "its medoids are out of range",
+    )
+    _require(0 <= fields["_n_fixed"] <= len(sizes), "its n_fixed is out of range")
     _require(fields["method"] in METHODS, "its method is unknown")
     _require(fields["stop_reason"] in STOP_REASONS, "its stop_reason is unknown")
     _require(fields["n_iter"] >= 0, "its n_iter is negative")
@@ -67,7 +76,7 @@ def _with_modes(archive: Archive, numbers: Any) -> Any:
     for center, own in zip(centers, modes, strict=True):
         for at, mode in zip(categorical, own, strict=True):
             _require(
-                isinstance(mode, Hashable) and not is_missing(mode),
+                isinstance(mode, Hashable) and ("medoids" in archive or not is_missing(mode)),
                 "one of its modes is not a category",
             )
             center[at] = mode
@@ -122,7 +131,9 @@ def _restore(archive: Archive) -> Clustering | Clusterings:
     k = len(sizes := archive.read("sizes", np.int64, (-1,)))
     kind = archive.read("origin", "Mm", (1,)).dtype.kind if "origin" in archive else "f"
     centers = archive.read("centers", kind, (-1,) if one_column else (-1, -1))
-    _require(k and np.isfinite(centers).all(), "its centres are empty or not finite")
+    may_have_gaps = archive.read("metric", "U", ()) == "gower"
+    is_valid = ~np.isinf(centers) if may_have_gaps else np.isfinite(centers)
+    _require(k and is_valid.all(), "its centres are empty or not finite")
     _require(len(centers) == k, "sizes has the wrong shape")
     n_numeric = centers.size // k
     if "modes" in archive:
@@ -142,7 +153,12 @@ def _restore(archive: Archive) -> Clustering | Clusterings:
         "feature_names": None if names is None else tuple(names.tolist()),
         "_omit_nan": archive.read("omit_nan", "b", ()),
         "_ignore_nan": bool(archive.get("ignore_nan", "b", ())),
-        "_limits": archive.get("limits", np.int64, (2, k)),
+        "medoids": archive.get("medoids", np.int64, (k,)),
+        "loads": archive.get("loads", np.float64, (k,)),
+        "_limits": archive.read("capacity", np.float64, (2, k))
+        if "loads" in archive
+        else archive.get("limits", np.int64, (2, k)),
+        "_n_fixed": archive.get("n_fixed", "i", ()) or 0,
         "_numbered": bool(archive.get("numbered", "b", ())),
     }
     _check(fields)

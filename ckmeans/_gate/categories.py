@@ -160,19 +160,23 @@ class Schema:
         decoded[:, self.order[:d]] = centers[:, :d]
         for at, codes, known in zip(self.order[d:], centers[:, d:].T, self.categories, strict=True):
             decoded[:, at] = np.fromiter(
-                (known[int(code) - 1] for code in codes), object, len(codes)
+                (known[int(code) - 1] if code else None for code in codes), object, len(codes)
             )
         return decoded
 
     def of_centers(self, centers: NDArray[np.object_]) -> Schema:
         """The schema that knows only the categories in these centres. No other can match one."""
         columns = centers.T[list(self.is_category)]
-        return replace(self, categories=tuple(matching.in_order(set(column)) for column in columns))
+        return replace(
+            self, categories=tuple(matching.in_order(set(column) - {None}) for column in columns)
+        )
 
     def encode(self, centers: NDArray[np.object_]) -> NDArray[np.float64]:
         coded, d = centers[:, self.order], len(self.is_category) - len(self.categories)
         for column, known in zip(coded.T[d:], self.categories, strict=True):
-            column[:] = matching.match(column.tolist(), known, "a centre")
+            is_present = np.array([value is not None for value in column])  # a medoid may have gaps
+            column[is_present] = matching.match(column[is_present].tolist(), known, "a centre")
+            column[~is_present] = 0
         return np.ascontiguousarray(coded, np.float64)
 
 

@@ -25,6 +25,7 @@ from ckmeans._gate.names import (
     numbering,
     positions_in,
 )
+from ckmeans._gate.places import check_latitudes
 from ckmeans._gate.sparse import is_sparse, read_sparse
 
 if TYPE_CHECKING:
@@ -53,6 +54,9 @@ class Rows:
         None  # of a table with categories: what turns a result back into the caller's values
     )
     numbered: bool = False  # its columns are labelled 0, 1, ..., which are not shown as names
+    has_medoids: bool = False  # centres are rows, and `metric` is a plain distance
+    is_condensed: bool = False  # `values` is one column: the distances above the diagonal
+    demands: NDArray[np.float64] | None = None
 
     @property
     def labels(self) -> Names | None:
@@ -61,13 +65,21 @@ class Rows:
 
     @property
     def width(self) -> int:
-        """The length of a centre."""
+        """The length of a centre. In a matrix of distances it is only a column's number."""
+        if self.metric == "precomputed":
+            return 1
         return self.d + (0 if self.codes is None else self.codes.shape[1])
 
     @property
     def is_mixed(self) -> bool:
         """As ckmeans.h defines it."""
-        return self.metric == "manhattan" or self.ignore_nan or self.codes is not None
+        by_columns = self.metric == "manhattan" or self.ignore_nan or self.codes is not None
+        return by_columns and not self.has_medoids
+
+    @property
+    def on_sphere(self) -> bool:
+        """Whether the core has these rows, and their centres, as points in three dimensions."""
+        return self.metric == "geographic" and not self.has_medoids
 
     @property
     def feature(self) -> str:
@@ -94,17 +106,34 @@ class Rows:
 
     def subset(self, picked: NDArray[Any], weights: NDArray[np.float64] | None) -> Rows:
         """A copy of some rows, with weights of their own."""
+        demands = None if self.demands is None else self.demands[picked]
+        own = replace(self, n=len(picked), weights=weights, demands=demands, is_condensed=False)
+        if self.is_condensed:
+            low, high = (pick.outer(picked, np.arange(self.n)) for pick in (np.minimum, np.maximum))
+            cells = self.values[low * (2 * self.n - low - 1) // 2 + high - low - 1, 0]
+            return replace(own, values=np.where(low == high, 0, cells))
         if self.row_starts is not None and self.columns is not None:
             firsts = self.row_starts[picked]
             lengths = self.row_starts[picked + 1] - firsts
             starts = np.append(0, np.cumsum(lengths))
             entries = np.repeat(firsts - starts[:-1], lengths) + np.arange(starts[-1])
-            stored = replace(self, row_starts=starts, columns=self.columns[entries])
-            return replace(stored, values=self.values[entries], n=len(picked), weights=weights)
-        codes = None if self.codes is None else self.codes[picked]
+            return replace(
+                own, values=self.values[entries], row_starts=starts, columns=self.columns[entries]
+            )
         return replace(
-            self, values=self.values[picked], codes=codes, n=len(picked), weights=weights
+            own,
+            values=self.values[picked],
+            codes=None if self.codes is None else self.codes[picked],
         )
+
+    def as_centers(self, picked: NDArray[Any]) -> NDArray[np.float64]:
+        """Some rows written out in full, with any codes after the numbers."""
+        own = self.subset(picked, None)
+        if own.row_starts is None:
+            return np.hstack([own.values] + [own.codes] * (own.codes is not None), dtype=np.float64)
+        full = np.zeros((own.n, own.d))
+        full[np.repeat(np.arange(own.n), np.diff(own.row_starts)), own.columns] = own.values
+        return full
 
     def require_columns(self, d: int) -> None:
         if not self.n and self.width == 1:  # [] has no shape to speak of
@@ -257,6 +286,8 @@ def read_centers(centers: Any, argument: str, rows: Rows) -> NDArray[np.float64]
             f"{argument} must be finite, but has {values[row, column]} "
             f"at row {row}, column {column}"
         )
+    if rows.metric == "geographic":
+        check_latitudes(values, argument)
     if rows.metric in SPHERICAL:
         flat = (values == (values[:, :1] if rows.metric == "correlation" else 0)).all(axis=1)
         if flat.any():

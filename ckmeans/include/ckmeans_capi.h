@@ -14,7 +14,7 @@
 #include "ckmeans.h"
 
 /* Goes up by one whenever slots, or fields of the structs in ckmeans.h, are added. */
-#define CKM_API_VERSION 3
+#define CKM_API_VERSION 4
 #define CKM_CAPSULE_NAME "ckmeans._ckmeans._C_API"
 
 typedef struct ckm_api {
@@ -44,6 +44,9 @@ typedef struct ckm_api {
     ckm_status (*assign_many)(const ckm_matrix *, int64_t, const ckm_options *, ckm_batch *);
     ckm_status (*assign_several)(const ckm_matrix *, const double *, int64_t, int64_t,
                                  const ckm_options *, int32_t *, double *);
+    /* Since 0.2.0: */
+    ckm_status (*kmedoids)(const ckm_matrix *, int64_t, const ckm_options *, ckm_result *,
+                           int64_t *);
 } ckm_api;
 
 /* NULL, with an exception set, if ckmeans is missing or older than this header. */

@@ -9,7 +9,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from ckmeans import _core
-from ckmeans._sizes import read_sizes
+from ckmeans._limits import read_sizes
 from ckmeans.sklearn._base import Estimator
 
 if TYPE_CHECKING:

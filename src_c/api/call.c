@@ -26,7 +26,19 @@ static bool are_valid_codes(const ckm_matrix *X) {
            X->gamma <= DBL_MAX;
 }
 
+static bool suits_distance(const ckm_matrix *X) {
+    int64_t distance = X->distance;
+    if (distance < 0 || distance > CKM_DISTANCE_CONDENSED || X->metric) return false;
+    if (distance == CKM_DISTANCE_GOWER) return !X->row_starts;
+    if (X->n_codes || X->ignore_nan) return false;
+    if (distance <= CKM_DISTANCE_MANHATTAN) return true;
+    if (X->column_scale || (X->row_starts && distance != CKM_DISTANCE_COSINE)) return false;
+    if (distance == CKM_DISTANCE_CONDENSED) return X->d == X->n && !ckm_is_narrow(X->type);
+    return distance != CKM_DISTANCE_GEOGRAPHIC || X->d == 2;
+}
+
 static bool is_valid_matrix(const ckm_matrix *X) {
+    if (X->distance && !suits_distance(X)) return false;
     if (X->n < 1 || X->d < !X->n_codes || X->type < CKM_FLOAT64 || X->type > CKM_BFLOAT16)
         return false;
     if (X->row_starts && (ckm_is_narrow(X->type) || X->row_stride || X->column_stride))
@@ -50,7 +62,8 @@ static bool are_valid_options(const ckm_options *options) {
            options->batch_size >= 0 && options->batch_size <= INT32_MAX &&
            options->max_bound_bytes >= 0 && options->n_threads >= 0 && options->n_fixed >= 0 &&
            options->n_given >= options->n_fixed &&
-           (options->n_given > 0) == (options->given_centers != NULL);
+           (options->n_given > 0) == (options->given_centers || options->given_rows) &&
+           (options->candidates ? options->n_candidates > 0 : !options->n_candidates);
 }
 
 /* However few the rows, each unit of effort buys a search of about this many cycles. */
@@ -68,6 +81,7 @@ bool ckm_call_begin(ckm_call *call, const ckm_matrix *X, const ckm_options *opti
         are_valid_options(&call->options);
     double entries =
         (double)matrix->d + (double)matrix->n_codes + (ckm_is_mixed(matrix) ? MIXED_ENTRIES : 0);
+    if (matrix->distance) entries += MIXED_ENTRIES;
     if (valid && matrix->row_starts)
         entries = (double)matrix->row_starts[matrix->n] / (double)matrix->n;
     double effort = CKM_MAX(call->options.effort, 1);
@@ -109,6 +123,14 @@ bool ckm_call_open(ckm_call *call, ckm_opening opening) {
     ckm_rows rows, of_centers;
     ckm_space_options options = {
         .purpose = opening.purpose, .divisors = matrix->column_scale, .sample = &rows};
+    call->centers = opening.centers;
+    if (matrix->distance) {
+        call->loss = &ckm_medoid_loss;
+        if (!ckm_call_refuse(call, !opening.takes_tables, CKM_ERROR_UNSUPPORTED))
+            call->centers =
+                ckm_sites_open(context, &call->space, matrix, opening.centers, opening.n_centers);
+        return !context->status;
+    }
     call->loss = ckm_is_mixed(matrix) ? &ckm_table_loss : &ckm_squares_loss;
     if (ckm_is_mixed(matrix)) {
         if (!ckm_call_refuse(call, !opening.takes_tables, CKM_ERROR_UNSUPPORTED))

@@ -3,6 +3,7 @@
 #ifndef CKM_CALL_H
 #define CKM_CALL_H
 
+#include "medoids/medoids.h"
 #include "mixed/mixed.h"
 #include "search/limits.h"
 #include "squares/squares.h"
@@ -11,8 +12,9 @@ typedef struct {
     ckm_context context;
     ckm_matrix matrix;
     ckm_options options;
-    ckm_space space;      /* once it is opened */
-    const ckm_loss *loss; /* likewise */
+    ckm_space space;       /* once it is opened */
+    const ckm_loss *loss;  /* likewise */
+    const double *centers; /* likewise: those of the opening, as the space imports them */
 } ckm_call;
 
 /* `valid` is the caller's verdict on its other arguments. The work is about `passes` assignments to
@@ -27,7 +29,7 @@ typedef struct {
     /* Fits the space to the centres, and reads no row. One that is not finite must then show itself
      * in the search. For dense Euclidean rows. */
     bool trust_rows;
-    bool takes_tables; /* otherwise a mixed matrix is refused */
+    bool takes_tables; /* otherwise a mixed matrix is refused, and so is a plain distance */
     bool drop_unused;  /* columns */
     double copy_bytes; /* that may go to a plain copy of narrow or strided rows */
 } ckm_opening;
@@ -49,7 +51,7 @@ static inline bool ckm_call_refuse(ckm_call *call, bool condition, ckm_status st
 }
 
 static inline bool ckm_is_plain(const ckm_matrix *X) {
-    return !X->row_starts && X->metric == CKM_METRIC_EUCLIDEAN && !ckm_is_mixed(X);
+    return !X->row_starts && !X->distance && X->metric == CKM_METRIC_EUCLIDEAN && !ckm_is_mixed(X);
 }
 
 /* The exact optimum for one Manhattan column (medians.c). */

@@ -50,7 +50,8 @@ static void run_optimal(ckm_call *call, int64_t k_low, int64_t k_high, ckm_resul
 
 static bool open_for_start(ckm_call *call, int64_t k) {
     const ckm_options *options = &call->options;
-    ckm_call_refuse(call, options->n_given > k, CKM_ERROR_ARGUMENT);
+    ckm_call_refuse(call, options->n_given > k || options->given_rows, CKM_ERROR_ARGUMENT);
+    ckm_call_refuse(call, call->matrix.distance != 0, CKM_ERROR_UNSUPPORTED);
     ckm_call_refuse(call, k > CKM_MAX_CLUSTERS, CKM_ERROR_LIMIT);
     bool takes_ward = !call->matrix.row_starts && !ckm_is_mixed(&call->matrix);
     if (ckm_call_refuse(call, options->init == CKM_INIT_WARD && !takes_ward, CKM_ERROR_UNSUPPORTED))

@@ -15,7 +15,7 @@ static double *open_with_centers(ckm_call *call, ckm_opening opening) {
     if (ckm_call_refuse(call, opening.n_centers > CKM_MAX_CLUSTERS, CKM_ERROR_LIMIT)) return NULL;
     if (!ckm_call_open(call, opening)) return NULL;
     double *points = CKM_NEW(&call->context, double, opening.n_centers * call->space.rows.stride);
-    ckm_import_points(&call->context, &call->space, opening.centers, opening.n_centers, points);
+    ckm_import_points(&call->context, &call->space, call->centers, opening.n_centers, points);
     return call->context.status ? NULL : points;
 }
 
@@ -101,8 +101,10 @@ ckm_status ckm_transform(const ckm_matrix *X, const double *centers, int64_t k,
     ckm_opening opening = {
         .purpose = CKM_FOR_DISTANCES, .centers = centers, .n_centers = k, .takes_tables = true};
     const double *points = open_with_centers(&call, opening);
-    if (points && ckm_is_mixed(&call.matrix))
-        ckm_table_transform(&call.context, &call.space, points, k, distances);
+    if (points && !ckm_has_filter(&call.space.rows))
+        ckm_score_costs(&call.context, &call.space, points, k,
+                        !call.matrix.distance && call.matrix.metric != CKM_METRIC_MANHATTAN,
+                        ckm_gives_floats(call.matrix.type), distances);
     else if (points)
         ckm_score_distances(&call.context, &call.space, points, k, distances);
     return ckm_context_close(&call.context);
@@ -211,7 +213,8 @@ static bool open_dense(ckm_call *call, bool takes_tables) {
     ckm_opening opening = {.purpose =
                                ckm_is_mixed(&call->matrix) ? CKM_FOR_SUMS : CKM_FOR_DISTANCES,
                            .takes_tables = takes_tables};
-    return !ckm_call_refuse(call, call->matrix.row_starts != NULL, CKM_ERROR_UNSUPPORTED) &&
+    return !ckm_call_refuse(call, call->matrix.row_starts && !call->matrix.distance,
+                            CKM_ERROR_UNSUPPORTED) &&
            ckm_call_open(call, opening);
 }
 

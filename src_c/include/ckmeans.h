@@ -18,7 +18,7 @@
  *
  * Compatibility. Numbers in this header are pinned. Structs only grow at their ends, and carry
  * their size: always make them with the inline functions below. A program built against this header
- * runs with any later library.
+ * runs with any later library. Whatever is marked "since 0.2.0" needs CKM_VERSION >= 200.
  *
  * Centres are row-major doubles for every input type. For float input they hold float values. */
 #ifndef CKMEANS_H
@@ -33,7 +33,7 @@ extern "C" {
 #endif
 
 #define CKM_VERSION_MAJOR 0
-#define CKM_VERSION_MINOR 1
+#define CKM_VERSION_MINOR 2
 #define CKM_VERSION_PATCH 0
 #define CKM_VERSION (CKM_VERSION_MAJOR * 10000 + CKM_VERSION_MINOR * 100 + CKM_VERSION_PATCH)
 
@@ -48,20 +48,23 @@ extern "C" {
 
 typedef enum ckm_status {
     CKM_OK = 0,
-    CKM_ERROR_ARGUMENT = 1,     /* a null pointer, or a size or option out of range */
-    CKM_ERROR_MEMORY = 2,       /* an allocation failed */
-    CKM_ERROR_CANCELLED = 3,    /* options.cancel returned non-zero */
-    CKM_ERROR_NOT_FINITE = 4,   /* infinity in X or the centres, or NaN without omit_nan */
-    CKM_ERROR_WEIGHTS = 5,      /* a weight is negative or not finite, or none is positive */
-    CKM_ERROR_TOO_FEW_ROWS = 6, /* k is above the number of rows that are not omitted */
-    CKM_ERROR_OVERFLOW = 7,     /* a result does not fit in its type */
-    CKM_ERROR_NO_DIRECTION = 8, /* a zero row under cosine, or a constant one under correlation */
-    CKM_ERROR_SPARSE_INDEX = 9, /* row_starts or columns break the rules of ckm_matrix */
-    CKM_ERROR_UNSUPPORTED = 10, /* this function or method does not take this kind of matrix */
-    CKM_ERROR_LIMIT = 11,       /* a size is above its CKM_MAX_ constant */
-    CKM_ERROR_ISA = 12,         /* CKMEANS_ISA names an instruction set that cannot run here */
-    CKM_ERROR_SIZES = 13,       /* the rows cannot meet min_sizes and max_sizes */
-    CKM_ERROR_EMPTY_COLUMN = 14 /* every cell of a column is missing, or has no weight */
+    CKM_ERROR_ARGUMENT = 1,      /* a null pointer, or a size or option out of range */
+    CKM_ERROR_MEMORY = 2,        /* an allocation failed */
+    CKM_ERROR_CANCELLED = 3,     /* options.cancel returned non-zero */
+    CKM_ERROR_NOT_FINITE = 4,    /* infinity in X or the centres, or NaN without omit_nan */
+    CKM_ERROR_WEIGHTS = 5,       /* a weight is negative or not finite, or none is positive */
+    CKM_ERROR_TOO_FEW_ROWS = 6,  /* k is above the number of rows that are not omitted */
+    CKM_ERROR_OVERFLOW = 7,      /* a result does not fit in its type */
+    CKM_ERROR_NO_DIRECTION = 8,  /* a zero row under cosine, or a constant one under correlation */
+    CKM_ERROR_SPARSE_INDEX = 9,  /* row_starts or columns break the rules of ckm_matrix */
+    CKM_ERROR_UNSUPPORTED = 10,  /* this function or method does not take this kind of matrix */
+    CKM_ERROR_LIMIT = 11,        /* a size is above its CKM_MAX_ constant */
+    CKM_ERROR_ISA = 12,          /* CKMEANS_ISA names an instruction set that cannot run here */
+    CKM_ERROR_SIZES = 13,        /* the rows cannot meet min_sizes and max_sizes */
+    CKM_ERROR_EMPTY_COLUMN = 14, /* every cell of a column is missing, or has no weight */
+    /* Since 0.2.0: */
+    CKM_ERROR_DOMAIN = 15,  /* a latitude is beyond 90 degrees, or a distance is negative */
+    CKM_ERROR_CAPACITY = 16 /* a demand is bad, or the demands plainly cannot meet the limits */
 } ckm_status;
 
 /* Results are floats for FLOAT32, FLOAT16 and BFLOAT16, and doubles for the other types. */
@@ -85,6 +88,25 @@ enum {
     CKM_METRIC_COSINE = 1,
     CKM_METRIC_CORRELATION = 2,
     CKM_METRIC_MANHATTAN = 3
+};
+
+/* The plain distances of k-medoids, since 0.2.0. The first four take sparse rows too. */
+enum {
+    CKM_DISTANCE_NONE = 0,
+    CKM_DISTANCE_EUCLIDEAN = 1,
+    CKM_DISTANCE_SQEUCLIDEAN = 2,
+    CKM_DISTANCE_MANHATTAN = 3,
+    CKM_DISTANCE_COSINE = 4, /* 1 - similarity */
+    CKM_DISTANCE_GEOGRAPHIC =
+        5, /* kilometres along the mean sphere; latitude, longitude in degrees */
+    /* The mean over the cells that both rows have, or 1 if there are none: of |difference| over
+     * column_scale, which should hold the ranges, and of 1 for each code that differs. */
+    CKM_DISTANCE_GOWER = 6,
+    /* X[i][j] is what row i pays at medoid j. A centre is one double: its column's number. */
+    CKM_DISTANCE_PRECOMPUTED = 7,
+    /* The same for a symmetric X, with d = n, of which `values` has the n (n - 1) / 2 floats or
+     * doubles above the diagonal, row by row. */
+    CKM_DISTANCE_CONDENSED = 8
 };
 
 enum {
@@ -147,6 +169,13 @@ typedef struct ckm_matrix {
     int64_t n_codes;
     int64_t code_size; /* 1, 2 or 4 bytes */
     double gamma;
+
+    /* Since 0.2.0: */
+    /* A CKM_DISTANCE_ constant, which takes the place of `metric` and of squared distances. It is
+     * required by ckm_kmedoids, and taken by ckm_assign, ckm_assign_several, ckm_transform and
+     * ckm_silhouette. */
+    int64_t distance;
+    const double *demands; /* for limits on loads: n values >= 0, or NULL for the weights, or 1 */
 } ckm_matrix;
 
 /* What on_step is shown. The arrays are valid during the callback only. */
@@ -193,10 +222,21 @@ typedef struct ckm_options {
      * that differ. Not with the Hartigan, mini-batch or optimal methods, or
      * past CKM_MAX_ROWS_32. */
     const int64_t *min_sizes, *max_sizes;
+
+    /* Since 0.2.0: */
     /* The first n_fixed <= n_given centres never move, and come back bit for bit as clusters 0 to
      * n_fixed - 1. Only they may be empty. If no others are given, `init` draws those. Not with the
      * optimal method. */
     int64_t n_fixed;
+    /* For ckm_kmedoids, all as distinct positions of rows: the n_given starting medoids, in place
+     * of given_centers; and NULL, or the only rows that may become medoids. */
+    const int64_t *given_rows, *candidates;
+    int64_t n_candidates;
+    /* For ckm_kmeans, ckm_kmedoids and ckm_assign: NULL, or the least and the most total demand of
+     * each of the k clusters. The rules for min_sizes apply, and the two do not combine. The labels
+     * are not proven cheapest. If no way is found to meet the limits, the call succeeds with the
+     * nearest that it found, and result.excess says so. After ckm_assign, add up the loads. */
+    const double *min_loads, *max_loads;
 } ckm_options;
 
 /* Set the pointers to buffers of your own. centers and labels are required, the rest may
@@ -220,6 +260,9 @@ typedef struct ckm_result {
     int32_t converged;   /* the run ended by CKM_STOP_TOLERANCE or CKM_STOP_EFFORT */
     int32_t stopped;     /* on_step ended the run */
     int64_t stop_reason; /* a CKM_STOP_ constant */
+    /* Since 0.2.0, under limits on loads: */
+    double *loads; /* one more buffer of your own, or NULL: k total demands */
+    double excess; /* how far the loads lie outside their limits, in all; 0 if those are met */
 } ckm_result;
 
 /* Many problems of one shape. Problem i has the matrix X with its values `stride` x i values
@@ -290,6 +333,12 @@ static inline ckm_batch ckm_empty_batch(void) {
 /* Start, refine and summarise. No returned cluster is empty, unless it is fixed. */
 CKM_API ckm_status ckm_kmeans(const ckm_matrix *X, int64_t k, const ckm_options *options,
                               ckm_result *result);
+
+/* Since 0.2.0. Finds k rows at which the sum of X->distance is low, and writes their positions to
+ * `medoids`. result->centers is not used, and the centres of on_step are positions. The method must
+ * be AUTO. Nothing of size n x n is built. */
+CKM_API ckm_status ckm_kmedoids(const ckm_matrix *X, int64_t k, const ckm_options *options,
+                                ckm_result *result, int64_t *medoids);
 
 /* The exact optimum for one dense column, clusters ascending. If k_low < k_high, the k of the
  * highest BIC is returned, and bic (NULL, or k_high - k_low + 1 values) gets every score, with NaN

@@ -38,6 +38,9 @@ void ckm_free_packed(ckm_packed *packed);
 ckm_status ckm_assign_packed(const ckm_matrix *X, const ckm_packed *packed,
                              const ckm_options *options, int32_t *labels);
 
+/* Writes the n x 3 points of the unit sphere at n x 2 latitudes and longitudes in degrees. */
+void ckm_places_on_sphere(const double *degrees, int64_t n, double *points);
+
 /* As ckm_isa, but with any extension for products of integers, as in "avx512-vnni". */
 const char *ckm_whole_isa(void);
 

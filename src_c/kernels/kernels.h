@@ -6,7 +6,7 @@
 #ifndef CKM_KERNELS_H
 #define CKM_KERNELS_H
 
-#include "kernels/buffers.h"
+#include "kernels/sites.h"
 
 typedef struct ckm_kernels {
     const char *name;
@@ -131,6 +131,19 @@ typedef struct ckm_kernels {
      * centre's. */
     void (*add_mismatches)(const void *columns, bool are_bytes, int64_t m, const uint32_t *modes,
                            int64_t k, double gamma, double *costs);
+
+    /* ---- sites.inc. Distances lie in rows of CKM_SITE_LANES. ---- */
+    double (*site_distance)(const ckm_sites *sites, int64_t payer, int64_t medoid);
+    /* One row of distances for each of the others. `out` has room for a whole batch. Either the
+     * lanes pay and the others are medoids, or the reverse. */
+    void (*measure_sites)(const ckm_sites *sites, const int32_t *lanes, const int32_t *others,
+                          int64_t count, bool lanes_pay, double *out);
+    /* For a new medoid in each lane, adds what the payers at these positions would gain by it, and
+     * to each cluster's row of `reliefs` how much less they would then miss their own. */
+    void (*weigh_swaps)(const double *distances, const ckm_payer *payers, const int32_t *positions,
+                        int64_t count, double *gains, double *reliefs);
+    /* Updates four rows: each lane's lowest and next distance, and their positions from `first`. */
+    void (*lowest_two)(const double *distances, int64_t first, int64_t count, double *lowest);
 
     /* ---- cuts.inc. Cuts in [low, high] lie left of the pivot, and positions right of it. ---- */
     /* The first cut that is cheapest for a position, and its cost without that of the

@@ -15,6 +15,7 @@
 #include "kernels/prices.inc"
 #include "kernels/scores.inc"
 #include "kernels/select.inc"
+#include "kernels/sites.inc"
 #include "kernels/widen.inc"
 
 #include "kernels/boxes.inc"
@@ -64,6 +65,10 @@ const ckm_kernels TABLE = {
     .sum_losses = sum_losses,
     .add_present = add_present,
     .add_mismatches = add_mismatches,
+    .site_distance = site_distance,
+    .measure_sites = measure_sites,
+    .weigh_swaps = weigh_swaps,
+    .lowest_two = lowest_two,
     .best_cut = best_cut,
     .best_cuts = best_cuts,
     .loosen = loosen,

@@ -36,10 +36,6 @@ extern const ckm_loss ckm_table_loss;
 void ckm_table_open(ckm_context *context, ckm_space *space, const ckm_matrix *X,
                     const double *centers, int64_t n_centers, bool for_sums);
 
-/* Writes the n x k distances of ckm_transform (transform.c). */
-void ckm_table_transform(ckm_context *context, const ckm_space *space, const double *centers,
-                         int64_t k, void *distances);
-
 /* ---- Within this folder ---- */
 
 /* The rows that stand for a table whose numbers have been surveyed (layout.c). */

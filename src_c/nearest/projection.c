@@ -21,6 +21,7 @@
  * each squared length. Its last term and CKM_SCORE_FLOOR cover vectors too short for an int16 copy.
  * tests/c/bounds.c checks the result. */
 #include "nearest/basis.h"
+#include "runtime/tuned.h"
 
 /* Below these, no projection repaid its own cost on embeddings or images. */
 enum { FROM_D = 96, UP_TO_D = 8192, FROM_K = 128, MOST_DIRECTIONS = 384 };
@@ -262,7 +263,9 @@ bool ckm_tile_score_nearest(const ckm_finder *finder, ckm_tile *tile, float *lim
 
 /* A full scan in bytes is this much quicker beside the projection's own work. */
 static double speed_of_scan(const ckm_finder *finder) {
-    return ckm_has_bytes(finder) ? ckm_choose_coders()->byte_speed : 1;
+    return ckm_has_bytes(finder)
+               ? ckm_tuned("projection.byte_speed", ckm_choose_coders()->byte_speed)
+               : 1;
 }
 
 /* The share of a full scan that evenly spaced rows take with the present directions. */

@@ -20,6 +20,9 @@ const char *ckm_status_message(ckm_status status) {
     case CKM_ERROR_ISA: return "CKMEANS_ISA names an instruction set that cannot run here";
     case CKM_ERROR_SIZES: return "the rows cannot meet the limits on sizes";
     case CKM_ERROR_EMPTY_COLUMN: return "a column has no values";
+    case CKM_ERROR_DOMAIN: return "a latitude is beyond 90 degrees, or a distance is negative";
+    case CKM_ERROR_CAPACITY:
+        return "a demand is bad, or the demands cannot meet the limits on loads";
     }
     return "unknown status";
 }

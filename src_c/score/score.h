@@ -50,4 +50,9 @@ static inline void ckm_scale_point(const ckm_space *space, const double *point, 
                             : point[j] * frame->scale[j];
 }
 
+/* ckm_score_distances for rows without a filter. The distances are their costs, or the roots if
+ * those are squared. */
+void ckm_score_costs(ckm_context *context, const ckm_space *space, const double *centers, int64_t k,
+                     bool is_squared, bool single, void *distances);
+
 #endif

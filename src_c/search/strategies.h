@@ -7,7 +7,7 @@
 
 double ckm_rows_per_center(void);
 
-extern const ckm_strategy ckm_breathing, ckm_annealing, ckm_relocating;
+extern const ckm_strategy ckm_breathing, ckm_annealing, ckm_interchanging, ckm_relocating;
 
 /* The rows of the searched sample, and as many again for the levels above it. */
 static inline double ckm_rows_in_search(const ckm_rows *rows, int64_t k, double least) {
@@ -17,6 +17,7 @@ static inline double ckm_rows_in_search(const ckm_rows *rows, int64_t k, double 
 /* Of the strategies for free sizes that suit the loss, the one that expects the least work. */
 static inline const ckm_strategy *ckm_cheapest_strategy(const ckm_loss *loss, const ckm_rows *rows,
                                                         int64_t k) {
+    if (loss->interchange) return &ckm_interchanging;
     if (!ckm_annealing.suits(loss, rows)) return &ckm_breathing;
     if (!ckm_breathing.suits(loss, rows)) return &ckm_annealing;
     bool anneals = ckm_annealing.expected_work(rows, k) < ckm_breathing.expected_work(rows, k);

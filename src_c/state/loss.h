@@ -7,7 +7,7 @@
 #ifndef CKM_LOSS_H
 #define CKM_LOSS_H
 
-#include "runtime/base.h"
+#include "runtime/random.h"
 
 typedef struct ckm_state ckm_state;
 
@@ -39,6 +39,14 @@ typedef struct {
     int32_t *rows, *centers;
     int64_t count, width;
 } ckm_shortlists;
+
+typedef struct {
+    /* Random swaps to make first. If there are any, the centres were at a local minimum. */
+    int64_t shakes;
+    ckm_random *random;
+    double sweep_work; /* that one look at every cluster may take */
+    double work_limit;
+} ckm_swap_request;
 
 typedef struct {
     /* Sets state->of_loss, counted and off_center. `in_place` is as for ckm_state_open. */
@@ -93,6 +101,8 @@ typedef struct {
      * their best places, but the labels are not the nearest. False, with no row moved, if the cost
      * rose. */
     bool (*anneal)(ckm_state *state, ckm_shortlists lists, ckm_schedule schedule);
+    /* Swaps single centres for rows while that gains. The rows need not be assigned, but end so. */
+    void (*interchange)(ckm_state *state, ckm_swap_request asked);
 } ckm_loss;
 
 #endif

@@ -158,6 +158,7 @@ void test_bounds(void) {
     int64_t tried[N_FILTERS] = {0};
     if (!HAS_TRUTH) return;
     CHECK(ckm_retune("bytes.steering_doubts", INFINITY) == CKM_OK); /* so no probe declines */
+    CHECK(ckm_retune("projection.byte_speed", 1) == CKM_OK);
     for (uint64_t seed = 0; seed < 300; seed++) {
         dirt table = make_dirt(seed, 1);
         check_table(&table, CKM_FOR_SCANS, tried);

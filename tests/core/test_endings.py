@@ -45,7 +45,12 @@ def test_plain_clusters_end_at_the_best_centres_of_all_their_rows(metric):
 def test_a_run_that_is_far_from_its_tolerance_says_that_the_effort_ran_out(n, d, k, sizes):
     X = np.random.default_rng(0).normal(size=(n, d))
     fit = ckmeans.kmeans(X, k, sizes=sizes, tol=1e-5, seed=0)
-    assert ckmeans.kmeans(X, init=fit, sizes=sizes, tol=1e-5).n_iter > 2
+    assert (
+        ckmeans.kmeans(
+            X, init=fit, sizes=sizes, tol=1e-5, callback=lambda step: step.iteration > 2
+        ).stop_reason
+        == "callback"
+    )
     assert (fit.stop_reason, fit.converged) == ("effort", True)
     assert "stopped by effort" in str(fit)
 

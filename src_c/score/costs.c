@@ -1,15 +1,17 @@
-/* The distance from every row of a table to every centre, in the caller's units. */
-#include "mixed/mixed.h"
+/* The distance from every row to every centre, in the caller's units, for rows without a filter. */
+#include "nearest/finder.h"
+#include "score/score.h"
 
 typedef struct {
     ckm_finder finder;
     void *distances;
+    bool is_squared, single;
     int64_t n_tasks;
     uint8_t *overflowed; /* per task */
 } transforming;
 
 static void store(const transforming *self, int64_t at, double distance) {
-    if (ckm_table_of(&self->finder.space->rows)->numbers.single)
+    if (self->single)
         ((float *)self->distances)[at] = (float)distance;
     else
         ((double *)self->distances)[at] = distance;
@@ -19,9 +21,8 @@ static void measure_rows(void *job, int64_t task, int worker) {
     transforming *self = job;
     const ckm_finder *finder = &self->finder;
     const ckm_rows *rows = &finder->space->rows;
-    const ckm_table *table = ckm_table_of(rows);
-    double unit = ldexp(1, -finder->space->exponent * (table->absolute ? 2 : 1));
-    double largest = table->numbers.single ? FLT_MAX : DBL_MAX;
+    double unit = ldexp(1, -finder->space->exponent * (self->is_squared ? 1 : 2));
+    double largest = self->single ? FLT_MAX : DBL_MAX;
     ckm_tile *tile = &finder->tiles[worker];
     ckm_range part = ckm_piece(rows->n, self->n_tasks, task);
     for (int64_t row = part.begin; row < part.end; row++)
@@ -32,17 +33,19 @@ static void measure_rows(void *job, int64_t task, int worker) {
         for (int lane = 0; lane < tile->count; lane++)
             for (int64_t c = 0; c < finder->k; c++) {
                 double cost = tile->exact[c * rows->kernels->tile_rows + lane];
-                double distance = (table->absolute ? cost : sqrt(cost)) * unit;
+                double distance = (self->is_squared ? sqrt(cost) : cost) * unit;
                 if (distance > largest) self->overflowed[task] = 1;
                 store(self, tile->rows[lane] * finder->k + c, CKM_MIN(distance, largest));
             }
     }
 }
 
-void ckm_table_transform(ckm_context *context, const ckm_space *space, const double *centers,
-                         int64_t k, void *distances) {
+void ckm_score_costs(ckm_context *context, const ckm_space *space, const double *centers, int64_t k,
+                     bool is_squared, bool single, void *distances) {
     double work = 2 * ckm_pass_work(&space->rows, k);
     transforming self = {.distances = distances,
+                         .is_squared = is_squared,
+                         .single = single,
                          .n_tasks = ckm_task_count(context, space->rows.n, work)};
     self.overflowed = CKM_ZEROS(context, uint8_t, self.n_tasks);
     ckm_finder_open(context, &self.finder, space, centers,

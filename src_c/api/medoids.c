@@ -1,0 +1,139 @@
+/* ckm_kmedoids. Where the rows have coordinates it starts from the rows nearest to the centres of
+ * k-means or k-medians, which are within a few per cent of the best medoids. */
+#include "api/call.h"
+#include "search/fit.h"
+
+enum { PASSES_PER_FIT = 100 };
+
+static void check_positions(ckm_call *call, const int64_t *positions, int64_t count) {
+    ckm_block *mark = ckm_mark(&call->context);
+    uint8_t *is_seen = CKM_ZEROS(&call->context, uint8_t, call->matrix.n);
+    for (int64_t i = 0; i < count && !call->context.status; i++) {
+        int64_t row = positions[i];
+        if (!ckm_call_refuse(call, row < 0 || row >= call->matrix.n || is_seen[row],
+                             CKM_ERROR_ARGUMENT))
+            is_seen[row] = 1;
+    }
+    ckm_release(&call->context, mark);
+}
+
+/* The same rows under the metric of k-means that is most like their distance. False if none is. */
+static bool find_likeness(const ckm_call *call, ckm_matrix *like) {
+    const ckm_matrix *X = &call->matrix;
+    *like = *X;
+    like->distance = CKM_DISTANCE_NONE;
+    if (X->distance == CKM_DISTANCE_GEOGRAPHIC) {
+        *like = ckm_doubles(ckm_sites_of(&call->space.rows)->sites.rows.values, X->n, 3);
+        like->weights = X->weights;
+        like->omit_nan = X->omit_nan;
+    }
+    if (X->distance == CKM_DISTANCE_COSINE) like->metric = CKM_METRIC_COSINE;
+    if (X->distance == CKM_DISTANCE_MANHATTAN || X->distance == CKM_DISTANCE_GOWER)
+        like->metric = CKM_METRIC_MANHATTAN;
+    like->ignore_nan = X->distance == CKM_DISTANCE_GOWER;
+    like->gamma = 1;
+    return !ckm_is_precomputed(X->distance) &&
+           !(X->row_starts && like->metric == CKM_METRIC_MANHATTAN);
+}
+
+/* Returns how many medoids it found. A fit that the rows do not allow finds none. */
+static int64_t start_from_means(ckm_call *call, const ckm_matrix *like, int64_t k, int32_t *labels,
+                                double *medoids) {
+    ckm_context *context = &call->context;
+    const ckm_rows *rows = &call->space.rows;
+    ckm_options options = ckm_default_options();
+    options.seed = call->options.seed;
+    options.effort = CKM_MIN(call->options.effort, 1);
+    options.n_threads = call->options.n_threads;
+    options.cancel = call->options.cancel;
+    options.user = call->options.user;
+    ckm_result means = ckm_empty_result();
+    means.centers = CKM_NEW(context, double, k * (like->d + like->n_codes));
+    means.labels = labels;
+    double *costs = CKM_NEW(context, double, rows->n);
+    int64_t *nearest = CKM_NEW(context, int64_t, k), found = 0;
+    if (context->status) return 0;
+    ckm_status status = ckm_kmeans(like, k, &options, &means);
+    if (!status) status = ckm_assign(like, means.centers, means.k, &options, labels, costs);
+    if (status == CKM_ERROR_MEMORY || status == CKM_ERROR_CANCELLED) ckm_fail(context, status);
+    if (status) return 0;
+    for (int64_t c = 0; c < k; c++) nearest[c] = -1;
+    for (int64_t row = 0; row < rows->n; row++) {
+        int32_t c = labels[row];
+        if (c >= 0 && !ckm_is_omitted(rows, row) &&
+            (nearest[c] < 0 || costs[row] < costs[nearest[c]]))
+            nearest[c] = row;
+    }
+    for (int64_t c = 0; c < k; c++)
+        if (nearest[c] >= 0) ckm_load_row(&call->space, nearest[c], &medoids[found++]);
+    return found;
+}
+
+static void check_medoids(ckm_call *call, int64_t k) {
+    const ckm_options *options = &call->options;
+    const ckm_site_rows *sites = ckm_sites_of(&call->space.rows);
+    int64_t n_free = sites->n_candidates;
+    for (int64_t c = 0; c < options->n_given; c++) {
+        int64_t row = options->given_rows[c];
+        bool is_candidate = !sites->candidates || sites->is_candidate[row];
+        ckm_call_refuse(call,
+                        ckm_is_omitted(&call->space.rows, row) ||
+                            (c >= options->n_fixed && !is_candidate),
+                        CKM_ERROR_ARGUMENT);
+        n_free -= c < options->n_fixed && is_candidate;
+    }
+    ckm_call_refuse(
+        call, k > call->space.rows.n_kept || (sites->candidates && n_free < k - options->n_fixed),
+        CKM_ERROR_TOO_FEW_ROWS);
+}
+
+static void run_kmedoids(ckm_call *call, int64_t k, ckm_result *result, int64_t *medoids) {
+    ckm_context *context = &call->context;
+    ckm_options *options = &call->options;
+    ckm_matrix *X = &call->matrix, like;
+    ckm_call_refuse(call,
+                    options->n_given > k || options->given_centers || !X->distance ||
+                        (ckm_is_precomputed(X->distance) && X->d != X->n),
+                    CKM_ERROR_ARGUMENT);
+    ckm_call_refuse(call, options->method != CKM_METHOD_AUTO || options->init == CKM_INIT_WARD,
+                    CKM_ERROR_UNSUPPORTED);
+    if (ckm_call_refuse(call, k > CKM_MAX_CLUSTERS, CKM_ERROR_LIMIT)) return;
+    check_positions(call, options->given_rows, options->n_given);
+    check_positions(call, options->candidates, options->n_candidates);
+    if (!ckm_call_open(call, (ckm_opening){.purpose = CKM_FOR_SUMS, .takes_tables = true})) return;
+    if (options->candidates)
+        ckm_restrict_medoids(context, &call->space, options->candidates, options->n_candidates);
+    double *start = CKM_NEW(context, double, k),
+           *found = CKM_NEW(context, double, k);
+    if (!context->status) check_medoids(call, k);
+    if (context->status) return;
+
+    for (int64_t c = 0; c < options->n_given; c++) start[c] = (double)options->given_rows[c];
+    bool is_own_start =
+        !options->n_given && options->init == CKM_INIT_PLUS_PLUS && find_likeness(call, &like);
+    ckm_block *mark = ckm_mark(context);
+    if (is_own_start) options->n_given = start_from_means(call, &like, k, result->labels, start);
+    ckm_release(context, mark);
+    options->given_centers = start;
+    double *callers = result->centers;
+    result->centers = found;
+    ckm_fit(context, &call->space, call->loss, k, CKM_METHOD_AUTO, options, is_own_start, result);
+    result->centers = callers;
+    result->method = CKM_METHOD_SWAP;
+    for (int64_t c = 0; c < result->k && !context->status; c++) medoids[c] = (int64_t)found[c];
+}
+
+ckm_status ckm_kmedoids(const ckm_matrix *X, int64_t k, const ckm_options *options,
+                        ckm_result *result, int64_t *medoids) {
+    ckm_call call;
+    ckm_result own;
+    ckm_read_result(result, &own);
+    if (ckm_call_begin(&call, X, options, own.labels && medoids, k, PASSES_PER_FIT))
+        run_kmedoids(&call, k, &own, medoids);
+    return ckm_call_finish(&call, &own, result);
+}
+
+void ckm_places_on_sphere(const double *degrees, int64_t n, double *points) {
+    for (int64_t i = 0; i < n; i++)
+        ckm_place_on_sphere(degrees[2 * i], degrees[2 * i + 1], points + 3 * i);
+}

@@ -1,0 +1,78 @@
+/* The loss of k-medoids: a centre is a row, and a row's cost is its plain distance to it.
+ *
+ * To the rest of the library these are rows of one column, which holds the row's number as a site
+ * (kernels/sites.h). So a centre is a number too, and keeps its meaning in every sample. */
+#ifndef CKM_MEDOIDS_H
+#define CKM_MEDOIDS_H
+
+#include "state/state.h"
+
+typedef struct {
+    ckm_sites sites;
+    const int32_t *numbers; /* of a subset's rows; NULL for all */
+    double pair_work;       /* the cycles of one distance in a batch */
+    bool gives_floats;
+    /* NULL, or the only sites that may be medoids, as a list and as a flag for each. */
+    const int32_t *candidates;
+    const uint8_t *is_candidate;
+    int64_t n_candidates;
+} ckm_site_rows;
+
+extern const ckm_loss ckm_medoid_loss;
+
+/* Checks the rows and any centres, and opens them as a space (open.c). Returns the centres as
+ * sites. */
+const double *ckm_sites_open(ckm_context *context, ckm_space *space, const ckm_matrix *X,
+                             const double *centers, int64_t n_centers);
+
+/* Lets only these rows be medoids. Omitted ones are left out. */
+void ckm_restrict_medoids(ckm_context *context, ckm_space *space, const int64_t *candidates,
+                          int64_t count);
+
+/* Writes the point of the unit sphere at a latitude and a longitude in degrees (sphere.c). */
+void ckm_place_on_sphere(double latitude, double longitude, double *point);
+
+static inline const ckm_site_rows *ckm_sites_of(const ckm_rows *rows) {
+    return rows->storage.values;
+}
+
+/* ---- Within this folder ---- */
+
+extern const ckm_layout ckm_layout_of_sites;
+
+static inline int32_t ckm_site_of(const ckm_rows *rows, int64_t row) {
+    return ckm_sites_of(rows)->numbers ? ckm_sites_of(rows)->numbers[row] : (int32_t)row;
+}
+
+static inline int32_t ckm_medoid(const ckm_state *state, int64_t cluster) {
+    return (int32_t)*ckm_center(state, cluster);
+}
+
+typedef double ckm_site_batch[CKM_SITE_BATCH * CKM_SITE_LANES];
+
+/* Each cluster's rows, and the sites that might become its medoid (central.c). No site is in two
+ * lists, and none is a medoid. */
+typedef struct {
+    const ckm_rows *rows;
+    int32_t *row_starts, *members;
+    int32_t *starts;
+    ckm_ranked *sites;
+} ckm_neighborhoods;
+
+ckm_neighborhoods ckm_list_neighborhoods(ckm_context *context, const ckm_rows *rows,
+                                         const int32_t *labels, const double *medoids, int64_t k);
+
+/* Brings to the front of a cluster's list the `wanted` sites at which its rows would pay least, as
+ * far as samples of them tell. Returns how many it has. Tasks may call it. */
+int64_t ckm_find_central(ckm_context *context, const ckm_neighborhoods *lists, int64_t cluster,
+                         int64_t wanted, int worker);
+
+/* Gives each cluster that is `wanted` the best of its central sites and its medoid. A medoid of -1
+ * gives way to any. `costs` may be NULL. Returns the cycles spent. */
+double ckm_find_medoids(ckm_context *context, const ckm_rows *rows, const int32_t *labels,
+                        const uint8_t *wanted, int64_t k, double *medoids, double *costs);
+
+/* The loss's `interchange` (interchange.c). */
+void ckm_interchange(ckm_state *state, ckm_swap_request asked);
+
+#endif
