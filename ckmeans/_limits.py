@@ -156,7 +156,7 @@ def warn_of_excess(limits: Limits, loads: NDArray[np.float64]) -> None:
     excess = np.maximum(over, under)
     if excess.max() <= 0:
         return
-    c, count = int(excess.argmax()), np.count_nonzero(excess > 0)
+    c, count = int(excess.argmax()), int(np.count_nonzero(excess > 0))
     side, limit = ("above", limits.high[c]) if over[c] > 0 else ("below", limits.low[c])
     warn(
         f"no way was found to meet capacity, and this is the nearest: cluster {c} has a load of "

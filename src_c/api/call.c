@@ -159,6 +159,7 @@ bool ckm_read_result(const ckm_result *result, ckm_result *own) {
     if (!read_struct(own, sizeof *own, result, FIRST_RESULT)) return false;
     own->start = own->converged = own->stopped = own->method = 0;
     own->n_iter = own->stop_reason = 0;
+    own->excess = 0;
     return own->centers && own->labels;
 }
 

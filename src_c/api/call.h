@@ -12,9 +12,10 @@ typedef struct {
     ckm_context context;
     ckm_matrix matrix;
     ckm_options options;
-    ckm_space space;       /* once it is opened */
-    const ckm_loss *loss;  /* likewise */
-    const double *centers; /* likewise: those of the opening, as the space imports them */
+    ckm_space space;          /* once it is opened */
+    const ckm_loss *loss;     /* likewise */
+    const double *centers;    /* likewise: those of the opening, as the space imports them */
+    const double *low, *high; /* limits on loads, once they are read */
 } ckm_call;
 
 /* `valid` is the caller's verdict on its other arguments. The work is about `passes` assignments to
@@ -53,6 +54,11 @@ static inline bool ckm_call_refuse(ckm_call *call, bool condition, ckm_status st
 static inline bool ckm_is_plain(const ckm_matrix *X) {
     return !X->row_starts && !X->distance && X->metric == CKM_METRIC_EUCLIDEAN && !ckm_is_mixed(X);
 }
+
+/* For an opened call (loads.c): checks any limits on loads, gives the rows their demands, and
+ * leaves the options with both limits on loads or both on sizes. Returns whether all is well. */
+bool ckm_call_read_loads(ckm_call *call, int64_t k, int64_t n_may_be_empty);
+void ckm_call_report_loads(ckm_call *call, ckm_result *result);
 
 /* The exact optimum for one Manhattan column (medians.c). */
 void ckm_call_fit_medians(ckm_call *call, int64_t k, ckm_result *result);

@@ -75,6 +75,7 @@ static int choose_method(const ckm_call *call, int64_t k) {
 static void start_from_optimum(ckm_call *call, int64_t k, ckm_result *result) {
     ckm_options options = call->options;
     options.min_sizes = options.max_sizes = NULL;
+    options.min_loads = options.max_loads = NULL;
     options.on_step = NULL;
     ckm_result optimum = ckm_empty_result();
     optimum.centers = CKM_NEW(&call->context, double, k);
@@ -100,11 +101,13 @@ static void run_kmeans(ckm_call *call, int64_t k, ckm_result *result) {
         start_from_optimum(call, k, result);
         method = CKM_METHOD_AUTO;
     }
-    if (method == CKM_METHOD_OPTIMAL)
+    if (method == CKM_METHOD_OPTIMAL) {
         run_optimal(call, k, k, result, NULL);
-    else if (open_for_start(call, k))
+    } else if (open_for_start(call, k) && ckm_call_read_loads(call, k, call->options.n_fixed)) {
         ckm_fit(&call->context, &call->space, call->loss, k, method, &call->options, is_own_start,
                 result);
+        ckm_call_report_loads(call, result);
+    }
 }
 
 ckm_status ckm_kmeans(const ckm_matrix *X, int64_t k, const ckm_options *options,

@@ -37,21 +37,31 @@ static bool label_rows(ckm_call *call, ckm_opening opening, int32_t *labels, dou
                                         labels, distances);
 }
 
-static void label_sized(ckm_call *call, ckm_opening opening, int32_t *labels, double *distances) {
+static void label_within_limits(ckm_call *call, ckm_opening opening, int32_t *labels,
+                                double *distances) {
     ckm_context *context = &call->context;
     int64_t k = opening.n_centers;
     opening.purpose = CKM_FOR_SUMS;
     ckm_call_refuse(call, call->matrix.n > CKM_MAX_ROWS_32, CKM_ERROR_LIMIT);
     const double *points = open_with_centers(call, opening);
-    if (!points) return;
-    ckm_finder finder;
-    ckm_sizer sizer;
-    ckm_size_limits limits =
-        ckm_read_limits(context, &call->options, k, call->space.rows.n_kept, 0);
-    ckm_finder_open(context, &finder, &call->space, points,
-                    (ckm_finder_options){.capacity = k, .at_once = k});
-    ckm_sizer_open(&sizer, &finder, k, limits, CKM_ZEROS(context, double, k));
-    ckm_assign_sized(&sizer, labels);
+    if (!points || !ckm_call_read_loads(call, k, k)) return;
+    if (ckm_limits_loads(&call->options)) {
+        ckm_state state;
+        ckm_state_open(context, &state, &call->space, call->loss, labels,
+                       (ckm_tracker_options){.capacity = k}, false);
+        ckm_fix_centers(&state, points, k);
+        ckm_assign_within_loads(&state, k, call->low, call->high);
+        if (!context->status) state.assignment->restart(&state);
+    } else {
+        ckm_finder finder;
+        ckm_sizer sizer;
+        ckm_size_limits limits =
+            ckm_read_limits(context, &call->options, k, call->space.rows.n_kept, 0);
+        ckm_finder_open(context, &finder, &call->space, points,
+                        (ckm_finder_options){.capacity = k, .at_once = k});
+        ckm_sizer_open(&sizer, &finder, k, limits, CKM_ZEROS(context, double, k));
+        ckm_assign_sized(&sizer, labels);
+    }
     if (distances) ckm_score_labelled(context, &call->space, points, labels, distances);
 }
 
@@ -63,7 +73,7 @@ ckm_status ckm_assign(const ckm_matrix *X, const double *centers, int64_t k,
     ckm_opening opening = {
         .purpose = CKM_FOR_DISTANCES, .centers = centers, .n_centers = k, .takes_tables = true};
     if (ckm_has_limits(&call.options)) {
-        label_sized(&call, opening, labels, squared_distances);
+        label_within_limits(&call, opening, labels, squared_distances);
         return ckm_context_close(&call.context);
     }
     bool is_over = label_few_rows(&call, centers, k, labels, squared_distances);

@@ -106,7 +106,7 @@ static void run_kmedoids(ckm_call *call, int64_t k, ckm_result *result, int64_t 
     double *start = CKM_NEW(context, double, k),
            *found = CKM_NEW(context, double, k);
     if (!context->status) check_medoids(call, k);
-    if (context->status) return;
+    if (context->status || !ckm_call_read_loads(call, k, options->n_fixed)) return;
 
     for (int64_t c = 0; c < options->n_given; c++) start[c] = (double)options->given_rows[c];
     bool is_own_start =
@@ -118,6 +118,7 @@ static void run_kmedoids(ckm_call *call, int64_t k, ckm_result *result, int64_t 
     double *callers = result->centers;
     result->centers = found;
     ckm_fit(context, &call->space, call->loss, k, CKM_METHOD_AUTO, options, is_own_start, result);
+    ckm_call_report_loads(call, result);
     result->centers = callers;
     result->method = CKM_METHOD_SWAP;
     for (int64_t c = 0; c < result->k && !context->status; c++) medoids[c] = (int64_t)found[c];

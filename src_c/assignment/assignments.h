@@ -2,8 +2,7 @@
 #ifndef CKM_ASSIGNMENTS_H
 #define CKM_ASSIGNMENTS_H
 
-#include "sizes/sizes.h"
-#include "state/state.h"
+#include "loads/loads.h"
 
 /* The nearest centre, from one byte per row in place of bounds (margins.c). It suits millions of
  * rows whose centres are nearly final. The state must count in place, and then be restarted. */
@@ -25,6 +24,11 @@ void ckm_assign_within(ckm_state *state, int64_t k, ckm_size_limits limits);
 
 /* The limits of a state that has them. */
 ckm_size_limits ckm_limits_of(const ckm_state *state);
+
+/* Labels that keep the loads of k clusters within limits (loaded.c). The rows must have demands,
+ * and the state must then be restarted. */
+void ckm_assign_within_loads(ckm_state *state, int64_t k, const double *low, const double *high);
+ckm_loader *ckm_loader_of(const ckm_state *state);
 
 /* Goes back to the plain assignment. Labels are those of the old one until the next. */
 static inline void ckm_assign_nearest(ckm_state *state) {

@@ -73,10 +73,10 @@ static void add_costs(const ckm_rows *rows, const int32_t *payers, const double 
     }
 }
 
-/* Sorts sites by what a cluster's rows would pay at them. With fewer draws than rows, the rows are
- * taken at even steps of their total weight. */
-static void rank_sites(ckm_context *context, const ckm_neighborhoods *lists, int64_t cluster,
-                       int64_t draws, ckm_ranked *sites, int64_t count, int worker) {
+/* Sets each site's key to what a cluster's rows would pay at it. With fewer draws than rows, the
+ * rows are taken at even steps of their total weight. */
+static void weigh_sites(ckm_context *context, const ckm_neighborhoods *lists, int64_t cluster,
+                        int64_t draws, ckm_ranked *sites, int64_t count, int worker) {
     const ckm_rows *rows = lists->rows;
     int32_t begin = lists->row_starts[cluster], end = lists->row_starts[cluster + 1],
             payers[CKM_SITE_BATCH];
@@ -98,7 +98,24 @@ static void rank_sites(ckm_context *context, const ckm_neighborhoods *lists, int
         add_costs(rows, payers, weights, size, sites, count);
         size = 0;
     }
-    ckm_sort_ranked(sites, count);
+}
+
+/* Brings the `wanted` lowest to the front, by Hoare's selection. */
+static void select_lowest(ckm_ranked *items, int64_t count, int64_t wanted) {
+    for (int64_t first = 0, last = count - 1; first < last;) {
+        ckm_ranked pivot = items[wanted];
+        int64_t left = first, right = last;
+        while (left <= right) {
+            while (ckm_compare_ranked(&items[left], &pivot) < 0) left++;
+            while (ckm_compare_ranked(&pivot, &items[right]) < 0) right--;
+            if (left > right) break;
+            ckm_ranked item = items[left];
+            items[left++] = items[right];
+            items[right--] = item;
+        }
+        if (right < wanted) first = left;
+        if (wanted < left) last = right;
+    }
 }
 
 int64_t ckm_find_central(ckm_context *context, const ckm_neighborhoods *lists, int64_t cluster,
@@ -108,9 +125,11 @@ int64_t ckm_find_central(ckm_context *context, const ckm_neighborhoods *lists, i
     int64_t pairs = CKM_MAX(PAIRS_PER_ROW * CKM_MAX(size, count), LEAST_PAIRS);
     while (count > wanted) {
         int64_t draws = pairs / count;
-        rank_sites(context, lists, cluster, draws, lists->sites + lists->starts[cluster], count,
-                   worker);
-        count = draws >= size ? wanted : CKM_MAX(count / SURVIVING, wanted);
+        int64_t kept = draws >= size ? wanted : CKM_MAX(count / SURVIVING, wanted);
+        weigh_sites(context, lists, cluster, draws, lists->sites + lists->starts[cluster], count,
+                    worker);
+        select_lowest(lists->sites + lists->starts[cluster], count, kept);
+        count = kept;
     }
     return count;
 }
@@ -133,7 +152,8 @@ static void choose_medoid(void *job, int64_t cluster, int worker) {
            (size_t)count * sizeof *finalists);
     if (present >= 0) finalists[count++].index = present;
     if (!count) return;
-    rank_sites(self->context, &self->lists, cluster, INT64_MAX, finalists, count, worker);
+    weigh_sites(self->context, &self->lists, cluster, INT64_MAX, finalists, count, worker);
+    ckm_sort_ranked(finalists, count);
     if (self->costs) self->costs[cluster] = finalists[0].key;
     for (int64_t i = 0; i < count && finalists[i].key == finalists[0].key; i++)
         if (finalists[i].index == present) return; /* a tie moves nothing */

@@ -46,5 +46,36 @@ static double total(ckm_state *state) {
     return cost;
 }
 
+/* Tries the rows that are nearest to the present medoid. */
+static bool recenter(const ckm_state *state, const int32_t *rows, int64_t count, double *distances,
+                     double *medoid) {
+    const ckm_site_rows *self = ckm_sites_of(state->rows);
+    int32_t payers[CKM_SITE_BATCH] = {0}, lanes[CKM_SITE_LANES];
+    double sums[CKM_SITE_LANES] = {0}, mean = 0;
+    int n_lanes = 1, best = 0;
+    ckm_site_batch batch;
+    CKM_ASSERT(count <= CKM_SITE_BATCH);
+    for (int64_t i = 0; i < count; i++) mean += distances[i];
+    double near =
+        count < CKM_SITE_LANES ? INFINITY : mean / (double)count * sqrt(8 / (double)count);
+    for (int lane = 0; lane < CKM_SITE_LANES; lane++) lanes[lane] = (int32_t)*medoid;
+    for (int64_t i = 0; i < count; i++) {
+        payers[i] = ckm_site_of(state->rows, rows[i]);
+        bool may_be_medoid = !self->candidates || self->is_candidate[payers[i]];
+        if (may_be_medoid && distances[i] <= near && n_lanes < CKM_SITE_LANES)
+            lanes[n_lanes++] = payers[i];
+    }
+    state->rows->kernels->measure_sites(&self->sites, lanes, payers, count, false, batch);
+    for (int64_t i = 0; i < count; i++) {
+        double weight = ckm_weight(state->rows, rows[i]);
+        for (int lane = 0; lane < CKM_SITE_LANES; lane++)
+            sums[lane] += weight * batch[i * CKM_SITE_LANES + lane];
+    }
+    for (int lane = 1; lane < n_lanes; lane++) best = sums[lane] < sums[best] ? lane : best;
+    for (int64_t i = 0; best && i < count; i++) distances[i] = batch[i * CKM_SITE_LANES + best];
+    *medoid = lanes[best];
+    return best != 0;
+}
+
 const ckm_loss ckm_medoid_loss = {CKM_SUMMED_HOOKS, .update = update, .total = total,
-                                  .interchange = ckm_interchange};
+                                  .recenter = recenter, .interchange = ckm_interchange};

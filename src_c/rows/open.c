@@ -134,6 +134,7 @@ static ckm_rows with_weights(const ckm_rows *rows, int64_t count, const double *
     other.weights = weights;
     other.weight_unit = 1;
     other.omitted = NULL;
+    other.demands = NULL;
     return other;
 }
 

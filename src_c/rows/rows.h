@@ -98,6 +98,7 @@ struct ckm_rows {
     double weight_unit;     /* the power of two that brings the largest weight near 1 */
     const uint8_t *omitted; /* NULL, or non-zero for rows with NaN */
     int64_t n_kept;
+    const double *demands; /* NULL, or for limits on loads; 0 for an omitted row */
 };
 
 /* ---- Opening (open.c) ---- */

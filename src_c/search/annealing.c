@@ -76,7 +76,12 @@ static void grow(ckm_state *state, const ckm_search *search, int64_t k, ckm_star
 /* Where floats cannot tell the rows' distances apart, the centres descend instead. */
 static void anneal(ckm_state *state, const ckm_search *search, ckm_schedule schedule,
                    double work_limit) {
-    if (!ckm_tuned("heat", 1)) schedule.first_heat = schedule.last_heat = 0;
+    /* Clusters of two or three rows would melt, so the heat grows from nothing with their size. */
+    double spare = (double)state->rows->n_kept / (double)state->k - 2;
+    double share = ckm_tuned("heat", 1) *
+                   CKM_MAX(CKM_MIN(spare / ckm_tuned("annealing.melting_rows", 32), 1), 0);
+    schedule.first_heat *= share;
+    schedule.last_heat *= share;
     ckm_shortlists lists = ckm_shortlists_of(state);
     if (!state->context->status && !state->loss->anneal(state, lists, schedule))
         ckm_settle_by_descent(state, search, work_limit);

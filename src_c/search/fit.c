@@ -7,6 +7,7 @@
 #include "search/limits.h"
 #include "search/minibatches.h"
 #include "search/numbering.h"
+#include "search/packing.h"
 #include "search/strategies.h"
 #include "squares/squares.h"
 #include "state/refill.h"
@@ -138,13 +139,30 @@ static ckm_stop run_within_limits(fitting *self) {
         ckm_move_center(state, state->k, ckm_center(state, state->k % self->n_distinct));
     state->assignment = self->limited;
     state->of_assignment = self->of_limited;
-    bool meets = ckm_meets_limits(state, ckm_limits_of(state), !self->is_callers_start);
-    if (!meets && is_a_search(self->method)) return search_within_limits(self);
-    if (!meets && self->is_callers_start) ckm_seed_state(state, self->k, self->start, NULL);
-    ckm_state_restart(state, self->k);
+    bool meets = ckm_meets_limits(state, self->options, !self->is_callers_start);
+    bool packs = !meets && ckm_limits_loads(self->options), searches = is_a_search(self->method);
+    ckm_random random = ckm_random_stream(~self->options->seed, ~observer->step.start);
+    if (!meets && searches) ckm_apportion_centers(state, self->options, &random);
+    if (!meets && !packs && searches) return search_within_limits(self);
+    if (!meets && !searches && self->is_callers_start)
+        ckm_seed_state(state, self->k, self->start, NULL);
+    if (packs) {
+        return ckm_pack(state, search_with(self, &ckm_relocating, NULL), searches, &random,
+                        observer);
+    }
+    ckm_state_recount(state);
     if (ckm_report(observer, state, true)) return CKM_STOP_CALLBACK;
     if (!meets) return run_lloyd(self, observer);
     return ckm_report(observer, state, false) ? CKM_STOP_CALLBACK : stop;
+}
+
+static double excess_of(const ckm_state *state) {
+    double excess = 0;
+    for (int64_t c = 0; c < state->k && !state->context->status; c++) {
+        const ckm_loader *loader = ckm_loader_of(state);
+        excess += ckm_load_excess(loader->loads[c], loader->low[c], loader->high[c]);
+    }
+    return excess;
 }
 
 /* Leaves the state at the best of the starts. */
@@ -155,12 +173,18 @@ static void run_starts(fitting *self, ckm_result *result) {
     bool is_descent = self->method == CKM_METHOD_LLOYD || self->method == CKM_METHOD_HARTIGAN;
     bool is_random = self->start.n_given < self->n_distinct || !is_descent;
     int32_t n_starts = is_random ? self->options->n_init : 1;
-    ckm_snapshot best = n_starts > 1 ? ckm_snapshot_open(state, self->k, false) : (ckm_snapshot){0};
+    ckm_snapshot best = n_starts > 1
+                            ? ckm_snapshot_open(state, self->k, ckm_limits_loads(self->options))
+                            : (ckm_snapshot){0};
+    double best_excess = 0;
     for (; step->start < n_starts && !self->observer.stopped && !context->status; step->start++) {
         ckm_stop stop = self->limited ? run_within_limits(self) : run_freely(self, &self->observer);
         ckm_fill_empty(state);
         double inertia = n_starts > 1 ? ckm_state_inertia(state) : 0;
-        if (context->status || (step->start > 0 && !(inertia < best.inertia))) continue;
+        double excess = n_starts > 1 && ckm_limits_loads(self->options) ? excess_of(state) : 0;
+        bool is_better = excess == best_excess ? inertia < best.inertia : excess < best_excess;
+        if (context->status || (step->start > 0 && !is_better)) continue;
+        best_excess = excess;
         if (n_starts > 1) ckm_snapshot_keep(&best, state, inertia);
         result->start = step->best_start = step->start;
         result->n_iter = step->iteration;
@@ -196,7 +220,11 @@ static void open_state(ckm_context *context, fitting *self, const ckm_space *spa
     ckm_fix_centers(state, self->start.given, options->n_fixed);
     if (by_margins) ckm_assign_by_margins(state);
     if (!ckm_has_limits(options)) return;
-    ckm_assign_within(state, self->k, ckm_read_limits(context, options, self->k, rows->n_kept, 1));
+    if (ckm_limits_loads(options))
+        ckm_assign_within_loads(state, self->k, options->min_loads, options->max_loads);
+    else
+        ckm_assign_within(state, self->k,
+                          ckm_read_limits(context, options, self->k, rows->n_kept, 1));
     self->limited = state->assignment;
     self->of_limited = state->of_assignment;
 }

@@ -15,7 +15,7 @@ static ckm_tuning tune(const ckm_rows *rows, int64_t k) {
     tuning.passes = ckm_tuned("interchanging.passes", 10);
     tuning.free_cycles = ckm_tuned("interchanging.free_cycles", 4e7);
     tuning.depth = tuning.retry_depth =
-        2 + (int64_t)(ckm_tuned("interchanging.depth", 0.5) * sqrt((double)k));
+        2 + (int64_t)(ckm_tuned("interchanging.depth", 1.5) * sqrt((double)k));
     tuning.shrink = 0.1;
     tuning.returns = 30;
     tuning.children = 2;
@@ -41,7 +41,7 @@ static void settle(ckm_state *state, const ckm_search *search, double work_limit
 
 static void shake(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
                   ckm_random *random) {
-    ckm_swap_request asked = within(search, INFINITY);
+    ckm_swap_request asked = within(search, attempt.work_limit);
     asked.shakes = attempt.depth;
     asked.random = random;
     ckm_snapshot_recall(attempt.best, state);

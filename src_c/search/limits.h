@@ -1,11 +1,15 @@
-/* The caller's limits on sizes, and whether a clustering happens to meet them. */
+/* The caller's limits on sizes or on loads, and whether a clustering happens to meet them. */
 #ifndef CKM_LIMITS_H
 #define CKM_LIMITS_H
 
 #include "assignment/assignments.h"
 
+static inline bool ckm_limits_loads(const ckm_options *options) {
+    return options->min_loads || options->max_loads;
+}
+
 static inline bool ckm_has_limits(const ckm_options *options) {
-    return options->min_sizes || options->max_sizes;
+    return options->min_sizes || options->max_sizes || ckm_limits_loads(options);
 }
 
 /* The options' limits for k clusters of n rows, with at least `least` in each that is not fixed.
@@ -17,6 +21,10 @@ bool ckm_limits_differ(const ckm_options *options, int64_t k);
 
 /* Whether the labels of a state meet the limits. If `may_reorder`, the clusters are first put in
  * the order that suits the limits best, and the state must be restarted. */
-bool ckm_meets_limits(ckm_state *state, ckm_size_limits limits, bool may_reorder);
+bool ckm_meets_limits(ckm_state *state, const ckm_options *options, bool may_reorder);
+
+/* Moves centres of a state with plain labels from where the limits need few to where they need
+ * many, if they are far from met. The rows keep their nearest centres. */
+void ckm_apportion_centers(ckm_state *state, const ckm_options *options, ckm_random *random);
 
 #endif

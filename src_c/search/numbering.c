@@ -7,6 +7,7 @@ static void reorder(ckm_state *state, const int32_t *order, int32_t *origins) {
     int64_t k = state->k, stride = state->rows->stride;
     ckm_snapshot before = ckm_snapshot_open(state, k, false);
     int32_t *old_origins = CKM_NEW(state->context, int32_t, k);
+    int32_t *numbers = CKM_NEW(state->context, int32_t, k);
     ckm_snapshot_keep(&before, state, 0);
     if (state->context->status) return;
     memcpy(old_origins, origins, (size_t)k * sizeof *origins);
@@ -16,9 +17,13 @@ static void reorder(ckm_state *state, const int32_t *order, int32_t *origins) {
         ckm_move_center(state, c, before.centers + order[c] * stride);
         state->prices[c] = before.prices[order[c]];
         origins[c] = old_origins[order[c]];
+        numbers[order[c]] = (int32_t)c;
         differs |= order[c] != c;
     }
-    if (differs) ckm_state_restart(state, k);
+    if (!differs) return;
+    for (int64_t row = 0; row < state->rows->n; row++)
+        if (state->labels[row] >= 0) state->labels[row] = numbers[state->labels[row]];
+    ckm_state_recount(state);
 }
 
 void ckm_drop_empty(ckm_state *state, int32_t *origins) {

@@ -52,7 +52,7 @@ void ckm_edges_open(ckm_edges *edges, ckm_sizer *sizer) {
     int64_t n = sizer->finder->space->rows.n, k = sizer->k;
     *edges = (ckm_edges){.sizer = sizer};
     edges->first_prices = CKM_NEW(context, double, k);
-    edges->values = CKM_NEW(context, double, k * k);
+    edges->values = CKM_NEW(context, double, k * k + CKM_MAX_LANES);
     edges->witnesses = CKM_NEW(context, int32_t, k * k);
     edges->sizes = CKM_ZEROS(context, int64_t, k);
     edges->heads = CKM_NEW(context, int32_t, k);
@@ -63,6 +63,7 @@ void ckm_edges_open(ckm_edges *edges, ckm_sizer *sizer) {
     if (context->status) return;
     for (int32_t c = 0; c < k; c++) edges->everyone[c] = c;
     ckm_copy(edges->first_prices, sizer->prices, k);
+    ckm_clear(edges->values + k * k, CKM_MAX_LANES);
     double unit = from_filter(sizer, 1);
     for (int64_t a = 0; a < k; a++) {
         if (a % 64 == 63 && ckm_interrupted(context, 0)) return;

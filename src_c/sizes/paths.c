@@ -61,18 +61,15 @@ static void offer(network *self, int32_t from, int32_t to) {
     self->parents[to] = from;
 }
 
-/* The same for all clusters from one, in a loop that is vectorised. */
+/* The same for all clusters from one. The sink lies among the nodes that a vector reaches past the
+ * last cluster, so it is closed meanwhile. */
 static void offer_clusters(network *self, int32_t from) {
-    const double *values = self->edges.values + (int64_t)from * self->sink, *rises = self->rises,
-                 *closed = self->closed;
-    double *restrict pending = self->pending, *restrict parents = self->parents;
-    double start = self->lengths[from], rise = rises[from], parent = from;
-    for (int64_t to = 0, k = self->sink; to < k; to++) {
-        double step = values[to] + (rises[to] - rise), before = pending[to];
-        double length = start + CKM_MAX(step, closed[to]), after = CKM_MIN(length, before);
-        parents[to] += (length < before ? 1.0 : 0.0) * (parent - parents[to]);
-        pending[to] = after;
-    }
+    ckm_paths paths = {self->rises, self->closed, self->pending, self->parents};
+    double of_sink = self->closed[self->sink];
+    self->closed[self->sink] = INFINITY;
+    self->sizer->finder->kernels->relax_edges(self->edges.values + (int64_t)from * self->sink,
+                                              self->sink, from, self->lengths[from], &paths);
+    self->closed[self->sink] = of_sink;
 }
 
 static void settle(network *self, int32_t node) {
@@ -93,12 +90,9 @@ static void settle(network *self, int32_t node) {
 /* The nearest node that is not settled, once the edge into it is exact. */
 static int32_t find_nearest(network *self) {
     for (;;) {
-        double four[4] = {INFINITY, INFINITY, INFINITY, INFINITY};
-        for (int32_t first = 0; first <= self->sink; first += 4)
-            for (int i = 0; i < 4; i++) four[i] = CKM_MIN(self->pending[first + i], four[i]);
-        double least = CKM_MIN(CKM_MIN(four[0], four[1]), CKM_MIN(four[2], four[3]));
-        int32_t node = 0;
-        while (self->pending[node] != least) node++;
+        int32_t node =
+            (int32_t)self->sizer->finder->kernels->find_least(self->pending, self->sink + 1);
+        double least = self->pending[node];
         int32_t parent = (int32_t)self->parents[node];
         if (least == INFINITY || is_interrupted(self)) return -1;
         if (parent < 0 || parent == self->sink || node == self->sink ||
@@ -203,7 +197,7 @@ static void keep_prices(network *self) {
 
 void ckm_augment(ckm_sizer *sizer) {
     ckm_context *context = sizer->finder->context;
-    int64_t n_nodes = sizer->k + 1;
+    int64_t n_nodes = sizer->k + CKM_MAX_LANES; /* with the sink, and padding */
     ckm_block *mark = ckm_mark(context);
     network self = {.sizer = sizer, .sink = (int32_t)sizer->k};
     ckm_edges_open(&self.edges, sizer);
@@ -211,15 +205,16 @@ void ckm_augment(ckm_sizer *sizer) {
     self.quotas = CKM_NEW(context, int64_t, n_nodes);
     self.excesses = CKM_NEW(context, int64_t, n_nodes);
     self.lengths = CKM_NEW(context, double, n_nodes);
-    self.pending = CKM_NEW(context, double, n_nodes + 3);
+    self.pending = CKM_NEW(context, double, n_nodes);
     self.values = CKM_NEW(context, double, n_nodes);
-    self.parents = CKM_NEW(context, double, n_nodes);
+    self.parents = CKM_ZEROS(context, double, n_nodes);
     self.settled = CKM_NEW(context, int32_t, n_nodes);
     self.closed = CKM_NEW(context, double, n_nodes);
     self.hops = CKM_NEW(context, ckm_movers, n_nodes);
     self.rows = CKM_NEW(context, int32_t, sizer->finder->space->rows.n);
     if (context->status) return;
-    for (int i = 0; i < 3; i++) self.pending[n_nodes + i] = INFINITY;
+    for (int64_t node = sizer->k; node < n_nodes; node++)
+        self.pending[node] = self.closed[node] = INFINITY;
     set_quotas(&self);
     while (grow_forest(&self))
         for (int32_t i = 0; i < self.n_settled && !is_interrupted(&self); i++) {

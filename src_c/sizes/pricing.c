@@ -1,4 +1,6 @@
 /* Gives each row the cluster with the least weight x distance + price. */
+#include "runtime/platform.h"
+
 #include "sizes/sizes.h"
 
 /* Adding a price rounds a score a few times more. */
@@ -9,6 +11,9 @@ typedef struct {
     float *prices;      /* in filter space, less the lowest */
     bool trusts_scores; /* no centre is parked, and the prices are in their range */
     int64_t n_tasks;
+    /* If workers share the bounds: a lock on each cluster's, and each worker's own for one tile. */
+    int64_t *locks;
+    float *of_tiles;
 } pricing;
 
 /* The cheapest of the clusters offered so far, and what the next costs more. */
@@ -118,7 +123,25 @@ static bool choose_by_scores(const pricing *self, ckm_tile *tile, float error, f
     return true;
 }
 
-static void price_tile(const pricing *self, ckm_tile *tile, float *bounds) {
+static void lower_shared_edges(const pricing *self, const ckm_tile *tile, float error,
+                               const float *paid, int worker) {
+    const ckm_sizer *sizer = self->sizer;
+    int64_t width = sizer->width;
+    float *own = self->of_tiles + (int64_t)worker * sizer->finder->kernels->tile_rows * width;
+    ckm_tile by_lane = *tile;
+    for (int lane = 0; lane < tile->count; lane++) by_lane.labels[lane] = lane;
+    for (int64_t at = 0; at < tile->count * width; at++) own[at] = CKM_NO_SCORE;
+    sizer->finder->kernels->lower_edges(&by_lane, sizer->k, error, paid, own, width);
+    for (int lane = 0; lane < tile->count; lane++, own += width) {
+        float *shared = sizer->bounds + tile->labels[lane] * width;
+        int64_t *lock = &self->locks[tile->labels[lane]];
+        while (!ckm_atomic_replace(lock, 0, 1)) continue;
+        for (int64_t c = 0; c < width; c++) shared[c] = CKM_MIN(shared[c], own[c]);
+        ckm_atomic_store(lock, 0);
+    }
+}
+
+static void price_tile(const pricing *self, ckm_tile *tile, int worker) {
     ckm_sizer *sizer = self->sizer;
     const ckm_finder *finder = sizer->finder;
     float paid[CKM_MAX_TILE_ROWS] = {0}, margins[CKM_MAX_TILE_ROWS];
@@ -127,7 +150,12 @@ static void price_tile(const pricing *self, ckm_tile *tile, float *bounds) {
     if (!ckm_has_filter(&finder->space->rows) ||
         !choose_by_scores(self, tile, error, margins, paid))
         choose_exactly(self, tile, margins, paid);
-    finder->kernels->lower_edges(tile, sizer->k, error, paid, bounds, sizer->width);
+    if (self->locks)
+        lower_shared_edges(self, tile, error, paid, worker);
+    else
+        finder->kernels->lower_edges(tile, sizer->k, error, paid,
+                                     sizer->bounds + worker * sizer->k * sizer->width,
+                                     sizer->width);
     ckm_tile_own_distances(finder, tile, distances);
     for (int lane = 0; lane < tile->count; lane++) {
         int64_t row = tile->rows[lane];
@@ -143,17 +171,17 @@ static void price_part(void *job, int64_t task, int worker) {
     ckm_tile *tile = &sizer->finder->tiles[worker];
     ckm_range part = ckm_piece(sizer->finder->space->rows.n, self->n_tasks, task);
     while (ckm_tile_fill(sizer->finder, tile, &part.begin, part.end, sizer->labels))
-        price_tile(self, tile, sizer->bounds + worker * sizer->k * sizer->width);
+        price_tile(self, tile, worker);
 }
 
-/* These two take some clusters' rows of every worker's table of bounds. */
+/* These two take some clusters' rows of every table of bounds. */
 
 static void clear_bounds(void *job, int64_t task, int worker) {
     const pricing *self = job;
     const ckm_sizer *sizer = self->sizer;
     ckm_range own = ckm_piece(sizer->k, self->n_tasks, task);
     (void)worker;
-    for (int64_t table = 0; table < sizer->finder->context->n_threads; table++) {
+    for (int64_t table = 0; table < sizer->n_tables; table++) {
         float *bounds = sizer->bounds + table * sizer->k * sizer->width;
         for (int64_t at = own.begin * sizer->width; at < own.end * sizer->width; at++)
             bounds[at] = CKM_NO_SCORE;
@@ -165,7 +193,7 @@ static void merge_bounds(void *job, int64_t task, int worker) {
     const ckm_sizer *sizer = self->sizer;
     ckm_range own = ckm_piece(sizer->k, self->n_tasks, task);
     (void)worker;
-    for (int64_t table = 1; table < sizer->finder->context->n_threads; table++) {
+    for (int64_t table = 1; table < sizer->n_tables; table++) {
         const float *bounds = sizer->bounds + table * sizer->k * sizer->width;
         for (int64_t at = own.begin * sizer->width; at < own.end * sizer->width; at++)
             sizer->bounds[at] = CKM_MIN(sizer->bounds[at], bounds[at]);
@@ -177,7 +205,12 @@ void ckm_price_rows(ckm_sizer *sizer) {
     ckm_context *context = finder->context;
     const ckm_rows *rows = &finder->space->rows;
     ckm_block *mark = ckm_mark(context);
-    pricing self = {sizer, CKM_NEW(context, float, sizer->k), true, 0};
+    pricing self = {sizer, CKM_NEW(context, float, sizer->k), .trusts_scores = true};
+    if (sizer->n_tables < context->n_threads) {
+        self.locks = CKM_ZEROS(context, int64_t, sizer->k);
+        self.of_tiles =
+            CKM_NEW(context, float, context->n_threads * finder->kernels->tile_rows * sizer->width);
+    }
     if (context->status) return;
     double lowest = INFINITY, work = ckm_pricing_work(rows, sizer->k);
     for (int64_t c = 0; c < sizer->k; c++) lowest = CKM_MIN(lowest, sizer->prices[c]);
@@ -186,7 +219,7 @@ void ckm_price_rows(ckm_sizer *sizer) {
         self.trusts_scores &= price < CKM_FAR_ROW && finder->panel.lengths[c] < CKM_FAR_ROW;
         self.prices[c] = CKM_MIN(price, CKM_FAR_ROW);
     }
-    double table_work = (double)(context->n_threads * sizer->k * sizer->width) / 2;
+    double table_work = (double)(sizer->n_tables * sizer->k * sizer->width) / 2;
     self.n_tasks = ckm_task_count(context, sizer->k, table_work);
     ckm_parallel(context, self.n_tasks, table_work, clear_bounds, &self);
     self.n_tasks = ckm_task_count(context, ckm_divide_up(rows->n, CKM_MAX_TILE_ROWS), work);

@@ -4,6 +4,7 @@
 
 #include "rows/sample.h"
 
+enum { SMALL_TABLES = 1 << 21 }; /* floats in all */
 enum { THINNING = 4, THIN_FROM_ROWS_PER_CLUSTER = 4 };
 /* A quarter's prices leave each cluster out by about 1.4 times the root of its size. */
 static const double WORTH_THINNING = 2;
@@ -17,7 +18,9 @@ void ckm_sizer_open(ckm_sizer *sizer, ckm_finder *finder, int64_t k, ckm_size_li
     sizer->prices = prices;
     sizer->distances = CKM_NEW(context, double, n);
     sizer->margins = CKM_NEW(context, float, n);
-    sizer->bounds = CKM_NEW(context, float, context->n_threads * k * sizer->width);
+    sizer->n_tables =
+        context->n_threads * k * sizer->width <= 8 * n + SMALL_TABLES ? context->n_threads : 1;
+    sizer->bounds = CKM_NEW(context, float, sizer->n_tables * k * sizer->width);
 }
 
 bool ckm_limits_can_hold(ckm_size_limits limits, int64_t k, int64_t n) {
@@ -39,6 +42,56 @@ ckm_size_limits ckm_scale_limits(ckm_context *context, ckm_size_limits limits, i
         high[c] = ckm_divide_up(CKM_MIN(limits.high[c], n) * count, n);
     }
     return (ckm_size_limits){low, high};
+}
+
+/* Equal centres have one price, and so all their rows tie. Pricing gives those to the first, from
+ * which paths would have to move them on. They are dealt out here instead. */
+static void deal_among_twins(ckm_sizer *sizer, const int32_t *next_twins) {
+    ckm_block *mark = ckm_mark(sizer->finder->context);
+    int32_t *turns = CKM_NEW(sizer->finder->context, int32_t, sizer->k);
+    if (!turns) return;
+    for (int32_t c = 0; c < sizer->k; c++) turns[c] = c;
+    for (int64_t row = 0; row < sizer->finder->space->rows.n; row++) {
+        int32_t first = sizer->labels[row];
+        if (first < 0) continue;
+        sizer->labels[row] = turns[first];
+        turns[first] = next_twins[turns[first]] < 0 ? first : next_twins[turns[first]];
+    }
+    for (int64_t c = 0; c < sizer->k; c++)
+        if (next_twins[c] >= 0)
+            memcpy(sizer->bounds + next_twins[c] * sizer->width, sizer->bounds + c * sizer->width,
+                   (size_t)sizer->width * sizeof(float));
+    ckm_release(sizer->finder->context, mark);
+}
+
+/* Links each centre to the next that equals it, and gives them one price. NULL if there are none.
+ */
+static const int32_t *link_twins(ckm_sizer *sizer) {
+    const ckm_finder *finder = sizer->finder;
+    const ckm_rows *rows = &finder->space->rows;
+    int32_t *order = CKM_NEW(finder->context, int32_t, sizer->k),
+            *next = CKM_NEW(finder->context, int32_t, sizer->k);
+    bool has_twins = false;
+    ckm_order_centers(finder->context, finder->centers, sizer->k, rows->d, rows->stride, order);
+    if (finder->context->status) return NULL;
+    memset(next, 0xff, (size_t)sizer->k * sizeof *next);
+    for (const int32_t *c = order + 1; c < order + sizer->k; c++) {
+        if (ckm_compare_points(ckm_finder_center(finder, c[-1]), ckm_finder_center(finder, *c),
+                               rows->d))
+            continue;
+        next[c[-1]] = *c;
+        sizer->prices[*c] = sizer->prices[c[-1]];
+        has_twins = true;
+    }
+    return has_twins ? next : NULL;
+}
+
+static void price_and_deal(ckm_sizer *sizer) {
+    ckm_block *mark = ckm_mark(sizer->finder->context);
+    const int32_t *next_twins = link_twins(sizer);
+    ckm_price_rows(sizer);
+    if (next_twins) deal_among_twins(sizer, next_twins);
+    ckm_release(sizer->finder->context, mark);
 }
 
 /* The rows that must change cluster, at least, for the limits to hold. */
@@ -89,10 +142,10 @@ static double drop_prices_if_better(ckm_sizer *sizer, double misfits) {
     if (has_prices && kept) {
         ckm_copy(kept, sizer->prices, sizer->k);
         ckm_clear(sizer->prices, sizer->k);
-        ckm_price_rows(sizer);
+        price_and_deal(sizer);
         double without = count_misfits(sizer);
         if (without >= misfits) ckm_copy(sizer->prices, kept, sizer->k);
-        if (without >= misfits) ckm_price_rows(sizer);
+        if (without >= misfits) price_and_deal(sizer);
         misfits = CKM_MIN(misfits, without);
     }
     ckm_release(context, mark);
@@ -105,13 +158,13 @@ void ckm_assign_sized(ckm_sizer *sizer, int32_t *labels) {
     CKM_ASSERT(ckm_limits_can_hold(sizer->limits, k, n));
     sizer->labels = labels;
     ckm_finder_load(sizer->finder, k, NULL);
-    ckm_price_rows(sizer);
+    price_and_deal(sizer);
     double misfits = count_misfits(sizer), flood = (double)n / 2;
     if (misfits > flood) misfits = drop_prices_if_better(sizer, misfits);
     if (n >= THIN_FROM_ROWS_PER_CLUSTER * k &&
         misfits > CKM_MIN(WORTH_THINNING * sqrt((double)n * (double)k), flood)) {
         price_on_fewer_rows(sizer);
-        ckm_price_rows(sizer);
+        price_and_deal(sizer);
     }
     ckm_augment(sizer);
 }

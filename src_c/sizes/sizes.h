@@ -26,7 +26,10 @@ typedef struct {
     int32_t *labels;
     double *distances; /* per row, to its own centre */
     float *margins;    /* per row, in filter space */
-    float *bounds;     /* per worker: k x width lower bounds on the edges, in filter space */
+    /* Tables of k x width lower bounds on the edges, in filter space. There is one for each worker
+     * if they take no more room than the rows' own arrays, and otherwise all share one. */
+    float *bounds;
+    int64_t n_tables;
 } ckm_sizer;
 
 /* For at most INT32_MAX rows, and limits that they can meet. `prices` are k to start from, which
@@ -59,7 +62,7 @@ static inline double ckm_sized_distance(const ckm_sizer *sizer, int64_t row, int
     return CKM_MIN(distance, CKM_FARTHEST);
 }
 
-/* Sets labels, distances, margins, and the first worker's bounds. */
+/* Sets labels, distances, margins, and the first table of bounds. */
 void ckm_price_rows(ckm_sizer *sizer);
 
 void ckm_augment(ckm_sizer *sizer);

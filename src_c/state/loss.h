@@ -101,6 +101,10 @@ typedef struct {
      * their best places, but the labels are not the nearest. False, with no row moved, if the cost
      * rose. */
     bool (*anneal)(ckm_state *state, ckm_shortlists lists, ckm_schedule schedule);
+    /* Moves a centre to a better place for a few rows, and updates their distances to it. False if
+     * it knows none. A loss that has this gives no two clusters one centre. */
+    bool (*recenter)(const ckm_state *state, const int32_t *rows, int64_t count, double *distances,
+                     double *center);
     /* Swaps single centres for rows while that gains. The rows need not be assigned, but end so. */
     void (*interchange)(ckm_state *state, ckm_swap_request asked);
 } ckm_loss;

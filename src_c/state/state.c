@@ -69,6 +69,13 @@ void ckm_state_restart(ckm_state *state, int64_t k) {
     if (!state->context->status) state->loss->recount(state);
 }
 
+void ckm_state_recount(ckm_state *state) {
+    if (state->context->status) return;
+    (ckm_needs_hints(state->assignment) ? state->assignment->restart_near
+                                        : state->assignment->restart)(state);
+    if (!state->context->status) state->loss->recount(state);
+}
+
 void ckm_state_restart_from(ckm_state *state, const double *centers, int64_t k) {
     ckm_move_centers(state, centers, k);
     ckm_state_restart(state, k);

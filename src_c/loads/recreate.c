@@ -1,0 +1,317 @@
+/* Ruin and recreate, after Christiaens and Vanden Berghe (2020). A step takes out a few rows along
+ * a walk through neighbouring clusters, sometimes moves a centre, puts the rows back greedily, and
+ * is accepted as in simulated annealing.
+ *
+ * A cluster outside its limits pays a penalty for each unit of its excess. Steps start at such
+ * clusters by preference, and each one that fails raises the penalty there. So an excess is pushed
+ * on from cluster to cluster, until it finds room. */
+#include "loads/draft.h"
+#include "runtime/tuned.h"
+
+/* A cluster's *fringe* is the rows that are cheapest to move out of it or into it. */
+enum { FRINGE = 48, FRINGE_CHOICES = 3, LEAST_EPOCH = 400 };
+/* The steps without coming nearer to the limits, after which they are given up. */
+enum { LEAST_PATIENCE = 150000, PATIENCE_PER_CLUSTER = 500 };
+static const double HARDEST = 0x1p100;
+
+typedef struct {
+    ckm_loader *loader;
+    ckm_state *state;
+    ckm_recreation asked;
+    ckm_random *random;
+    ckm_draft draft;
+    ckm_ranked *fringes; /* FRINGE per cluster, in order */
+    int64_t *fringe_sizes;
+    double *hardness; /* per cluster: the margins by which its penalty exceeds twice its price */
+    int32_t *offenders, n_offenders; /* the clusters outside their limits */
+    double cost, excess, temperature;
+    double softest, hardening, relocation_share, most_taken, staying_share;
+    ckm_snapshot best;
+    double best_excess;
+    int64_t n_steps, kept_at,
+        nearer_at; /* steps so far; that of the last copy, and of the last progress */
+} recreating;
+
+static double penalty_at(const recreating *self, int32_t cluster) {
+    return 2 * fabs(self->state->prices[cluster]) + self->hardness[cluster] * self->loader->margin;
+}
+
+static void offer_to_fringe(recreating *self, int32_t cluster, int64_t row, double key) {
+    ckm_ranked *items = self->fringes + (int64_t)cluster * FRINGE;
+    int64_t *size = &self->fringe_sizes[cluster], at = CKM_MIN(*size, FRINGE - 1);
+    if (*size == FRINGE && !(key < items[at].key)) return;
+    for (; at > 0 && key < items[at - 1].key; at--) items[at] = items[at - 1];
+    items[at] = (ckm_ranked){key, row};
+    *size = CKM_MIN(*size + 1, FRINGE);
+}
+
+static void open_epoch(recreating *self) {
+    ckm_loader *loader = self->loader;
+    ckm_state *state = self->state;
+    int64_t width = loader->width;
+    ckm_list_choices(loader);
+    if (state->context->status) return;
+    ckm_draft_link(&self->draft);
+    memset(self->fringe_sizes, 0, (size_t)state->k * sizeof *self->fringe_sizes);
+    self->cost = self->excess = self->n_offenders = 0;
+    for (int64_t row = 0; row < state->rows->n; row++) {
+        int32_t label = state->labels[row];
+        if (label < 0) continue;
+        double own = ckm_weight(state->rows, row) * loader->distances[row], least = INFINITY;
+        self->cost += own;
+        for (int64_t at = row * width; at < row * width + CKM_MIN(width, FRINGE_CHOICES); at++) {
+            int32_t other = loader->choices[at];
+            double extra = loader->costs[at] - own +
+                           loader->demands[row] * (state->prices[other] - state->prices[label]);
+            if (other == label ||
+                (loader->demands[row] == 0 && extra >= 0 && !self->asked.moves_centers))
+                continue;
+            offer_to_fringe(self, other, row, extra);
+            least = CKM_MIN(extra, least);
+        }
+        offer_to_fringe(self, label, row, least);
+    }
+    for (int32_t c = 0; c < state->k; c++) {
+        double excess = ckm_excess_with(loader, c, 0, 0);
+        self->excess += excess;
+        if (excess > 0) self->offenders[self->n_offenders++] = c;
+        if (excess == 0) self->hardness[c] = sqrt(self->hardness[c] * self->softest);
+    }
+}
+
+/* ---- One step ---- */
+
+/* Mostly from the front of the fringe. Now and then any row, since room may be far away. */
+static int32_t draw_row(recreating *self, int32_t cluster) {
+    double uniform = ckm_uniform(self->random);
+    int64_t size = self->fringe_sizes[cluster];
+    if (!size || uniform > 0.98)
+        return (int32_t)ckm_random_below(self->random, self->state->rows->n);
+    return (int32_t)self
+        ->fringes[(int64_t)cluster * FRINGE + (int64_t)(uniform * uniform * (double)size)]
+        .index;
+}
+
+static void ruin_along_a_walk(recreating *self, int32_t cluster) {
+    const ckm_loader *loader = self->loader;
+    int64_t length = 2 + (int64_t)(ckm_uniform(self->random) * self->most_taken);
+    for (int64_t i = 0; i < length; i++) {
+        int32_t row = draw_row(self, cluster), label = self->state->labels[row];
+        ckm_take_out(&self->draft, row);
+        if (label < 0 || ckm_uniform(self->random) < self->staying_share) continue;
+        const int32_t *choices = loader->choices + row * loader->width;
+        cluster = label != cluster ? label : choices[choices[0] == label];
+    }
+}
+
+static void empty(recreating *self, int32_t cluster) {
+    ckm_draft *draft = &self->draft;
+    if (cluster < 0 || self->loader->sizes[cluster] > CKM_LARGEST_RECENTERED) return;
+    for (int32_t row = draft->heads[cluster], next; row >= 0; row = next) {
+        next = draft->next[row];
+        ckm_take_out(draft, row);
+    }
+}
+
+/* Moves a centre to a row nearby or anywhere, and frees the rows on both ends. */
+static void ruin_by_relocation(recreating *self, int32_t cluster) {
+    const ckm_state *state = self->state;
+    bool is_far = ckm_uniform(self->random) < 0.3;
+    int32_t row =
+        draw_row(self, is_far ? (int32_t)ckm_random_below(self->random, state->k) : cluster);
+    int32_t host = state->labels[row];
+    if (host < 0) return;
+    empty(self, cluster);
+    empty(self, host);
+    ckm_draft_relocate(&self->draft, cluster, row);
+    ruin_along_a_walk(self, host);
+}
+
+typedef struct {
+    int32_t cluster;
+    double cost, distance;
+} placing;
+
+static void consider(const recreating *self, int32_t row, double weight, int32_t cluster,
+                     placing *best) {
+    const ckm_loader *loader = self->loader;
+    double excess = ckm_excess_with(loader, cluster, loader->demands[row], 1) -
+                    ckm_excess_with(loader, cluster, 0, 0);
+    double penalty = penalty_at(self, cluster) * excess;
+    if (penalty > best->cost || !ckm_can_touch(&self->draft, cluster)) return;
+    double distance = ckm_distance(self->state->space, row, ckm_center(self->state, cluster));
+    distance = CKM_MIN(distance, CKM_FARTHEST);
+    double cost = weight * distance + penalty;
+    if (cost < best->cost || (cost == best->cost && distance < best->distance))
+        *best = (placing){cluster, cost, distance};
+}
+
+/* The heaviest rows go first as often as not. `stranger` is one more cluster that all may try. */
+static void recreate(recreating *self, int32_t stranger) {
+    ckm_draft *draft = &self->draft;
+    const ckm_loader *loader = self->loader;
+    ckm_row_before *rows = draft->rows;
+    bool by_demand = ckm_uniform(self->random) < 0.5;
+    for (int64_t i = 1; i < draft->n_taken; i++) {
+        ckm_row_before row = rows[i];
+        int64_t at = by_demand ? i : ckm_random_below(self->random, i + 1);
+        if (!by_demand) rows[i] = rows[at];
+        for (; by_demand && at > 0 && loader->demands[rows[at - 1].row] < loader->demands[row.row];
+             at--)
+            rows[at] = rows[at - 1];
+        rows[at] = row;
+    }
+    for (int64_t i = 0; i < draft->n_taken; i++) {
+        int32_t row = rows[i].row;
+        double weight = ckm_weight(self->state->rows, row);
+        placing best = {rows[i].label, INFINITY, CKM_FARTHEST};
+        bool has_tried_own = false, has_tried_stranger = false;
+        for (const int32_t *c = loader->choices + row * loader->width;
+             c < loader->choices + (row + 1) * loader->width; c++) {
+            has_tried_own |= *c == rows[i].label;
+            has_tried_stranger |= *c == stranger;
+            consider(self, row, weight, *c, &best);
+        }
+        if (!has_tried_own) consider(self, row, weight, rows[i].label, &best);
+        if (!has_tried_stranger) consider(self, row, weight, stranger, &best);
+        ckm_put_in(draft, row, best.cluster, best.distance);
+    }
+}
+
+static void recenter_changed(recreating *self) {
+    ckm_draft *draft = &self->draft;
+    bool has_changed[CKM_MOST_TOUCHED] = {false};
+    for (int64_t i = 0; i < draft->n_taken; i++) {
+        int32_t from = draft->rows[i].label, to = self->state->labels[draft->rows[i].row];
+        if (from != to) has_changed[draft->places[from]] = has_changed[draft->places[to]] = true;
+    }
+    for (int64_t i = 0; i < draft->n_touched; i++)
+        if (has_changed[i] || draft->touched[i].has_moved)
+            ckm_draft_recenter(draft, draft->touched[i].cluster);
+}
+
+static void note_excesses(recreating *self) {
+    const ckm_draft *draft = &self->draft;
+    for (const ckm_cluster_before *own = draft->touched; own < draft->touched + draft->n_touched;
+         own++) {
+        double excess = ckm_excess_with(self->loader, own->cluster, 0, 0);
+        self->excess += excess - own->excess;
+        if (excess > 0 && own->excess == 0) self->offenders[self->n_offenders++] = own->cluster;
+        for (int32_t i = 0; excess == 0 && own->excess > 0 && i < self->n_offenders; i++)
+            if (self->offenders[i] == own->cluster)
+                self->offenders[i] = self->offenders[--self->n_offenders];
+    }
+    if (!self->n_offenders) self->excess = 0;
+}
+
+static void take_step(recreating *self, double mending_share) {
+    ckm_draft *draft = &self->draft;
+    ckm_random *random = self->random;
+    int64_t k = self->state->k;
+    bool mends = self->n_offenders && ckm_uniform(random) < mending_share;
+    int32_t cluster = mends ? self->offenders[ckm_random_below(random, self->n_offenders)]
+                            : (int32_t)ckm_random_below(random, k);
+    if (mends)
+        self->hardness[cluster] = CKM_MIN(self->hardness[cluster] * self->hardening, HARDEST);
+    if (self->asked.relocates && cluster >= self->state->n_fixed &&
+        ckm_uniform(random) < self->relocation_share)
+        ruin_by_relocation(self, cluster);
+    else
+        ruin_along_a_walk(self, cluster);
+    bool is_over = self->loader->loads[cluster] > self->loader->high[cluster];
+    recreate(self, mends && (is_over || ckm_uniform(random) < 0.25)
+                       ? (int32_t)ckm_random_below(random, k)
+                       : cluster);
+
+    double penalty = 0;
+    for (const ckm_cluster_before *own = draft->touched; own < draft->touched + draft->n_touched;
+         own++)
+        penalty += penalty_at(self, own->cluster) *
+                   (ckm_excess_with(self->loader, own->cluster, 0, 0) - own->excess);
+    if (self->asked.moves_centers) recenter_changed(self);
+    /* Near enough to minus the logarithm of a uniform number, and the same on every machine. */
+    double allowance = 2 * self->temperature * (1 / sqrt(sqrt(1 - ckm_uniform(random))) - 1);
+    bool keep = draft->change + penalty <= allowance;
+    if (keep) {
+        self->cost += draft->change;
+        note_excesses(self);
+    }
+    ckm_end_draft(draft, keep);
+    self->n_steps++;
+}
+
+/* ---- Epochs, between which the centres and the choices are brought up to date ---- */
+
+static void keep_if_best(recreating *self) {
+    bool is_nearer = self->excess < self->best_excess * (1 - 1e-9);
+    if (!is_nearer && !(self->excess <= self->best_excess && self->cost < self->best.inertia))
+        return;
+    ckm_snapshot_keep(&self->best, self->state, self->cost);
+    self->best_excess = self->excess;
+    self->kept_at = self->n_steps;
+    if (is_nearer) self->nearer_at = self->n_steps;
+}
+
+/* Returns whether to go on. With a `mending_share` of 1 it ends once the limits are met. */
+static bool run_epoch(recreating *self, int64_t steps, double mending_share) {
+    ckm_state *state = self->state;
+    int64_t copy_steps = (state->rows->n + 2 * state->k * state->rows->stride) / 256;
+    open_epoch(self);
+    for (int64_t i = 0; i < steps && (self->n_offenders || mending_share < 1); i++) {
+        if (i % 256 == 0 && ckm_interrupted(state->context, 0)) return false;
+        if (self->n_steps - self->kept_at >= copy_steps) keep_if_best(self);
+        take_step(self, mending_share);
+    }
+    keep_if_best(self);
+    return !state->context->status;
+}
+
+static bool end_epoch(recreating *self) {
+    if (self->asked.moves_centers) ckm_update_loaded_centers(self->loader);
+    if (!self->asked.report) return true;
+    ckm_count_loaded_rows(self->loader);
+    return !self->asked.report(self->asked.job);
+}
+
+void ckm_ruin_and_recreate(ckm_loader *loader, ckm_recreation asked, ckm_random *random) {
+    ckm_state *state = loader->state;
+    ckm_context *context = state->context;
+    int64_t k = state->k, n = state->rows->n;
+    if (k < 2) return;
+    ckm_block *mark = ckm_mark(context);
+    recreating self = {loader, state, asked, random, .best_excess = INFINITY};
+    self.softest = ckm_tuned("loads.penalty", 1);
+    self.hardening = 1 + ckm_tuned("loads.hardening", 0.05);
+    self.relocation_share = ckm_tuned("loads.relocation_share", 0.5);
+    self.most_taken = ckm_tuned("loads.most_taken", 10);
+    self.staying_share = ckm_tuned("loads.staying_share", 0.6);
+    ckm_draft_open(&self.draft, loader);
+    self.fringes = CKM_NEW(context, ckm_ranked, k * FRINGE);
+    self.fringe_sizes = CKM_NEW(context, int64_t, k);
+    self.hardness = CKM_NEW(context, double, k);
+    self.offenders = CKM_NEW(context, int32_t, k);
+    self.best = ckm_snapshot_open(state, k, true);
+    if (context->status) return;
+    for (int64_t c = 0; c < k; c++) self.hardness[c] = self.softest;
+
+    int64_t epoch = LEAST_EPOCH + n + k * k / 64;
+    double n_epochs = ceil(asked.steps / (double)epoch), size = (double)n / (double)k;
+    if (n_epochs < 4) n_epochs = 2;
+    /* In a large cluster the rows that matter lie ever nearer to its border. */
+    double first_heat = ckm_tuned("loads.heat", 2) * loader->margin * loader->mean /
+                        (1 + size / ckm_tuned("loads.heated_size", 30));
+    bool goes_on = true;
+    for (double done = 0; done < n_epochs && goes_on; done++) {
+        double left = 1 - done / (n_epochs - 1);
+        self.temperature = first_heat * left * left * asked.moves_centers;
+        goes_on = run_epoch(&self, (int64_t)(asked.steps / n_epochs), 0.25) && end_epoch(&self);
+    }
+    self.temperature = 0;
+    self.nearer_at = self.n_steps;
+    while (run_epoch(&self, epoch, 1) && self.n_offenders &&
+           self.n_steps - self.nearer_at < LEAST_PATIENCE + PATIENCE_PER_CLUSTER * k)
+        continue;
+    ckm_snapshot_recall(&self.best, state);
+    ckm_release(context, mark);
+    ckm_measure_loads(loader);
+}

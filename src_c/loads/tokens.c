@@ -1,0 +1,104 @@
+/* A token is a share of a row, and all tokens have one demand. So a row is drawn in proportion to
+ * its demand, perhaps many times, and its weight is divided among its tokens. Limits on loads are
+ * then limits on sizes. The draws are evenly spaced along the clusters, which keeps each one's
+ * load. */
+#include "loads/loads.h"
+#include "nearest/ranking.h"
+#include "runtime/tuned.h"
+
+/* A row without demand weighs this much beside the prices, and so ignores them. */
+static const double HEAVIEST = 0x1p40;
+
+static ckm_size_limits limits_in_tokens(const ckm_loader *loader, int64_t count) {
+    const ckm_state *state = loader->state;
+    int64_t *low = CKM_NEW(state->context, int64_t, state->k),
+            *high = CKM_NEW(state->context, int64_t, state->k);
+    for (int64_t c = 0; c < state->k && !state->context->status; c++) {
+        int64_t least = c >= state->n_fixed;
+        low[c] =
+            CKM_MAX((int64_t)(CKM_MIN(loader->low[c] / loader->total, 1) * (double)count), least);
+        high[c] = CKM_MAX(
+            (int64_t)ceil(CKM_MIN(loader->high[c] / loader->total, 1) * (double)count), least);
+    }
+    return (ckm_size_limits){low, high};
+}
+
+ckm_tokens ckm_draw_tokens(const ckm_loader *loader, double per_cluster, ckm_random *random) {
+    const ckm_state *state = loader->state;
+    ckm_context *context = state->context;
+    int64_t wanted = (int64_t)CKM_MIN(per_cluster * (double)state->k, CKM_MAX_ROWS_32), count = 0;
+    int64_t *picks = CKM_NEW(context, int64_t, wanted);
+    double *weights = CKM_NEW(context, double, wanted), passed = ckm_uniform(random),
+           total_weight = 0;
+    int32_t *starts = CKM_NEW(context, int32_t, state->k + 1),
+            *sorted = CKM_NEW(context, int32_t, state->rows->n);
+    ckm_tokens tokens = {.exist = false};
+    if (context->status || loader->total == 0) return tokens;
+    ckm_sort_by_label(state->labels, state->rows->n, state->k, starts, sorted);
+    for (const int32_t *row = sorted; row < sorted + starts[state->k]; row++) {
+        double share = loader->demands[*row] / loader->total * (double)wanted;
+        for (passed += share; passed >= 1 && count < wanted; passed--) {
+            picks[count] = *row;
+            total_weight += weights[count++] = ckm_weight(state->rows, *row) / share;
+        }
+    }
+    if (!(total_weight > 0 && total_weight <= DBL_MAX)) return tokens;
+    for (int64_t i = 0; i < count; i++) weights[i] = weights[i] / total_weight * (double)count;
+    tokens.price_unit = total_weight / loader->total;
+    tokens.space = ckm_space_of_sample(
+        context, state->space, (ckm_sample){.count = count, .picks = picks, .weights = weights});
+    tokens.limits = limits_in_tokens(loader, count);
+    tokens.exist = !context->status && ckm_limits_can_hold(tokens.limits, state->k, count);
+    return tokens;
+}
+
+static void price_rows(ckm_loader *loader, ckm_tokens tokens, const ckm_finder *finder) {
+    ckm_state *state = loader->state;
+    ckm_context *context = state->context;
+    ckm_block *mark = ckm_mark(context);
+    ckm_finder of_tokens;
+    ckm_sizer sizer;
+    for (int64_t c = 0; c < state->k; c++) state->prices[c] /= tokens.price_unit;
+    ckm_finder_open(context, &of_tokens, &tokens.space, state->centers,
+                    (ckm_finder_options){.capacity = state->k, .at_once = state->k});
+    ckm_sizer_open(&sizer, &of_tokens, state->k, tokens.limits, state->prices);
+    ckm_assign_sized(&sizer, CKM_NEW(context, int32_t, tokens.space.rows.n));
+    ckm_release(context, mark);
+
+    double *weights = CKM_NEW(context, double, state->rows->n);
+    if (!weights) return;
+    for (int64_t row = 0; row < state->rows->n; row++) {
+        double weight = ckm_weight(state->rows, row),
+               price = loader->demands[row] * tokens.price_unit;
+        weights[row] = weight < HEAVIEST * price ? weight / price : HEAVIEST;
+    }
+    ckm_space per_token = *state->space;
+    per_token.rows.weights = weights;
+    per_token.rows.weight_unit = 1;
+    ckm_finder of_rows = *finder;
+    of_rows.space = &per_token;
+    ckm_sizer_open(&sizer, &of_rows, state->k, tokens.limits, state->prices);
+    sizer.labels = state->labels;
+    ckm_price_rows(&sizer);
+    for (int64_t c = 0; c < state->k; c++) state->prices[c] *= tokens.price_unit;
+}
+
+void ckm_price_by_tokens(ckm_loader *loader, ckm_random *random) {
+    ckm_state *state = loader->state;
+    ckm_context *context = state->context;
+    ckm_block *mark = ckm_mark(context);
+    ckm_finder finder;
+    ckm_finder_open(context, &finder, state->space, state->centers,
+                    (ckm_finder_options){.capacity = state->k, .at_once = state->k});
+    ckm_finder_load(&finder, state->k, NULL);
+    ckm_finder_rank(&finder, (ckm_ranks){loader->width, loader->choices, loader->costs});
+    if (context->status) return;
+    for (int64_t row = 0; row < state->rows->n; row++)
+        state->labels[row] = loader->choices[row * loader->width];
+    double rows_per_cluster = (double)state->rows->n_kept / (double)state->k;
+    ckm_tokens tokens = ckm_draw_tokens(
+        loader, CKM_MIN(16 + rows_per_cluster, ckm_tuned("loads.pricing_tokens", 128)), random);
+    if (tokens.exist) price_rows(loader, tokens, &finder);
+    ckm_release(context, mark);
+    ckm_measure_loads(loader);
+}
