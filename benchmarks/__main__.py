@@ -24,6 +24,7 @@ SUITES = (
     "one_column",
     "methods",
     "choosing",
+    "verdicts",
     "analysis",
     "ecosystem",
     "large",

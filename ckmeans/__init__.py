@@ -12,18 +12,21 @@ except ModuleNotFoundError as error:
     ) from error
 
 from ckmeans._base.errors import ClusteringWarning
-from ckmeans._calls.choice import KChoice
-from ckmeans._calls.choose import choose_k
-from ckmeans._calls.fit import initial_centers, kmeans
-from ckmeans._calls.many import Clusterings, kmeans_many
-from ckmeans._calls.measure import assign, silhouette, ward
-from ckmeans._calls.medoids import kmedoids
-from ckmeans._calls.mixed import kmodes, kprototypes
-from ckmeans._calls.one_column import kmeans_1d
-from ckmeans._calls.quantize import quantize
-from ckmeans._calls.stability import stability
-from ckmeans._calls.storage import load
-from ckmeans._calls.summary import Summary, summary
+from ckmeans._blocks.fit import kmeans_stream
+from ckmeans._calls.choosing.choose import choose_k
+from ckmeans._calls.choosing.result import KChoice
+from ckmeans._calls.fits.kmeans import initial_centers, kmeans
+from ckmeans._calls.fits.many import Clusterings, kmeans_many
+from ckmeans._calls.fits.medoids import kmedoids
+from ckmeans._calls.fits.mixed import kmodes, kprototypes
+from ckmeans._calls.fits.one_column import kmeans_1d
+from ckmeans._calls.fits.quantize import quantize
+from ckmeans._calls.fits.ward import ward
+from ckmeans._calls.judging.silhouette import silhouette
+from ckmeans._calls.judging.stability import stability
+from ckmeans._calls.judging.summary import Summary, summary
+from ckmeans._calls.models.assign import assign
+from ckmeans._calls.models.storage import load
 from ckmeans._config import get_include, show_config
 from ckmeans._config import version as _version
 from ckmeans._prototypes import Prototypes
@@ -46,6 +49,7 @@ __all__ = [
     "kmeans",
     "kmeans_1d",
     "kmeans_many",
+    "kmeans_stream",
     "kmedoids",
     "kmodes",
     "kprototypes",

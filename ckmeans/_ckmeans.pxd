@@ -83,3 +83,10 @@ cdef extern from "ckmeans_private.h" nogil:
     const char *ckm_whole_isa()
     void ckm_clear_tuning()
     void ckm_places_on_sphere(const double *degrees, int64_t n, double *points)
+    int64_t ckm_blocks_sample_size(int64_t k, double effort)
+    bint ckm_blocks_have_missed(
+        const double *costs, const double *estimates, int64_t k, int64_t n_sampled
+    )
+    bint ckm_blocks_deserve_a_step(
+        int64_t steps_taken, double pending_share, double effort, double tol
+    )

@@ -75,6 +75,20 @@ def places_on_sphere(const double[:, ::1] degrees not None, double[:, ::1] point
         ckm_places_on_sphere(&degrees[0, 0], degrees.shape[0], &points[0, 0])
 
 
+def sample_size(int64_t k, double effort):
+    return ckm_blocks_sample_size(k, effort)
+
+
+def has_missed(
+    const double[::1] costs not None, const double[::1] estimates not None, int64_t n_sampled
+):
+    return ckm_blocks_have_missed(&costs[0], &estimates[0], costs.shape[0], n_sampled)
+
+
+def deserves_a_step(int64_t steps_taken, double pending_share, double effort, double tol):
+    return ckm_blocks_deserve_a_step(steps_taken, pending_share, effort, tol)
+
+
 def status_message(int status):
     return ckm_status_message(<ckm_status>status).decode()
 
@@ -85,6 +99,10 @@ cdef int check_signals(void *user) noexcept with gil:
     except BaseException as error:
         (<Call>user).error = error
     return (<Call>user).error is not None
+
+
+cdef int check_event(void *user) noexcept with gil:
+    return (<Call>user).event.is_set()
 
 
 cdef bytes copy_of(const void *buffer, int64_t size):
@@ -232,7 +250,8 @@ cdef class Call:
     cdef const int64_t[::1] row_starts, min_sizes, max_sizes, given_rows, candidates
     cdef const int32_t[::1] columns
     cdef const double[:, ::1] given
-    cdef object on_step, error
+    cdef double[::1] share_done
+    cdef object on_step, event, error
 
     def __init__(
         self, *, const unsigned char[:, :, :] values not None, int type, int64_t n, int64_t d,
@@ -317,6 +336,15 @@ cdef class Call:
         self.options.max_iter = max_iter
         self.options.tol = tol
         self.options.effort = effort
+
+    def also_end_at(self, event):
+        self.event = event
+        if self.options.cancel == NULL:
+            self.options.cancel = check_event
+
+    def report_to(self, double[::1] share_done not None):
+        self.share_done = share_done
+        self.options.progress = &share_done[0]
 
     def watch(self, on_step, bint with_labels):
         self.on_step = on_step

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 # A memory map may be far larger than memory, so bounds must not grow to its size.
 _MAPPED_BOUND_BYTES = 256 * 2**20
+# A column that varies by less than this share of its mean is constant but for rounding.
+ROUNDING_NOISE = 2.0**-50
 # Packed centres serve short calls. More rows repay a search that is fitted to them, and more work
 # must watch for Ctrl-C.
 _PACKED_ROWS, _PACKED_VALUES, _PACKED_WORK = 1000, 2**23, 2**28
@@ -103,9 +105,9 @@ class Limits(NamedTuple):
 class Outcome:
     """A ckm_result. Pass `buffers` to the core, then call `collect`."""
 
-    buffers: _ckmeans.Result
+    buffers: Any  # a _ckmeans.Result
     centers: NDArray[np.float64]
-    labels: NDArray[np.int32]
+    labels: Any  # int32, or whatever stands for the labels of rows that come in blocks
     sizes: NDArray[np.int64]
     weights: NDArray[np.float64]
     withinss: NDArray[np.float64]

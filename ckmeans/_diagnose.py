@@ -33,7 +33,7 @@ def _place(rows: Rows, at: int) -> str:
     place = (
         f"position {row}"
         if rows.argument == "x" or (rows.d == 1 and rows.argument.startswith("problem"))
-        else f"row {row}, column {column}"
+        else f"row {rows.first_row + row}, column {column}"
     )
     return f"{place} ({rows.names[column]!r})" if rows.names else place
 
@@ -91,7 +91,7 @@ def _no_direction(rows: Rows) -> str:
         return f"a row of {rows.argument} is too large to normalise under metric={rows.metric!r}"
     kind = "constant" if rows.metric == "correlation" else "zero"
     return (
-        f"row {flat.argmax()} of {rows.argument} is {kind}, "
+        f"row {rows.first_row + flat.argmax()} of {rows.argument} is {kind}, "
         f"so it has no direction under metric={rows.metric!r}; drop such rows, or fit with "
         "nan='omit'"
     )

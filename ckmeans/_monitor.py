@@ -1,4 +1,4 @@
-"""Watches a run: history, the caller's callback and the progress bar."""
+"""Watches a run: its history, and the caller's callback."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ckmeans._base.errors import missing_extra
 from ckmeans._core import Outcome, cost_unit, exported
 from ckmeans._gate.input import Rows
 from ckmeans._result import History
@@ -28,14 +27,6 @@ class Step:
     inertia: float
 
 
-def progress_bar(**options: Any) -> Any:
-    try:
-        from tqdm.auto import tqdm
-    except ImportError as error:
-        raise missing_extra("progress=True", "tqdm", "progress") from error
-    return tqdm(**options)
-
-
 def check_history_size(rows: Rows, k: int, max_iter: int) -> None:
     entry = 4 * rows.n + 8 * k * (rows.d + 1)
     if entry * (max_iter + 1) > HISTORY_BYTES:
@@ -48,14 +39,11 @@ def check_history_size(rows: Rows, k: int, max_iter: int) -> None:
 
 class Monitor:
     def __init__(
-        self, rows: Rows, history: bool, callback: Callable[[Step], object] | None, progress: bool
+        self, rows: Rows, history: bool, callback: Callable[[Step], object] | None
     ) -> None:
         self._rows, self._dtype = rows, rows.dtype
         self._schema = rows.schema
         self._history, self._callback = history, callback
-        self._bar = (
-            progress_bar(desc="kmedoids" if rows.has_medoids else "kmeans") if progress else None
-        )
         self._runs: dict[int, list[tuple[bytes, bytes, bytes]]] = {}
 
     def on_step(
@@ -72,19 +60,12 @@ class Monitor:
         if self._history:
             self._runs = {key: run for key, run in self._runs.items() if key in (start, best_start)}
             self._runs.setdefault(start, []).append((centers, withinss, labels))
-        if iteration and self._bar is not None:
-            self._bar.set_postfix(inertia=f"{inertia:.6g}", refresh=False)
-            self._bar.update()
         if not iteration or self._callback is None:
             return False
         shown = exported(self._rows, np.frombuffer(centers)).astype(self._dtype)
         if self._schema is not None:
             shown = self._schema.decode(shown)
         return self._callback(Step(iteration, shown, inertia))
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
 
     def history(self, outcome: Outcome) -> History | None:
         """The winning start's steps, numbered as the result is, and ending with the result."""

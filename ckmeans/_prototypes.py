@@ -117,7 +117,7 @@ class Prototypes(Clustering):
             return super()._name
         return "k-modes" if len(self.categorical) == self.centers.shape[1] else "k-prototypes"
 
-    def _center_columns(self) -> list[tuple[str, NDArray[Any] | None]]:
+    def _center_columns(self, most: int | None) -> list[tuple[str, NDArray[Any] | None]]:
         names = self.feature_names or [f"x{at}" for at in range(self.centers.shape[1])]
         return [
             ("...", None)
@@ -126,5 +126,5 @@ class Prototypes(Clustering):
                 names[at],
                 self.centers[:, at].astype(object if at in self.categorical else float),
             )
-            for at in shown(len(names), _SHOWN_COLUMNS)
+            for at in shown(len(names), most or _SHOWN_COLUMNS)
         ]

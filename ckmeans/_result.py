@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from ckmeans import _core
-from ckmeans._base.archive import write_archive
-from ckmeans._base.arguments import SPHERICAL
+from ckmeans._base.archive import File, write_archive
+from ckmeans._base.arguments import SPHERICAL, flag
 from ckmeans._base.synonyms import ATTRIBUTES
-from ckmeans._base.table import ELLIPSIS, Table, shown, texts, with_gap
+from ckmeans._base.table import ELLIPSIS, NOTEBOOK_COLUMNS, Table, shown, texts, with_gap
 from ckmeans._gate.input import Rows, read_rows
 from ckmeans._gate.metrics import as_places, read_distances, read_places
 from ckmeans._gate.names import Names, numbering
+from ckmeans._gate.order import order_marks
+from ckmeans._mistakes import LEAST_ROWS, Reach, find_reach, warn_of_units
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from ckmeans._ckmeans import Packed
 
 _SHOWN_CLUSTERS, _SHOWN_COLUMNS = 20, 6
+_NONE: Any = None
 _SAVED = (
     *("centers", "labels", "sizes", "withinss", "inertia", "totss", "n_iter", "converged"),
     *("stop_reason", "method", "metric", "scale", "feature_names", "medoids", "loads"),
@@ -83,7 +85,8 @@ class Clustering(Frozen):
     Attributes
     ----------
     labels : int32 array of shape (n,)
-        Each row's cluster, counted from 0. An omitted row has -1.
+        Each row's cluster, counted from 0. An omitted row has -1. It is None after one read of an
+        iterator, and in a model that was saved without it.
     centers : array of shape (k, d)
         The centres, in the units of X.
     sizes : array of shape (k,)
@@ -153,6 +156,7 @@ class Clustering(Frozen):
     _numbered: bool = False
     _limits: NDArray[Any] | None = None  # 2 x k, as in _core.Limits
     _n_fixed: int = 0
+    _order: NDArray[np.int8] | None = None  # by which its rows are known again in other units
 
     @classmethod
     def _from_outcome(cls, rows: Rows, outcome: _core.Outcome, **fields: Any) -> Self:
@@ -174,6 +178,7 @@ class Clustering(Frozen):
             scale=rows.scale,
             medoids=outcome.medoids,
             _n_fixed=outcome.n_fixed,
+            _order=order_marks(rows),
             _omit_nan=rows.omit_nan,
             _ignore_nan=rows.ignore_nan,
             _numbered=rows.numbered,
@@ -234,7 +239,35 @@ class Clustering(Frozen):
 
     def _read_to_compare(self, X: Any) -> Rows:
         """Rows that can be measured against each other, and not only against the centres."""
-        return self._read(X)
+        rows = self._read(X)
+        if self.metric == "precomputed" and rows.n != rows.d:
+            raise ValueError(
+                "the fit has metric='precomputed', and X does not hold the distances among its own "
+                f"rows; pass the {rows.d} x {rows.d} matrix that was fitted"
+            )
+        return rows
+
+    @cached_property
+    def _reach(self) -> Reach | None:
+        is_plain = (
+            self.metric in ("euclidean", "sqeuclidean", "manhattan")
+            and self.centers.dtype.kind in "fO"
+        )
+        if not is_plain or not self.betweenss > 0:
+            return None
+        d = self._n_columns - len(getattr(self, "categorical", ()))
+        return find_reach(
+            self._exact_centers[:, :d], self.sizes, self.scale, self.inertia / self.betweenss
+        )
+
+    def _check_units(self, rows: Rows) -> None:
+        if rows.n >= LEAST_ROWS and self._reach is not None and not rows.sparse:
+            warn_of_units(rows, self._reach)
+
+    def _read_new(self, X: Any) -> Rows:
+        rows = self._read(X)
+        self._check_units(rows)
+        return rows
 
     def _read_to_refit(self, X: Any) -> Rows:
         """Rows for a new fit that starts from this one."""
@@ -267,7 +300,8 @@ class Clustering(Frozen):
         Warns
         -----
         ClusteringWarning
-            If most values in a column of categories were not in the fit.
+            If most values in a column of categories were not in the fit, or most of a column of
+            numbers lies far from all centres, as when it is in other units.
 
         Examples
         --------
@@ -275,7 +309,7 @@ class Clustering(Frozen):
         >>> fit.predict([[1, 1], [5, 5]]).tolist()
         [0, 1]
         """
-        rows = self._read(X)
+        rows = self._read_new(X)
         if _core.takes_packed(rows, len(self.centers)):
             return _core.label_packed(rows, self._packed_centers)
         return _core.label(rows, self._exact_centers, None)
@@ -301,7 +335,8 @@ class Clustering(Frozen):
         Warns
         -----
         ClusteringWarning
-            If most values in a column of categories were not in the fit.
+            If most values in a column of categories were not in the fit, or most of a column of
+            numbers lies far from all centres, as when it is in other units.
 
         Examples
         --------
@@ -309,15 +344,18 @@ class Clustering(Frozen):
         >>> fit.transform([[0, 1]]).tolist()
         [[0.0, 5.0]]
         """
-        return _core.transform(self._read(X), self._exact_centers, None)
+        return _core.transform(self._read_new(X), self._exact_centers, None)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: File, labels: bool = True) -> None:
         """Write the result to a file that `load` opens in every later release.
 
         Parameters
         ----------
-        path : str or path
-            The file to write. It is replaced in one step, and no suffix is added.
+        path : str, path or binary file
+            The file to write. A path is replaced in one step, and no suffix is added.
+        labels : bool, default True
+            Whether to keep the labels of the fitted rows, and any history. They are often most of
+            the file, and `predict` does not need them.
 
         Raises
         ------
@@ -330,7 +368,14 @@ class Clustering(Frozen):
         --------
         >>> ckmeans.kmeans([[0, 0], [0, 2], [4, 4]], 2).save("model.npz")
         """
-        write_archive(self._entries(), path)
+        entries = (
+            self._entries()
+            if flag("labels", labels)
+            else replace(self, labels=_NONE, history=None)._entries()
+        )
+        if entries["labels"] is None:
+            entries["ckmeans_format"] = 4
+        write_archive(entries, path)
 
     def _entries(self) -> dict[str, Any]:
         """What a saved model holds, as docs/saved-models.md lists it. None is left out."""
@@ -341,6 +386,7 @@ class Clustering(Frozen):
         entries["ignore_nan"] = self._ignore_nan or None
         entries["omit_nan"] = self._omit_nan
         entries["limits" if self.loads is None else "capacity"] = self._limits
+        entries["order"] = self._order
         entries["n_fixed"] = self._n_fixed or None
         entries["numbered"] = self._numbered or None
         entries["seed"] = None if self.seed is None else np.uint64(self.seed)
@@ -348,13 +394,13 @@ class Clustering(Frozen):
             entries |= {f"history_{name}": value for name, value in vars(self.history).items()}
         return entries
 
-    def _center_columns(self) -> list[tuple[str, NDArray[Any] | None]]:
+    def _center_columns(self, most: int | None) -> list[tuple[str, NDArray[Any] | None]]:
         names = self.feature_names
         if self.metric == "precomputed":
             return []
         return [
             ("...", None) if j == ELLIPSIS else (names[j] if names else f"x{j}", self.centers[:, j])
-            for j in shown(self.centers.shape[1], _SHOWN_COLUMNS)
+            for j in shown(self.centers.shape[1], most or _SHOWN_COLUMNS)
         ]
 
     @property
@@ -363,7 +409,7 @@ class Clustering(Frozen):
             return "k-medoids"
         return "k-medians" if self.metric == "manhattan" else "k-means"
 
-    def _table(self) -> Table:
+    def _table(self, most_columns: int | None = None) -> Table:
         positions = shown(self.k, _SHOWN_CLUSTERS)
         kept = [position for position in positions if position != ELLIPSIS]
         columns = [("cluster", list(map(str, kept))), ("size", list(map(str, self.sizes[kept])))]
@@ -372,7 +418,7 @@ class Clustering(Frozen):
         if self.medoids is not None:
             columns.append(("medoid", list(map(str, self.medoids[kept]))))
         columns.append(("withinss", [f"{own:.6g}" for own in self.withinss[kept]]))
-        for name, values in self._center_columns():
+        for name, values in self._center_columns(most_columns):
             columns.append((name, ["..."] * len(kept) if values is None else texts(values[kept])))
         remarks = {
             self.method: True,
@@ -397,4 +443,4 @@ class Clustering(Frozen):
         return self._table().text()
 
     def _repr_html_(self) -> str:
-        return self._table().html()
+        return self._table(NOTEBOOK_COLUMNS).html()

@@ -132,7 +132,7 @@ class Clustering1D(Clustering):
             entries["bic"] = np.array(list(self.bic.values()))
         return entries
 
-    def _center_columns(self) -> list[tuple[str, NDArray[Any] | None]]:
+    def _center_columns(self, most: int | None) -> list[tuple[str, NDArray[Any] | None]]:
         columns = {"center": self.centers, "min": self._ranges[:, 0], "max": self._ranges[:, 1]}
         if (timeline := self._timeline) is None or timeline.zone is None:
             return list(columns.items())

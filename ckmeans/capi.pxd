@@ -125,6 +125,7 @@ cdef extern from "ckmeans.h" nogil:
         int64_t n_candidates
         const double *min_loads
         const double *max_loads
+        double *progress
 
     ctypedef struct ckm_result:
         double *centers

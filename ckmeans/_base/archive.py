@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import math
 import os
 from typing import IO, Any
@@ -12,14 +13,30 @@ import numpy as np
 
 def path_name(path: Any) -> str:
     if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a string or a path, not {type(path).__name__}")
+        raise TypeError(
+            f"path must be a string, a path or an open binary file, not {type(path).__name__}"
+        )
     return os.fsdecode(path)
 
 
-def write_archive(entries: dict[str, Any], path: str | os.PathLike[str]) -> None:
+File = str | os.PathLike[str] | IO[bytes]
+
+
+def is_open_file(path: Any, method: str) -> bool:
+    if isinstance(path, io.TextIOBase):
+        raise TypeError("path is a file that is open for text; open it with 'rb' or 'wb'")
+    return hasattr(path, method)
+
+
+def write_archive(entries: dict[str, Any], path: Any) -> None:
     """Write the entries that are not None, and their names as `contents`."""
     arrays: Any = {name: np.asarray(value) for name, value in entries.items() if value is not None}
     arrays["contents"] = np.array(sorted(arrays))
+    if is_open_file(path, "write"):
+        buffer = io.BytesIO()  # zipfile would record where in the file it began
+        np.savez(buffer, **arrays)
+        path.write(buffer.getbuffer())
+        return
     target = os.path.realpath(path_name(path))
     partial = os.path.join(os.path.dirname(target), f".ckmeans-{os.urandom(8).hex()}.partial")
     try:
@@ -43,24 +60,33 @@ class Archive:
     """Reads an entry only when it is asked for, and only once its header has been checked."""
 
     _MOST_INFLATION = 1032  # what the deflate format can reach
+    # An entry whose shape no other vouches for may inflate only this much, or to so many bytes.
+    _FREE_INFLATION, _FREE_BYTES = 100, 2**24
 
     def __init__(self, file: IO[bytes]) -> None:
         import zipfile
 
-        self._size = os.fstat(file.fileno()).st_size
+        self._size = file.seek(0, os.SEEK_END)
         self._zip = zipfile.ZipFile(file)
         self._names = {name.removesuffix(".npy") for name in self._zip.namelist()}
 
     def __contains__(self, name: str) -> bool:
         return name in self._names
 
-    def _check_header(self, name: str, kinds: str, shape: tuple[int, ...]) -> None:
+    def _header(self, name: str) -> tuple[tuple[int, ...], Any]:
         formats: Any = np.lib.format
         with self._zip.open(f"{name}.npy") as entry:
-            if formats.read_magic(entry) == (1, 0):
-                found, _, dtype = formats.read_array_header_1_0(entry)
-            else:
-                found, _, dtype = formats.read_array_header_2_0(entry)
+            is_first = formats.read_magic(entry) == (1, 0)
+            found, _, dtype = (
+                formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
+            )(entry)
+        return found, dtype
+
+    def shape_of(self, name: str) -> tuple[int, ...] | None:
+        return self._header(name)[0] if name in self else None
+
+    def _check_header(self, name: str, kinds: str, shape: tuple[int, ...]) -> None:
+        found, dtype = self._header(name)
         fits = len(found) == len(shape) and all(
             size in (-1, actual) for size, actual in zip(shape, found, strict=True)
         )
@@ -68,6 +94,8 @@ class Archive:
             raise ValueError(f"{name} has the wrong shape or type")
         info = self._zip.getinfo(f"{name}.npy")
         room = self._size * (self._MOST_INFLATION if info.compress_type else 1)
+        if -1 in shape:
+            room = min(room, max(self._size * self._FREE_INFLATION, self._FREE_BYTES))
         if math.prod(found) * max(dtype.itemsize, 1) > min(info.file_size, room):
             raise ValueError(f"{name} claims more values than the file holds")
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 ELLIPSIS = -1
+NOTEBOOK_COLUMNS = 60  # a notebook scrolls, where a terminal wraps
 
 
 def shown(count: int, limit: int) -> list[int]:

@@ -84,19 +84,19 @@ def as_array(X: Any, argument: str) -> NDArray[Any]:
         raise ValueError(f"{argument} must be rectangular, with rows of equal length") from error
 
 
+def _is_gap(cell: Any) -> bool:
+    return marks_missing(type(cell)) or (isinstance(cell, float | np.floating) and cell != cell)
+
+
 def spread_vectors(cells: NDArray[Any]) -> NDArray[Any]:
     """Gives a column of vectors one column per coordinate. A missing vector is NaN in each."""
     if cells.dtype.kind != "O" or cells.ndim != 1 or is_masked(cells):
         return cells
-    first = next(
-        (cell for cell in cells if not marks_missing(type(cell)) and cell is not np.nan), None
-    )
+    first = next((cell for cell in cells if not _is_gap(cell)), None)
     if not isinstance(first, np.ndarray | list | tuple):
         return cells
     blank = np.full(len(first), np.nan, np.float32)
-    return np.array(
-        [blank if marks_missing(type(cell)) or cell is np.nan else cell for cell in cells]
-    )
+    return np.array([blank if _is_gap(cell) else cell for cell in cells])
 
 
 def _from_objects(argument: str, array: NDArray[Any]) -> NDArray[np.float64]:

@@ -5,6 +5,7 @@ No library is imported: whoever has one of its objects has loaded it.
 
 from __future__ import annotations
 
+import contextlib
 import enum
 import re
 import sys
@@ -36,7 +37,9 @@ class Frame:
     """Labelled columns, each in the form that its library has. These are NumPy's."""
 
     def __init__(self, labels: Sequence[Any], columns: Any, *, is_series: bool = False) -> None:
-        self.labels, self.is_series, self._columns = list(labels), is_series, columns
+        # pandas.NA, which get_dummies makes a label, cannot be compared.
+        self.labels = [str(one) if type(one).__name__ == "NAType" else one for one in labels]
+        self.is_series, self._columns = is_series, columns
 
     def column(self, position: int) -> Any:
         return self._columns[position]
@@ -59,9 +62,12 @@ class Frame:
                 raise TypeError
             return as_numbers(spread_vectors(self.cells(position)), argument)
         except (TypeError, ValueError) as error:
+            advice = "drop that column"
+            with contextlib.suppress(TypeError, ValueError, NotImplementedError):
+                advice = advice_on(np.asarray(self.cells(position)))
             raise TypeError(
                 f"{argument} must hold numbers, but its column {self.labels[position]!r} has type "
-                f"{self.type_name(position)}; {advice_on(np.asarray(self.cells(position)))}"
+                f"{self.type_name(position)}; {advice}"
             ) from error
 
     def holds_categories(self, position: int) -> bool:
@@ -98,8 +104,13 @@ class _Pandas(Frame):
             self._taken[position] = self._columns.iloc[:, position]
         return self._taken[position]
 
+    def _in_arrow(self, position: int) -> Frame:
+        return _Arrow([None], [self.column(position).array.__arrow_array__()])
+
     def factorize(self, position: int) -> Factors:
         column = self.column(position)
+        if hasattr(column.dtype, "pyarrow_dtype"):
+            return self._in_arrow(position).factorize(0)
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biu":
             return factorize(np.asarray(column))
         numbers, values = column.array.factorize()
@@ -126,8 +137,10 @@ class _Pandas(Frame):
             return np.asarray(
                 column.to_numpy(np.float32 if narrow else np.float64, na_value=np.nan)
             )
+        if hasattr(column.dtype, "pyarrow_dtype"):
+            return self._in_arrow(position).cells(0)
         if kind in "Mm":
-            unit = getattr(getattr(column.dtype, "pyarrow_dtype", column.dtype), "unit", "s")
+            unit = getattr(column.dtype, "unit", "s")
             return np.asarray(
                 column.to_numpy(
                     f"{kind}8[{unit}]", na_value=np.array("NaT", f"{kind}8[{unit}]")[()]
@@ -153,11 +166,22 @@ class _Polars(Frame):
         column, polars = self.column(position), sys.modules["polars"]
         if column.dtype.is_integer() or column.dtype.is_decimal() or column.dtype == polars.Boolean:
             column = column.cast(polars.Float64)
+        elif isinstance(column.dtype, polars.Array | polars.List) and (
+            column.dtype.inner.is_integer() or column.dtype.inner.is_decimal()
+        ):
+            size = getattr(column.dtype, "size", None)
+            column = column.cast(
+                polars.List(polars.Float64) if size is None else polars.Array(polars.Float64, size)
+            )
         return np.asarray(column.to_numpy())
 
     def factorize(self, position: int) -> Factors:
         column, polars = self.column(position), sys.modules["polars"]
-        if column.dtype.is_float():
+        # Python's dates end at microseconds.
+        if column.dtype.is_float() or (
+            getattr(column.dtype, "time_unit", None) == "ns"
+            and (column.to_physical() % 1000).cast(bool).any()
+        ):
             return factorize(self.cells(position))
         if self.is_category(position) or column.dtype == polars.String:
             column = column.cast(polars.String)
@@ -171,24 +195,133 @@ class _Polars(Frame):
         return numbers.to_numpy(), values.to_list()
 
 
+def _decoded(column: Any) -> Any:
+    """An Arrow column with its values written out, whatever their encoding."""
+    pyarrow = sys.modules["pyarrow"]
+    kind = column.type
+    if pyarrow.types.is_run_end_encoded(kind):
+        import pyarrow.compute
+
+        return _decoded(pyarrow.compute.run_end_decode(column))
+    if pyarrow.types.is_dictionary(kind):
+        chunks = [
+            _decoded(one.dictionary).take(one.indices)
+            for one in getattr(column, "chunks", [column])
+        ]
+        return pyarrow.chunked_array(chunks, None if chunks else kind.value_type)
+    if str(kind) in ("string_view", "binary_view"):
+        return column.cast(
+            pyarrow.large_string() if str(kind) == "string_view" else pyarrow.large_binary()
+        )
+    return column
+
+
 class _Arrow(Frame):
+    def __init__(self, labels: Sequence[Any], columns: Any, *, is_series: bool = False) -> None:
+        super().__init__(labels, columns, is_series=is_series)
+        self._plain: dict[int, Any] = {}
+
+    def column(self, position: int) -> Any:
+        if position not in self._plain:
+            self._plain[position] = _decoded(self._columns[position])
+        return self._plain[position]
+
     def factorize(self, position: int) -> Factors:
         column = self.column(position)
-        if hasattr(column, "combine_chunks"):
-            column = column.combine_chunks()
+        if getattr(column.type, "unit", None) == "ns" and not str(column.type).startswith("time64"):
+            cells = self.cells(position)
+            if (
+                cells.view(np.int64)[~np.isnat(cells)] % 1000
+            ).any():  # Python's dates end at microseconds
+                return factorize(cells)
+        if str(column.type) == "halffloat":
+            return factorize(self.cells(position))
         encoded = (
-            column.dictionary_decode() if self.is_category(position) else column
+            column.combine_chunks() if hasattr(column, "combine_chunks") else column
         ).dictionary_encode()
         return np.asarray(encoded.indices.fill_null(-1)), encoded.dictionary.to_pylist()
 
     def type_name(self, position: int) -> str:
-        return str(self.column(position).type)
+        kind = self._columns[position].type
+        return str(kind.value_type if hasattr(kind, "run_end_type") else kind)
 
     def is_category(self, position: int) -> bool:
         return self.type_name(position).startswith("dictionary")
 
     def cells(self, position: int) -> NDArray[Any]:
-        return np.asarray(self.column(position).to_numpy(zero_copy_only=False))
+        column = self.column(position)
+        if (vectors := _as_matrix(column)) is not None:
+            return vectors
+        return np.asarray(column.to_numpy(zero_copy_only=False))
+
+
+def _as_matrix(column: Any) -> NDArray[Any] | None:
+    """A column of vectors of one length, without an object for each."""
+    kind = getattr(column.type, "storage_type", column.type)
+    if "list<" not in str(kind) or not str(kind.value_type).startswith(
+        ("float", "double", "halffloat", "int", "uint")
+    ):
+        return None
+    import pyarrow.compute
+
+    column = column.cast(kind)
+    lengths = pyarrow.compute.min_max(pyarrow.compute.list_value_length(column)).as_py()
+    width = getattr(kind, "list_size", lengths["max"])
+    if not width or lengths["min"] not in (width, None):
+        return None
+    values = np.asarray(
+        pyarrow.compute.list_flatten(column).to_numpy(zero_copy_only=False)
+    ).reshape(-1, width)
+    if not column.null_count:
+        return values
+    matrix = np.full(
+        (len(column), width),
+        np.nan,
+        np.float32 if values.dtype.kind == "f" and values.itemsize <= 4 else np.float64,
+    )
+    matrix[np.asarray(column.is_valid().to_numpy(zero_copy_only=False))] = values
+    return matrix
+
+
+class _Joined(Frame):
+    """Columns of several libraries, each read in its own library's way."""
+
+    def column(self, position: int) -> Any:
+        return self._columns[position].column(0)
+
+    def type_name(self, position: int) -> str:
+        return str(self._columns[position].type_name(0))
+
+    def is_category(self, position: int) -> bool:
+        return bool(self._columns[position].is_category(0))
+
+    def cells(self, position: int) -> NDArray[Any]:
+        cells: NDArray[Any] = self._columns[position].cells(0)
+        return cells
+
+    def factorize(self, position: int) -> Factors:
+        factors: Factors = self._columns[position].factorize(0)
+        return factors
+
+    def zone(self, position: int) -> Any:
+        return self._columns[position].zone(0)
+
+
+def _of_series(column: Any) -> Frame | None:
+    if is_instance(column, "pandas", "Categorical") or is_instance(
+        column, "pandas.api.extensions", "ExtensionArray"
+    ):
+        column = sys.modules["pandas"].Series(column)
+    is_series = (
+        is_instance(column, "pandas", "Series", "Index")
+        or is_instance(column, "polars", "Series")
+        or is_instance(column, "pyarrow", "Array", "ChunkedArray")
+    )
+    return (
+        frame_of(column, "a column")
+        if is_series and not is_instance(column, "pandas", "MultiIndex")
+        else None
+    )
 
 
 def _as_column(cells: Any, argument: str) -> NDArray[Any]:
@@ -202,6 +335,17 @@ def _as_column(cells: Any, argument: str) -> NDArray[Any]:
 
 
 def _of_arrays(labels: Sequence[Any], columns: Sequence[Any], argument: str) -> Frame:
+    typed = [
+        None if type(column) in (np.ndarray, list) else _of_series(column) for column in columns
+    ]
+    if any(typed):
+        parts = [
+            own or _of_arrays([None], [column], argument)
+            for own, column in zip(typed, columns, strict=True)
+        ]
+        if len({len(part.column(0)) for part in parts}) > 1:
+            raise ValueError(f"{argument} must have columns of equal length")
+        return _Joined(labels, parts)
     arrays = [_as_column(column, argument) for column in columns]
     if any(not array.ndim or len(array) != len(arrays[0]) for array in arrays):
         raise ValueError(f"{argument} must have columns of equal length")
@@ -217,7 +361,7 @@ def _of_records(records: Sequence[Any], argument: str) -> Frame:
     return Frame(labels, [np.fromiter(column, object, len(records)) for column in columns])
 
 
-def _without_index(labels: Sequence[str], index: Sequence[Any], wanted: Sequence[str]) -> list[int]:
+def without_index(labels: Sequence[str], index: Sequence[Any], wanted: Sequence[str]) -> list[int]:
     """The columns that are data. pandas stores its index among them, and a fit may have used it."""
     return [
         at
@@ -232,7 +376,17 @@ def _of_xarray(X: Any, argument: str) -> Frame | None:
             raise ValueError(f"the variables of {argument} must share their first dimension")
         return _of_arrays(list(X.data_vars), [one.values for one in X.data_vars.values()], argument)
     if X.ndim == 2 and X.dims[1] in X.coords:
-        return Frame(X.coords[X.dims[1]].values.tolist(), X.values.T)
+        return Frame(
+            [
+                str(one)
+                if X.coords[X.dims[1]].dtype.kind in "Mm"
+                else one.item()
+                if isinstance(one, np.generic)
+                else one
+                for one in X.coords[X.dims[1]].values
+            ],
+            X.values.T,
+        )
     return None
 
 
@@ -248,10 +402,13 @@ def frame_of(X: Any, argument: str, wanted: Sequence[str] | None = None) -> Fram
         return _of_records(X, argument) if X and isinstance(X[0], Mapping) else None
     if is_instance(X, "pandas", "DataFrame"):
         return _Pandas(X.columns, X)
+    if is_instance(X, "pandas", "MultiIndex"):
+        levels = X.to_frame(index=False, allow_duplicates=True)
+        return _Pandas(levels.columns, levels)
     if is_instance(X, "pandas", "Series", "Index"):
         return _Pandas([X.name], X.to_frame(), is_series=True)
     if is_instance(X, "polars", "DataFrame"):
-        columns = [X.to_series(at) for at in _without_index(X.columns, (), wanted or ())]
+        columns = [X.to_series(at) for at in without_index(X.columns, (), wanted or ())]
         return _Polars([column.name for column in columns], columns)
     if is_instance(X, "polars", "Series"):
         return _Polars([X.name], [X], is_series=True)
@@ -259,7 +416,7 @@ def frame_of(X: Any, argument: str, wanted: Sequence[str] | None = None) -> Fram
         raise TypeError(f"{argument} is a LazyFrame; pass {argument}.collect()")
     if is_instance(X, "pyarrow", "Table", "RecordBatch"):
         names, index = X.schema.names, (X.schema.pandas_metadata or {}).get("index_columns", ())
-        kept = _without_index(names, index, wanted or ())
+        kept = without_index(names, index, wanted or ())
         return _Arrow([names[at] for at in kept], [X.column(at) for at in kept])
     if is_instance(X, "pyarrow", "Array", "ChunkedArray"):
         return _Arrow([None], [X], is_series=True)

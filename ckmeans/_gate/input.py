@@ -27,6 +27,7 @@ from ckmeans._gate.names import (
 )
 from ckmeans._gate.places import check_latitudes
 from ckmeans._gate.sparse import is_sparse, read_sparse
+from ckmeans._gate.streams import refuse_source
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -57,6 +58,7 @@ class Rows:
     has_medoids: bool = False  # centres are rows, and `metric` is a plain distance
     is_condensed: bool = False  # `values` is one column: the distances above the diagonal
     demands: NDArray[np.float64] | None = None
+    first_row: int = 0  # the number that errors give to row 0, if these are a part of a file
 
     @property
     def labels(self) -> Names | None:
@@ -135,9 +137,34 @@ class Rows:
         full[np.repeat(np.arange(own.n), np.diff(own.row_starts)), own.columns] = own.values
         return full
 
+    def measured(self, values: NDArray[Any]) -> NDArray[np.float64]:
+        """Dense rows in the space in which these are measured."""
+        result = values.astype(np.float64)
+        if self.scale is not None:
+            result /= self.scale
+        if self.metric == "correlation":
+            result -= result.mean(axis=1, keepdims=True)
+        if self.metric in SPHERICAL:
+            with np.errstate(invalid="ignore"):  # an omitted row without a direction becomes NaN
+                result /= np.abs(result).max(axis=1, keepdims=True)
+                result /= np.linalg.norm(result, axis=1, keepdims=True)
+        return result
+
     def require_columns(self, d: int) -> None:
         if not self.n and self.width == 1:  # [] has no shape to speak of
             self.d, self.values = d, np.empty((0, d), self.values.dtype)
+        if (
+            self.d == 1 < d
+            and not self.sparse
+            and self.codes is None
+            and self.values.dtype.kind == "f"
+            and np.isnan(self.values).all()
+        ):
+            self.d, self.values, self.names = (
+                d,
+                np.full((self.n, d), np.nan, np.float32),
+                None,
+            )  # only missing vectors
         if self.width != d:
             hint = "; pass a single row as [row]" if self.d == 1 and self.n == d else ""
             raise ValueError(f"{self.argument} has {self.d} columns, but the fit has {d}{hint}")
@@ -149,12 +176,44 @@ class Rows:
             )
 
 
-def read_columns(frame: Frame, positions: list[int], argument: str) -> tuple[NDArray[Any], Names]:
+def concatenated(parts: list[Rows]) -> Rows:
+    """Empties the list as it copies, so that memory holds the rows about once."""
+    if len(parts) == 1:
+        return parts.pop()
+    whole = replace(parts[0], n=sum(part.n for part in parts))
+    if any(part.weights is not None for part in parts):
+        whole.weights = np.concatenate(
+            [np.ones(part.n) if part.weights is None else part.weights for part in parts]
+        )
+    stored: list[Any] = [(part.row_starts, part.columns) for part in parts if part.sparse]
+    if stored:
+        whole.row_starts = np.append(
+            0, np.cumsum(np.concatenate([np.diff(own) for own, _ in stored]))
+        )
+        whole.columns = np.concatenate([own for _, own in stored])
+    types, end = {part.values.dtype for part in parts}, sum(len(part.values) for part in parts)
+    dtype = types.pop() if len(types) == 1 else np.result_type(*(part.dtype for part in parts))
+    whole.values = np.empty((end, *whole.values.shape[1:]), dtype)
+    while parts:
+        values = parts.pop().values
+        whole.values[end - len(values) : end] = values
+        end -= len(values)
+    return whole
+
+
+def read_columns(
+    frame: Frame, positions: list[int], argument: str, wanted: Names | None = None
+) -> tuple[NDArray[Any], Names]:
     """Some columns of a frame as one matrix, and a name for each of its columns."""
     labels = [str(frame.labels[position]) for position in positions]
     if (block := frame.block(positions)) is not None:
         return block, tuple(labels)
     columns = [frame.numbers(position, argument) for position in positions]
+    for at, (label, column) in enumerate(zip(labels, columns, strict=True)):
+        # Vectors that are all missing do not show their length.
+        if wanted and column.ndim == 1 and f"{label}[0]" in wanted and np.isnan(column).all():
+            width = sum(name.rpartition("[")[0] == label for name in wanted)
+            columns[at] = np.full((len(column), width), np.nan, np.float32)
     columns = [
         column if column.ndim == 1 else column.reshape(len(column), math.prod(column.shape[1:]))
         for column in columns
@@ -196,7 +255,7 @@ def read_dense(
                 f"{argument} must be rectangular, with rows of equal length"
             ) from error
         return as_numbers(cells, argument), None, False
-    values, names = read_columns(frame, positions_in(frame, wanted, argument), argument)
+    values, names = read_columns(frame, positions_in(frame, wanted, argument), argument, wanted)
     has_vectors = len(names) > 1 and frame.is_series
     if frame.is_series and not has_vectors:
         values = values[:, 0]
@@ -205,6 +264,10 @@ def read_dense(
 
 
 def _check_shape(argument: str, shape: tuple[int, ...], most_columns: int, least_rows: int) -> None:
+    if len(shape) == 3 and argument == "X" and shape[2] == 1:
+        raise ValueError(
+            f"X must have 1 or 2 dimensions, but its shape is {shape}; to cluster {shape[0]} series, pass X[:, :, 0]"
+        )
     if len(shape) == 3 and argument == "X":
         raise ValueError(
             f"X must have 1 or 2 dimensions, but its shape is {shape}. For the colours of a "
@@ -232,6 +295,7 @@ def read_rows(
     if type(X) is np.ndarray and X.ndim == 2 and is_read_in_place(X):  # nothing below applies
         _check_shape(argument, X.shape, MAX_ROW_ENTRIES, least_rows)
         return Rows(argument, X, len(X), X.shape[1])
+    refuse_source(X, argument)
     if is_sparse(X):
         if len(X.shape) != 2:
             raise ValueError(

@@ -20,7 +20,7 @@ def as_places(rows: Rows) -> Rows:
             f"metric='geographic' needs two columns, latitude and longitude in degrees, but {rows.argument} has {rows.d}"
         )
     values = np.asarray(rows.values, np.float64)  # a float32 degree is good only to a metre
-    check_latitudes(values, rows.argument)
+    check_latitudes(values, rows.argument, rows.first_row)
     return replace(rows, values=values, metric="geographic")
 
 

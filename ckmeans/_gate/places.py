@@ -30,12 +30,12 @@ def find_coordinates(labels: list[Any]) -> tuple[str, str] | None:
     return (north[0], east[0]) if len(north) == len(east) == 1 else None
 
 
-def check_latitudes(degrees: NDArray[Any], argument: str) -> None:
+def check_latitudes(degrees: NDArray[Any], argument: str, first_row: int = 0) -> None:
     is_beyond = np.abs(degrees[:, 0]) > 90
     if is_beyond.any():
         row = int(is_beyond.argmax())
         raise ValueError(
-            f"{argument} has the latitude {degrees[row, 0]:g} at row {row}, which is beyond 90 degrees; "
+            f"{argument} has the latitude {degrees[row, 0]:g} at row {first_row + row}, which is beyond 90 degrees; "
             "the columns may be swapped, since latitude comes first"
         )
     if np.isinf(degrees[:, 1]).any():

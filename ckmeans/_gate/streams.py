@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
+import os
+from collections.abc import Iterator
+from types import FunctionType
 from typing import Any
 
 _KNOWN = ("pandas", "polars", "xarray")
 _READERS = ("pyarrow", "polars")
 
 
-def _is_foreign(X: Any) -> bool:
+def is_foreign(X: Any) -> bool:
     kind = type(X)
     if not hasattr(kind, "__arrow_c_stream__"):
         return False
@@ -25,7 +28,7 @@ def collected(X: Any, argument: str = "X") -> Any:
 
     A stream may be good for one reading only, so whoever reads X twice calls this first.
     """
-    if not _is_foreign(X):
+    if not is_foreign(X):
         return X
     name = next((name for name in _READERS if importlib.util.find_spec(name)), None)
     if name is None:
@@ -43,3 +46,19 @@ def collected(X: Any, argument: str = "X") -> Any:
         if "non-struct" not in str(error):
             raise ValueError(f"{argument} cannot be read as an Arrow stream: {error}") from error
         return library.chunked_array(X)
+
+
+def refuse_source(X: Any, argument: str) -> None:
+    """Points to `kmeans_stream` for what only it can read."""
+    is_files = (
+        isinstance(X, list | tuple)
+        and X
+        and all(isinstance(one, os.PathLike) or str(one).endswith(".parquet") for one in X[:1])
+    )
+    is_dataset = type(X).__module__.startswith("pyarrow") and hasattr(X, "get_fragments")
+    is_lazy = (isinstance(X, Iterator) and not is_foreign(X)) or isinstance(X, FunctionType)
+    if argument == "X" and (isinstance(X, str | os.PathLike) or is_files or is_dataset or is_lazy):
+        raise TypeError(
+            f"X must hold real numbers, but it is a {type(X).__name__}; to cluster Parquet files or "
+            "batches that come one by one, use kmeans_stream"
+        )

@@ -7,7 +7,7 @@ try:
 except ImportError as error:
     raise _missing_extra("ckmeans.dask", "dask[array]", "dask") from error
 
-from ckmeans.dask._lloyd import kmeans
+from ckmeans.dask._fit import kmeans
 from ckmeans.dask._result import LazyClustering
 
 __all__ = ["LazyClustering", "kmeans"]

@@ -3,32 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import dask
 import dask.array
 import numpy as np
 
+from ckmeans._blocks.blocks import Blocks, Merge, Settings, Task
 from ckmeans._gate.cells import float_type
 from ckmeans._gate.frames import is_instance
 from ckmeans._gate.input import Rows, read_dense, read_rows, read_weights
 from ckmeans._gate.names import Names
+from ckmeans._gate.places import find_coordinates
 from ckmeans.dask import _pairing as pairing
 
 _FAN_IN = 8
-
-
-@dataclass(frozen=True)
-class Settings:
-    """What every task needs in order to read its block."""
-
-    labels: Names | None  # of the columns to read
-    metric: str
-    omit_nan: bool
-    n_threads: int
-    scale: Any = None
-    has_weights: bool = False  # as the last column of each block
+# The merged sample takes at most these bytes on its worker, but has this many rows to a centre.
+_SAMPLE_BYTES, _LEAST_PER_CENTER = 2**28, 32
 
 
 def is_frame(X: Any) -> bool:
@@ -50,11 +43,12 @@ def _visit(
     if settings.has_weights:
         values, weights = values.iloc[:, :-1], values.iloc[:, -1]
     rows = read_rows(values, f"block {number} of X", settings.labels)
+    if settings.width is not None:
+        rows.require_columns(settings.width)
     if rows.sparse:
         raise TypeError("ckmeans.dask does not work on sparse blocks of X")
     rows.weights = read_weights(weights, rows.n, f"block {number} of weights", allow_all_zero=True)
-    rows.metric, rows.omit_nan, rows.scale = settings.metric, settings.omit_nan, settings.scale
-    return task(rows, number, settings.n_threads, *shared)
+    return task(settings.apply(rows), number, settings.n_threads, *shared)
 
 
 def _merge_present(merge: Callable[..., Any], *parts: Any) -> Any:
@@ -75,15 +69,21 @@ def _first_rows(X: Any, wanted: Names | None) -> Any:
     names = None if wanted is None else {name.partition("[")[0] for name in wanted}
     if all(kind.kind in "biuf" for name, kind in types if names is None or str(name) in names):
         return X._meta
-    heads = (part.head(1000).compute() for part in X.to_delayed())
+    heads = (part.dropna().head(1000).compute() for part in X.to_delayed())
     return next((head for head in heads if len(head)), X._meta)
 
 
-class Blocks:
+def _quota(quotas: list[int], block: int, n: int) -> int:
+    return quotas[block]
+
+
+class DaskBlocks(Blocks):
     """`values` and `weights` hold one delayed object per block. `lengths` are NaN if unknown."""
 
     def __init__(self, X: Any, weights: Any, settings: Settings) -> None:
         self.settings = settings
+        if is_instance(X, "xarray", "DataArray"):
+            X = X.data
         if isinstance(X, dask.array.Array):
             self._open_array(X)
         elif is_frame(X):
@@ -95,7 +95,6 @@ class Blocks:
             )
         if not self._shape.d:
             raise ValueError("X is empty: it has 0 columns")
-        self.d, self.dtype = self._shape.d, self._shape.dtype
         self.weights = [None] * len(self.values)
         if weights is not None and not self.settings.has_weights:
             if is_frame(X) and not pairing.shuffles(self.values):
@@ -104,7 +103,9 @@ class Blocks:
 
     def _open_array(self, X: Any) -> None:
         if X.ndim not in (1, 2):
-            raise ValueError(f"X must have 1 or 2 dimensions, but its shape is {X.shape}")
+            raise ValueError(
+                f"X must have 1 or 2 dimensions, but its shape is {X.shape}; pass X.reshape(len(X), -1)"
+            )
         X = X[:, None] if X.ndim == 1 and not X.dtype.names else X
         if np.isnan(X.shape[1:]).any():
             raise ValueError("X has an unknown number of columns; call X.compute_chunk_sizes()")
@@ -122,6 +123,12 @@ class Blocks:
             joined, columns = X[[*others, weights]], X[others]
         else:
             joined, columns = pairing.join(X, weights), X
+        if (
+            self.settings.metric == "geographic"
+            and self.settings.labels is None
+            and columns.ndim == 2
+        ):
+            self.settings = replace(self.settings, labels=find_coordinates(list(columns.columns)))
         self._read_shape(_first_rows(columns, self.settings.labels))
         self.values = (X if joined is None else joined).to_delayed()
         shuffles = 0 if joined is None else len(pairing.shuffles(self.values))
@@ -137,11 +144,21 @@ class Blocks:
         d = empty.shape[1] if empty.ndim == 2 else 1
         values = np.empty((0, d), float_type("X", empty.dtype))
         self._shape = Rows("X", values, 0, d, names, numbered=numbered)
-        self.settings = replace(self.settings, labels=self._shape.labels)
+        self.settings = replace(self.settings, labels=self._shape.labels, width=d)
 
-    def shape_only(self) -> Rows:
-        """Rows without values, against which centres can be checked."""
-        return replace(self._shape, metric=self.settings.metric, scale=self.settings.scale)
+    def most_sampled(self, k: int) -> int:
+        return max(
+            _SAMPLE_BYTES // (self._shape.d * self._shape.values.itemsize), _LEAST_PER_CENTER * k
+        )
+
+    def quotas(self, size: int, k: int) -> Callable[[int, int], int]:
+        lengths = (
+            np.ones(len(self.lengths)) if np.isnan(self.lengths).any() else np.array(self.lengths)
+        )
+        least = min(_LEAST_PER_CENTER * k, 2048)
+        return partial(
+            _quota, [max(int(size * share), least) for share in lengths / max(lengths.sum(), 1)]
+        )
 
     def map(self, task: Callable[..., Any], *shared: Any) -> list[Any]:
         """Delay `task(rows, block number, threads, *shared)` per block; None if it is empty."""
@@ -152,14 +169,19 @@ class Blocks:
         ]
 
     def reduce(
-        self, task: Callable[..., Any], merge: Callable[[list[Any]], Any], *shared: Any
+        self,
+        task: Task,
+        merge: Merge,
+        *shared: Any,
+        then: Callable[[Any], Any] | None = None,
+        follow: Callable[[Any], tuple[Any, ...]] | None = None,
     ) -> Any:
-        """Merge the blocks' results in a fixed tree, so that no bit depends on the workers."""
+        """The results merge in a fixed tree, so that no bit depends on the workers."""
         parts = self.map(task, *shared)
         while len(parts) > 1:
             groups = (parts[at : at + _FAN_IN] for at in range(0, len(parts), _FAN_IN))
             parts = [dask.delayed(_merge_present)(merge, *group) for group in groups]
-        return parts[0]
+        return (parts[0] if then is None else dask.delayed(then)(parts[0])).compute()
 
     def stack(self, task: Callable[..., Any], empty: Any, *shared: Any) -> Any:
         """A lazy array of the blocks' results. `empty` is the result for no rows."""

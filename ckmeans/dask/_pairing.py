@@ -27,11 +27,31 @@ def delayed_blocks(collection: Any) -> list[Any]:
     return list(collection.to_delayed())
 
 
+def _is_computed(task: Any) -> bool:
+    """Whether a graph holds a block's value, or a future for it, in place of a way to compute it."""
+    is_node = type(task).__name__ in ("DataNode", "Future", "TaskRef")
+    return (
+        is_node
+        or is_instance(task, "pandas", "DataFrame", "Series")
+        or isinstance(task, np.ndarray)
+    )
+
+
 def shuffles(blocks: list[Any]) -> set[str]:
-    """The names of the unordered steps behind some delayed blocks."""
+    """The names of the unordered steps behind some delayed blocks.
+
+    What is persisted keeps the name of the step that made it, but its order is settled.
+    """
     graphs = {id(block.dask): block.dask for block in blocks}.values()
-    names = {key[0] if isinstance(key, tuple) else key for graph in graphs for key in graph}
-    return {name for name in names if any(part in str(name) for part in _UNORDERED)}
+    named = (
+        (str(key[0] if isinstance(key, tuple) else key), key, graph)
+        for graph in graphs
+        for key in graph
+    )
+    suspects = (
+        (name, graph[key]) for name, key, graph in named if any(part in name for part in _UNORDERED)
+    )
+    return {name for name, task in suspects if not _is_computed(task)}
 
 
 def _sources(collection: Any) -> set[str]:

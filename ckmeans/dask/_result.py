@@ -9,10 +9,11 @@ import dask
 import numpy as np
 
 from ckmeans._base.errors import warn
+from ckmeans._blocks import tasks
+from ckmeans._blocks.blocks import Settings
 from ckmeans._result import Clustering
 from ckmeans.dask import _pairing as pairing
-from ckmeans.dask import _tasks as tasks
-from ckmeans.dask._blocks import Blocks, Settings, is_frame
+from ckmeans.dask._blocks import DaskBlocks, is_frame
 
 
 def _warn_unordered() -> None:
@@ -51,8 +52,8 @@ class LazyClustering(Clustering):
             _warn_unordered()
         return super().__getattribute__(name)
 
-    def _blocks(self, X: Any) -> Blocks:
-        blocks = Blocks(
+    def _blocks(self, X: Any) -> DaskBlocks:
+        blocks = DaskBlocks(
             X, None, Settings(self._column_labels, self.metric, self._omit_nan, 1, self.scale)
         )
         blocks.shape_only().require_columns(self.centers.shape[1])
@@ -117,7 +118,9 @@ class LazyClustering(Clustering):
         if not dask.is_dask_collection(X):
             return super().transform(X)
         blocks = self._blocks(X)
-        return blocks.stack(tasks.transform, np.empty((0, self.k), blocks.dtype), self.centers)
+        return blocks.stack(
+            tasks.transform, np.empty((0, self.k), blocks.shape_only().dtype), self.centers
+        )
 
     def with_labels(self, X: Any, name: str = "label") -> Any:
         """Return a Dask data frame with one more column, for each row's nearest centre.

@@ -15,7 +15,7 @@ from ckmeans._result import Clustering
 from ckmeans.plot import _style as style
 from ckmeans.plot._charts import history_of
 from ckmeans.plot._maps import draw_centers, draw_rows, pick_rows
-from ckmeans.plot._plane import Plane, read
+from ckmeans.plot._plane import plane_for, read
 
 _DRAWN_ROWS, _MOST_FRAMES = 10_000, 60
 
@@ -82,7 +82,7 @@ def animate(
     history, rows = history_of(fit), read(fit, X)
     if rows.n != len(fit.labels):
         raise ValueError(f"X has {rows.n} rows, but the fit was made on {len(fit.labels)}")
-    plane, ax = Plane(fit, rows, columns), style.panel(ax)
+    plane, ax = plane_for(fit, rows, columns), style.panel(ax)
     paths = np.stack([plane.project(centers) for centers in history.centers], axis=1)
     picked, colors = pick_rows(fit.labels, fit.k, _DRAWN_ROWS), style.by_place(paths[:, -1])
     dots = draw_rows(ax, plane, rows, picked, colors[history.labels[0, picked]])

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
-from ckmeans._calls.choice import KChoice
-from ckmeans._calls.criteria import sampled_silhouettes
-from ckmeans._calls.fitted import checked_fit, labels_for
-from ckmeans._calls.stability import FIRM, FRAIL
+from ckmeans._calls.choosing.criteria import sampled_silhouettes
+from ckmeans._calls.choosing.result import KChoice
+from ckmeans._calls.judging.stability import FIRM, FRAIL
+from ckmeans._calls.running.fitted import checked_fit, labels_for
 from ckmeans._result import Clustering, History
 from ckmeans.plot import _style as style
 from ckmeans.plot._plane import read_any
@@ -176,7 +176,7 @@ def silhouette(fit: Clustering, X: Any, *, ax: Axes | None = None) -> Axes:
     >>> X = np.random.default_rng(0).normal(size=(90, 2)) + np.arange(90)[:, None] % 3 * 8
     >>> ax = ckmeans.plot.silhouette(ckmeans.kmeans(X, 3), X)
     """
-    rows = read_any(fit, X)
+    rows = read_any(fit, X, as_distances=True)
     labels = labels_for(rows, fit)
     if np.count_nonzero(np.bincount(labels + 1)[1:]) < 2:
         raise ValueError("a silhouette needs rows of X in at least 2 clusters")

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 
-from ckmeans._calls.fitted import checked_fit, labels_for
+from ckmeans._calls.running.fitted import checked_fit, labels_for
 from ckmeans._gate.dates import Timeline
 from ckmeans._result import Clustering
 from ckmeans._result_1d import Clustering1D

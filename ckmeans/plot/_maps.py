@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
-from ckmeans._calls.criteria import sample_clusters
-from ckmeans._calls.fitted import checked_fit, labels_for
+from ckmeans._calls.choosing.criteria import sample_clusters
+from ckmeans._calls.running.fitted import checked_fit, labels_for
 from ckmeans._gate.input import Rows
 from ckmeans._gate.streams import collected
 from ckmeans._result import Clustering
 from ckmeans.plot import _style as style
-from ckmeans.plot._plane import Plane, read
+from ckmeans.plot._plane import Plane, plane_for, read
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -34,8 +34,8 @@ def pick_rows(labels: NDArray[np.int32], k: int, size: int) -> NDArray[np.intp]:
 def draw_rows(
     ax: Axes, plane: Plane, rows: Rows, picked: NDArray[np.intp], colors: NDArray[Any]
 ) -> PathCollection:
-    points = plane.project(rows.values[picked])
-    if rows.d == 1:
+    points = plane.project(plane.points_of(picked))
+    if rows.width == 1:
         points[:, 1] = np.random.default_rng(0).uniform(-1, 1, len(points))
     size = float(
         np.clip(ax.bbox.width * ax.bbox.height * (72 / ax.figure.dpi) ** 2 / 5 / len(points), 1, 28)
@@ -95,7 +95,7 @@ def _draw(
     numbered: bool,
     colors: Any = None,
 ) -> NDArray[np.intp]:
-    labels, centers = labels_for(rows, fit), plane.project(fit.centers)
+    labels, centers = labels_for(rows, fit), plane.project(fit._centers_for(rows))
     picked = pick_rows(labels, fit.k, size)
     colors = style.by_place(centers) if colors is None else colors
     draw_rows(ax, plane, rows, picked, colors[labels[picked]])
@@ -104,8 +104,15 @@ def _draw(
 
 
 def _headline(fit: Clustering) -> str:
-    summed = "distances" if fit.metric == "manhattan" else "squares"
-    return f"k = {fit.k}, sum of {summed} {style.figure_text(fit.inertia)}"
+    summed = (
+        "distances"
+        if fit.metric == "manhattan" or fit.medoids is not None
+        else "costs"
+        if fit._has_categories
+        else "squares"
+    )
+    unit = (" km²" if fit.medoids is None else " km") if fit.metric == "geographic" else ""
+    return f"k = {fit.k}, sum of {summed} {style.figure_text(fit.inertia)}{unit}"
 
 
 def clusters(
@@ -142,7 +149,7 @@ def clusters(
     Raises
     ------
     TypeError
-        If the rows are sparse, or the fit is of categories or dates.
+        If the rows are sparse, or the fit is of dates or of precomputed distances.
     ValueError
         If a column is not one of the fit's.
 
@@ -153,21 +160,24 @@ def clusters(
     >>> ax.figure.savefig("clusters.png")
     """
     rows = read(fit, X)
-    plane, texts = Plane(fit, rows, columns), None if names is None else list(map(str, names))
+    plane, texts = plane_for(fit, rows, columns), None if names is None else list(map(str, names))
     if texts is not None and not len(texts) == rows.n <= _NAMED_ROWS:
         raise ValueError(
             f"names needs one text per row, for at most {_NAMED_ROWS} rows, "
             f"but there are {len(texts)} for {rows.n}"
         )
+    fit._check_units(rows)
     ax = style.panel(ax)
     picked = _draw(ax, fit, rows, plane, _DRAWN_ROWS, fit.k <= style.NUMBERED_UP_TO)
     ax.set_title(
-        _headline(fit) + f"\n({len(picked):,} of {rows.n:,} rows drawn)" * (len(picked) < rows.n)
+        _headline(fit)
+        + f"\n({len(picked):,} of {rows.n:,} rows drawn)" * (len(picked) < rows.n)
+        + plane.note
     )
     if texts is not None:
         ax.margins(0.08)
         points = np.asarray(ax.collections[-2].get_offsets())
-        style.write_beside(ax, points, [texts[row] for row in picked], plane.project(fit.centers))
+        style.write_beside(ax, points, [texts[row] for row in picked], plane.project(plane.centers))
     return ax
 
 
@@ -197,7 +207,7 @@ def compare(
     Raises
     ------
     TypeError
-        If the rows are sparse, or the fit is of categories or dates.
+        If the rows are sparse, or the fit is of dates or of precomputed distances.
     ValueError
         If a column is not one of the fit's.
 
@@ -213,17 +223,19 @@ def compare(
         raise ValueError("fits is empty")
     X = collected(X)
     tables = [read(fit, X) for _, fit in pairs]
-    plane = Plane(pairs[0][1], tables[0], columns)
+    plane = plane_for(pairs[0][1], tables[0], columns)
     across = len(pairs) if len(pairs) <= 3 else math.ceil(math.sqrt(len(pairs)))
     down = math.ceil(len(pairs) / across)
-    sample = plane.project(tables[0].values[:: 1 + tables[0].n // _DRAWN_ROWS])
+    sample = plane.project(
+        plane.points_of(np.arange(0, tables[0].n, 1 + tables[0].n // _DRAWN_ROWS))
+    )
     width, height = np.nanmax(sample, axis=0) - np.nanmin(sample, axis=0)
     figure = style.new_figure(
         4.2 * across, (0.9 + 3.5 * (min(max(height / width, 0.5), 1) if width else 1)) * down
     )
     palettes = style.alike(
         [labels_for(rows, fit) for (_, fit), rows in zip(pairs, tables, strict=True)],
-        [plane.project(fit.centers) for _, fit in pairs],
+        [plane.project(fit._centers_for(tables[0])) for _, fit in pairs],
     )
     several_methods = len({fit.method for _, fit in pairs}) > 1
     for place, ((key, fit), rows) in enumerate(zip(pairs, tables, strict=True)):
@@ -238,7 +250,11 @@ def compare(
 
 
 def sizes(
-    fit: Clustering, *, columns: Sequence[int | str] | None = None, ax: Axes | None = None
+    fit: Clustering,
+    X: Any = None,
+    *,
+    columns: Sequence[int | str] | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw a circle at each centre, with an area in proportion to the cluster's number of rows.
 
@@ -246,6 +262,9 @@ def sizes(
     ----------
     fit : Clustering
         The result to draw.
+    X : array or data frame of shape (n, d), optional
+        The fitted rows. With them, the axes are those of `clusters`. Without, any principal
+        components are those of the centres, and their titles say so.
     columns : pair of names or positions, optional
         The two columns to draw. Without it, more than two columns are shown by their first two
         principal components.
@@ -260,7 +279,7 @@ def sizes(
     Raises
     ------
     TypeError
-        If the rows are sparse, or the fit is of categories or dates.
+        If the rows are sparse, or the fit is of dates or of precomputed distances.
     ValueError
         If a column is not one of the fit's.
 
@@ -270,8 +289,9 @@ def sizes(
     >>> ckmeans.plot.sizes(ckmeans.kmeans(X, 3)).get_title()
     'Cluster sizes, 30 to 30 rows'
     """
-    plane = Plane(fit, read(fit, checked_fit(fit).centers), columns)
-    centers, ax = plane.project(fit.centers), style.panel(ax)
+    rows = read(fit, checked_fit(fit).centers if X is None else X)
+    plane = plane_for(fit, rows, columns, of=" of the centres" * (X is None))
+    centers, ax = plane.project(plane.centers), style.panel(ax)
     room = ax.bbox.width * ax.bbox.height * (72 / ax.figure.dpi) ** 2
     areas = fit.sizes * (room * min(0.04 / fit.sizes.max(), 0.2 / fit.sizes.sum()))
     ax.scatter(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +10,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ckmeans._base.table import shortened
-from ckmeans._calls.columns import Column, Groups, describe_columns
-from ckmeans._calls.fitted import labels_for
+from ckmeans._calls.judging.columns import (
+    Column,
+    Groups,
+    are_rows_of,
+    describe_columns,
+    describe_table,
+)
+from ckmeans._calls.running.fitted import checked_fit, is_result, labels_for, number_labels
 from ckmeans._gate.streams import collected
-from ckmeans._result import Clustering
 from ckmeans.plot import _style as style
 from ckmeans.plot._plane import read_any
 
@@ -33,6 +39,9 @@ def _cell_text(column: Column, cluster: int) -> str:
         return f"{style.literal(shortened(typical, _LONGEST_TEXT))}\n{share:.0%}"
     if column.typical.dtype.kind in "Mm":
         return str(typical).partition(".")[0].replace("T", "\n")
+    spread = np.nanmax(column.typical) - np.nanmin(column.typical)
+    if 0 < spread < abs(typical) / 20:  # the clusters differ only in later digits
+        return f"{typical:,.{min(max(1 - math.floor(math.log10(spread)), 0), 8)}f}"
     return f"{typical:,.0f}" if 1e3 <= abs(typical) < 1e9 else f"{typical:.3g}"
 
 
@@ -77,7 +86,29 @@ def _draw_cells(ax: Axes, columns: list[Column], clusters: list[int]) -> None:
     ax.figure.colorbar(shades, ax=ax, label="standard deviations from all rows", extend="both")
 
 
-def profiles(fit: Clustering, X: Any, *, ax: Axes | None = None) -> Axes:
+def _describe(fit: Any, X: Any) -> tuple[list[Column], Groups]:
+    if not is_result(fit) and np.ndim(fit) == 1:
+        groups = Groups(*number_labels(fit, len(fit)), None)
+        return describe_table(X, groups), groups
+    if checked_fit(fit).metric == "precomputed":
+        raise TypeError(
+            "fit has metric='precomputed', and so no columns; pass fit.labels and a table of its rows"
+        )
+    is_own = are_rows_of(X, fit)
+    try:
+        rows = read_any(fit, X)
+    except (ValueError, TypeError):
+        if not is_own:
+            raise
+        groups = Groups(fit.labels, fit.k, None)  # its columns have other names here
+        return [column for column in describe_table(X, groups) if not column.is_id], groups
+    if not is_own:
+        fit._check_units(rows)
+    groups = Groups(fit.labels if is_own else labels_for(rows, fit), fit.k, None)
+    return [column for column in describe_columns(X, fit, rows, groups) if column.is_fitted], groups
+
+
+def profiles(fit: Any, X: Any, *, ax: Axes | None = None) -> Axes:
     """Draw a table of each cluster's mean, or commonest value and its share, in each column.
 
     The figures are exact, and every row counts alike. A cell's colour is how far it lies above or
@@ -86,10 +117,10 @@ def profiles(fit: Clustering, X: Any, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    fit : Clustering
-        The result to draw.
+    fit : Clustering or array of shape (n,)
+        The result to draw, or only the labels of X.
     X : array or data frame of shape (n, d)
-        The fitted rows, or others with the same columns.
+        The fitted rows, in any units, or others with the same columns.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new figure.
 
@@ -110,10 +141,7 @@ def profiles(fit: Clustering, X: Any, *, ax: Axes | None = None) -> Axes:
     >>> table = {"age": [20, 24, 61, 65], "plan": ["free", "free", "paid", "paid"]}
     >>> ax = ckmeans.plot.profiles(ckmeans.kprototypes(table, 2), table)
     """
-    X = collected(X)
-    rows = read_any(fit, X)
-    groups = Groups(labels_for(rows, fit), fit.k, None)
-    fitted = [column for column in describe_columns(X, fit, rows, groups) if column.is_fitted]
+    fitted, groups = _describe(fit, collected(X))
     sizes = groups.totals
     strengths = np.array([np.square(column.contrast) @ sizes for column in fitted])
     columns = [fitted[at] for at in _strongest(strengths, _MOST_COLUMNS)]

@@ -9,12 +9,14 @@ except ImportError as error:
 
 from ckmeans.sklearn._constrained import KMeansConstrained
 from ckmeans.sklearn._kmeans import KMeans, k_means, kmeans_plusplus
+from ckmeans.sklearn._medoids import KMedoids
 from ckmeans.sklearn._minibatch import MiniBatchKMeans
 from ckmeans.sklearn._modes import KModes, KPrototypes
 
 __all__ = [
     "KMeans",
     "KMeansConstrained",
+    "KMedoids",
     "KModes",
     "KPrototypes",
     "MiniBatchKMeans",

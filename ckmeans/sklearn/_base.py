@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,10 +19,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._base.errors import warn
-from ckmeans._calls.plan import Plan, make_plan
-from ckmeans._calls.run import run
+from ckmeans._calls.running.plan import Plan, make_plan
+from ckmeans._calls.running.run import run
 from ckmeans._gate.cells import is_masked, spread_vectors
-from ckmeans._gate.frames import frame_of
+from ckmeans._gate.frames import frame_of, is_instance
 from ckmeans._gate.input import Rows, read_dense, read_rows, read_weights
 from ckmeans._gate.names import Names
 from ckmeans._gate.sparse import is_sparse
@@ -34,6 +35,19 @@ if TYPE_CHECKING:
 
 MOST_STEPS = 2**31 - 1
 _TYPES = (np.float64, np.float32, np.uint8, np.int8, np.uint16, np.int16)
+
+
+def with_numbers_parsed(X: Any, kept: Any = ()) -> Any:
+    """A pandas frame in which categories and texts that hold numbers are numbers, as the packages
+    that we replace take them. The columns at the positions `kept` stay as they are."""
+    if not is_instance(X, "pandas", "DataFrame"):
+        return X
+    parsed = X.copy(deep=False)
+    for at, kind in enumerate(X.dtypes):
+        if kind.kind in "OU" and at not in kept:
+            with contextlib.suppress(TypeError, ValueError):
+                parsed.isetitem(at, X.iloc[:, at].astype(object).astype(np.float64))
+    return parsed
 
 
 def read_input(
@@ -59,7 +73,10 @@ def read_input(
         try:
             values, names, numbered = read_dense(X, "X", wanted)
         except TypeError as error:
-            raise _Unreadable(str(error)) from error
+            try:
+                values, names, numbered = read_dense(with_numbers_parsed(X), "X", wanted)
+            except TypeError:
+                raise _Unreadable(str(error)) from error
     values = check_array(
         values, accept_sparse="csr", dtype=_TYPES, estimator=estimator, input_name="X"
     )
@@ -106,9 +123,13 @@ class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     def _read(self, X: Any, sample_weight: Any = None, *, reset: bool) -> tuple[Any, Rows]:
         X = collected(X)
         validate_data(self, X, reset=reset, skip_check_array=True, ensure_2d=False)
-        X, rows = read_input(
-            X, sample_weight, None if reset else getattr(self, "_labels", None), self
+        # As in scikit-learn, labels that are not text are ignored.
+        wanted = (
+            getattr(self, "_labels", None)
+            if not reset and hasattr(self, "feature_names_in_")
+            else None
         )
+        X, rows = read_input(X, sample_weight, wanted, self)
         if reset:
             self.n_features_in_, self._labels = rows.d, rows.labels
         elif rows.d != getattr(self, "n_features_in_", rows.d):
@@ -239,8 +260,11 @@ class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         array of shape (n_samples,)
             The labels.
         """
-        labels: NDArray[np.int32] = self.fit(X, sample_weight=sample_weight).labels_
-        return labels
+        X = collected(X)
+        labels: NDArray[np.int32] | None = getattr(
+            self.fit(X, sample_weight=sample_weight), "labels_", None
+        )
+        return self.predict(X) if labels is None else labels
 
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         """Fit, and return the distance from each row to each centre.

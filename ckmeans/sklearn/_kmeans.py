@@ -10,8 +10,8 @@ from sklearn.utils import check_random_state
 
 from ckmeans import _core
 from ckmeans._base import arguments
-from ckmeans._calls.plan import make_plan
-from ckmeans._calls.run import draw_start
+from ckmeans._calls.running.plan import make_plan
+from ckmeans._calls.running.run import draw_start
 from ckmeans.sklearn._base import MOST_STEPS, Estimator, draw_seed, read_input
 
 if TYPE_CHECKING:

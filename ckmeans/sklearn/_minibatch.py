@@ -12,8 +12,8 @@ from sklearn.utils import check_random_state
 from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._base.errors import warn
-from ckmeans._calls.plan import Plan
-from ckmeans._calls.run import run
+from ckmeans._calls.running.plan import Plan
+from ckmeans._calls.running.run import run
 from ckmeans._gate.input import Rows, read_rows
 from ckmeans._monitor import Step
 from ckmeans.sklearn._base import MOST_STEPS, Estimator, draw_seed, print_step

@@ -16,15 +16,15 @@ from sklearn.utils import check_random_state
 
 from ckmeans._base import arguments
 from ckmeans._base.errors import ClusteringWarning
-from ckmeans._calls.mixed import read_mixed_problem
-from ckmeans._calls.plan import make_plan
-from ckmeans._calls.run import run_and_warn
+from ckmeans._calls.fits.mixed import read_mixed_problem
+from ckmeans._calls.running.plan import make_plan
+from ckmeans._calls.running.run import run_and_warn
 from ckmeans._gate.categories import Positions, Schema
 from ckmeans._gate.input import Rows
 from ckmeans._gate.matching import match
 from ckmeans._gate.streams import collected
 from ckmeans._monitor import Step
-from ckmeans.sklearn._base import draw_seed, print_step
+from ckmeans.sklearn._base import draw_seed, print_step, with_numbers_parsed
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -124,7 +124,7 @@ class _Modes(ClusterMixin, BaseEstimator):
             rows,
             arguments.count("n_clusters", self.n_clusters),
             init,
-            max_iter=self.max_iter,
+            max_iter=max(arguments.count("max_iter", self.max_iter, 0), 1),
             effort=_EFFORT_PER_START * arguments.count("n_init", self.n_init),
             seed=draw_seed(check_random_state(random_state)),
         )
@@ -405,8 +405,9 @@ class KPrototypes(_Modes):
         """
         _check_dissimilarity("num_dissim", self.num_dissim, "euclidean_dissim")
         X, init, categorical = collected(X), self.init, _as_positions(categorical)
+        X = self._parsed(X, categorical)
         # The package leaves the gamma that it chose in the parameter. A new fit chooses again.
-        gamma = None if self.gamma is getattr(self, "_chosen_gamma", None) else self.gamma
+        gamma = None if self.gamma == getattr(self, "_chosen_gamma", None) else self.gamma
         with _raising_as_the_package():
             if gamma is None or _is_pair(init):
                 rows = _peek(X, categorical)
@@ -417,7 +418,18 @@ class KPrototypes(_Modes):
             self.gamma_ = arguments.non_negative("gamma", gamma)
             cost = self.gamma_ or _NEXT_TO_NOTHING
             self._fit(X, init, sample_weight, categorical=categorical, gamma=cost)
+        if all(
+            type(cell) in (int, float) and abs(cell) < 2**53
+            for cell in self.cluster_centroids_.flat
+        ):
+            self.cluster_centroids_ = self.cluster_centroids_.astype(np.float64)
         return self
+
+    @staticmethod
+    def _parsed(X: Any, categorical: Any) -> Any:
+        if not isinstance(categorical, Positions) or not hasattr(X, "iloc") or X.ndim != 2:
+            return X
+        return with_numbers_parsed(X, [at % np.shape(X)[1] for at in categorical])
 
     def predict(self, X: Any, categorical: Any = None) -> NDArray[Any]:
         """Return each row's nearest centre. The fit's categorical columns apply.
@@ -434,4 +446,8 @@ class KPrototypes(_Modes):
         array of shape (n_samples,)
             The labels.
         """
-        return self._predict(X)
+        fit = getattr(self, "_prototypes", None)
+        is_aligned = fit is not None and list(map(str, getattr(X, "columns", ()))) == list(
+            fit._column_labels or ()
+        )
+        return self._predict(with_numbers_parsed(X, fit.categorical) if fit and is_aligned else X)

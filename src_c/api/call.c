@@ -87,6 +87,7 @@ bool ckm_call_begin(ckm_call *call, const ckm_matrix *X, const ckm_options *opti
     double effort = CKM_MAX(call->options.effort, 1);
     double work = passes * effort * ckm_work(matrix->n, entries, k) + (effort - 1) * LEAST_SEARCH;
     ckm_context_open(&call->context, &call->options, valid ? work : 0);
+    call->context.progress = valid ? call->options.progress : NULL;
     ckm_call_refuse(call, !ckm_choose_kernels(), CKM_ERROR_ISA);
     if (ckm_call_refuse(call, !valid, CKM_ERROR_ARGUMENT)) return false;
 

@@ -237,6 +237,9 @@ typedef struct ckm_options {
      * are not proven cheapest. If no way is found to meet the limits, the call succeeds with the
      * nearest that it found, and result.excess says so. After ckm_assign, add up the loads. */
     const double *min_loads, *max_loads;
+    /* NULL, or where a fit keeps an estimate of the share of its work that is done. It is written
+     * on the calling thread, so `cancel` may read it. */
+    double *progress;
 } ckm_options;
 
 /* Set the pointers to buffers of your own. centers and labels are required, the rest may

@@ -12,6 +12,15 @@
 ckm_status ckm_sample_rows(const ckm_matrix *X, int64_t k, int64_t size, const ckm_options *options,
                            int64_t *picks, double *weights, int64_t *count);
 
+/* For rows that come in blocks: how many to sample; whether the clusters' costs on all rows show
+ * that a sample has missed a group; and whether one more step, which would take off this share of
+ * the cost, is worth a read. */
+int64_t ckm_blocks_sample_size(int64_t k, double effort);
+bool ckm_blocks_have_missed(const double *costs, const double *estimates, int64_t k,
+                            int64_t n_sampled);
+bool ckm_blocks_deserve_a_step(int64_t steps_taken, double pending_share, double effort,
+                               double tol);
+
 /* The rows that empty clusters would take, in turn, where X is only a part of the rows and the
  * clusters have these numbers of members in all. */
 ckm_status ckm_find_refills(const ckm_matrix *X, const double *centers, int64_t k,

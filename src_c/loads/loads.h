@@ -14,6 +14,7 @@
 #include "state/state.h"
 
 enum { CKM_CHOICES = 6 };
+enum { CKM_RECREATION_WORK = 8000 }; /* the cycles of one step, for progress */
 
 /* A load may pass a limit by this share of it, which is what rounding can add to a sum. */
 #define CKM_LOAD_ROUNDING 1e-12

@@ -259,6 +259,7 @@ static bool run_epoch(recreating *self, int64_t steps, double mending_share) {
     open_epoch(self);
     for (int64_t i = 0; i < steps && (self->n_offenders || mending_share < 1); i++) {
         if (i % 256 == 0 && ckm_interrupted(state->context, 0)) return false;
+        ckm_advance(state->context, CKM_RECREATION_WORK);
         if (self->n_steps - self->kept_at >= copy_steps) keep_if_best(self);
         take_step(self, mending_share);
     }

@@ -103,6 +103,14 @@ typedef struct {
     ckm_status *statuses;
 } subcalls;
 
+/* A call may take longer than expected, so the last fifth is never used up. */
+void ckm_advance(ckm_context *context, double work) {
+    if (!context->progress || !(context->work_expected > 0) || !isfinite(work)) return;
+    context->work_done += work;
+    double share = context->work_done / context->work_expected;
+    *context->progress = share < 0.8 ? share : 1 - 0.2 / (1 + 5 * (share - 0.8));
+}
+
 int ckm_is_parent_interrupted(void *user) {
     ckm_lineage *own = user;
     return ckm_interrupted(own->parent, own->worker);

@@ -19,7 +19,9 @@ typedef struct ckm_context {
     ckm_team *team;
     ckm_block *blocks;
     double next_poll;
-    int64_t cancelled; /* atomic; how workers learn of a cancellation */
+    int64_t cancelled;               /* atomic; how workers learn of a cancellation */
+    double *progress;                /* may be NULL */
+    double work_done, work_expected; /* in cycles */
 } ckm_context;
 
 /* Reads n_threads, cancel and user of the options. `work` estimates the whole call in cycles, so
@@ -66,6 +68,9 @@ int64_t ckm_task_count(const ckm_context *context, int64_t n, double work);
 
 /* Whether to give up. Any loop that can run for long asks; serial code is worker 0. */
 bool ckm_interrupted(ckm_context *context, int worker);
+
+/* Counts cycles towards the caller's options.progress. ckm_parallel counts its own. */
+void ckm_advance(ckm_context *context, double work);
 
 /* See ckm_watch_fallbacks. */
 void ckm_count_fallbacks(int64_t count);

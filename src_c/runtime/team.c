@@ -139,8 +139,8 @@ static void run_as_if_shared(const ckm_context *context, int64_t n_tasks, ckm_ta
     ckm_atomic_add(&nanoseconds_saved, (int64_t)(1e9 * (total - longest - handing_over)));
 }
 
-void ckm_parallel(ckm_context *context, int64_t n_tasks, double work, ckm_task *run, void *job) {
-    if (context->status) return;
+static void run_tasks(ckm_context *context, int64_t n_tasks, double work, ckm_task *run,
+                      void *job) {
     bool share = context->n_threads > 1 && n_tasks > 1 && work >= PARALLEL_FROM;
     if (share && ckm_atomic_load(&is_imagining)) {
         run_as_if_shared(context, n_tasks, run, job);
@@ -170,6 +170,12 @@ void ckm_parallel(ckm_context *context, int64_t n_tasks, double work, ckm_task *
         ckm_thread_yield();
         ckm_interrupted(context, 0);
     }
+}
+
+void ckm_parallel(ckm_context *context, int64_t n_tasks, double work, ckm_task *run, void *job) {
+    if (context->status) return;
+    run_tasks(context, n_tasks, work, run, job);
+    ckm_advance(context, work);
 }
 
 int64_t ckm_task_count(const ckm_context *context, int64_t n, double work) {

@@ -83,6 +83,10 @@ void ckm_score_columns(ckm_context *context, const ckm_rows *rows, double *devia
         total - (total >= 2 * rows->weight_unit ? rows->weight_unit : total / (double)count);
     for (int64_t j = 0; j < d; j++) {
         deviations[j] = self.partials[j] == 0 ? 1 : sqrt(self.partials[j] / freedom) / self.unit[j];
+        /* A column that varies only in its last bits is constant, and they must not be blown up. */
+        double size = fabs(self.anchor[j]),
+               noise = size * (rows->storage.single ? FLT_EPSILON : 4 * DBL_EPSILON);
+        if (self.partials[j] > 0 && deviations[j] < noise) deviations[j] = CKM_MAX(size, 1);
         if (!(deviations[j] > 0 && deviations[j] <= DBL_MAX)) ckm_fail(context, CKM_ERROR_OVERFLOW);
     }
 }

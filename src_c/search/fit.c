@@ -229,6 +229,21 @@ static void open_state(ckm_context *context, fitting *self, const ckm_space *spa
     self->of_limited = state->of_assignment;
 }
 
+/* The cycles that the progress of a fit is measured against. They need only be about right. */
+static double expect_work(const fitting *self, const ckm_rows *rows) {
+    const ckm_options *options = self->options;
+    double pass = ckm_pass_work(rows, self->k), work = 12 * pass;
+    if (is_a_search(self->method)) {
+        double searched =
+            ckm_rows_in_search(rows, self->k, self->tuning.least_rows) / (double)rows->n;
+        double usual = self->strategy->expected_work ? self->strategy->expected_work(rows, self->k)
+                                                     : 150 * searched * pass;
+        work = 2 * pass + (0.3 + 0.7 * options->effort) * (usual + self->tuning.free_cycles);
+    }
+    if (ckm_has_limits(options)) work += options->effort * CKM_MIN(400 * pass + 2e8, 3e10);
+    return options->n_init * work;
+}
+
 void ckm_fit(ckm_context *context, const ckm_space *space, const ckm_loss *loss, int64_t k,
              int method, const ckm_options *options, bool is_own_start, ckm_result *result) {
     const ckm_rows *rows = &space->rows;
@@ -241,6 +256,7 @@ void ckm_fit(ckm_context *context, const ckm_space *space, const ckm_loss *loss,
     bool keeps_order = (self.start.n_given == k && !is_own_start) || ckm_limits_differ(options, k);
     plan_search(&self, loss, rows);
     result->method = self.method;
+    context->work_expected = expect_work(&self, rows);
     open_state(context, &self, space, loss, result->labels, keeps_order);
     ckm_observer_open(context, &self.observer, options, self.k, rows->callers_d);
     int32_t *order = CKM_NEW(context, int32_t, self.k);

@@ -142,7 +142,11 @@ static void run_generations(population *self, double generations, ckm_observer *
     ckm_state *state = self->state;
     double per_step = ceil(generations / (double)self->search.max_iter);
     while ((double)self->generation < generations && !state->context->status) {
+        double before = state->context->work_done;
         run_generation(self);
+        /* Children that are made side by side have contexts of their own, which count nothing. */
+        if (state->context->work_done == before)
+            ckm_advance(state->context, state->context->work_expected / generations);
         double done = (double)self->generation;
         if (fmod(done, per_step) != 0 || done >= generations) continue;
         restore_best(self);

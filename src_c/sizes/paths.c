@@ -216,12 +216,14 @@ void ckm_augment(ckm_sizer *sizer) {
     for (int64_t node = sizer->k; node < n_nodes; node++)
         self.pending[node] = self.closed[node] = INFINITY;
     set_quotas(&self);
-    while (grow_forest(&self))
+    for (double counted = sizer->work; grow_forest(&self); counted = sizer->work) {
         for (int32_t i = 0; i < self.n_settled && !is_interrupted(&self); i++) {
             int32_t end = self.settled[i];
             int64_t count = self.excesses[end] < 0 ? measure_path(&self, end) : 0;
             if (count > 0) move_rows(&self, end, count);
         }
+        ckm_advance(context, sizer->work - counted);
+    }
     keep_prices(&self);
     ckm_release(context, mark);
 }

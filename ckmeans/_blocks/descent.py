@@ -1,0 +1,165 @@
+"""Lloyd's algorithm over blocks, with the core's rule for empty clusters."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ckmeans._base.arguments import SPHERICAL
+from ckmeans._base.progress import Progress
+from ckmeans._blocks import tasks
+from ckmeans._blocks.blocks import Blocks
+from ckmeans._calls.running.plan import Plan
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+
+class Descent:
+    """The centres, and the sums of the rows that are nearest to each."""
+
+    sums: tasks.Sums
+    averaged: int | None = None  # the digest of the labels whose means the centres are
+
+    order: NDArray[np.intp]  # where the centres were before the last assignment
+
+    def __init__(
+        self, blocks: Blocks, centers: NDArray[np.float64], plan: Plan, progress: Progress
+    ) -> None:
+        self.blocks, self.centers, self.n_fixed = blocks, centers, plan.n_fixed
+        self.keep_order, self.progress = plan.is_callers_start, progress
+        self.scale = 1 if blocks.settings.scale is None else blocks.settings.scale
+        self._n_reads = 0
+        self.move(centers)
+
+    def _add_up(self, left_out: list[tasks.Costly], follow: Any = None) -> tasks.Sums:
+        self._n_reads += 1
+        self.progress.enter(
+            0.1 if self.keep_order else 0.5 if self._n_reads == 1 else 0.95, self.blocks.share_read
+        )
+        shared = self.centers, left_out, self.blocks.keep_labels
+        sums: tasks.Sums | None = self.blocks.reduce(
+            tasks.add_up, tasks.merge_sums, *shared, follow=follow
+        )
+        if sums is None:
+            raise ValueError(f"{self.blocks.argument} is empty: it has 0 rows")
+        return sums
+
+    def assign(self, priors: NDArray[np.float64] | None = None) -> None:
+        """With `priors`, the centres follow their rows from block to block, as if each began with
+        that weight. Only the means of such a read are of use."""
+        self.order = np.arange(len(self.centers))
+        if not self.keep_order:
+            self.order = tasks.by_position(self.centers, self.n_fixed)
+            self.centers = self.centers[self.order]
+        vars(self).pop("sums", None)  # frees their means first
+        self.sums = self._add_up(
+            [], None if priors is None else partial(self._follow, priors[self.order])
+        )
+
+    def _follow(self, priors: NDArray[np.float64], sums: tasks.Sums) -> tuple[Any, ...]:
+        means = sums.means - self.centers
+        means *= (sums.weights / np.maximum(sums.weights + priors, np.finfo(float).tiny))[:, None]
+        means += self.centers
+        return self._as_centers(means, may_overwrite=True), [], None
+
+    def _as_centers(
+        self, means: NDArray[np.float64], *, may_overwrite: bool = False
+    ) -> NDArray[np.float64]:
+        shape = replace(self.blocks.shape_only(), scale=None)
+        centers = shape.measured(means) if shape.metric in SPHERICAL or not may_overwrite else means
+        centers[:] = centers.astype(shape.dtype, copy=False)
+        centers[: self.n_fixed] = np.nan
+        np.copyto(centers, self.centers, where=np.isnan(centers))  # directions that cancel stay put
+        return centers
+
+    def move(self, means: NDArray[np.float64]) -> float:
+        """Makes valid centres of the means, and returns the summed squared shift."""
+        previous, self.centers = self.centers, self._as_centers(means)
+        return float(self._squares(self.centers - previous).sum())
+
+    @property
+    def is_at_rest(self) -> bool:
+        return self.sums.digest == self.averaged
+
+    @property
+    def occupants(self) -> NDArray[np.int64]:
+        """As in the core, a fixed centre counts as one more row."""
+        return self.sums.members + (np.arange(len(self.centers)) < self.n_fixed)
+
+    def refills(self) -> dict[int, tasks.Costly]:
+        """The row that each empty cluster takes."""
+        members = self.occupants
+        empty = np.flatnonzero(members == 0).tolist()
+        if not empty:
+            return {}
+        choose = partial(
+            tasks.choose_refills,
+            shape=self.blocks.shape_only(),
+            centers=self.centers,
+            members=members,
+        )
+        offered = self.blocks.reduce(tasks.find_refills, choose, self.centers, members)
+        return dict(zip(empty, choose([offered]), strict=False))
+
+    def _squares(self, differences: NDArray[np.float64]) -> NDArray[np.float64]:
+        differences /= self.scale
+        squares: NDArray[np.float64] = np.square(differences, out=differences).sum(axis=1)
+        return squares
+
+    def pending_share(self) -> float:
+        """The share of the sum that moving the centres to their means would take off."""
+        means, inertia = self.sums.means, self.sums.withinss.sum()
+        lengths: Any = 1
+        if self.blocks.shape_only().metric != "euclidean":
+            lengths = np.maximum(np.linalg.norm(means, axis=1), np.finfo(float).tiny)
+            means = means / lengths[:, None]
+        return (
+            float(
+                (self.sums.weights * lengths * self._squares(means - self.centers))[
+                    self.n_fixed :
+                ].sum()
+                / inertia
+            )
+            if inertia
+            else 0
+        )
+
+    def place(self, refills: dict[int, tasks.Costly], *, to_means: bool = False) -> float:
+        means = self.sums.means if to_means else self.centers.copy()
+        for cluster, item in refills.items():
+            means[cluster] = item.values
+        shift = self.move(means)
+        del means
+        self.assign()
+        return shift
+
+    def iterate(self) -> float:
+        if self.is_at_rest:  # the same rows, whose means might round otherwise
+            return 0
+        refills = self.refills()
+        self.averaged = None if refills else self.sums.digest
+        if refills:
+            self.sums = self._add_up(list(refills.values()))
+        return self.place(refills, to_means=True)
+
+    def settle(self) -> None:
+        """Fills the clusters that the last assignment left empty, or drops them if nothing can."""
+        for _ in self.centers:
+            if not (refills := self.refills()):
+                break
+            self.place(refills)
+        if not self.occupants.all():
+            self.centers = self.centers[self.occupants > 0]
+            self.assign()
+
+    @property
+    def totss(self) -> float:
+        if self.blocks.shape_only().metric == "euclidean":
+            return self.sums.totss
+        return max(
+            2 * float(self.sums.weights.sum() * (1 - np.linalg.norm(self.sums.grand_mean))), 0
+        )

@@ -1,0 +1,375 @@
+"""`summary` and its result."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ckmeans._base.synonyms import naming_synonyms
+from ckmeans._base.table import (
+    ELLIPSIS,
+    NOTEBOOK_COLUMNS,
+    Table,
+    rounded,
+    shortened,
+    shown,
+    with_gap,
+)
+from ckmeans._calls.judging.columns import (
+    WIDE,
+    Column,
+    Groups,
+    are_rows_of,
+    describe_columns,
+    describe_table,
+    means_and_contrasts,
+    numbers_in,
+)
+from ckmeans._calls.running.fitted import (
+    Fitted,
+    OtherRowsError,
+    checked_fit,
+    is_result,
+    number_labels,
+    read_fitted,
+)
+from ckmeans._gate.input import Rows, read_weights
+from ckmeans._gate.names import check_row_order
+from ckmeans._gate.streams import collected
+from ckmeans._mistakes import is_id
+from ckmeans._result import Frozen
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_MARKS, _TERMS = 3, 8
+_LEAST_CONTRAST = 0.3  # standard deviations, for any mark but the first
+_MODE_SHARE = 0.25  # that a cluster's mode must have to be a mark
+_SHOWN_CLUSTERS, _SHOWN_COLUMNS, _LONGEST_TEXT = 40, 10, 24
+_LABEL_NAMES = ("label", "labels", "cluster", "segment")
+_FIELDS = ("size", "share", "exemplar", "marks")
+
+Marks = list[tuple[str, str]]  # of one cluster: each column's name, and its printed form
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Summary(Frozen):
+    """The result of `summary`. Each attribute has one entry per cluster.
+
+    Attributes
+    ----------
+    size : array of int
+        The number of rows.
+    share : array
+        The share of all rows that have a cluster, or of their weight.
+    exemplar : array of int
+        The position of the cluster's row that is nearest to its centre. Rows with weight and with
+        no missing cell come first.
+    marks : tuple of tuples of str
+        The names of up to three columns that most set the cluster apart. For sparse rows, or for
+        over 100 columns of numbers, they are the eight columns in which its mean most exceeds that
+        of all rows: a topic's top terms.
+    columns : dict of str to array
+        Each column's mean or commonest value. The columns of such sparse or wide rows are left out.
+
+    Examples
+    --------
+    >>> table = {"age": [20, 22, 27, 61, 65], "plan": ["free", "free", "paid", "paid", "paid"]}
+    >>> found = ckmeans.summary(table, ckmeans.kmeans({"age": table["age"]}, 2))
+    >>> found.marks[0], found.columns["plan"].tolist()
+    (('age', 'plan'), ['free', 'paid'])
+    """
+
+    size: NDArray[np.int64]
+    share: NDArray[np.float64]
+    exemplar: NDArray[np.int64]
+    marks: tuple[tuple[str, ...], ...]
+    columns: dict[str, NDArray[Any]]
+    _described: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, list[Any]]:
+        """Return the table in the form that `pandas.DataFrame` and `polars.DataFrame` take.
+
+        Returns
+        -------
+        dict of str to list
+            "cluster", "size", "share", "exemplar", "marks", and then each column. A column that has
+            one of those names gets an underscore after it.
+
+        Examples
+        --------
+        >>> x = {"x": [1, 3, 10]}
+        >>> ckmeans.summary(x, ckmeans.kmeans(x, 2)).to_dict()["x"]
+        [2.0, 10.0]
+        """
+        table: dict[str, list[Any]] = {"cluster": list(range(len(self.size)))}
+        table |= {name: getattr(self, name).tolist() for name in _FIELDS[:-1]}
+        table["marks"] = [list(own) for own in self.marks]
+        for name, values in self.columns.items():
+            if values.dtype.kind in "Mm":  # at a finer unit, they would become integers
+                values = values.astype(f"{values.dtype.kind}8[us]")
+            table[_unused(name, table)] = values.tolist()
+        return table
+
+    def _table(self, most_columns: int = _SHOWN_COLUMNS) -> Table:
+        positions, names = shown(len(self.size), _SHOWN_CLUSTERS), list(self.columns)
+        kept = [position for position in positions if position != ELLIPSIS]
+        columns = [
+            ("cluster", list(map(str, kept))),
+            ("size", list(map(str, self.size[kept]))),
+            ("share", [f"{share:.1%}" for share in self.share[kept]]),
+            ("exemplar", list(map(str, self.exemplar[kept]))),
+        ]
+        for j in shown(len(names), most_columns):
+            cells = ["..."] * len(kept) if j == ELLIPSIS else _texts(self.columns[names[j]][kept])
+            columns.append(("..." if j == ELLIPSIS else names[j], cells))
+        k = len(self.size)
+        return Table(
+            f"{self.size.sum()} rows in {k} cluster{'s' * (k != 1)}",
+            [(name, with_gap(cells, positions)) for name, cells in columns],
+            ["What sets each apart:", *(f"{c}: {self._described[c]}" for c in kept)] * (k > 1),
+        )
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table(NOTEBOOK_COLUMNS).html()
+
+
+def _unused(name: str, taken: Any) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _texts(values: NDArray[Any]) -> list[str]:
+    if values.dtype.kind in "Mm" and np.datetime_data(values.dtype)[0] in ("ms", "us", "ns"):
+        values = values.astype(f"{values.dtype.kind}8[s]")
+    if values.dtype.kind == "f":
+        return rounded(values.tolist())
+    return [shortened(value, _LONGEST_TEXT) for value in values]
+
+
+def _describe(column: Column, cluster: int, *, with_value: bool) -> str:
+    is_above = column.contrast[cluster] > 0
+    if column.agreeing is not None:
+        share = column.agreeing[cluster] / column.present[cluster]
+        return f"{column.name} = {shortened(column.typical[cluster], _LONGEST_TEXT)} ({share:.0%})"
+    words = ("early", "late") if column.typical.dtype.kind == "M" else ("low", "high")
+    value = f" ({_texts(column.typical)[cluster]})" if with_value else ""
+    return f"{words[int(is_above)]} {column.name}{value}"
+
+
+def _repeats_labels(column: Column, k: int) -> bool:
+    if column.is_fitted and column.name.lower() not in _LABEL_NAMES:
+        return False
+    if column.agreeing is not None:
+        is_number = [str(value) for value in column.typical] == list(map(str, range(k)))
+        return bool((column.agreeing == column.present).all()) and (
+            is_number or column.name.lower() in _LABEL_NAMES
+        )
+    offsets = (
+        column.typical - np.arange(k) if column.typical.dtype.kind == "f" else np.full(k, np.nan)
+    )
+    return k > 1 and any(np.allclose(offsets, first, rtol=0, atol=1e-9) for first in (0, 1))
+
+
+def _marks_among(columns: list[Column], k: int) -> list[Marks]:
+    columns = [one for one in columns if not one.is_id and not _repeats_labels(one, k)]
+    if not columns:
+        return [[] for _ in range(k)]
+    # A mode marks a cluster only if it is commoner there than elsewhere, and fairly common.
+    strengths = np.array(
+        [
+            np.abs(one.contrast)
+            if one.agreeing is None
+            else np.where(one.agreeing > _MODE_SHARE * one.present, one.contrast, 0)
+            for one in columns
+        ]
+    )
+    chosen = []
+    for cluster in range(k):
+        order = np.argsort(-strengths[:, cluster], kind="stable")[:_MARKS].tolist()
+        strong = [
+            j for j in order if strengths[j, cluster] > _LEAST_CONTRAST * (j != order[0]) + 1e-9
+        ]
+        chosen.append([columns[j] for j in strong])
+    readings = [
+        frozenset(_describe(one, c, with_value=False) for one in own)
+        for c, own in enumerate(chosen)
+    ]
+    counts = Counter(readings)  # clusters that would read alike are told apart by their values
+    return [
+        [(one.name, _describe(one, c, with_value=counts[readings[c]] > 1)) for one in own]
+        for c, own in enumerate(chosen)
+    ]
+
+
+def _top_terms(fitted: Fitted, groups: Groups, names: Any) -> list[Marks]:
+    """The columns in which a cluster's mean most exceeds that of all rows."""
+    excess = means_and_contrasts(replace(fitted.rows), groups)[1]
+    count, marks = min(_TERMS, fitted.rows.d), []
+    for own in excess:
+        top = np.argpartition(-own, count - 1)[:count]
+        terms = [
+            f"x{j}" if names is None else names[j]
+            for j in top[np.lexsort((top, -own[top]))]
+            if own[j] > 0
+        ]
+        marks.append([(term, term) for term in terms])
+    return marks
+
+
+def _exemplars(fitted: Fitted, k: int) -> NDArray[np.int64]:
+    """Each cluster's row that is nearest to its centre, preferring whole rows that have weight."""
+    rows, labels, costs = fitted
+    costs = np.where(labels >= 0, costs, np.inf)
+    if rows.ignore_nan or rows.weights is not None:
+        is_worse = np.zeros(rows.n, bool) if rows.weights is None else rows.weights == 0
+        if rows.ignore_nan:
+            is_worse |= np.isnan(rows.values).any(axis=1)
+        if rows.codes is not None:
+            is_worse |= ~rows.codes.all(axis=1)
+        has_better = np.bincount(labels[~is_worse] + 1, minlength=k + 1) > 0
+        costs[is_worse & has_better[labels + 1]] = np.inf
+    least = np.full(k + 1, np.inf)  # the last is that of the rows labelled -1
+    np.minimum.at(least, labels, costs)
+    found = np.flatnonzero((costs == least[labels]) & (labels >= 0))[::-1]
+    exemplars = np.full(k, -1, np.int64)
+    exemplars[labels[found]] = found
+    return exemplars
+
+
+def _summary_of(
+    groups: Groups, columns: list[Column], marks: list[Marks], exemplars: NDArray[np.int64]
+) -> Summary:
+    typical: dict[str, NDArray[Any]] = {}
+    for column in columns:
+        typical[_unused(column.name, typical)] = column.typical
+    return Summary(
+        size=np.bincount(groups.labels + 1, minlength=groups.k + 1)[1:],
+        share=groups.totals / (groups.totals.sum() or 1),
+        exemplar=exemplars,
+        marks=tuple(tuple(name for name, _ in own) for own in marks),
+        columns=typical,
+        _described=tuple(", ".join(text for _, text in own) for own in marks),
+    )
+
+
+def _summarize_groups(
+    X: Any,
+    labels: NDArray[np.int32],
+    k: int,
+    weights: Any,
+    names: list[str] | None,
+    medoids: Any = None,
+) -> Summary:
+    """Without distances from a fit, an exemplar is nearest to its cluster's mean in standard deviations."""
+    groups = Groups(labels, k, read_weights(weights, len(labels), of=X))
+    columns = describe_table(X, groups)
+    if names is not None and len(names) == len(columns):
+        columns = [replace(one, name=name) for one, name in zip(columns, names, strict=True)]
+    costs = np.zeros(len(labels))
+    for values in numbers_in(X):
+        own = Rows("X", values[:, None], len(values), 1)
+        means, *_, deviation = means_and_contrasts(own, groups)
+        if not is_id("", values, len(values)):
+            costs += np.nan_to_num(np.square((values - means[labels, 0]) / deviation), nan=1)
+    rows = Rows("X", np.empty((len(labels), 0)), len(labels), 0, weights=groups.weights)
+    exemplars = _exemplars(Fitted(rows, labels, costs), k) if medoids is None else medoids
+    return _summary_of(groups, columns, _marks_among(columns, k), exemplars)
+
+
+@naming_synonyms
+def summary(
+    X: Any, fit: Any, *, weights: Any = None, feature_names: Iterable[Any] | None = None
+) -> Summary:
+    """Describe each cluster in the caller's own columns and units.
+
+    The figures are those of a group-by on all rows. Missing cells are left out of them.
+
+    Parameters
+    ----------
+    X : array, data frame or sparse matrix of shape (n, d)
+        The rows that were fitted, in the same order. A data frame may have more columns, which are
+        described too. It may be the raw table, if the fit was on logged or scaled columns.
+    fit : Clustering or array of shape (n,)
+        Their clustering, or only their labels.
+    weights : array of shape (n,), optional
+        The weights that the fit had. A fit does not keep them.
+    feature_names : iterable of str, optional
+        A name for each column of the fit, such as the terms of a tf-idf matrix.
+
+    Returns
+    -------
+    Summary
+        One row per cluster. It prints as a table.
+
+    Raises
+    ------
+    ValueError
+        If X does not have the rows and columns of the fit.
+    TypeError
+        If `fit` is neither a `Clustering` nor labels.
+
+    Examples
+    --------
+    >>> table = {"age": [20, 22, 27, 61, 65], "plan": ["free", "free", "paid", "paid", "paid"]}
+    >>> ckmeans.summary(table, ckmeans.kmeans({"age": table["age"]}, 2))
+    5 rows in 2 clusters
+    cluster  size  share  exemplar   age  plan
+          0     3  60.0%         1  23.0  free
+          1     2  40.0%         3  63.0  paid
+    What sets each apart:
+    0: low age, plan = free (67%)
+    1: high age, plan = paid (100%)
+    """
+    X = collected(X)
+    names = None if feature_names is None else list(map(str, feature_names))
+    if not is_result(fit) and np.ndim(fit) == 1:
+        check_row_order(X, fit, "fit")
+        labels, k = number_labels(fit, len(fit))
+        if np.asarray(fit).dtype.kind in "iu" and np.max(fit) < len(fit):  # they keep their numbers
+            labels, k = np.maximum(np.asarray(fit, np.int32), -1), int(np.max(fit)) + 1
+        return _summarize_groups(X, labels, k, weights, names)
+    if (
+        checked_fit(fit).metric == "precomputed"
+        and np.ndim(X) == 2
+        and np.shape(X)[0] != np.shape(X)[1]
+        and fit.labels is not None
+    ):
+        return _summarize_groups(X, fit.labels, fit.k, weights, names, fit.medoids)
+    try:
+        fitted = read_fitted(X, fit, weights)
+    except (ValueError, TypeError) as error:
+        if are_rows_of(X, fit):
+            return _summarize_groups(X, fit.labels, fit.k, weights, names, fit.medoids)
+        if isinstance(error, OtherRowsError):
+            raise ValueError(
+                f"{error}. If they are the same rows, pass summary(X, fit.labels)"
+            ) from None
+        raise
+    rows, groups = fitted.rows, Groups(fitted.labels, fit.k, fitted.rows.weights)
+    if names is not None and len(names) != rows.width:
+        raise ValueError(
+            f"feature_names has {len(names)} names, but the fit has {rows.width} columns"
+        )
+    exemplars = _exemplars(fitted, fit.k) if fit.medoids is None else fit.medoids
+    if fit.metric == "precomputed":  # its columns are rows, and describe nothing
+        return _summary_of(groups, [], [[] for _ in range(fit.k)], exemplars)
+    if rows.sparse or (rows.d > WIDE and rows.schema is None):
+        columns = [] if rows.sparse else describe_columns(X, fit, rows, groups, only_others=True)
+        marks = _marks_among(columns, fit.k) if columns else []
+        marks = marks if any(marks) else _top_terms(fitted, groups, names or rows.names)
+    else:
+        columns, renaming = describe_columns(X, fit, rows, groups), iter(names or ())
+        columns = [
+            replace(one, name=next(renaming, one.name)) if one.is_fitted else one for one in columns
+        ]
+        marks = _marks_among(columns, fit.k)
+    return _summary_of(groups, columns, marks, exemplars)

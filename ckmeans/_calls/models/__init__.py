@@ -1,0 +1,1 @@
+"""Using and opening a fit."""

@@ -1,0 +1,100 @@
+"""`assign`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ckmeans import _core
+from ckmeans._base import arguments
+from ckmeans._calls.running.fitted import checked_fit, is_result
+from ckmeans._gate.input import check_row_limit, read_centers, read_rows, read_weights
+from ckmeans._limits import demands_of, read_limits, warn_of_excess
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+
+def assign(
+    X: Any,
+    centers: Any,
+    *,
+    sizes: Any = None,
+    capacity: Any = None,
+    demand: Any = None,
+    weights: Any = None,
+    n_nearest: int | None = None,
+    n_threads: int | None = None,
+) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+    """Return each row's nearest centre, and its squared distance to it.
+
+    The answer is exact, and a tie goes to the lower index.
+
+    Parameters
+    ----------
+    X : array, data frame or sparse matrix of shape (n, d)
+        The rows.
+    centers : array of shape (k, d), or Clustering
+        With a fit, its metric, scale, column names, categories and rule for missing cells apply.
+    sizes : "equal" or (low, high), optional
+        Limits on each cluster's number of rows, as for `kmeans`. The labels are then those with the
+        least sum that meet the limits.
+    capacity : (low, high), optional
+        Limits on each cluster's total demand, as for `kmeans`.
+    demand : array of shape (n,), optional
+        What each row adds to its cluster's load. By default its weight, or else 1.
+    weights : array of shape (n,), optional
+        Scales each row's part in that sum.
+    n_nearest : int, optional
+        Return this many centres for each row, nearest first. It cannot be combined with limits.
+    n_threads : int, optional
+        The most threads to use. By default, one for each CPU that this process may use.
+
+    Returns
+    -------
+    labels : int32 array of shape (n,) or (n, n_nearest)
+        The positions of the centres, or -1 for a row that the fit omits.
+    costs : array of the same shape
+        The squared distances. For a Manhattan fit they are sums of absolute differences, and for a
+        table with categories they include `gamma`. For `kmedoids` they are its plain distances.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad. The message names it, and the row and column of a bad cell.
+
+    Examples
+    --------
+    >>> labels, costs = ckmeans.assign([[1, 0], [7, 0]], [[0, 0], [5, 0], [8, 0]])
+    >>> labels.tolist(), costs.tolist()
+    ([0, 2], [1.0, 1.0])
+    >>> ckmeans.assign([[7, 0]], [[0, 0], [5, 0], [8, 0]], n_nearest=2)[0].tolist()
+    [[2, 1]]
+    """
+    if sizes is not None:
+        check_row_limit("X", X, "sizes")
+    if is_result(centers):
+        fit = checked_fit(centers, "centers")
+        rows, centers = fit._read_new(X), fit._exact_centers
+    else:
+        rows = read_rows(X, least_rows=0)
+        if not rows.n:
+            rows.require_columns(read_rows(centers, "centers").d)
+        centers = read_centers(centers, "centers", rows)
+    rows.weights, distances = read_weights(weights, rows.n, of=X), np.empty(rows.n)
+    k = len(centers)
+    if n_nearest is not None and (sizes is not None or capacity is not None):
+        raise ValueError(
+            f"n_nearest cannot be combined with {'capacity' if sizes is None else 'sizes'}"
+        )
+    limits = read_limits(
+        rows, k, sizes=sizes, capacity=capacity, demand=demand, may_be_empty=k, of=X
+    )
+    if n_nearest is not None:
+        count = arguments.count("n_nearest", n_nearest, high=k)
+        return _core.label_several(rows, centers, count, arguments.threads(n_threads))
+    labels = _core.label(rows, centers, arguments.threads(n_threads), distances, limits)
+    if limits is not None and limits.are_loads and rows.n:
+        warn_of_excess(limits, np.bincount(labels + 1, demands_of(rows), k + 1)[1:])
+    return labels, distances

@@ -1,0 +1,1 @@
+"""What every fit goes through: its arguments, the core, and the warnings."""

@@ -1,0 +1,151 @@
+"""Reads the rows that a fit was made on, for the functions that judge that fit."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ckmeans import _core
+from ckmeans._gate.cells import is_masked
+from ckmeans._gate.input import Rows, read_weights
+from ckmeans._gate.order import order_marks
+from ckmeans._result import Clustering, Frozen
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_HINTS = {"KChoice": "; pass its `best`", "Clusterings": "; pass one problem's, as fit[0]"}
+_MOST_STRAY = 0.01  # the share of labels that a file's rounding of the rows might change
+
+
+def is_result(value: Any) -> bool:
+    return isinstance(value, Frozen)
+
+
+def checked_fit(fit: Any, argument: str = "fit") -> Clustering:
+    if not isinstance(fit, Clustering):
+        name = type(fit).__name__
+        raise TypeError(f"{argument} must be a result of kmeans, not {name}{_HINTS.get(name, '')}")
+    return fit
+
+
+def number_labels(labels: Any, n: int) -> tuple[NDArray[np.int32], int]:
+    if is_masked(labels) and labels.dtype.kind in "iuf":
+        labels = labels.astype(np.float64).filled(-1)
+    labels = np.asarray(labels)
+    if labels.shape != (n,):
+        raise ValueError(f"labels must have one value per row, shape ({n},), not {labels.shape}")
+    if labels.dtype.kind == "f" and not (labels == np.round(labels)).all():
+        raise ValueError("labels must be integers or names, but some are fractions or NaN")
+    kept = labels >= 0 if labels.dtype.kind in "if" else np.ones(n, bool)
+    numbers = np.full(n, -1, np.int32)
+    try:
+        distinct, numbers[kept] = np.unique(labels[kept], return_inverse=True)
+    except TypeError as error:
+        raise TypeError(f"labels must be integers or names, with none missing: {error}") from None
+    return numbers, len(distinct)
+
+
+class OtherRowsError(ValueError):
+    """X is not in the fit's units, or not in its order."""
+
+
+class Fitted(NamedTuple):
+    """The rows of a fit, with each one's cluster and its cost there."""
+
+    rows: Rows
+    labels: NDArray[np.int32]
+    costs: NDArray[np.float64]
+
+
+def _nearest(
+    rows: Rows, fit: Clustering, n_threads: int | None
+) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+    costs = np.empty(rows.n)
+    return _core.label(rows, fit._centers_for(rows), n_threads, costs), costs
+
+
+def _cost_strays(fitted: Fitted, fit: Clustering, is_stray: NDArray[np.bool_]) -> None:
+    """Corrects the costs of rows that limits on sizes kept from their nearest centre."""
+    rows, labels, costs = fitted
+    strays = np.flatnonzero(is_stray)
+    centers = fit._centers_for(rows)
+    for cluster in np.unique(labels[strays]):
+        members = strays[labels[strays] == cluster]
+        own = np.empty(len(members))
+        _core.label(rows.subset(members, None), centers[cluster][None], None, own)
+        costs[members] = own
+
+
+def _has_own_order(rows: Rows, fit: Clustering, labels: NDArray[np.int32]) -> bool:
+    """For a fit whose sums cannot tell, since it had weights. Too few rows for marks are taken for
+    its own if each cluster's centre lies among its rows."""
+    if fit._order is not None:
+        return bool(np.array_equal(order_marks(rows), fit._order))
+    if rows.sparse or rows.metric == "precomputed":
+        return True
+    pairs = enumerate(fit._centers_for(rows)[:, : rows.d])
+    return all(
+        not (
+            (center < rows.values[labels == c].min(axis=0))
+            | (center > rows.values[labels == c].max(axis=0))
+        ).any()
+        for c, center in pairs
+        if c >= fit._n_fixed and fit.sizes[c]
+    )
+
+
+def labels_for(rows: Rows, fit: Clustering) -> NDArray[np.int32]:
+    """The fit's own labels if these are its rows, and otherwise the nearest centres."""
+    nearest, costs = _nearest(rows, fit, None)
+    own = vars(fit)["labels"]
+    if not isinstance(own, np.ndarray) or own.shape != nearest.shape or (own == nearest).all():
+        return nearest
+    if ((own < 0) != (nearest < 0)).any():
+        return nearest
+    _cost_strays(Fitted(rows, own, costs), fit, own != nearest)
+    withinss = np.bincount(own[own >= 0], costs[own >= 0], fit.k)
+    is_own = np.allclose(withinss, fit.withinss, atol=0) or (
+        fit._limits is not None and _has_own_order(rows, fit, own)
+    )
+    return own if is_own else nearest
+
+
+def read_fitted(X: Any, fit: Clustering, weights: Any, n_threads: int | None = None) -> Fitted:
+    """Refuses other rows than the fit's, as far as their number and their labels can tell."""
+    rows = fit._read_to_compare(X)
+    labels = vars(fit)["labels"]
+    is_lazy = not isinstance(labels, np.ndarray)
+    n = int(fit.sizes.sum()) if is_lazy else len(labels)
+    if rows.n < n or (rows.n > n and not (is_lazy and rows.omit_nan)):
+        raise ValueError(
+            f"X has {rows.n} rows, but the fit had {n}; pass the rows that were fitted"
+        )
+    nearest, costs = _nearest(rows, fit, n_threads)
+    if (
+        labels is None and fit._limits is not None and fit.loads is None
+    ):  # these labels are exact too
+        weighted = replace(rows, weights=read_weights(weights, rows.n, of=X))
+        labels, is_lazy = (
+            _core.label(
+                weighted, fit._centers_for(rows), n_threads, None, _core.Limits(*fit._limits)
+            ),
+            False,
+        )
+    fitted = Fitted(rows, nearest if is_lazy else labels, costs)
+    is_stray = (nearest != fitted.labels) & (fitted.labels >= 0)
+    n_strays = np.count_nonzero(is_stray)
+    # A model from an earlier release does not tell whether it had limits.
+    may_have_limits = fit._limits is not None or fit.stop_reason is None
+    is_reordered = fit._order is not None and not np.array_equal(order_marks(rows), fit._order)
+    if n_strays > _MOST_STRAY * n and (is_reordered or not may_have_limits):
+        raise OtherRowsError(
+            f"X does not have the fit's rows in their order and units: {n_strays} of them are nearer "
+            "to another centre than their own"
+        )
+    if n_strays:
+        _cost_strays(fitted, fit, is_stray)
+    rows.weights = read_weights(weights, rows.n, of=X)
+    return fitted

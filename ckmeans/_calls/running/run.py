@@ -1,0 +1,120 @@
+"""Runs a plan on rows, and turns the outcome into a result with its warnings."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ckmeans import _core
+from ckmeans._base import arguments
+from ckmeans._base.errors import warn, warn_few_distinct, warn_unconverged
+from ckmeans._base.progress import Progress
+from ckmeans._calls.running.plan import Plan
+from ckmeans._ckmeans import Call
+from ckmeans._diagnose import check
+from ckmeans._gate.input import Rows
+from ckmeans._limits import warn_of_excess
+from ckmeans._mistakes import find_mistakes
+from ckmeans._monitor import Monitor
+from ckmeans._prototypes import Prototypes
+from ckmeans._result import Clustering, History
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+
+def _progress(call: Call, title: str) -> Progress:
+    progress, share_done = Progress(title, is_shown=True), np.zeros(1)
+    call.report_to(share_done)
+    progress.enter(1, lambda: float(share_done[0]))
+    return progress
+
+
+def solve(rows: Rows, plan: Plan) -> tuple[_core.Outcome, History | None]:
+    """Fit, and return the core's outcome as it is."""
+    call = _core.prepare(rows, plan.n_threads)
+    given = None if plan.given is None or rows.has_medoids else _core.imported(rows, plan.given)
+    call.start(arguments.INITS.index(plan.init), given, plan.seed)
+    if rows.has_medoids:
+        call.choose_among(plan.given, plan.candidates)
+    call.fix(plan.n_fixed)
+    call.refine(
+        method=arguments.METHODS.index(plan.method),
+        n_init=plan.n_init,
+        max_iter=plan.max_iter,
+        tol=plan.tol,
+        effort=plan.effort,
+    )
+    if plan.limits is not None:
+        plan.limits.impose(call, rows)
+    if plan.abandoned is not None:
+        call.also_end_at(plan.abandoned)
+    call.batches(plan.batch_size, plan.reassignment_ratio)
+    outcome = _core.Outcome.allocate(rows, plan.k)
+    outcome.n_fixed = plan.n_fixed
+    monitor = Monitor(rows, plan.history, plan.callback)
+    if plan.history or plan.callback is not None:
+        call.watch(monitor.on_step, plan.history)
+    with (
+        _progress(call, "kmedoids" if rows.has_medoids else "kmeans")
+        if plan.progress
+        else contextlib.nullcontext()
+    ):
+        if rows.has_medoids:
+            outcome.medoids = np.empty(plan.k, np.int64)
+            outcome.collect(call.kmedoids(outcome.buffers, outcome.medoids), rows)
+        else:
+            outcome.collect(call.kmeans(plan.k, outcome.buffers), rows)
+    if rows.on_sphere and plan.given is not None:  # the way back to degrees has rounded them
+        outcome.centers[: plan.n_fixed] = plan.given[: plan.n_fixed]
+    return outcome, monitor.history(outcome)
+
+
+def result_of(
+    rows: Rows,
+    plan: Plan,
+    outcome: _core.Outcome,
+    kind: type[Clustering] = Clustering,
+    **fields: Any,
+) -> Clustering:
+    kind = kind if rows.schema is None else Prototypes
+    limits = None if plan.limits is None else np.array(plan.limits)
+    loads = outcome.loads if plan.limits is not None and plan.limits.are_loads else None
+    return kind._from_outcome(rows, outcome, seed=plan.seed, loads=loads, _limits=limits, **fields)
+
+
+def run(rows: Rows, plan: Plan) -> tuple[Clustering, _core.Outcome]:
+    """Fit, without warnings."""
+    outcome, history = solve(rows, plan)
+    return result_of(rows, plan, outcome, history=history), outcome
+
+
+def warn_of_outcome(rows: Rows, plan: Plan, fit: Clustering) -> None:
+    if fit.k < plan.k:
+        coarse = rows.metric in arguments.SPHERICAL and fit.centers.dtype == np.float32
+        cause = " at the precision of float32, which float64 may improve" if coarse else ""
+        if rows.metric == "precomputed" or plan.candidates is not None:
+            cause = " among the possible medoids that any row would choose"
+        warn_few_distinct(fit.k, plan.k, cause=cause)
+    if plan.limits is not None and fit.loads is not None:
+        warn_of_excess(plan.limits, fit.loads)
+    if fit.stop_reason == "max_iter" and not plan.is_one_step:
+        warn_unconverged(plan.max_iter)
+
+
+def run_and_warn(rows: Rows, plan: Plan, *, checks_columns: bool = True) -> Clustering:
+    fit, outcome = run(rows, plan)
+    warn_of_outcome(rows, plan, fit)
+    for mistake in find_mistakes(rows, outcome.centers, outcome.labels) if checks_columns else ():
+        warn(mistake)
+    return fit
+
+
+def draw_start(rows: Rows, plan: Plan) -> NDArray[Any]:
+    call = _core.prepare(rows, plan.n_threads)
+    call.start(arguments.INITS.index(plan.init), _core.aligned(plan.given), plan.seed)
+    centers, found = np.empty((plan.k, rows.d)), np.zeros(1, np.int64)
+    check(call.initial_centers(centers, found), rows)
+    return centers[: found[0]].astype(rows.dtype)
