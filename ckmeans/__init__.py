@@ -1,6 +1,7 @@
 """k-means that is fast and reaches low sums of squares, with the exact optimum for one column."""
 
 import importlib as _importlib
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
 try:
@@ -75,8 +76,14 @@ for _public in (
     _public.__module__ = __name__
 
 
-def __getattr__(name: str) -> _Any:
-    """Import the modules that need an extra on first use."""
-    if name in ("dask", "plot", "sklearn"):
-        return _importlib.import_module(f"ckmeans.{name}")
-    raise AttributeError(f"module 'ckmeans' has no attribute {name!r}")
+if _TYPE_CHECKING:  # which would accept any name if it saw __getattr__
+    from ckmeans import dask as dask
+    from ckmeans import plot as plot
+    from ckmeans import sklearn as sklearn
+else:
+
+    def __getattr__(name: str) -> _Any:
+        """Import the modules that need an extra on first use."""
+        if name in ("dask", "plot", "sklearn"):
+            return _importlib.import_module(f"ckmeans.{name}")
+        raise AttributeError(f"module 'ckmeans' has no attribute {name!r}")

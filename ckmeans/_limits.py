@@ -78,7 +78,7 @@ def read_sizes(sizes: Any, rows: Rows, k: int, *, may_be_empty: int) -> Limits |
                 f"sizes cannot be met: cluster {cluster} needs at least {least} rows, "
                 f"and may have at most {most}"
             )
-    if rows.weights is not None and n < min(high) < rows.weights.sum():
+    if rows.weights is not None and 2 * n < min(high) < rows.weights.sum():
         warn(
             f"sizes counts rows, and there are only {n}, so its limit of {min(high)} has no effect; "
             "to limit each cluster's total weight, pass capacity"

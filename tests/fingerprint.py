@@ -49,6 +49,15 @@ def results():
     yield ckmeans.kmodes(small.astype(int), 6, seed=1).labels
     yield ckmeans.kmeans_1d(rows(20_000, 1), 30).centers
     yield from ckmeans.assign(rows(2000, 100), rows(140, 100) / 2, n_nearest=3)
+    for metric in ("euclidean", "manhattan", "cosine", "gower", "geographic"):
+        X = small[:, :2] if metric == "geographic" else rows(300, 140, np.float32)
+        fit = ckmeans.kmedoids(X, 9, metric=metric, effort=0.2, seed=1)
+        yield from (fit.medoids, fit.withinss)
+    limits = {"capacity": (250, 280), "demand": np.arange(700) % 6 + 0.9, "effort": 0.1, "seed": 1}
+    yield from (
+        ckmeans.kmeans(small, 9, **limits).labels,
+        ckmeans.kmedoids(small, 9, **limits).labels,
+    )
     yield ckmeans.ward(small)
     yield ckmeans.silhouette(small, np.arange(700) % 11)
 

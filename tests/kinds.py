@@ -85,10 +85,38 @@ KINDS = {
     ),
     "kprototypes_of_words": (words, call(ckmeans.kprototypes)),
     "kprototypes_of_numbers": (numbers, call(ckmeans.kprototypes)),
+    "medoids": (numbers, call(ckmeans.kmedoids, standardize=True)),
+    "medoids_cosine": (gappy, call(ckmeans.kmedoids, metric="cosine", nan="omit")),
+    "medoids_gower": (
+        lambda seed: table(seed) | {"day": words(seed)[:, 1]},
+        call(ckmeans.kmedoids, metric="gower"),
+    ),
+    "medoids_sizes": (
+        numbers,
+        call(ckmeans.kmedoids, metric="manhattan", sizes="equal", fixed=[7]),
+    ),
+    "medoids_matrix": (
+        lambda seed: np.abs(numbers(seed)[:, None] - numbers(seed)).max(axis=2),
+        call(ckmeans.kmedoids, metric="precomputed"),
+    ),
+    "medoids_places": (
+        lambda seed: numbers(seed)[:, :2],
+        call(ckmeans.kmedoids, metric="geographic"),
+    ),
+    "places": (
+        lambda seed: numbers(seed)[:, :2],
+        call(ckmeans.kmeans, metric="geographic", history=True),
+    ),
+    "capacity": (numbers, call(ckmeans.kmeans, capacity=(12, 14))),
+    "capacity_kmodes": (words, call(ckmeans.kmodes, capacity=(None, 14))),
+    "stream": (numbers, call(ckmeans.kmeans_stream)),
     "many_columns": (lambda seed: numbers(seed).T, call(ckmeans.kmeans_many)),
     "many_matrices": (lambda seed: numbers(seed).reshape(2, 20, 3), call(ckmeans.kmeans_many)),
 }
-SINCE_FORMAT_2 = ("sizes_manhattan", "sizes_kmodes")  # that release could not fit these
+# That release could not fit these.
+SINCE_FORMAT_2 = tuple(
+    name for name in KINDS if name.startswith(("sizes_", "medoids", "places", "capacity", "stream"))
+)
 
 
 def make(kind, seed=0):

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 ROOT = Path(__file__).parent.parent
+DATA = Path(__file__).parent / "data"
 METHODS = ["lloyd", "hartigan", "swap", "minibatch", "multilevel"]
 INITS = ["k-means++", "random", "farthest", "ward"]
 

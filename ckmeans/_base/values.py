@@ -60,6 +60,8 @@ def _is_a(value: Any, module: str, name: str) -> bool:
 
 
 def _tagged(value: Any) -> Any:
+    if value is None:  # a medoid's missing cell
+        return None
     if isinstance(value, str | int | float):
         return value
     if isinstance(value, bytes):

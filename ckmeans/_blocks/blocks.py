@@ -104,10 +104,10 @@ class Blocks(ABC):
         merge: Merge,
         *shared: Any,
         then: Callable[[Any], Any] | None = None,
-        follow: Callable[[Any], tuple[Any, ...]] | None = None,
+        follow: Callable[[Any], None] | None = None,
     ) -> Any:
         """The merged results, or None if there is no row. They merge in an order that is fixed.
 
-        `then` is applied to that where it was merged. Blocks that are taken in turn share what
-        `follow` makes of the result so far.
+        `then` is applied to that where it was merged. Between blocks that are taken in turn,
+        `follow` is shown the result so far.
         """

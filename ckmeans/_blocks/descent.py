@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ckmeans._base.arguments import SPHERICAL
 from ckmeans._base.progress import Progress
 from ckmeans._blocks import tasks
 from ckmeans._blocks.blocks import Blocks
@@ -42,7 +41,10 @@ class Descent:
         )
         shared = self.centers, left_out, self.blocks.keep_labels
         sums: tasks.Sums | None = self.blocks.reduce(
-            tasks.add_up, tasks.merge_sums, *shared, follow=follow
+            tasks.add_up,
+            partial(tasks.merge_sums, consumes=self.blocks.is_local),
+            *shared,
+            follow=follow,
         )
         if sums is None:
             raise ValueError(f"{self.blocks.argument} is empty: it has 0 rows")
@@ -56,30 +58,39 @@ class Descent:
             self.order = tasks.by_position(self.centers, self.n_fixed)
             self.centers = self.centers[self.order]
         vars(self).pop("sums", None)  # frees their means first
-        self.sums = self._add_up(
-            [], None if priors is None else partial(self._follow, priors[self.order])
-        )
+        follow = None
+        if priors is not None:
+            follow = partial(
+                self._follow,
+                self.centers.astype(self.blocks.shape_only().dtype),
+                priors[self.order],
+            )
+        self.sums = self._add_up([], follow)
 
-    def _follow(self, priors: NDArray[np.float64], sums: tasks.Sums) -> tuple[Any, ...]:
-        means = sums.means - self.centers
-        means *= (sums.weights / np.maximum(sums.weights + priors, np.finfo(float).tiny))[:, None]
-        means += self.centers
-        return self._as_centers(means, may_overwrite=True), [], None
+    def _follow(self, start: NDArray[Any], priors: NDArray[np.float64], sums: tasks.Sums) -> None:
+        """Moves the centres in place, where the next block finds them."""
+        shares = sums.weights / np.maximum(sums.weights + priors, np.finfo(float).tiny)
+        for some in tasks.slices(self.centers):
+            self.centers[some] = self._as_centers(
+                start[some] + shares[some, None] * (sums.means[some] - start[some]), some
+            )
 
-    def _as_centers(
-        self, means: NDArray[np.float64], *, may_overwrite: bool = False
-    ) -> NDArray[np.float64]:
+    def _as_centers(self, means: NDArray[np.float64], some: slice) -> NDArray[np.float64]:
         shape = replace(self.blocks.shape_only(), scale=None)
-        centers = shape.measured(means) if shape.metric in SPHERICAL or not may_overwrite else means
-        centers[:] = centers.astype(shape.dtype, copy=False)
-        centers[: self.n_fixed] = np.nan
-        np.copyto(centers, self.centers, where=np.isnan(centers))  # directions that cancel stay put
-        return centers
+        centers = shape.measured(means).astype(shape.dtype)
+        centers[: max(self.n_fixed - some.start, 0)] = np.nan
+        return np.where(
+            np.isnan(centers), self.centers[some], centers
+        )  # directions that cancel stay put
 
     def move(self, means: NDArray[np.float64]) -> float:
         """Makes valid centres of the means, and returns the summed squared shift."""
-        previous, self.centers = self.centers, self._as_centers(means)
-        return float(self._squares(self.centers - previous).sum())
+        moved, shift = np.empty_like(self.centers), 0.0
+        for some in tasks.slices(moved):
+            moved[some] = self._as_centers(means[some], some)
+            shift += self._squares(moved[some] - self.centers[some]).sum()
+        self.centers = moved
+        return float(shift)
 
     @property
     def is_at_rest(self) -> bool:

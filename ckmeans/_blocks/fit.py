@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ckmeans._base import arguments
+from ckmeans._base.options import BlockMetric, Init, RowNan
 from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._blocks.blocks import read_settings
 from ckmeans._blocks.search import search
@@ -29,12 +30,12 @@ def kmeans_stream(
     columns: Any = None,
     max_memory: float = 10**9,
     weights: str | None = None,
-    init: Any = "k-means++",
+    init: Init = "k-means++",
     fixed: Any = None,
     effort: float = 1.0,
-    metric: str = "euclidean",
+    metric: BlockMetric = "euclidean",
     standardize: bool = False,
-    nan: str = "raise",
+    nan: RowNan = "raise",
     seed: int | np.random.Generator | None = None,
     n_threads: int | None = None,
     callback: Callable[[Step], object] | None = None,

@@ -122,11 +122,17 @@ class _Search:
         """Returns the shift, and the draft that the new sums have still to bear out."""
         if draft is None or number > _MOST_REPAIRS or not self.has_missed(descent, draft):
             return descent.iterate(), None
+        before = descent.sums.withinss.sum()
         descent.move(descent.sums.means)
+        updated = descent.centers.astype(self.blocks.shape_only().dtype)
         draft = self.draft(False, descent.centers, number)
         descent.move(self.centers_of(draft))
         descent.assign()
-        return np.inf, draft
+        if descent.sums.withinss.sum() < before:
+            return np.inf, draft
+        descent.move(updated)  # nothing was missed, and the sample was too small to know better
+        descent.assign()
+        return np.inf, None
 
     def descend(self, descent: Descent, draft: tasks.Draft | None) -> tuple[int, str]:
         """Returns the number of iterations, and why they ended."""
@@ -136,7 +142,6 @@ class _Search:
         )
         is_budgeted = not plan.is_callers_start and plan.tol > 0
         for n_iter in range(1, plan.max_iter + 1):
-            before = descent.sums.withinss.sum()
             shift, draft = self.step(descent, draft, n_iter)
             inertia = float(descent.sums.withinss.sum())
             centers = _core.exported(self.shape, descent.centers).astype(self.shape.dtype)
@@ -147,7 +152,7 @@ class _Search:
                 return n_iter, "tolerance"
             if must_end:
                 return n_iter, "callback"
-            if draft is not None and inertia < before and self.has_missed(descent, draft):
+            if draft is not None and self.has_missed(descent, draft):
                 continue
             draft = None
             if is_budgeted and not _ckmeans.deserves_a_step(

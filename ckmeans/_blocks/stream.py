@@ -29,7 +29,10 @@ if TYPE_CHECKING:
 # Memory, as the `streams` benchmark measures it. This share of it is a block, of which a few are
 # held at once. The search keeps so many copies of the centres, and of the sample.
 _BLOCK_SHARE, _BLOCKS_HELD, _LARGEST_BLOCK, _BATCHES_PER_BLOCK = 1 / 32, 6, 2**25, 4
-_CENTER_COPIES, _SAMPLE_COPIES, _BYTES_PER_SAMPLED_ROW = 9, 2.0, 200
+_CENTER_COPIES, _SAMPLE_COPIES, _BYTES_PER_SAMPLED_ROW = 9, 2.6, 200
+# The core draws by 32 rough clusters, and this gives even the smallest of them a row.
+_LEAST_QUOTA = 256
+_SUMMING_COPIES = 12  # of the centres, while a block is added up
 _LEAST_PER_CENTER, _LEAST_SAMPLE = 3, 1024
 
 
@@ -218,16 +221,17 @@ class StreamBlocks(Blocks):
         merge: Merge,
         *shared: Any,
         then: Callable[[Any], Any] | None = None,
-        follow: Callable[[Any], tuple[Any, ...]] | None = None,
+        follow: Callable[[Any], None] | None = None,
     ) -> Any:
         total, self._n_read = None, 0
         self._labels.clear()
 
         def take(number: int, pieces: list[Rows]) -> None:
-            nonlocal total, shared
+            nonlocal total
             if (part := self._visit(task, number, pieces, shared)) is not None:
                 total = merge([part] if total is None else [total, part])
-                shared = shared if follow is None else follow(total)
+                if follow is not None:
+                    follow(total)
 
         with ThreadPoolExecutor(1) as worker:
             pending: Future[None] | None = None
@@ -255,8 +259,11 @@ class StreamBlocks(Blocks):
         for_centers = _CENTER_COPIES * 8 * k * (self._shape.d + 8)
         size = int((self._memory - _BLOCKS_HELD * self._block_bytes - for_centers) / per_row)
         least = min(max(_LEAST_PER_CENTER * k, _LEAST_SAMPLE), self._n or 2**63)
-        if size < least:
-            needed = (for_centers + (least + 1) * per_row) / (1 - _BLOCKS_HELD * _BLOCK_SHARE)
+        for_sums = for_centers * _SUMMING_COPIES / _CENTER_COPIES
+        if size < least or for_sums + _BLOCKS_HELD * self._block_bytes > self._memory:
+            needed = max(for_centers + (least + 1) * per_row, for_sums) / (
+                1 - _BLOCKS_HELD * _BLOCK_SHARE
+            )
             raise ValueError(
                 f"max_memory is {self._memory:,} bytes, but k = {k} on {self._shape.d} columns needs at least {int(needed) + 1:,}"
             )
@@ -269,7 +276,7 @@ class StreamBlocks(Blocks):
         def quota(block: int, n: int) -> int:
             nonlocal seen
             seen += n
-            return max(-(-size * n // max(self._n or 0, seen)), 16)
+            return max(-(-size * n // max(self._n or 0, seen)), min(_LEAST_QUOTA, size // 4))
 
         return quota
 

@@ -19,6 +19,12 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
+def slices(centers: NDArray[Any]) -> list[slice]:
+    """The centres a few at a time, since a copy of all may be much of the memory allowed."""
+    step = max(2**15 // centers.shape[1], 1)
+    return [slice(at, at + step) for at in range(0, len(centers), step)]
+
+
 @dataclass
 class Sums:
     """Per cluster, for given centres. `totss` is about the mean of these rows."""
@@ -34,9 +40,11 @@ class Sums:
 
     @property
     def grand_mean(self) -> NDArray[np.float64]:
-        anchor = self.means[self.weights.argmax()]
-        shares = self.weights / (self.weights.sum() or 1)
-        mean: NDArray[np.float64] = anchor + np.einsum("c,cj->j", shares, self.means - anchor)
+        anchor, shares = self.means[self.weights.argmax()], self.weights / (self.weights.sum() or 1)
+        mean: NDArray[np.float64] = anchor + sum(
+            np.einsum("c,cj->j", shares[some], self.means[some] - anchor)
+            for some in slices(self.means)
+        )
         return mean
 
 
@@ -91,19 +99,18 @@ def add_up(
     )
 
 
-def merge_sums(parts: list[Sums]) -> Sums:
-    total = parts[0]
+def merge_sums(parts: list[Sums], consumes: bool) -> Sums:
+    total = parts[0] if consumes else replace(parts[0], means=parts[0].means.copy())
     for part in parts[1:]:
         weights = total.weights + part.weights
         share = (part.weights / np.where(weights > 0, weights, 1))[:, None]
         apart = part.weights.sum() / (weights.sum() or 1) * total.weights.sum()
         shift = (part.grand_mean - total.grand_mean) / total.scale
-        means = part.means - total.means  # in place from here, since k x d may be much of memory
-        means *= share
-        means += total.means
-        np.copyto(means, part.means, where=share == 1)
+        for some in slices(total.means):
+            ours, theirs = total.means[some], part.means[some]
+            ours[:] = np.where(share[some] == 1, theirs, ours + share[some] * (theirs - ours))
         total = Sums(
-            means,
+            total.means,
             weights,
             total.sizes + part.sizes,
             total.members + part.members,

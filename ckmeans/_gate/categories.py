@@ -56,7 +56,9 @@ def table_of(X: Any, argument: str, wanted: Names | None = None) -> tuple[Frame,
 
 def _factorize(frame: Frame, position: int, argument: str) -> Factors:
     try:
-        return frame.factorize(position)
+        places, values = frame.factorize(position)
+        hash(tuple(values[:1]))  # a list cannot be a category
+        return places, values
     except (TypeError, NotImplementedError) as error:
         raise TypeError(
             f"column {frame.labels[position]!r} of {argument} has type "

@@ -55,7 +55,19 @@ def _as_python(value: Any) -> Any:
 
 def meaning(value: Any) -> str:
     """A kind and a value, as in "number:7". The spellings of one value share it."""
-    value = _as_python(value)
+    is_numpys = (
+        isinstance(value, np.datetime64 | np.timedelta64)
+        and np.datetime_data(value.dtype)[0] == "ns"
+    )
+    nanoseconds = (
+        int(value.astype(np.int64)) % 1000
+        if is_numpys
+        else getattr(value, "nanosecond", 0) or getattr(value, "nanoseconds", 0)
+    )
+    return _meaning(_as_python(value)) + (f"+{nanoseconds}ns" if nanoseconds else "")
+
+
+def _meaning(value: Any) -> str:
     if isinstance(value, numbers.Real | decimal.Decimal):
         is_whole = isinstance(value, int) or (math.isfinite(value) and value == math.floor(value))
         return f"number:{math.floor(value) if is_whole else float(value)!r}"

@@ -174,7 +174,7 @@ class DaskBlocks(Blocks):
         merge: Merge,
         *shared: Any,
         then: Callable[[Any], Any] | None = None,
-        follow: Callable[[Any], tuple[Any, ...]] | None = None,
+        follow: Callable[[Any], None] | None = None,
     ) -> Any:
         """The results merge in a fixed tree, so that no bit depends on the workers."""
         parts = self.map(task, *shared)

@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from ckmeans._base import arguments
+from ckmeans._base.options import BlockMetric, Init, RowNan
 from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._blocks import tasks
 from ckmeans._blocks.blocks import read_settings
@@ -26,17 +27,17 @@ def kmeans(
     X: Any,
     k: int | None = None,
     *,
-    init: Any = "k-means++",
+    init: Init = "k-means++",
     fixed: Any = None,
     weights: Any = None,
-    metric: str = "euclidean",
+    metric: BlockMetric = "euclidean",
     standardize: bool = False,
     effort: float = 1.0,
     n_init: int = 1,
     max_iter: int = 300,
     tol: float = 1e-4,
     seed: int | np.random.Generator | None = None,
-    nan: str = "raise",
+    nan: RowNan = "raise",
     n_threads: int = 1,
     callback: Callable[[Step], object] | None = None,
     progress: bool = False,

@@ -212,6 +212,8 @@ class MiniBatchKMeans(Estimator):
         )
         self.n_steps_, self.n_iter_ = fit.n_iter, math.ceil(fit.n_iter * batch_size / rows.n)
         self._gathered = np.bincount(fit.labels, rows.weights, self.n_clusters).astype(np.float64)
+        if not self.compute_labels:
+            del self.labels_
         return self
 
     def _start_stream(self, X: Any, rows: Rows) -> None:

@@ -11,8 +11,13 @@
 /* A cluster's *fringe* is the rows that are cheapest to move out of it or into it. */
 enum { FRINGE = 48, FRINGE_CHOICES = 3, LEAST_EPOCH = 400 };
 /* The steps without coming nearer to the limits, after which they are given up. */
-enum { LEAST_PATIENCE = 150000, PATIENCE_PER_CLUSTER = 500 };
-static const double HARDEST = 0x1p100;
+enum { LEAST_PATIENCE = 150000, PATIENCE_PER_CLUSTER = 1500 };
+/* The same, after which the packing is *stuck*. Cost then hardly counts until the limits are met:
+ * rows are traded with any cluster, and the penalties stay nearly level. */
+enum { LEAST_STUCK = 3000, STUCK_PER_CLUSTER = 200 };
+/* In margins: the most that a penalty rises to, and that of all clusters once the packing is stuck.
+ */
+static const double HARDEST = 0x1p100, WHEN_STUCK = 0x1p40;
 
 typedef struct {
     ckm_loader *loader;
@@ -28,6 +33,7 @@ typedef struct {
     double softest, hardening, relocation_share, most_taken, staying_share;
     ckm_snapshot best;
     double best_excess;
+    bool is_stuck;
     int64_t n_steps, kept_at,
         nearer_at; /* steps so far; that of the last copy, and of the last progress */
 } recreating;
@@ -94,7 +100,8 @@ static int32_t draw_row(recreating *self, int32_t cluster) {
 
 static void ruin_along_a_walk(recreating *self, int32_t cluster) {
     const ckm_loader *loader = self->loader;
-    int64_t length = 2 + (int64_t)(ckm_uniform(self->random) * self->most_taken);
+    int64_t length = 2 + (int64_t)(ckm_uniform(self->random) *
+                                   (self->is_stuck && self->n_offenders ? 2 : self->most_taken));
     for (int64_t i = 0; i < length; i++) {
         int32_t row = draw_row(self, cluster), label = self->state->labels[row];
         ckm_take_out(&self->draft, row);
@@ -146,8 +153,9 @@ static void consider(const recreating *self, int32_t row, double weight, int32_t
         *best = (placing){cluster, cost, distance};
 }
 
-/* The heaviest rows go first as often as not. `stranger` is one more cluster that all may try. */
-static void recreate(recreating *self, int32_t stranger) {
+/* The heaviest rows go first as often as not. `stranger` is one more cluster that all may try, and
+ * if the packing `is_stuck` they may try every cluster that was touched. */
+static void recreate(recreating *self, int32_t stranger, bool is_stuck) {
     ckm_draft *draft = &self->draft;
     const ckm_loader *loader = self->loader;
     ckm_row_before *rows = draft->rows;
@@ -174,6 +182,8 @@ static void recreate(recreating *self, int32_t stranger) {
         }
         if (!has_tried_own) consider(self, row, weight, rows[i].label, &best);
         if (!has_tried_stranger) consider(self, row, weight, stranger, &best);
+        for (int64_t at = 0; is_stuck && at < draft->n_touched; at++)
+            consider(self, row, weight, draft->touched[at].cluster, &best);
         ckm_put_in(draft, row, best.cluster, best.distance);
     }
 }
@@ -211,17 +221,25 @@ static void take_step(recreating *self, double mending_share) {
     bool mends = self->n_offenders && ckm_uniform(random) < mending_share;
     int32_t cluster = mends ? self->offenders[ckm_random_below(random, self->n_offenders)]
                             : (int32_t)ckm_random_below(random, k);
-    if (mends)
-        self->hardness[cluster] = CKM_MIN(self->hardness[cluster] * self->hardening, HARDEST);
+    if (mends) {
+        double *own = &self->hardness[cluster];
+        *own = self->is_stuck ? *own + WHEN_STUCK / 512 : CKM_MIN(*own * self->hardening, HARDEST);
+    }
     if (self->asked.relocates && cluster >= self->state->n_fixed &&
         ckm_uniform(random) < self->relocation_share)
         ruin_by_relocation(self, cluster);
     else
         ruin_along_a_walk(self, cluster);
     bool is_over = self->loader->loads[cluster] > self->loader->high[cluster];
-    recreate(self, mends && (is_over || ckm_uniform(random) < 0.25)
-                       ? (int32_t)ckm_random_below(random, k)
-                       : cluster);
+    bool is_stuck = mends && self->is_stuck;
+    int32_t stranger = mends && (is_over || is_stuck || ckm_uniform(random) < 0.25)
+                           ? (int32_t)ckm_random_below(random, k)
+                           : cluster;
+    if (is_stuck) {
+        ruin_along_a_walk(self, stranger);
+        ruin_along_a_walk(self, (int32_t)ckm_random_below(random, k));
+    }
+    recreate(self, stranger, is_stuck);
 
     double penalty = 0;
     for (const ckm_cluster_before *own = draft->touched; own < draft->touched + draft->n_touched;
@@ -274,6 +292,24 @@ static bool end_epoch(recreating *self) {
     return !self->asked.report(self->asked.job);
 }
 
+/* Returns whether it ran to its end. Given centres get no heat. */
+static bool anneal(recreating *self, double steps, double n_epochs, double first_heat) {
+    for (double done = 0; done < n_epochs; done++) {
+        double left = 1 - done / (n_epochs - 1);
+        self->temperature = self->asked.moves_centers ? first_heat * left * left : 0;
+        if (!run_epoch(self, (int64_t)(steps / n_epochs), 0.25) || !end_epoch(self)) return false;
+    }
+    return true;
+}
+
+static void mend(recreating *self, int64_t epoch, int64_t patience) {
+    self->temperature = 0;
+    self->nearer_at = self->n_steps;
+    while (run_epoch(self, epoch, 1) && self->n_offenders &&
+           self->n_steps - self->nearer_at < patience)
+        continue;
+}
+
 void ckm_ruin_and_recreate(ckm_loader *loader, ckm_recreation asked, ckm_random *random) {
     ckm_state *state = loader->state;
     ckm_context *context = state->context;
@@ -301,17 +337,16 @@ void ckm_ruin_and_recreate(ckm_loader *loader, ckm_recreation asked, ckm_random 
     /* In a large cluster the rows that matter lie ever nearer to its border. */
     double first_heat = ckm_tuned("loads.heat", 2) * loader->margin * loader->mean /
                         (1 + size / ckm_tuned("loads.heated_size", 30));
-    bool goes_on = true;
-    for (double done = 0; done < n_epochs && goes_on; done++) {
-        double left = 1 - done / (n_epochs - 1);
-        self.temperature = first_heat * left * left * asked.moves_centers;
-        goes_on = run_epoch(&self, (int64_t)(asked.steps / n_epochs), 0.25) && end_epoch(&self);
+    bool goes_on = anneal(&self, asked.steps, n_epochs, first_heat);
+    mend(&self, epoch, LEAST_STUCK + STUCK_PER_CLUSTER * k);
+    if (self.best_excess > 0 && !context->status) {
+        ckm_snapshot_recall(&self.best, state);
+        ckm_measure_loads(loader);
+        self.is_stuck = true;
+        for (int64_t c = 0; c < k; c++) self.hardness[c] = self.softest = WHEN_STUCK;
+        mend(&self, epoch, LEAST_PATIENCE + PATIENCE_PER_CLUSTER * k);
+        if (goes_on && !self.n_offenders) anneal(&self, asked.steps, n_epochs, first_heat);
     }
-    self.temperature = 0;
-    self.nearer_at = self.n_steps;
-    while (run_epoch(&self, epoch, 1) && self.n_offenders &&
-           self.n_steps - self.nearer_at < LEAST_PATIENCE + PATIENCE_PER_CLUSTER * k)
-        continue;
     ckm_snapshot_recall(&self.best, state);
     ckm_release(context, mark);
     ckm_measure_loads(loader);

@@ -74,7 +74,7 @@ static void survey_row(survey *self, int64_t row, double *values, finding *found
     /* A row without influence needs no direction. Its gain stays 0, which puts it at the origin. */
     bool has_direction =
         ckm_find_direction(values, own.count, rows->metric, &self->offsets[row], &self->gains[row]);
-    if (has_direction || (rows->weights && rows->weights[row] == 0)) return;
+    if (has_direction || (!self->omitted && rows->weights && rows->weights[row] == 0)) return;
     /* Only a huge row can lack a direction because its mean overflows. */
     if (self->omitted && magnitude < DBL_MAX / 4 / (double)rows->d) {
         self->omitted[row] = 1;

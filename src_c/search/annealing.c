@@ -79,7 +79,7 @@ static void anneal(ckm_state *state, const ckm_search *search, ckm_schedule sche
     /* Clusters of two or three rows would melt, so the heat grows from nothing with their size. */
     double spare = (double)state->rows->n_kept / (double)state->k - 2;
     double share = ckm_tuned("heat", 1) *
-                   CKM_MAX(CKM_MIN(spare / ckm_tuned("annealing.melting_rows", 32), 1), 0);
+                   CKM_MAX(CKM_MIN(spare / ckm_tuned("annealing.melting_rows", 16), 1), 0);
     schedule.first_heat *= share;
     schedule.last_heat *= share;
     ckm_shortlists lists = ckm_shortlists_of(state);

@@ -94,7 +94,7 @@ ckm_stop ckm_descend(ckm_state *state, ckm_descent rule, ckm_observer *observer)
     for (int64_t i = 0; i < rule.max_iter && !stop && !context->status; i++) {
         iterate(&self);
         bool must_end = ckm_report(observer, state, false);
-        if (meets_tolerance(&self))
+        if (meets_tolerance(&self) && !(rule.starts_unassigned && i == 0 && self.changes))
             stop = CKM_STOP_TOLERANCE;
         else if (must_end)
             stop = CKM_STOP_CALLBACK;

@@ -8,6 +8,9 @@ typedef struct {
     int64_t max_iter;
     double tolerance; /* from ckm_tolerance */
 
+    /* The labels are not the nearest, so the first shift says nothing of how near the end is. */
+    bool starts_unassigned;
+
     /* A *budgeted* descent also ends, for want of effort, */
     bool is_budgeted;
     double slow;       /* when a step gains no more than this share of the cost, */

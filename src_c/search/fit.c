@@ -142,7 +142,6 @@ static ckm_stop run_within_limits(fitting *self) {
     bool meets = ckm_meets_limits(state, self->options, !self->is_callers_start);
     bool packs = !meets && ckm_limits_loads(self->options), searches = is_a_search(self->method);
     ckm_random random = ckm_random_stream(~self->options->seed, ~observer->step.start);
-    if (!meets && searches) ckm_apportion_centers(state, self->options, &random);
     if (!meets && !packs && searches) return search_within_limits(self);
     if (!meets && !searches && self->is_callers_start)
         ckm_seed_state(state, self->k, self->start, NULL);

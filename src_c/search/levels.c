@@ -200,9 +200,11 @@ bool ckm_search_samples(ckm_state *state, int64_t k, ckm_levels levels, ckm_star
 
 /* Steps over all rows, at least one, for as long as they are worth their passes. With a `tol` of 0
  * they go on to a fixed point. */
-static ckm_stop finish(ckm_state *state, ckm_search search, ckm_observer *observer) {
+static ckm_stop finish(ckm_state *state, ckm_search search, bool was_listed,
+                       ckm_observer *observer) {
     int64_t steps_left = search.max_iter - observer->step.iteration;
     ckm_descent rule = ckm_lloyd(CKM_MAX(steps_left, 1), ckm_tolerance(state, search.tol));
+    rule.starts_unassigned = was_listed;
     rule.is_budgeted = search.tol > 0;
     rule.slow = LAST_SLOW_PER_TOL * search.tol;
     rule.goal = rule.work_limit = INFINITY;
@@ -233,7 +235,7 @@ ckm_stop ckm_search_levels(ckm_state *state, int64_t k, ckm_levels levels, ckm_s
     }
     bool was_listed = ckm_make_exact(state);
     ckm_release(context, mark);
-    if (!ckm_was_stopped(observer)) return finish(state, search, observer);
+    if (!ckm_was_stopped(observer)) return finish(state, search, was_listed, observer);
     if (was_listed) ckm_state_assign(state);
     return CKM_STOP_CALLBACK;
 }

@@ -1,7 +1,5 @@
 #include "search/limits.h"
 
-#include "runtime/tuned.h"
-
 ckm_size_limits ckm_read_limits(ckm_context *context, const ckm_options *options, int64_t k,
                                 int64_t n, int64_t least) {
     int64_t *low = CKM_NEW(context, int64_t, k),
@@ -86,65 +84,4 @@ bool ckm_meets_limits(ckm_state *state, const ckm_options *options, bool may_reo
         if (state->labels[row] >= 0) state->labels[row] = numbers[state->labels[row]];
     ckm_release(context, mark);
     return meets;
-}
-
-/* What a cluster's rows need of centres, if one whose limits do not bind gets `usual`. */
-static double centers_needed(double load, double low, double high, double usual) {
-    return CKM_MAX(load / high, low > 0 ? CKM_MIN(usual, load / low) : usual);
-}
-
-/* Limits that differ are taken at their mean. Returns the share of the load that is outside them.
- */
-static double find_needs(const ckm_state *state, const ckm_options *options, const double *demands,
-                         double *needs) {
-    double k = (double)state->k, low = 0, high = 0, total = 0, over = 0, under = 0, usual = 1;
-    for (int64_t row = 0; row < state->rows->n; row++) {
-        if (state->labels[row] < 0) continue;
-        needs[state->labels[row]] += demands ? demands[row] : 1;
-        total += demands ? demands[row] : 1;
-    }
-    for (int64_t c = 0; c < state->k; c++) {
-        low += low_of(options, c) / k;
-        high += CKM_MIN(high_of(options, c), total) / k;
-        over += CKM_MAX(needs[c] - high_of(options, c), 0);
-        under += CKM_MAX(low_of(options, c) - needs[c], 0);
-    }
-    if (total == 0) return 0;
-    for (double step = 0.5; step > 1e-9; step /= 2) {
-        double sum = 0;
-        for (int64_t c = 0; c < state->k; c++)
-            sum += centers_needed(needs[c], low, high, usual / (2 - usual));
-        usual += sum < k ? step : -step;
-    }
-    for (int64_t c = 0; c < state->k; c++)
-        needs[c] = centers_needed(needs[c], low, high, usual / (2 - usual));
-    return CKM_MAX(over, under) / total;
-}
-
-void ckm_apportion_centers(ckm_state *state, const ckm_options *options, ckm_random *random) {
-    ckm_context *context = state->context;
-    const double *demands = ckm_limits_loads(options) ? state->rows->demands : NULL;
-    int64_t k = state->k, n_movers = 0;
-    ckm_block *mark = ckm_mark(context);
-    double *needs = CKM_ZEROS(context, double, k), owed = ckm_uniform(random);
-    int32_t *starts = CKM_NEW(context, int32_t, k + 1),
-            *members = CKM_NEW(context, int32_t, state->rows->n);
-    int32_t *movers = CKM_NEW(context, int32_t, k);
-    if (!context->status &&
-        find_needs(state, options, demands, needs) > ckm_tuned("limits.apportioned_from", 0.15)) {
-        ckm_sort_by_label(state->labels, state->rows->n, k, starts, members);
-        for (int32_t c = 0; c < k; c++) {
-            owed += needs[c];
-            needs[c] = CKM_MAX(floor(owed), c < state->n_fixed);
-            owed -= needs[c];
-            if (needs[c] == 0) movers[n_movers++] = c;
-        }
-        for (int32_t c = 0; c < k; c++)
-            for (; needs[c] > 1 && n_movers && starts[c + 1] > starts[c]; needs[c]--)
-                ckm_move_center_to_row(
-                    state, movers[--n_movers],
-                    members[starts[c] + ckm_random_below(random, starts[c + 1] - starts[c])]);
-        ckm_tracker_restart(&state->tracker, k);
-    }
-    ckm_release(context, mark);
 }

@@ -23,8 +23,4 @@ bool ckm_limits_differ(const ckm_options *options, int64_t k);
  * the order that suits the limits best, and the state must be restarted. */
 bool ckm_meets_limits(ckm_state *state, const ckm_options *options, bool may_reorder);
 
-/* Moves centres of a state with plain labels from where the limits need few to where they need
- * many, if they are far from met. The rows keep their nearest centres. */
-void ckm_apportion_centers(ckm_state *state, const ckm_options *options, ckm_random *random);
-
 #endif

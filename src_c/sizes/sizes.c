@@ -57,10 +57,13 @@ static void deal_among_twins(ckm_sizer *sizer, const int32_t *next_twins) {
         sizer->labels[row] = turns[first];
         turns[first] = next_twins[turns[first]] < 0 ? first : next_twins[turns[first]];
     }
-    for (int64_t c = 0; c < sizer->k; c++)
-        if (next_twins[c] >= 0)
-            memcpy(sizer->bounds + next_twins[c] * sizer->width, sizer->bounds + c * sizer->width,
-                   (size_t)sizer->width * sizeof(float));
+    for (int64_t c = 0; c < sizer->k; c++) {
+        if (next_twins[c] < 0) continue;
+        float *own = sizer->bounds + c * sizer->width,
+              *next = sizer->bounds + next_twins[c] * sizer->width;
+        own[c] = 0; /* so that a move back to it is free too */
+        for (int64_t to = 0; to < sizer->k; to++) next[to] = CKM_MIN(next[to], own[to]);
+    }
     ckm_release(sizer->finder->context, mark);
 }
 

@@ -18,6 +18,20 @@ def cells_of(X):
 
 def pairwise(X, fit):
     """Distances between rows, as the docs of `silhouette` define them."""
+    if fit.metric == "precomputed":
+        return X
+    if fit.metric == "geographic":
+        return 6371.0088 * pytest.importorskip("sklearn.metrics.pairwise").haversine_distances(
+            np.radians(X)
+        )
+    if fit.metric == "gower":
+        parts = [
+            one[:, None] != one
+            if one.dtype.kind != "f"
+            else np.abs(one[:, None] - one) / (np.nanmax(one) - np.nanmin(one))
+            for one in cells_of(X)
+        ]
+        return np.nanmean(parts, axis=0)
     columns, categorical = cells_of(X), getattr(fit, "categorical", ())
     others = [column for at, column in enumerate(columns) if at not in categorical]
     differing = sum(columns[at][:, None] != columns[at] for at in categorical)
@@ -29,6 +43,8 @@ def pairwise(X, fit):
     gaps = np.nan_to_num(values[:, None] - values)
     if fit.metric == "manhattan":
         return np.abs(gaps).sum(axis=2)
+    if fit.metric == "cosine" and fit.medoids is not None:
+        return np.square(gaps).sum(axis=2) / 2
     return np.sqrt(np.square(gaps).sum(axis=2) + getattr(fit, "gamma", 0) * differing)
 
 
@@ -50,7 +66,10 @@ def test_assign_measures_as_the_fit_does(kind):
     labels, costs = ckmeans.assign(X, fit)
     kept = labels >= 0
     assert_array_equal(labels, fit.predict(X))
-    distances = np.sort(fit.transform(X)[kept], axis=1) ** (1 if fit.metric == "manhattan" else 2)
+    distances = np.sort(fit.transform(X)[kept], axis=1)
+    if fit.metric == "geographic" and fit.medoids is None:  # the cost is that of the chord
+        distances = 2 * 6371.0088 * np.sin(distances / 2 / 6371.0088)
+    distances **= 1 if fit.metric == "manhattan" or fit.medoids is not None else 2
     assert_allclose(costs[kept], distances[:, 0], rtol=1e-5)
     several, their_costs = ckmeans.assign(X, fit, n_nearest=2)
     assert_array_equal(several[:, 0], labels)
@@ -76,6 +95,9 @@ def test_other_rows_or_columns_are_refused(call):
         "no column named 'c'": dict(zip("abz", X.T, strict=True)),
         "the fit's rows in their order": X[::-1],
     }
+    # A silhouette takes new rows too, and a summary knows its rows under other names.
+    for allowed in {ckmeans.silhouette: (0, 3), ckmeans.summary: (1, 2)}.get(call, ())[::-1]:
+        del cases[list(cases)[allowed]]
     for message, other in cases.items():
         with pytest.raises(ValueError, match=message):
             call(other, fit)

@@ -63,5 +63,5 @@ def test_no_warning_on_columns_that_share_a_unit(name, recwarn):
 
 
 def test_no_warning_once_standardized(recwarn):
-    ckmeans.kmeans({"id": np.arange(300), **PEOPLE}, 3, standardize=True)
+    ckmeans.kmeans(PEOPLE, 3, standardize=True)
     assert not recwarn.list

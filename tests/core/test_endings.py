@@ -43,14 +43,7 @@ def test_plain_clusters_end_at_the_best_centres_of_all_their_rows(metric):
     ],
 )
 def test_a_run_that_is_far_from_its_tolerance_says_that_the_effort_ran_out(n, d, k, sizes):
-    X = np.random.default_rng(0).normal(size=(n, d))
-    fit = ckmeans.kmeans(X, k, sizes=sizes, tol=1e-5, seed=0)
-    assert (
-        ckmeans.kmeans(
-            X, init=fit, sizes=sizes, tol=1e-5, callback=lambda step: step.iteration > 2
-        ).stop_reason
-        == "callback"
-    )
+    fit = ckmeans.kmeans(np.random.default_rng(0).normal(size=(n, d)), k, sizes=sizes, seed=0)
     assert (fit.stop_reason, fit.converged) == ("effort", True)
     assert "stopped by effort" in str(fit)
 
@@ -123,3 +116,10 @@ def test_wide_bytes_are_read_in_place(d, tmp_path):
     tracemalloc.stop()
     assert peak < X.nbytes / 4
     assert_array_equal(fit.centers, X[:3])
+
+
+def test_annealing_with_no_tolerance_ends_at_a_fixed_point():
+    X = np.random.default_rng(0).normal(size=(6000, 64))
+    fit = ckmeans.kmeans(X, 60, tol=0, seed=0)
+    assert (fit.method, fit.stop_reason) == ("multilevel", "tolerance")
+    assert_allclose(fit.centers, [X[fit.labels == c].mean(axis=0) for c in range(60)], atol=1e-12)

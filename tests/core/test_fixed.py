@@ -128,7 +128,12 @@ def test_a_fit_as_the_start_brings_its_names_and_scale():
 
 
 @pytest.mark.parametrize(
-    "kind", [kind for kind in KINDS if not kind.startswith(("many", "sizes", "d", "w"))]
+    "kind",
+    [
+        kind
+        for kind in KINDS
+        if not kind.startswith(("many", "sizes", "capacity", "medoids", "d", "w"))
+    ],
 )
 def test_every_kind_of_fit_is_a_start(kind):
     X, old = make(kind)

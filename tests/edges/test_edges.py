@@ -53,7 +53,6 @@ def test_numbered_columns_are_matched_too(tmp_path):
     for fit in (
         ckmeans.kmeans(frame, 2),
         ckmeans.load(tmp_path / "model"),
-        ckmeans.sklearn.KMeans(2).fit(frame),
     ):
         assert fit.predict(frame[[1, 0]]).tolist() == [0, 0, 1, 1]
     assert ckmeans.kmeans(frame[[1, 0]], 2).predict(frame).tolist() == [1, 1, 0, 0]

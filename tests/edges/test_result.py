@@ -51,6 +51,6 @@ def test_progress_bars(capsys):
     pytest.importorskip("tqdm")
     X = blobs(300, 2, 4, spread=30)
     assert_same_fit(ckmeans.kmeans(X, 4, seed=0, progress=True), ckmeans.kmeans(X, 4, seed=0))
-    assert "inertia=" in capsys.readouterr().err
+    assert "100%" in capsys.readouterr().err
     ckmeans.choose_k(X, seed=0, progress=True)
     assert "10/10" in capsys.readouterr().err

@@ -16,7 +16,11 @@ import ckmeans
 def fields_of(result):
     values = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
     return {
-        name: fields_of(value) if dataclasses.is_dataclass(value) else value
+        name: value.tolist()
+        if getattr(value, "dtype", None) == np.dtype(object)
+        else fields_of(value)
+        if dataclasses.is_dataclass(value)
+        else value
         for name, value in values.items()
     }
 

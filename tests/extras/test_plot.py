@@ -140,7 +140,9 @@ def test_every_kind_of_fit_has_profiles_and_silhouettes_of_its_own_labels(kind):
     rows, fit = make(kind)
     ax = plot.silhouette(fit, rows, ax=Figure().add_subplot())
     assert f"{np.nanmean(ckmeans.silhouette(rows, fit)):.2f}" in ax.get_title()
-    ax = plot.profiles(fit, rows, ax=Figure().add_subplot())
+    ax = plot.profiles(
+        fit.labels if fit.metric == "precomputed" else fit, rows, ax=Figure().add_subplot()
+    )
     sizes = [int(label.get_text().split()[1]) for label in ax.get_xticklabels()]
     assert sorted(sizes) == sorted(fit.sizes)[-20:]
 

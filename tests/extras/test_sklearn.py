@@ -18,7 +18,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
-from ckmeans.sklearn import KMeans, MiniBatchKMeans
+from ckmeans.sklearn import KMeans, KMedoids, MiniBatchKMeans
 
 X = blobs(600, 4, 6, spread=4)
 # scikit-learn declares the same for its own two: a random start depends on the order of the rows.
@@ -33,7 +33,7 @@ EXPECTED = dict.fromkeys(
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
-    "estimator", [KMeans(), KMeans(method="lloyd"), MiniBatchKMeans()], ids=str
+    "estimator", [KMeans(), KMeans(method="lloyd"), MiniBatchKMeans(), KMedoids()], ids=str
 )
 def test_check_estimator(estimator):
     results = check_estimator(estimator, expected_failed_checks=EXPECTED)

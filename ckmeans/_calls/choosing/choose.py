@@ -5,12 +5,13 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from ckmeans._base import arguments
 from ckmeans._base.errors import warn
+from ckmeans._base.options import Criterion
 from ckmeans._base.progress import progress_bar
 from ckmeans._calls.choosing import criteria
 from ckmeans._calls.choosing.bend import Combined
@@ -174,9 +175,9 @@ def _score_all(
 
 def choose_k(
     X: Any,
-    ks: Iterable[int] | str = range(1, 11),
+    ks: Iterable[int] | Literal["auto"] = range(1, 11),
     *,
-    criterion: str | Sequence[str] | None = None,
+    criterion: Criterion | list[Criterion] | tuple[Criterion, ...] | None = None,
     **kmeans_options: Any,
 ) -> KChoice:
     """Fit several numbers of clusters, and choose one.

@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ckmeans import _core
+from ckmeans._base.options import Grade
 from ckmeans._calls.choosing.criteria import sample_clusters
 from ckmeans._calls.running.plan import Plan
 from ckmeans._calls.running.run import solve
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 # The benchmark `verdicts` questions these. A score is in standard deviations of the clouds' own, to
 # which `_LIKENESS` is added, since no model of a cloud is exact.
 _WEAK, _CLEAR, _LIKENESS = 2.3, 7.0, 0.015
-_BORDER = 0.12  # its width, as a share of the way between two centres
+_BORDER = 0.2  # its width, as a share of the way between two centres
 _OTHER_UNITS = 10  # a column this many times wider than most may hide groups in the others
 _CLOUDS, _EFFORT = 9, 0.1
 _SAMPLE, _ROWS_PER_CLUSTER = 1500, 12
@@ -44,7 +45,7 @@ _LATTICE = 5
 
 
 class Evidence(NamedTuple):
-    grade: str
+    grade: Grade
     sentence: str
 
 
@@ -153,6 +154,9 @@ def _cloud_like(
     def draw() -> NDArray[np.float64]:
         order = np.argsort(random.normal(size=(n, d)) @ root.T, axis=0)
         drawn, shares = np.empty((n, d)), np.sort(random.random((n, d)), axis=0)
+        shares += ((np.arange(n)[:, None] + 0.5) / n - shares) * min(
+            4 / n, 1
+        ) ** 2  # a few rows say little of chance
         for j, margin in enumerate(margins):
             drawn[order[:, j], j] = np.interp(shares[:, j], *margin)
         drawn[is_missing] = np.nan
@@ -184,7 +188,7 @@ def _looseness(rows: Rows, k: int) -> list[float]:
         on_border = float(np.mean(costs[:, 1] - costs[:, 0] < _BORDER * apart))
     return [
         math.log(max(found.inertia / (found.totss or 1), 1e-12)),
-        math.log(on_border + 2 / math.sqrt(rows.n)) / 5,
+        math.log(on_border + 2 / math.sqrt(rows.n)) / 3,
     ]
 
 
@@ -269,7 +273,7 @@ def weigh_evidence(rows: Rows, fit: Clustering) -> Evidence:
             )
     except EmptyColumnError:
         return Evidence("weak", "A column has too few values for a comparison with one cloud.")
-    grade = "clear" if score >= _CLEAR else "weak" if score >= _WEAK else "none"
+    grade: Grade = "clear" if score >= _CLEAR else "weak" if score >= _WEAK else "none"
     outcome = f"tighter by {score:.1f} standard deviations" if score > 0 else "no tighter"
     return Evidence(
         grade,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ckmeans._base.options import Grade
 from ckmeans._base.table import Table, numbers
 from ckmeans._result import Clustering, Frozen
 
@@ -58,7 +59,7 @@ class KChoice(Frozen):
     fits: dict[int, Clustering]
     notes: tuple[str, ...]
     runner_up: int | None = None
-    evidence: str | None = None  # None only in the pickles of earlier releases
+    evidence: Grade | None = None  # None only in the pickles of earlier releases
     _verdict: str | None = None
 
     @property

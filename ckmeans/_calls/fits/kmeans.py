@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ckmeans._base.errors import warn_few_distinct
+from ckmeans._base.options import Init, Method, Metric, Nan, Sizes
 from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._calls.running.plan import EXACT_METHOD, make_plan, read_problem
 from ckmeans._calls.running.run import draw_start, run_and_warn
@@ -31,21 +32,21 @@ def kmeans(
     X: Any,
     k: int | None = None,
     *,
-    init: Any = "k-means++",
+    init: Init = "k-means++",
     fixed: Any = None,
-    method: str = "auto",
+    method: Method = "auto",
     effort: float = 1.0,
-    sizes: Any = None,
+    sizes: Sizes = None,
     capacity: Any = None,
     demand: Any = None,
     weights: Any = None,
-    metric: str = "euclidean",
+    metric: Metric = "euclidean",
     standardize: bool = False,
     n_init: int = 1,
     max_iter: int = 300,
     tol: float = 1e-4,
     seed: int | np.random.Generator | None = None,
-    nan: str = "raise",
+    nan: Nan = "raise",
     n_threads: int | None = None,
     history: bool = False,
     callback: Callable[[Step], object] | None = None,
@@ -187,7 +188,7 @@ def initial_centers(
     X: Any,
     k: int,
     *,
-    init: Any = "k-means++",
+    init: Init = "k-means++",
     weights: Any = None,
     seed: int | np.random.Generator | None = None,
     n_threads: int | None = None,

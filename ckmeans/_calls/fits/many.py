@@ -11,6 +11,7 @@ from ckmeans import _ckmeans, _core
 from ckmeans._base import arguments
 from ckmeans._base.archive import File, write_archive
 from ckmeans._base.errors import warn
+from ckmeans._base.options import RowNan
 from ckmeans._base.progress import progress_bar
 from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._diagnose import check
@@ -273,7 +274,7 @@ def kmeans_many(
     weights: Any = None,
     effort: float = 1.0,
     seed: int | np.random.Generator | None = None,
-    nan: str = "raise",
+    nan: RowNan = "raise",
     n_threads: int | None = None,
     progress: bool = False,
 ) -> Clusterings:

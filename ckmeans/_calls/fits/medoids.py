@@ -10,6 +10,7 @@ import numpy as np
 
 from ckmeans._base import arguments
 from ckmeans._base.errors import warn
+from ckmeans._base.options import Distance, Init, Nan, Sizes
 from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._calls.running.plan import Plan, make_plan, read_problem
 from ckmeans._calls.running.run import run_and_warn
@@ -118,17 +119,17 @@ def kmedoids(
     X: Any,
     k: int | None = None,
     *,
-    metric: str = "euclidean",
-    init: Any = "k-means++",
+    metric: Distance = "euclidean",
+    init: Init = "k-means++",
     fixed: Any = None,
     candidates: Any = None,
     effort: float = 1.0,
-    sizes: Any = None,
+    sizes: Sizes = None,
     capacity: Any = None,
     demand: Any = None,
     weights: Any = None,
     standardize: bool = False,
-    nan: str = "raise",
+    nan: Nan = "raise",
     seed: int | np.random.Generator | None = None,
     n_threads: int | None = None,
     callback: Callable[[Step], object] | None = None,

@@ -10,6 +10,7 @@ import numpy as np
 
 from ckmeans import _core
 from ckmeans._base import arguments
+from ckmeans._base.options import Init, Sizes
 from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._calls.running.fitted import is_result
 from ckmeans._calls.running.plan import make_plan
@@ -81,11 +82,11 @@ def kprototypes(
     categorical: Any = "auto",
     gamma: float | None = None,
     standardize: bool = False,
-    init: Any = "k-means++",
+    init: Init = "k-means++",
     fixed: Any = None,
     weights: Any = None,
     effort: float = 1.0,
-    sizes: Any = None,
+    sizes: Sizes = None,
     capacity: Any = None,
     demand: Any = None,
     n_init: int = 1,
@@ -202,11 +203,11 @@ def kmodes(
     X: Any,
     k: int | None = None,
     *,
-    init: Any = "k-means++",
+    init: Init = "k-means++",
     fixed: Any = None,
     weights: Any = None,
     effort: float = 1.0,
-    sizes: Any = None,
+    sizes: Sizes = None,
     capacity: Any = None,
     demand: Any = None,
     n_init: int = 1,

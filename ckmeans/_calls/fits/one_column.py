@@ -10,6 +10,7 @@ import numpy as np
 from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._base.errors import warn, warn_few_distinct
+from ckmeans._base.options import ColumnMetric, RowNan
 from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._gate.dates import Timeline, read_dates
 from ckmeans._gate.input import check_row_limit, read_rows, read_weights
@@ -33,8 +34,8 @@ def kmeans_1d(
     k: int | tuple[int, int] = (1, 9),
     *,
     weights: Any = None,
-    metric: str = "euclidean",
-    nan: str = "raise",
+    metric: ColumnMetric = "euclidean",
+    nan: RowNan = "raise",
     n_threads: int | None = None,
 ) -> Clustering1D:
     """Cut one column into the classes with the least possible sum of squares.

@@ -173,7 +173,9 @@ def numbers_in(X: Any) -> list[NDArray[Any]]:
     """The columns of X that hold one number per row."""
     frame, columns = frame_of(X, "X"), []
     if frame is None:
-        return [] if (rows := read_rows(X)).sparse else list(rows.values.T[:WIDE])
+        with contextlib.suppress(TypeError):
+            return [] if (rows := read_rows(X)).sparse else list(rows.values.T[:WIDE])
+        return []
     for at in range(min(len(frame.labels), WIDE)):
         with contextlib.suppress(TypeError):
             columns.append(frame.numbers(at, "X"))

@@ -66,6 +66,8 @@ class Summary(Frozen):
         The number of rows.
     share : array
         The share of all rows that have a cluster, or of their weight.
+    load : array or None
+        For a fit under `capacity`, the total demand.
     exemplar : array of int
         The position of the cluster's row that is nearest to its centre. Rows with weight and with
         no missing cell come first.
@@ -90,6 +92,7 @@ class Summary(Frozen):
     marks: tuple[tuple[str, ...], ...]
     columns: dict[str, NDArray[Any]]
     _described: tuple[str, ...]
+    load: NDArray[np.float64] | None = None
 
     def to_dict(self) -> dict[str, list[Any]]:
         """Return the table in the form that `pandas.DataFrame` and `polars.DataFrame` take.
@@ -108,6 +111,8 @@ class Summary(Frozen):
         """
         table: dict[str, list[Any]] = {"cluster": list(range(len(self.size)))}
         table |= {name: getattr(self, name).tolist() for name in _FIELDS[:-1]}
+        if self.load is not None:
+            table["load"] = self.load.tolist()
         table["marks"] = [list(own) for own in self.marks]
         for name, values in self.columns.items():
             if values.dtype.kind in "Mm":  # at a finer unit, they would become integers
@@ -124,6 +129,8 @@ class Summary(Frozen):
             ("share", [f"{share:.1%}" for share in self.share[kept]]),
             ("exemplar", list(map(str, self.exemplar[kept]))),
         ]
+        if self.load is not None:
+            columns.insert(3, ("load", [f"{own:.10g}" for own in self.load[kept]]))
         for j in shown(len(names), most_columns):
             cells = ["..."] * len(kept) if j == ELLIPSIS else _texts(self.columns[names[j]][kept])
             columns.append(("..." if j == ELLIPSIS else names[j], cells))
@@ -285,6 +292,51 @@ def _summarize_groups(
     return _summary_of(groups, columns, _marks_among(columns, k), exemplars)
 
 
+def _summarize(X: Any, fit: Any, weights: Any, names: list[str] | None) -> Summary:
+    if not is_result(fit) and np.ndim(fit) == 1:
+        check_row_order(X, fit, "fit")
+        labels, k = number_labels(fit, len(fit))
+        if np.asarray(fit).dtype.kind in "iu" and np.max(fit) < len(fit):  # they keep their numbers
+            labels, k = np.maximum(np.asarray(fit, np.int32), -1), int(np.max(fit)) + 1
+        return _summarize_groups(X, labels, k, weights, names)
+    if (
+        checked_fit(fit).metric == "precomputed"
+        and np.ndim(X) == 2
+        and np.shape(X)[0] != np.shape(X)[1]
+        and fit.labels is not None
+    ):
+        return _summarize_groups(X, fit.labels, fit.k, weights, names, fit.medoids)
+    try:
+        fitted = read_fitted(X, fit, weights)
+    except (ValueError, TypeError) as error:
+        if are_rows_of(X, fit):
+            return _summarize_groups(X, fit.labels, fit.k, weights, names, fit.medoids)
+        if isinstance(error, OtherRowsError):
+            raise ValueError(
+                f"{error}. If they are the same rows, pass summary(X, fit.labels)"
+            ) from None
+        raise
+    rows, groups = fitted.rows, Groups(fitted.labels, fit.k, fitted.rows.weights)
+    if names is not None and len(names) != rows.width:
+        raise ValueError(
+            f"feature_names has {len(names)} names, but the fit has {rows.width} columns"
+        )
+    exemplars = _exemplars(fitted, fit.k) if fit.medoids is None else fit.medoids
+    if fit.metric == "precomputed":  # its columns are rows, and describe nothing
+        return _summary_of(groups, [], [[] for _ in range(fit.k)], exemplars)
+    if rows.sparse or (rows.d > WIDE and rows.schema is None):
+        columns = [] if rows.sparse else describe_columns(X, fit, rows, groups, only_others=True)
+        marks = _marks_among(columns, fit.k) if columns else []
+        marks = marks if any(marks) else _top_terms(fitted, groups, names or rows.names)
+    else:
+        columns, renaming = describe_columns(X, fit, rows, groups), iter(names or ())
+        columns = [
+            replace(one, name=next(renaming, one.name)) if one.is_fitted else one for one in columns
+        ]
+        marks = _marks_among(columns, fit.k)
+    return _summary_of(groups, columns, marks, exemplars)
+
+
 @naming_synonyms
 def summary(
     X: Any, fit: Any, *, weights: Any = None, feature_names: Iterable[Any] | None = None
@@ -329,47 +381,6 @@ def summary(
     0: low age, plan = free (67%)
     1: high age, plan = paid (100%)
     """
-    X = collected(X)
     names = None if feature_names is None else list(map(str, feature_names))
-    if not is_result(fit) and np.ndim(fit) == 1:
-        check_row_order(X, fit, "fit")
-        labels, k = number_labels(fit, len(fit))
-        if np.asarray(fit).dtype.kind in "iu" and np.max(fit) < len(fit):  # they keep their numbers
-            labels, k = np.maximum(np.asarray(fit, np.int32), -1), int(np.max(fit)) + 1
-        return _summarize_groups(X, labels, k, weights, names)
-    if (
-        checked_fit(fit).metric == "precomputed"
-        and np.ndim(X) == 2
-        and np.shape(X)[0] != np.shape(X)[1]
-        and fit.labels is not None
-    ):
-        return _summarize_groups(X, fit.labels, fit.k, weights, names, fit.medoids)
-    try:
-        fitted = read_fitted(X, fit, weights)
-    except (ValueError, TypeError) as error:
-        if are_rows_of(X, fit):
-            return _summarize_groups(X, fit.labels, fit.k, weights, names, fit.medoids)
-        if isinstance(error, OtherRowsError):
-            raise ValueError(
-                f"{error}. If they are the same rows, pass summary(X, fit.labels)"
-            ) from None
-        raise
-    rows, groups = fitted.rows, Groups(fitted.labels, fit.k, fitted.rows.weights)
-    if names is not None and len(names) != rows.width:
-        raise ValueError(
-            f"feature_names has {len(names)} names, but the fit has {rows.width} columns"
-        )
-    exemplars = _exemplars(fitted, fit.k) if fit.medoids is None else fit.medoids
-    if fit.metric == "precomputed":  # its columns are rows, and describe nothing
-        return _summary_of(groups, [], [[] for _ in range(fit.k)], exemplars)
-    if rows.sparse or (rows.d > WIDE and rows.schema is None):
-        columns = [] if rows.sparse else describe_columns(X, fit, rows, groups, only_others=True)
-        marks = _marks_among(columns, fit.k) if columns else []
-        marks = marks if any(marks) else _top_terms(fitted, groups, names or rows.names)
-    else:
-        columns, renaming = describe_columns(X, fit, rows, groups), iter(names or ())
-        columns = [
-            replace(one, name=next(renaming, one.name)) if one.is_fitted else one for one in columns
-        ]
-        marks = _marks_among(columns, fit.k)
-    return _summary_of(groups, columns, marks, exemplars)
+    found = _summarize(collected(X), fit, weights, names)
+    return replace(found, load=fit.loads) if is_result(fit) else found

@@ -8,6 +8,7 @@ import numpy as np
 
 from ckmeans import _core
 from ckmeans._base import arguments
+from ckmeans._base.options import Sizes
 from ckmeans._calls.running.fitted import checked_fit, is_result
 from ckmeans._gate.input import check_row_limit, read_centers, read_rows, read_weights
 from ckmeans._limits import demands_of, read_limits, warn_of_excess
@@ -20,7 +21,7 @@ def assign(
     X: Any,
     centers: Any,
     *,
-    sizes: Any = None,
+    sizes: Sizes = None,
     capacity: Any = None,
     demand: Any = None,
     weights: Any = None,

@@ -205,7 +205,7 @@ def _restore(archive: Archive) -> Clustering | Clusterings:
     return Clustering1D(**fields, _ranges=ranges)
 
 
-def load(path: File) -> Any:
+def load(path: File) -> Clustering:
     """Read a result that its `save` method wrote, in this release or an earlier one.
 
     Nothing in the file is executed.
@@ -218,7 +218,8 @@ def load(path: File) -> Any:
     Returns
     -------
     Clustering, Clustering1D, Prototypes or Clusterings
-        The result as it was saved. That of a fit on Dask comes back as a `Clustering`.
+        The result as it was saved. That of a fit on Dask comes back as a `Clustering`. A type
+        checker takes every result for one; narrow it with `isinstance` where you need more.
 
     Raises
     ------
@@ -242,7 +243,7 @@ def load(path: File) -> Any:
             archive = Archive(file)
             version = archive.get("ckmeans_format", "iu", ()) or 0
             if 1 <= version <= FORMAT:
-                return _restore(archive)
+                return cast(Clustering, _restore(archive))
         except (MemoryError, ImportError):
             raise
         except Exception as error:  # zipfile and NumPy have many ways to report damage
