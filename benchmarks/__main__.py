@@ -16,6 +16,9 @@ SUITES = (
     "cores",
     "effort",
     "sizes",
+    "capacity",
+    "medoids",
+    "streams",
     "tables",
     "quantizing",
     "lloyd",
@@ -36,6 +39,7 @@ SETTINGS = {
     "sipu": "a folder with a3, s1, s4, d31, r15 and birch1 as NAME.data.gz, which adds those sets",
     "hard": "a folder with tsplib1060, breast, liver and image likewise",
     "labelled": "a folder of NAME.data.gz, with their classes in NAME.labels0.gz",
+    "sites": "a folder with the pmed graphs and the capacitated instances likewise",
     "embeddings": "a .npy file of about 60,000 x 384 float32 text embeddings",
     "texts": "a JSON list of about 60,000 short texts, for tf-idf",
     "constrained_python": "the Python of an environment that has k-means-constrained",
@@ -58,7 +62,7 @@ for name, meaning in SETTINGS.items():
 for name, meaning in TEXTS.items():
     parser.add_argument(f"--{name}", metavar="TEXT", help=meaning)
 parser.add_argument("--quick", action="store_true", help="only the grid's smaller cells")
-parser.add_argument("--slow", action="store_true", help="add scikit-learn to the scale suite")
+parser.add_argument("--slow", action="store_true", help="add the cases that take many minutes each")
 asked = parser.parse_args()
 for name in ("quick", "slow", *TEXTS):
     if value := getattr(asked, name):

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.harness import heading, row, timed
 
-TABLES = int(os.environ.get("TABLES", 330))
+TABLES = 330
 
 
 def show_made() -> None:

@@ -107,7 +107,7 @@ class Outcome:
 
     buffers: Any  # a _ckmeans.Result
     centers: NDArray[np.float64]
-    labels: Any  # int32, or whatever stands for the labels of rows that come in blocks
+    labels: Any  # int32, or what stands for the labels of rows in blocks
     sizes: NDArray[np.int64]
     weights: NDArray[np.float64]
     withinss: NDArray[np.float64]

@@ -1,4 +1,4 @@
-"""Reads the limits on each cluster: `sizes` on its number of rows, and `capacity` on their demand."""
+"""Reads the limits on each cluster: `sizes` on its rows, and `capacity` on their demand."""
 
 from __future__ import annotations
 
@@ -80,7 +80,8 @@ def read_sizes(sizes: Any, rows: Rows, k: int, *, may_be_empty: int) -> Limits |
             )
     if rows.weights is not None and 2 * n < min(high) < rows.weights.sum():
         warn(
-            f"sizes counts rows, and there are only {n}, so its limit of {min(high)} has no effect; "
+            f"sizes counts rows, and there are only {n}, so its limit of {min(high)} has no "
+            "effect; "
             "to limit each cluster's total weight, pass capacity"
         )
     return Limits(np.array(low, np.int64), np.array([min(one, n) for one in high], np.int64))
@@ -110,12 +111,16 @@ def _check_room(limits: Limits, demands: NDArray[np.float64]) -> None:
         c = int((low > high).argmax())
         cause = f"cluster {c} needs at least {low[c]:,.10g}, and may have at most {high[c]:,.10g}"
     elif total > high.sum() * (1 + _ROUNDING):
-        cause = f"the demand is {total:,.10g} in all, but the {len(high)} clusters have room for {high.sum():,.10g}"
+        cause = (
+            f"the demand is {total:,.10g} in all, but the {len(high)} clusters have room for "
+            f"{high.sum():,.10g}"
+        )
     elif total < low.sum() * (1 - _ROUNDING):
         cause = f"the demand is {total:,.10g} in all, but the lower limits need {low.sum():,.10g}"
     elif demands[heaviest] > high.max() * (1 + _ROUNDING):
         cause = (
-            f"row {heaviest} has a demand of {demands[heaviest]:,.10g}, and no cluster may have more than "
+            f"row {heaviest} has a demand of {demands[heaviest]:,.10g}, and no cluster may have "
+            "more than "
             f"{high.max():,.10g}; split it into several rows at the same place"
         )
     elif total == math.inf:
@@ -139,7 +144,8 @@ def read_limits(
         raise ValueError("capacity cannot be combined with sizes")
     if not isinstance(capacity, tuple | list) or len(capacity) != 2:
         raise TypeError(
-            f"capacity must be a pair (low, high), not {capacity!r}; for an upper limit alone, pass (None, high)"
+            f"capacity must be a pair (low, high), not {capacity!r}; for an upper limit alone, "
+            "pass (None, high)"
         )
     rows.demands = read_weights(demand, rows.n, "demand", allow_all_zero=True, of=of)
     limits = Limits(
@@ -151,7 +157,7 @@ def read_limits(
     return limits
 
 
-def warn_of_excess(limits: Limits, loads: NDArray[np.float64]) -> None:
+def warn_of_excess(limits: Limits, loads: NDArray[Any]) -> None:
     over, under = loads - limits.high * (1 + _ROUNDING), limits.low * (1 - _ROUNDING) - loads
     excess = np.maximum(over, under)
     if excess.max() <= 0:
@@ -160,7 +166,6 @@ def warn_of_excess(limits: Limits, loads: NDArray[np.float64]) -> None:
     side, limit = ("above", limits.high[c]) if over[c] > 0 else ("below", limits.low[c])
     warn(
         f"no way was found to meet capacity, and this is the nearest: cluster {c} has a load of "
-        f"{loads[c]:,.10g}, which is {abs(loads[c] - limit):,.10g} {side} its limit of {limit:,.10g}"
-        + f", and {count - 1} more are outside theirs"
-        * (count > 1)
+        f"{loads[c]:,.10g}, which is {abs(loads[c] - limit):,.10g} {side} its limit of "
+        f"{limit:,.10g}" + f", and {count - 1} more are outside theirs" * (count > 1)
     )

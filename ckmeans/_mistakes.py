@@ -161,7 +161,9 @@ def _find_dominant(
 def find_mistakes(
     rows: Rows, centers: NDArray[np.float64], labels: NDArray[np.int32], n: int = 0
 ) -> list[str]:
-    """The warnings about a fit. Its centres have their numbers first, and its rows may be a sample of n."""
+    """The warnings about a fit. Its centres have their numbers first, and its rows may be a sample
+    of n.
+    """
     if rows.metric in ("geographic", "precomputed") or rows.sparse:
         return []
     if rows.width < 2 or not 0 < rows.d <= _MOST_COLUMNS:
@@ -179,7 +181,8 @@ def find_mistakes(
     names = " and ".join(repr(rows.names[j]) if rows.names else str(j) for j in sorted(found[0]))
     subject = f"columns {names} hold" if len(found[0]) > 1 else f"column {names} holds"
     return [
-        f"{subject} {min(found[1], 0.999):.1%} of the variance, so the others hardly count; if their "
+        f"{subject} {min(found[1], 0.999):.1%} of the variance, so the others hardly count; if "
+        "their "
         "units differ, pass standardize=True"
     ]
 
@@ -223,8 +226,10 @@ def warn_of_units(rows: Rows, reach: Reach) -> None:
                 >= 0.6 * LEAST_ROWS
             ):
                 warn(
-                    f"column {repr(rows.names[j]) if rows.names else j} of X is far from the fitted rows: its median is "
-                    f"{np.median(sample):.4g}, and theirs was near {(low + high) / 2:.4g}. If they were logged "
+                    f"column {repr(rows.names[j]) if rows.names else j} of X is far from the "
+                    "fitted rows: its median is "
+                    f"{np.median(sample):.4g}, and theirs was near {(low + high) / 2:.4g}. If "
+                    "they were logged "
                     "or scaled, do the same to X"
                 )
                 return

@@ -61,7 +61,8 @@ _register()
 def map_on_threads(
     function: Callable[[int], Any], count: int, n_threads: int, abandoned: threading.Event
 ) -> Generator[Any, None, None]:
-    """Yields function(0), function(1), ... from as many threads as can start, the caller's among them.
+    """Yields function(0), function(1), ... from as many threads as can start, the caller's among
+    them.
 
     Closing it sets `abandoned`, at which the function should give up.
     """

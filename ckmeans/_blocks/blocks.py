@@ -1,4 +1,4 @@
-"""What the search asks of rows that come in blocks: to apply a task to each, and merge the results."""
+"""What the search asks of blocks of rows: to apply a task to each, and merge the results."""
 
 from __future__ import annotations
 

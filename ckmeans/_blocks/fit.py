@@ -43,17 +43,18 @@ def kmeans_stream(
 ) -> Clustering:
     """Cluster rows that do not fit in memory, in three reads of their source.
 
-    The first read keeps a weighted sample for the search, the second checks and updates the centres,
-    and the third labels the rows. A fourth is made only for a group that the sample missed. The rows
-    may be in any order, as long as every read gives the same.
+    The first read keeps a weighted sample for the search, the second checks and updates the
+    centres, and the third labels the rows. A fourth is made only for a group that the sample
+    missed. The rows may be in any order, as long as every read gives the same.
 
     Parameters
     ----------
     source : path, list, array, dataset, function or iterator
-        A Parquet file, folder, glob or list of files, which needs pyarrow; a pyarrow Dataset; an array
-        that is read by slices, such as h5py's or Zarr's; a list of batches; or a function that returns
-        a new iterator of batches each time. A batch is anything that `kmeans` takes. A bare iterator
-        is read once: `labels` is then None, and the sizes and sums are estimates from the sample.
+        A Parquet file, folder, glob or list of files, which needs pyarrow; a pyarrow Dataset; an
+        array that is read by slices, such as h5py's or Zarr's; a list of batches; or a function
+        that returns a new iterator of batches each time. A batch is anything that `kmeans` takes. A
+        bare iterator is read once: `labels` is then None, and the sizes and sums are estimates from
+        the sample.
     k : int, optional
         The number of clusters. It may be left out if `init` holds centres.
     columns : str or list, optional

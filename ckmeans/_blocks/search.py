@@ -42,7 +42,8 @@ class _Search:
 
     def no_rows(self) -> ValueError:
         return ValueError(
-            f"{self.blocks.argument} has no row to cluster: it is empty, or its weights are all zero"
+            f"{self.blocks.argument} has no row to cluster: it is empty, or its weights are all "
+            "zero"
         )
 
     def find_scale(self) -> None:
@@ -55,7 +56,7 @@ class _Search:
     def draft(
         self, finds_scale: bool, repaired: NDArray[np.float64] | None = None, turn: int = 0
     ) -> tasks.Draft:
-        """Searches a sample. Centres that are to be `repaired` draw it by its costs, and start it."""
+        """Searches a sample. Centres to be `repaired` draw it by their costs, and start it."""
         blocks, seed = self.blocks, (self.plan.seed - turn) % 2**64
         plan = replace(
             self.plan,
@@ -98,7 +99,7 @@ class _Search:
         return draft
 
     def centers_of(self, draft: tasks.Draft) -> NDArray[np.float64]:
-        """Repeated centres start as empty clusters, which take any distinct rows that were missed."""
+        """Repeated centres start as empty clusters, which take any rows that were missed."""
         centers, draft.centers = draft.centers, np.empty(0)  # k x d may be much of memory
         return np.pad(centers, ((0, self.plan.k - len(centers)), (0, 0)), "edge")
 

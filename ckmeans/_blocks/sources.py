@@ -76,7 +76,8 @@ def open_source(source: Any, wanted: list[str] | None, also: list[str]) -> Sourc
         and all(isinstance(row, list | tuple) and row and np.isscalar(row[0]) for row in source[:1])
     ):
         raise TypeError(
-            "source must be a list of batches, but this is a list of rows; pass [rows], or use kmeans"
+            "source must be a list of batches, but this is a list of rows; pass [rows], or use "
+            "kmeans"
         )
     if not is_list and (is_foreign(source) or frame_of(source, "source") is not None):
         whole = collected(source, "source")

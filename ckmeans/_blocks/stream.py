@@ -138,7 +138,8 @@ class StreamBlocks(Blocks):
             if not (is_valid := (rows.weights >= 0) & (rows.weights < np.inf)).all():
                 raise ValueError(
                     f"weights must be finite and not negative, but {batch.name} has "
-                    f"{rows.weights[is_valid.argmin()]} at row {batch.first_row + is_valid.argmin()}"
+                    f"{rows.weights[is_valid.argmin()]} at row "
+                    f"{batch.first_row + is_valid.argmin()}"
                 )
         return rows
 
@@ -147,7 +148,8 @@ class StreamBlocks(Blocks):
             self._digests, self._n = digests, self._n_read
         elif not digests:
             raise ValueError(
-                "source gave no rows on its second read; a function must return a new iterator each "
+                "source gave no rows on its second read; a function must return a new iterator "
+                "each "
                 "time, and not one that is spent"
             )
         for name, before in self._digests.items():
@@ -158,7 +160,8 @@ class StreamBlocks(Blocks):
                     else "its rows differ, or their order does"
                 )
                 raise ValueError(
-                    f"{name} changed between two reads: {how}. Fix its order, or pass an iterator, which is read once"
+                    f"{name} changed between two reads: {how}. Fix its order, or pass an "
+                    "iterator, which is read once"
                 )
 
     def _pieces(self) -> Iterator[Rows]:
@@ -265,7 +268,8 @@ class StreamBlocks(Blocks):
                 1 - _BLOCKS_HELD * _BLOCK_SHARE
             )
             raise ValueError(
-                f"max_memory is {self._memory:,} bytes, but k = {k} on {self._shape.d} columns needs at least {int(needed) + 1:,}"
+                f"max_memory is {self._memory:,} bytes, but k = {k} on {self._shape.d} columns "
+                f"needs at least {int(needed) + 1:,}"
             )
         return size
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import enum
+import importlib
 import re
 import sys
 from collections.abc import Mapping, Sequence
@@ -200,9 +201,7 @@ def _decoded(column: Any) -> Any:
     pyarrow = sys.modules["pyarrow"]
     kind = column.type
     if pyarrow.types.is_run_end_encoded(kind):
-        import pyarrow.compute
-
-        return _decoded(pyarrow.compute.run_end_decode(column))
+        return _decoded(importlib.import_module("pyarrow.compute").run_end_decode(column))
     if pyarrow.types.is_dictionary(kind):
         chunks = [
             _decoded(one.dictionary).take(one.indices)

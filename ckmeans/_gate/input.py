@@ -132,7 +132,9 @@ class Rows:
         """Some rows written out in full, with any codes after the numbers."""
         own = self.subset(picked, None)
         if own.row_starts is None:
-            return np.hstack([own.values] + [own.codes] * (own.codes is not None), dtype=np.float64)
+            return np.hstack(
+                [own.values] if own.codes is None else [own.values, own.codes], dtype=np.float64
+            )
         full = np.zeros((own.n, own.d))
         full[np.repeat(np.arange(own.n), np.diff(own.row_starts)), own.columns] = own.values
         return full
@@ -266,7 +268,8 @@ def read_dense(
 def _check_shape(argument: str, shape: tuple[int, ...], most_columns: int, least_rows: int) -> None:
     if len(shape) == 3 and argument == "X" and shape[2] == 1:
         raise ValueError(
-            f"X must have 1 or 2 dimensions, but its shape is {shape}; to cluster {shape[0]} series, pass X[:, :, 0]"
+            f"X must have 1 or 2 dimensions, but its shape is {shape}; to cluster {shape[0]} "
+            "series, pass X[:, :, 0]"
         )
     if len(shape) == 3 and argument == "X":
         raise ValueError(

@@ -17,7 +17,8 @@ def as_places(rows: Rows) -> Rows:
     rows.require_dense("metric='geographic'")
     if rows.d != 2:
         raise ValueError(
-            f"metric='geographic' needs two columns, latitude and longitude in degrees, but {rows.argument} has {rows.d}"
+            "metric='geographic' needs two columns, latitude and longitude in degrees, but "
+            f"{rows.argument} has {rows.d}"
         )
     values = np.asarray(rows.values, np.float64)  # a float32 degree is good only to a metre
     check_latitudes(values, rows.argument, rows.first_row)
@@ -48,7 +49,8 @@ def read_distances(X: Any, n_sites: int | None = None) -> Rows:
         )
     if n_sites is not None and rows.d != n_sites:
         raise ValueError(
-            f"the fit has metric='precomputed', so X must hold each row's distances to the {n_sites} "
+            "the fit has metric='precomputed', so X must hold each row's distances to the "
+            f"{n_sites} "
             f"fitted rows, but its shape is {np.shape(X)}"
         )
     return rows

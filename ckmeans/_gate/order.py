@@ -1,7 +1,7 @@
 """Knows a fit's rows again after their columns have been logged, scaled or ranked.
 
-None of those changes which of two rows has the larger value. So a fit keeps that, for a few pairs of
-rows in a few columns.
+None of those changes which of two rows has the larger value. So a fit keeps that, for a few pairs
+of rows in a few columns.
 """
 
 from __future__ import annotations

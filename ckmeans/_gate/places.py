@@ -35,7 +35,8 @@ def check_latitudes(degrees: NDArray[Any], argument: str, first_row: int = 0) ->
     if is_beyond.any():
         row = int(is_beyond.argmax())
         raise ValueError(
-            f"{argument} has the latitude {degrees[row, 0]:g} at row {first_row + row}, which is beyond 90 degrees; "
+            f"{argument} has the latitude {degrees[row, 0]:g} at row {first_row + row}, which is "
+            "beyond 90 degrees; "
             "the columns may be swapped, since latitude comes first"
         )
     if np.isinf(degrees[:, 1]).any():
@@ -47,11 +48,12 @@ def check_latitudes(degrees: NDArray[Any], argument: str, first_row: int = 0) ->
 def to_points(degrees: NDArray[Any]) -> NDArray[np.float64]:
     points = np.empty((len(degrees), 3))
     if len(degrees):
-        _ckmeans.places_on_sphere(np.require(degrees, np.float64, "CA"), points)
+        _ckmeans.places_on_sphere(np.require(degrees, np.float64, ["C", "A"]), points)
     return points
 
 
 def to_degrees(points: NDArray[Any]) -> NDArray[np.float64]:
     """NumPy's arctangent differs between CPUs in its last bit, so this takes Python's."""
     angles = [(math.atan2(z, math.hypot(x, y)), math.atan2(y, x)) for x, y, z in points.tolist()]
-    return np.degrees(np.reshape(angles, (-1, 2)))
+    degrees: NDArray[np.float64] = np.degrees(np.reshape(angles, (-1, 2)))
+    return degrees

@@ -104,7 +104,8 @@ class DaskBlocks(Blocks):
     def _open_array(self, X: Any) -> None:
         if X.ndim not in (1, 2):
             raise ValueError(
-                f"X must have 1 or 2 dimensions, but its shape is {X.shape}; pass X.reshape(len(X), -1)"
+                f"X must have 1 or 2 dimensions, but its shape is {X.shape}; pass "
+                "X.reshape(len(X), -1)"
             )
         X = X[:, None] if X.ndim == 1 and not X.dtype.names else X
         if np.isnan(X.shape[1:]).any():

@@ -28,7 +28,7 @@ def delayed_blocks(collection: Any) -> list[Any]:
 
 
 def _is_computed(task: Any) -> bool:
-    """Whether a graph holds a block's value, or a future for it, in place of a way to compute it."""
+    """Whether a graph holds a block's value or a future for it, and no way to compute it."""
     is_node = type(task).__name__ in ("DataNode", "Future", "TaskRef")
     return (
         is_node

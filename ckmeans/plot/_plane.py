@@ -38,7 +38,8 @@ def read(fit: Clustering, X: Any) -> Rows:
         raise TypeError("fit is of dates or durations; draw it with plot.histogram")
     if fit.metric == "precomputed":
         raise TypeError(
-            "fit has metric='precomputed', so its rows have no coordinates; draw it with plot.silhouette"
+            "fit has metric='precomputed', so its rows have no coordinates; draw it with "
+            "plot.silhouette"
         )
     return read_any(fit, X)
 

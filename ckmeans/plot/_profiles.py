@@ -92,7 +92,8 @@ def _describe(fit: Any, X: Any) -> tuple[list[Column], Groups]:
         return describe_table(X, groups), groups
     if checked_fit(fit).metric == "precomputed":
         raise TypeError(
-            "fit has metric='precomputed', and so no columns; pass fit.labels and a table of its rows"
+            "fit has metric='precomputed', and so no columns; pass fit.labels and a table of "
+            "its rows"
         )
     is_own = are_rows_of(X, fit)
     try:

@@ -33,6 +33,7 @@ void test_results(void);
 void test_faults(void);
 void test_bounds(void);
 void test_quotas(void);
+void test_sites(void);
 void test_dirt(uint64_t first_seed, int64_t count);
 
 #endif

@@ -90,7 +90,11 @@ static ckm_status run(int function, problem *p, const ckm_matrix *X, const ckm_o
     switch (function) {
     case BATCH: return run_batch(p, X, options);
     case PACKED: return run_packed(p, *X, options);
-    case FIT: return ckm_kmeans(X, p->k, options, out);
+    case FIT: {
+        int64_t medoids[8];
+        return X->distance ? ckm_kmedoids(X, p->k, options, out, medoids)
+                           : ckm_kmeans(X, p->k, options, out);
+    }
     case ONE_COLUMN: return ckm_kmeans_1d(X, p->k - 2, p->k, options, out, p->spare);
     case WARD: return ckm_ward(X, options, p->spare);
     case ASSIGN: return ckm_assign(X, p->start, p->k, options, out->labels, p->spare);
@@ -179,7 +183,28 @@ static void fail_in_searches(void) {
     free_problem(&small);
 }
 
-/* In 32 columns, lists and annealing. In 96, shortlists, exchanges and the projection. */
+static void fail_among_sites_and_loads(void) {
+    problem p = make_problem(90, 2, 3);
+    ckm_options options = ckm_default_options();
+    options.n_threads = 1;
+    options.effort = 0.01;
+    options.on_step = go_on;
+    for (int limited = 0; limited < 2; limited++) {
+        for (int distance = CKM_DISTANCE_NONE; distance <= CKM_DISTANCE_GOWER;
+             distance += 1 + 3 * (distance == 1)) {
+            ckm_matrix X = distance == CKM_DISTANCE_EUCLIDEAN ? p.sparse : p.doubles;
+            X.distance = distance;
+            X.demands = p.weights;
+            fail_in_turn(FIT, &p, &X, &options);
+            fail_in_turn(ASSIGN, &p, &X, &options);
+        }
+        static const double high[] = {47, 47, 47};
+        options.max_loads = high;
+    }
+    free_problem(&p);
+}
+
+/* Annealing and exchanges, and in 96 columns the projection too. */
 static void fail_among_wide_rows(int64_t d) {
     problem p = make_problem(600, d, 256);
     ckm_options options = ckm_default_options();
@@ -192,6 +217,7 @@ static void fail_among_wide_rows(int64_t d) {
 
 void test_faults(void) {
     fail_in_searches();
+    fail_among_sites_and_loads();
     fail_among_wide_rows(32);
     fail_among_wide_rows(96);
     problem few = make_problem(1200, 2, 30), many = make_problem(1024, 224, 64),

@@ -79,6 +79,7 @@ int main(int argc, char **argv) {
         if (!only || strcmp(only, "arguments") == 0) test_arguments();
         if (!only || strcmp(only, "quotas") == 0) test_quotas();
         if (!only || strcmp(only, "results") == 0) test_results();
+        if (!only || strcmp(only, "sites") == 0) test_sites();
         if (!only || strcmp(only, "bounds") == 0) test_bounds();
     }
     printf("%s: %d checks, %d failures, digest %08lx\n", ckm_isa(), n_checks, n_failures,

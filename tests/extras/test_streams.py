@@ -48,7 +48,7 @@ def test_small_far_groups_are_kept(seed):
     rows = random.normal(size=(60_000, 3))
     for group in range(12):
         rows[random.integers(60_000, size=2)] = random.normal(size=3) * 10 ** (2 + group % 3)
-    fit = ckmeans.kmeans_stream(rows, 16, max_memory=600_000, seed=seed)
+    fit = ckmeans.kmeans_stream(rows, 16, max_memory=SMALL, seed=seed)
     assert fit.inertia <= 1.01 * ckmeans.kmeans(rows, 16, method="lloyd", seed=seed).inertia
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -183,7 +183,8 @@ def choose_k(
     """Fit several numbers of clusters, and choose one.
 
     Each fit starts from the one before it. The best is then compared with single clouds that are
-    like the rows, which gives the `evidence`. Passing any of the fits' `seed` repeats the whole call.
+    like the rows, which gives the `evidence`. Passing any of the fits' `seed` repeats the whole
+    call.
 
     Parameters
     ----------
@@ -231,7 +232,8 @@ def choose_k(
     for name in ("sizes", "capacity", "fixed"):
         if kmeans_options.pop(name, None) is not None:
             raise TypeError(
-                f"choose_k cannot be combined with {name}; choose k without it, then pass both to kmeans"
+                f"choose_k cannot be combined with {name}; choose k without it, then pass both "
+                "to kmeans"
             )
     has_categories = "categorical" in kmeans_options
     problem = _TABLE_OPTIONS if has_categories else _PROBLEM_OPTIONS

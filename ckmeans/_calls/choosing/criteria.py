@@ -161,7 +161,11 @@ def gap(
     for _ in range(_GAP_REFERENCES):
         drawn = random.uniform(along.min(axis=0), along.max(axis=0), along.shape) @ axes + mean
         reference = Rows(
-            "X", drawn, *drawn.shape, metric="euclidean" if rows.on_sphere else rows.metric
+            "X",
+            drawn,
+            len(drawn),
+            drawn.shape[1],
+            metric="euclidean" if rows.on_sphere else rows.metric,
         )
         references.append(log_spread(reference, sweep(reference)))
     errors = np.std(references, axis=0) * np.sqrt(1 + 1 / _GAP_REFERENCES)

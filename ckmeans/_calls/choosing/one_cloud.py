@@ -3,9 +3,9 @@ those of single clouds that are as like them as one cloud can be. Tighter means 
 fewer rows on the borders.
 
 Such a cloud keeps the rank correlations (a Gaussian copula), the missing cells, and each column's
-distribution, made unimodal. Categories keep their frequencies and are independent. A box seen askew is
-not of that kind, so clouds are also drawn along the principal axes, and the rows must beat both. UNPaC
-(Helgeson, Vock and Bair, 2021) is the nearest published method.
+distribution, made unimodal. Categories keep their frequencies and are independent. A box seen askew
+is not of that kind, so clouds are also drawn along the principal axes, and the rows must beat both.
+UNPaC (Helgeson, Vock and Bair, 2021) is the nearest published method.
 """
 
 from __future__ import annotations
@@ -40,7 +40,8 @@ _CLOUDS, _EFFORT = 9, 0.1
 _SAMPLE, _ROWS_PER_CLUSTER = 1500, 12
 _MOST_COLUMNS, _MOST_AXES = 32, 12
 _KNOTS, _TAIL_KNOTS = 48, 12
-# A column is on a lattice if it has this many values, and half of the gaps between them are one step.
+# A column is on a lattice if it has this many values, and half of the gaps between them are one
+# step.
 _LATTICE = 5
 
 
@@ -97,7 +98,9 @@ def spread(rows: Rows) -> Rows:
 
 
 def _falling_fits(widths: list[float], counts: list[float]) -> tuple[list[float], list[int]]:
-    """Pools neighbours until the spacings fall. For each prefix: its cost, and its last pool's start."""
+    """Pools neighbours until the spacings fall. For each prefix: its cost, and its last pool's
+    start.
+    """
     pools: list[tuple[int, float, float, float]] = []  # start, width, count, cost up to its end
     costs, starts = [0.0], [0]
     for start, (width, count) in enumerate(zip(widths, counts, strict=True)):
@@ -179,7 +182,9 @@ def _principal_components(values: NDArray[np.float64], most: int) -> NDArray[np.
 
 
 def _looseness(rows: Rows, k: int) -> list[float]:
-    """Two logarithms: of the inertia's share, and of the share of rows on a border between clusters."""
+    """Two logarithms: of the inertia's share, and of the share of rows on a border between
+    clusters.
+    """
     found = solve(rows, Plan(k=k, seed=0, effort=_EFFORT, n_threads=1))[0]
     on_border = 1.0
     if not rows.is_mixed and found.k > 1:
@@ -217,7 +222,7 @@ def _sample(rows: Rows, fit: Clustering, random: np.random.Generator) -> Rows:
     if rows.weights is not None and np.ptp(rows.weights[picked]):
         shares = rows.weights[picked] / rows.weights[picked].sum()
         size = min(
-            size, np.count_nonzero(shares), max(round(1 / np.square(shares).sum()), 2 * fit.k)
+            size, int(np.count_nonzero(shares)), max(round(1 / np.square(shares).sum()), 2 * fit.k)
         )  # as many as they are worth
         picked = random.choice(picked, size, replace=False, p=shares)
     elif (
@@ -244,7 +249,9 @@ def _sample(rows: Rows, fit: Clustering, random: np.random.Generator) -> Rows:
 
 
 def weigh_evidence(rows: Rows, fit: Clustering) -> Evidence:
-    """`fit` is the best cut. The draws have one seed, so the caller's changes the verdict only by k."""
+    """`fit` is the best cut. The draws have one seed, so the caller's changes the verdict only by
+    k.
+    """
     if fit.k < 2:
         return Evidence("none", "The rows were not cut, so nothing was compared.")
     if rows.sparse:
@@ -277,6 +284,7 @@ def weigh_evidence(rows: Rows, fit: Clustering) -> Evidence:
     outcome = f"tighter by {score:.1f} standard deviations" if score > 0 else "no tighter"
     return Evidence(
         grade,
-        f"There is {'no' if grade == 'none' else grade} evidence of groups: {view}beside {_CLOUDS} single clouds with "
+        f"There is {'no' if grade == 'none' else grade} evidence of groups: {view}beside "
+        f"{_CLOUDS} single clouds with "
         f"the same columns and correlations, the clusters are {outcome}.",
     )

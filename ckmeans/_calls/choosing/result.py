@@ -26,8 +26,8 @@ class KChoice(Frozen):
     evidence : str
         "clear", "weak" or "none": how surely the rows are more than one cloud.
     runner_up : int or None
-        Another k that scored nearly as well under "combined", if there is one. If k is 1 for want of
-        evidence, it is the best cut.
+        Another k that scored nearly as well under "combined", if there is one. If k is 1 for want
+        of evidence, it is the best cut.
     criterion : str
         The criterion that chose.
     ks : array of int

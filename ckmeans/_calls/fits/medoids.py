@@ -71,7 +71,8 @@ def read_sites(
     metric = arguments.one_of("metric", metric, arguments.DISTANCES)
     if isinstance(nan, str) and nan == "ignore" and metric != "gower":
         raise ValueError(
-            f"nan='ignore' needs metric='gower', since under {metric!r} a row with gaps is no medoid; use nan='omit'"
+            f"nan='ignore' needs metric='gower', since under {metric!r} a row with gaps is no "
+            "medoid; use nan='omit'"
         )
     if metric not in ("gower", "precomputed"):
         like = metric if metric in ("cosine", "geographic") else "euclidean"
@@ -170,8 +171,8 @@ def kmedoids(
     standardize : bool, default False
         Measure each column in its sample standard deviations, under the first three metrics.
     nan : str, default "raise"
-        "omit" leaves out each row with NaN, and labels it -1. Otherwise "gower" compares two rows on
-        the cells that both have.
+        "omit" leaves out each row with NaN, and labels it -1. Otherwise "gower" compares two rows
+        on the cells that both have.
     seed : int or numpy.random.Generator, optional
         One seed gives one result, on any number of threads.
     n_threads : int, optional

@@ -39,7 +39,8 @@ def _read_picture(image: Any) -> tuple[NDArray[Any], bool]:
             )
         if array.ndim == 3 and array.shape[0] in (3, 4) and min(array.shape[1:]) > 4:
             warn(
-                f"image has shape {array.shape}, so it is read as having {array.shape[2]} channels; if "
+                f"image has shape {array.shape}, so it is read as having {array.shape[2]} "
+                "channels; if "
                 "its channels come first, pass np.moveaxis(image, 0, -1)"
             )
         return array, array.ndim > 2 and array.shape[-1] == 4
@@ -183,8 +184,8 @@ def quantize(
     Warns
     -----
     ClusteringWarning
-        If a grey picture is 3 or 4 pixels wide, and so is probably a list of colours; if the channels
-        seem to come first; or if the fourth is never near opaque.
+        If a grey picture is 3 or 4 pixels wide, and so is probably a list of colours; if the
+        channels seem to come first; or if the fourth is never near opaque.
 
     Examples
     --------
@@ -212,7 +213,8 @@ def quantize(
         at = int(np.isfinite(rows.values).all(axis=1).argmin())
         raise ValueError(
             f"image has {'NaN' if np.isnan(rows.values[at]).any() else 'infinity'} at pixel "
-            f"{tuple(map(int, np.unravel_index(at, shape)))}; replace it first, as numpy.nan_to_num(image) does"
+            f"{tuple(map(int, np.unravel_index(at, shape)))}; replace it first, as "
+            "numpy.nan_to_num(image) does"
         )
     colors = _few_colors(rows, plan)
     alpha = rows.values[:, -1]
@@ -222,7 +224,8 @@ def quantize(
             and 0 < alpha.max() < 0.75 * _Appearance(rows.values).full
         ):
             warn(
-                "the fourth channel of image is taken for opacity, but is never near opaque; if it is "
+                "the fourth channel of image is taken for opacity, but is never near opaque; if "
+                "it is "
                 "a band such as infrared, use kmeans(image.reshape(-1, 4), k)"
             )
         palette, labels = _quantize_translucent(rows, plan, array.dtype)

@@ -63,10 +63,10 @@ def silhouette(
         The rows.
     labels : array of shape (n,), Clustering or estimator
         Each row's cluster, or a fit, which labels rows other than its own by their nearest centres.
-        With labels or an estimator, distances are Euclidean, and a row with a negative label is left
-        out. With a fit they are the fit's: the plain distance for k-medoids, k-medians and places,
-        the number of differing categories for k-modes, and otherwise the root of the fit's cost. A
-        cell that either row lacks adds nothing.
+        With labels or an estimator, distances are Euclidean, and a row with a negative label is
+        left out. With a fit they are the fit's: the plain distance for k-medoids, k-medians and
+        places, the number of differing categories for k-modes, and otherwise the root of the fit's
+        cost. A cell that either row lacks adds nothing.
     weights : array of shape (n,), optional
         One weight per row, not negative. A weight of 3 counts as three copies of the row.
     n_threads : int, optional

@@ -59,7 +59,7 @@ def _refit(fitted: Fitted, draws: NDArray[np.intp], plan: Plan) -> NDArray[np.in
     if plan.limits is None:
         counts = np.bincount(draws, minlength=rows.n)
         weights = counts.astype(np.float64) if rows.weights is None else counts * rows.weights
-        return solve(replace(rows, weights=weights), plan)[0].labels
+        return np.asarray(solve(replace(rows, weights=weights), plan)[0].labels)
     # Limits count rows and not weights, so here a row that is drawn twice must be there twice.
     labels = np.zeros(rows.n, np.int32)
     if rows.has_medoids and plan.given is not None:  # the fixed ones must be among the rows

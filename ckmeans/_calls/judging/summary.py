@@ -276,7 +276,9 @@ def _summarize_groups(
     names: list[str] | None,
     medoids: Any = None,
 ) -> Summary:
-    """Without distances from a fit, an exemplar is nearest to its cluster's mean in standard deviations."""
+    """Without distances from a fit, an exemplar is nearest to its cluster's mean in standard
+    deviations.
+    """
     groups = Groups(labels, k, read_weights(weights, len(labels), of=X))
     columns = describe_table(X, groups)
     if names is not None and len(names) == len(columns):

@@ -79,11 +79,16 @@ def _cost_strays(fitted: Fitted, fit: Clustering, is_stray: NDArray[np.bool_]) -
         costs[members] = own
 
 
+def _has_marks(rows: Rows, marks: NDArray[np.int8]) -> bool:
+    own = order_marks(rows)
+    return own is not None and np.array_equal(own, marks)
+
+
 def _has_own_order(rows: Rows, fit: Clustering, labels: NDArray[np.int32]) -> bool:
     """For a fit whose sums cannot tell, since it had weights. Too few rows for marks are taken for
     its own if each cluster's centre lies among its rows."""
     if fit._order is not None:
-        return bool(np.array_equal(order_marks(rows), fit._order))
+        return _has_marks(rows, fit._order)
     if rows.sparse or rows.metric == "precomputed":
         return True
     pairs = enumerate(fit._centers_for(rows)[:, : rows.d])
@@ -139,10 +144,11 @@ def read_fitted(X: Any, fit: Clustering, weights: Any, n_threads: int | None = N
     n_strays = np.count_nonzero(is_stray)
     # A model from an earlier release does not tell whether it had limits.
     may_have_limits = fit._limits is not None or fit.stop_reason is None
-    is_reordered = fit._order is not None and not np.array_equal(order_marks(rows), fit._order)
+    is_reordered = fit._order is not None and not _has_marks(rows, fit._order)
     if n_strays > _MOST_STRAY * n and (is_reordered or not may_have_limits):
         raise OtherRowsError(
-            f"X does not have the fit's rows in their order and units: {n_strays} of them are nearer "
+            f"X does not have the fit's rows in their order and units: {n_strays} of them are "
+            "nearer "
             "to another centre than their own"
         )
     if n_strays:
