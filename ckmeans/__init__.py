@@ -1,8 +1,7 @@
 """k-means that is fast and reaches low sums of squares, with the exact optimum for one column."""
 
 import importlib as _importlib
-from typing import TYPE_CHECKING as _TYPE_CHECKING
-from typing import Any as _Any
+import typing as _typing
 
 try:
     _importlib.import_module("ckmeans._ckmeans")
@@ -76,13 +75,13 @@ for _public in (
     _public.__module__ = __name__
 
 
-if _TYPE_CHECKING:  # which would accept any name if it saw __getattr__
+if _typing.TYPE_CHECKING:  # which would accept any name if it saw __getattr__
     from ckmeans import dask as dask
     from ckmeans import plot as plot
     from ckmeans import sklearn as sklearn
 else:
 
-    def __getattr__(name: str) -> _Any:
+    def __getattr__(name: str) -> _typing.Any:
         """Import the modules that need an extra on first use."""
         if name in ("dask", "plot", "sklearn"):
             return _importlib.import_module(f"ckmeans.{name}")

@@ -19,6 +19,8 @@ cmake --build "$work/parent" --parallel "$(getconf _NPROCESSORS_ONLN)" >/dev/nul
 cmake --install "$work/parent" --prefix "$work/prefix" >/dev/null
 cmake -S "$example" -B "$work/found" -DCMAKE_PREFIX_PATH="$work/prefix" >/dev/null
 cmake --build "$work/found" >/dev/null
-said=$("$work/parent/cluster")
-[ "$said" = "$("$work/found/cluster")" ]
-echo "$said"
+for build in parent found; do
+    # The pairs 0, 2 and 10, 14 have a sum of squares of 2 + 8.
+    [ "$(echo 0 2 10 14 | "$work/$build/cluster" 4 1 2 | xargs)" = "10 0 0 1 1" ]
+done
+echo "The example runs against src_c as a subdirectory, and as installed."

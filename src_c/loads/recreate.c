@@ -13,7 +13,7 @@ enum { FRINGE = 48, FRINGE_CHOICES = 3, LEAST_EPOCH = 400 };
 /* The steps without coming nearer to the limits, after which they are given up. */
 enum { LEAST_PATIENCE = 150000, PATIENCE_PER_CLUSTER = 1500 };
 /* The same, after which the packing is *stuck*. Cost then hardly counts until the limits are met:
- * rows are traded with any cluster, and the penalties stay nearly level. */
+ * rows are traded with any cluster, and the penalties stay nearly equal. */
 enum { LEAST_STUCK = 3000, STUCK_PER_CLUSTER = 200 };
 /* In margins: the most that a penalty rises to, and that of all clusters once the packing is stuck.
  */

@@ -41,13 +41,13 @@ ckm_boxes *ckm_boxes_open(const ckm_finder *finder, int64_t capacity, double bud
     self->leads = CKM_NEW(context, float, rows->n);
     self->memories = CKM_NEW(context, ckm_box_memory, ckm_divide_up(count, lanes));
     do {
-        self->n_boxes[self->n_levels] = count;
+        self->n_boxes[self->n_tiers] = count;
         count = ckm_divide_up(count, lanes);
-        self->nodes[self->n_levels++] = CKM_ZEROS(context, float, count * (2 * d + 1) * lanes);
+        self->nodes[self->n_tiers++] = CKM_ZEROS(context, float, count * (2 * d + 1) * lanes);
     } while (count > 1);
     self->room = ckm_round_up(capacity + 1, CKM_MAX_LANES);
-    self->ids = CKM_NEW(context, int32_t, context->n_threads * self->n_levels * self->room);
-    self->hits = CKM_NEW(context, ckm_hit, context->n_threads * self->n_levels * self->room);
+    self->ids = CKM_NEW(context, int32_t, context->n_threads * self->n_tiers * self->room);
+    self->hits = CKM_NEW(context, ckm_hit, context->n_threads * self->n_tiers * self->room);
     if (context->status) return NULL;
     self->labels = self->order + padded;
     self->columns = (float *)(self->labels + padded);
@@ -55,11 +55,11 @@ ckm_boxes *ckm_boxes_open(const ckm_finder *finder, int64_t capacity, double bud
 }
 
 /* Sets a box around `count` boxes, or around as many points if `halves` is NULL. */
-static void enclose(const ckm_boxes *self, int level, int64_t box, const float *middles,
+static void enclose(const ckm_boxes *self, int tier, int64_t box, const float *middles,
                     const float *halves, int count) {
     const ckm_kernels *kernels = self->finder->kernels;
     int64_t lanes = kernels->tile_rows, lane = box % lanes;
-    ckm_node node = ckm_node_at(self, level, box / lanes);
+    ckm_node node = ckm_node_at(self, tier, box / lanes);
     float length = 0;
     for (int64_t j = 0; j < self->finder->panel.d; j++) {
         ckm_interval side = kernels->span(middles + j * lanes, count);
@@ -109,11 +109,11 @@ void ckm_boxes_build(ckm_boxes *self) {
     double work = CYCLES_PER_ROW * (double)self->n;
     packing job = {self, ckm_task_count(context, self->n_boxes[0], work)};
     ckm_parallel(context, job.n_tasks, work, pack_tiles, &job);
-    for (int level = 1; level < self->n_levels && !context->status; level++)
-        for (int64_t box = 0; box < self->n_boxes[level]; box++) {
-            ckm_node below = ckm_node_at(self, level - 1, box);
-            int count = (int)CKM_MIN(lanes, self->n_boxes[level - 1] - box * lanes);
-            enclose(self, level, box, below.middles, below.halves, count);
+    for (int tier = 1; tier < self->n_tiers && !context->status; tier++)
+        for (int64_t box = 0; box < self->n_boxes[tier]; box++) {
+            ckm_node below = ckm_node_at(self, tier - 1, box);
+            int count = (int)CKM_MIN(lanes, self->n_boxes[tier - 1] - box * lanes);
+            enclose(self, tier, box, below.middles, below.halves, count);
         }
     self->is_built = true;
 }

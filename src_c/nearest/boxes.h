@@ -10,7 +10,7 @@
 
 #include "nearest/finder.h"
 
-enum { CKM_MOST_BOX_LEVELS = 12, CKM_REMEMBERED_CENTERS = 15 };
+enum { CKM_MOST_BOX_TIERS = 12, CKM_REMEMBERED_CENTERS = 15 };
 
 /* The centres that a box kept in the last pass. A count of 0 stands for too many. */
 typedef struct {
@@ -27,13 +27,13 @@ typedef struct {
     int32_t *soles;  /* per tile: the one centre that it kept in the last pass, or -1 */
     float *leads;    /* in the caller's order; see ckm_boxes_measure_leads */
 
-    /* A node holds a tile's worth of boxes: of tiles at level 0, and above it of nodes. */
-    int n_levels;
-    int64_t n_boxes[CKM_MOST_BOX_LEVELS];
-    float *nodes[CKM_MOST_BOX_LEVELS];
-    ckm_box_memory *memories; /* per node of level 0 */
+    /* A node holds a tile's worth of boxes: of tiles at tier 0, and above it of nodes. */
+    int n_tiers;
+    int64_t n_boxes[CKM_MOST_BOX_TIERS];
+    float *nodes[CKM_MOST_BOX_TIERS];
+    ckm_box_memory *memories; /* per node of tier 0 */
 
-    /* Room for a list of centres at each level, for each worker. */
+    /* Room for a list of centres at each tier, for each worker. */
     int64_t room;
     int32_t *ids;
     ckm_hit *hits;
@@ -45,9 +45,9 @@ typedef struct {
     float *lengths;          /* one column: no row in the box has a larger squared length */
 } ckm_node;
 
-static inline ckm_node ckm_node_at(const ckm_boxes *self, int level, int64_t node) {
+static inline ckm_node ckm_node_at(const ckm_boxes *self, int tier, int64_t node) {
     int64_t lanes = self->finder->kernels->tile_rows, table = self->finder->panel.d * lanes;
-    float *start = self->nodes[level] + node * (2 * table + lanes);
+    float *start = self->nodes[tier] + node * (2 * table + lanes);
     return (ckm_node){start, start + table, start + 2 * table};
 }
 

@@ -19,7 +19,7 @@ typedef struct {
     const ckm_finder *finder;
     ckm_tile *tile; /* its columns point into the boxes */
     int worker, lanes;
-    ckm_range share; /* of the nodes of level 0 */
+    ckm_range share; /* of the nodes of tier 0 */
 } descent;
 
 typedef struct {
@@ -82,7 +82,7 @@ static void measure_leads(const descent *self, int64_t at, float length, candida
     }
 }
 
-/* Whether a node of level 0 kept these same centres in the last pass, and none of their moves can
+/* Whether a node of tier 0 kept these same centres in the last pass, and none of their moves can
  * have changed a label. Remembers them for the next. */
 static bool is_unchanged(const descent *self, int64_t node, candidates kept) {
     ckm_box_memory *memory = &self->boxes->memories[node];
@@ -141,27 +141,27 @@ static uint32_t label_whole_tiles(const descent *self, int64_t first, uint32_t l
     return lanes & twice;
 }
 
-/* `span` is the number of nodes of level 0 under each of this node's boxes, if it is above them. */
-static void descend(const descent *self, int level, int64_t node, int64_t span, candidates from) {
+/* `span` is the number of nodes of tier 0 under each of this node's boxes, if it is above them. */
+static void descend(const descent *self, int tier, int64_t node, int64_t span, candidates from) {
     ckm_boxes *boxes = self->boxes;
-    bool labels_tiles = level == 0 && self->pass->labels;
+    bool labels_tiles = tier == 0 && self->pass->labels;
     if (labels_tiles && is_unchanged(self, node, from)) return;
     if (from.count > LONG_LIST && ckm_interrupted(self->finder->context, self->worker)) return;
-    int64_t room = (self->worker * boxes->n_levels + level) * boxes->room;
+    int64_t room = (self->worker * boxes->n_tiers + tier) * boxes->room;
     ckm_hit *hits = boxes->hits + room;
-    ckm_node own = ckm_node_at(boxes, level, node);
+    ckm_node own = ckm_node_at(boxes, tier, node);
     int64_t n_hits = sift(self, own, from, hits), first = node * self->lanes;
-    uint32_t lanes = UINT32_MAX >> (32 - CKM_MIN(self->lanes, boxes->n_boxes[level] - first));
+    uint32_t lanes = UINT32_MAX >> (32 - CKM_MIN(self->lanes, boxes->n_boxes[tier] - first));
     if (labels_tiles) lanes = label_whole_tiles(self, first, lanes, hits, n_hits);
 
     for (; lanes; lanes &= lanes - 1) {
         int lane = ckm_lowest_bit(lanes);
         int64_t box = first + lane;
-        if (level && ((box + 1) * span <= self->share.begin || box * span >= self->share.end))
+        if (tier && ((box + 1) * span <= self->share.begin || box * span >= self->share.end))
             continue;
         candidates kept = kept_by(hits, n_hits, lane, boxes->ids + room);
-        if (level)
-            descend(self, level - 1, box, span / self->lanes, kept);
+        if (tier)
+            descend(self, tier - 1, box, span / self->lanes, kept);
         else if (labels_tiles)
             label_tile(self, box, own.lengths[lane], kept);
         else
@@ -170,7 +170,7 @@ static void descend(const descent *self, int level, int64_t node, int64_t span, 
 }
 
 static int64_t count_lowest_nodes(const ckm_boxes *boxes) {
-    return boxes->n_levels > 1 ? boxes->n_boxes[1] : 1;
+    return boxes->n_tiers > 1 ? boxes->n_boxes[1] : 1;
 }
 
 static void descend_share(void *job, int64_t task, int worker) {
@@ -188,8 +188,8 @@ static void descend_share(void *job, int64_t task, int worker) {
                     .lanes = lanes,
                     .share = ckm_piece(count_lowest_nodes(boxes), whole->n_tasks, task)};
     int64_t span = 1;
-    for (int level = 2; level < boxes->n_levels; level++) span *= lanes;
-    descend(&self, boxes->n_levels - 1, 0, span, (candidates){NULL, finder->k});
+    for (int tier = 2; tier < boxes->n_tiers; tier++) span *= lanes;
+    descend(&self, boxes->n_tiers - 1, 0, span, (candidates){NULL, finder->k});
 }
 
 static void run(pass self) {

@@ -1,8 +1,8 @@
-/* Exact k-medians for one column, by the same search over prices.
+/* Exact k-medians for one column, by the same search over penalties.
  *
  * A cluster's cost is that of its atoms left of a median plus that of those on its right, and any
- * atom may be tried as the median. So one price takes two interleaved recurrences: from a cut to a
- * median, and from a median to the next cut. Each is the lower envelope of lines that come in the
+ * atom may be tried as the median. So one penalty takes two interleaved recurrences: from a cut to
+ * a median, and from a median to the next cut. Each is the lower envelope of lines that come in the
  * order of their slopes and are read from left to right, which takes constant time per atom. */
 #include "optimal1d/optimal1d.h"
 
@@ -75,7 +75,7 @@ static void add_median(ckm_program *program, int64_t median) {
     push(&self->medians, median, start);
 }
 
-void ckm_medians_solve(ckm_program *program, double price) {
+void ckm_medians_solve(ckm_program *program, double penalty) {
     medians *self = program->medians;
     self->cuts.first = self->cuts.end = self->medians.first = self->medians.end = 0;
     program->best[0] = 0;
@@ -88,7 +88,7 @@ void ckm_medians_solve(ckm_program *program, double price) {
         add_median(program, at);
         int32_t median = lowest_at(&self->medians, self->weights[at + 1]);
         program->best[at + 1] =
-            self->to_median[median] + cost_about(program, median + 1, at + 1, median) + price;
+            self->to_median[median] + cost_about(program, median + 1, at + 1, median) + penalty;
         program->previous[at + 1] = self->cut_before[median];
     }
 }

@@ -3,8 +3,8 @@
  *   screen.c     a histogram rules out most values as boundaries before anything is sorted
  *   sort.c       sorts what is left into distinct atoms
  *   prune.c      the bound behind the screen, repeated on the atoms while it pays
- *   price.c      finds a price per cluster at which k clusters are optimal
- *   penalized.c  the dynamic program for one price
+ *   penalty.c    finds a penalty per cluster at which k clusters are optimal
+ *   penalized.c  the dynamic program for one penalty
  *   medians.c    the same for absolute differences, which need no screen
  *   label.c      labels the rows and measures the clusters; bic.c scores them
  *
@@ -70,7 +70,7 @@ typedef struct {
     ckm_context *context;
     const ckm_atom *atoms;
     int64_t count;
-    double *best; /* count + 1: the least cost plus prices for the atoms before each position */
+    double *best; /* count + 1: the least cost plus penalties for the atoms before each position */
     int32_t *previous; /* the cut that achieves it */
     ckm_sides sides;
     struct ckm_medians *medians; /* NULL, or the cost is the sum of absolute differences */
@@ -78,10 +78,10 @@ typedef struct {
 
 void ckm_program_open(ckm_context *context, ckm_program *program, const ckm_atom *atoms,
                       int64_t count);
-void ckm_program_solve(ckm_program *program, double price);
+void ckm_program_solve(ckm_program *program, double penalty);
 
 /* The parts of the program for absolute differences. */
-void ckm_medians_solve(ckm_program *program, double price);
+void ckm_medians_solve(ckm_program *program, double penalty);
 double ckm_medians_cost(const ckm_program *program, const int32_t *cuts, int64_t k);
 
 /* Writes the medians of the best k clusters of one column under absolute differences. Returns k, or
@@ -89,8 +89,8 @@ double ckm_medians_cost(const ckm_program *program, const int32_t *cuts, int64_t
 int64_t ckm_optimal_medians(ckm_context *context, const ckm_space *space, int64_t k,
                             double *centers);
 
-/* Writes the k + 1 cuts, from 0 to count >= k, of an optimal partition. Returns a price near which
- * k clusters are optimal. */
+/* Writes the k + 1 cuts, from 0 to count >= k, of an optimal partition. Returns a penalty near
+ * which k clusters are optimal. */
 double ckm_partition(ckm_program *program, int64_t k, int32_t *cuts);
 
 /* The weighted mean of some atoms, and their sum of squares about it if `cost` is not NULL. */

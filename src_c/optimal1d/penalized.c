@@ -1,9 +1,9 @@
-/* The best partition when each cluster has a price: best[j] = price + min over i of best[i] +
+/* The best partition when each cluster has a penalty: best[j] = penalty + min over i of best[i] +
  * cost(i, j).
  *
  * It advances in blocks. With best known up to a pivot, the positions after it are solved against
  * the cuts up to it, by divide and conquer, since the cost is Monge and so the best cut never moves
- * left. A cut beyond the pivot would cost at least best[pivot] + price, so each answer up to that
+ * left. A cut beyond the pivot would cost at least best[pivot] + penalty, so each answer up to that
  * is final.
  *
  * Every cluster considered holds the pivot's atom. Its cost is put together from the part on each
@@ -16,7 +16,7 @@ typedef struct {
     ckm_sides sides; /* by position */
     double *best;
     int32_t *previous;
-    double price, limit;
+    double penalty, limit;
 } block;
 
 void ckm_program_open(ckm_context *context, ckm_program *program, const ckm_atom *atoms,
@@ -57,7 +57,7 @@ static void pad_sides(ckm_sides sides, int64_t end) {
 /* Records a position's best cut, and returns whether that is final. */
 CKM_INLINE bool record(const block *self, int64_t position, int64_t cut, double least) {
     double cost = least + self->sides.costs[position];
-    self->best[position] = cost + self->price;
+    self->best[position] = cost + self->penalty;
     self->previous[position] = (int32_t)cut;
     return cost <= self->limit;
 }
@@ -101,7 +101,7 @@ static int64_t solve_range(const block *self, int64_t first, int64_t last, int64
     return solve_in_order(self, first, last, low, high, certain);
 }
 
-void ckm_program_solve(ckm_program *program, double price) {
+void ckm_program_solve(ckm_program *program, double penalty) {
     enum { POLL_EVERY = 1 << 14, LONGEST_BLOCK = 1 << 19 };
     const ckm_kernels *kernels = ckm_choose_kernels();
     const ckm_atom *atoms = program->atoms;
@@ -121,7 +121,8 @@ void ckm_program_solve(ckm_program *program, double price) {
                           sides, behind - 1);
         measure_sides(atoms + pivot, atoms[pivot].value, ahead, 1, NULL, sides, behind + 1);
         pad_sides(sides, behind + 1 + ahead);
-        block self = {kernels, sides, best + start, program->previous + start, price, best[pivot]};
+        block self = {kernels, sides,      best + start, program->previous + start,
+                      penalty, best[pivot]};
         int64_t advance = solve_range(&self, behind + 1, behind + ahead, 0, behind, false) - behind;
         /* One atom alone adds no cost, so only rounding can leave none final. */
         advance = CKM_MAX(advance, 1);

@@ -5,7 +5,8 @@
  * only lower it, and leaves it unchanged for a bin that no boundary cuts. Hence the best coarse
  * partition through a place bounds from below every real one with a boundary there, while any
  * coarse partition that cuts no bin is a real one. A place is closed if the first exceeds the
- * second. With a price on clusters, one pass in each direction gives the bounds for all places. */
+ * second. With a penalty per cluster, one pass in each direction gives the bounds for all places.
+ */
 #include "optimal1d/optimal1d.h"
 
 /* About k^2 / bins of the weight survives a round. */
@@ -100,12 +101,12 @@ ckm_run *ckm_prune(ckm_context *context, ckm_sequence items, int64_t k, int64_t 
     ckm_program forward, backward;
     ckm_program_open(context, &forward, ends, count);
     ckm_program_open(context, &backward, mirrored, count);
-    double price = ckm_partition(&forward, k, cuts);
+    double penalty = ckm_partition(&forward, k, cuts);
     if (context->status) return NULL;
-    ckm_program_solve(&backward, price);
+    ckm_program_solve(&backward, penalty);
     if (context->status) return NULL;
     double limit =
-        (feasible_cost(ends, inside, cuts, k) + price * (double)k) * (1 + ROUNDING_MARGIN);
+        (feasible_cost(ends, inside, cuts, k) + penalty * (double)k) * (1 + ROUNDING_MARGIN);
 
     *n_runs = 0;
     for (int64_t b = 0, at = 0; b < n_bins; b++, at += 1 + inside[at + 1]) {

@@ -1,4 +1,4 @@
-/* A stable most-significant-digit radix sort. Each level divides the range that its values really
+/* A stable most-significant-digit radix sort. Each round divides the range that its values really
  * span. The top one divides it evenly, which suits most data; the lower ones divide the range of
  * the bit patterns, which bounds the depth for any data. */
 #include "optimal1d/optimal1d.h"

@@ -35,7 +35,7 @@ static ckm_tuning tune(const ckm_rows *rows, int64_t k) {
     tuning.top_effort = 0;
     tuning.top_cycles = INFINITY;
     tuning.last_steps = 0;
-    /* Where breathing is nearly as quick, more exchanges keep the sum level with its own. */
+    /* Where breathing is nearly as quick, more exchanges keep the sum as low as its own. */
     double share = expected_work(rows, k) / ckm_breathing.expected_work(rows, k);
     tuning.passes = ckm_tuned("annealing.passes", 1) +
                     ckm_tuned("annealing.more_passes", 6) * CKM_MIN(share, 1);

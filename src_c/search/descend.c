@@ -11,7 +11,7 @@ typedef struct {
     ckm_descent rule;
     double *best_places; /* where the last update put the centres, before momentum */
     int64_t run;         /* iterations since momentum was last dropped */
-    int64_t level_steps; /* iterations since the cost last fell */
+    int64_t idle_steps;  /* iterations since the cost last fell */
     double patience;     /* the value of state->work from which a small gain meets the tolerance */
 
     /* Of the last iteration. The cost is known only if the rule or the loss needs it. */
@@ -60,7 +60,7 @@ static void iterate(descending *self) {
     double before = self->cost;
     self->cost = ckm_state_inertia(self->state);
     self->gain = before - self->cost;
-    self->level_steps = self->gain > 0 ? 0 : self->level_steps + 1;
+    self->idle_steps = self->gain > 0 ? 0 : self->idle_steps + 1;
     self->run = self->gain < 0 && self->run && self->best_places ? 0 : self->run + 1;
 }
 
@@ -70,7 +70,7 @@ static bool meets_tolerance(const descending *self) {
     if (needs_cost(self) && !self->changes) return true;
     if (state->loss->is_smooth) return self->shift <= self->rule.tolerance;
     bool gains_little = self->gain < self->rule.tolerance * (self->cost + self->gain);
-    return self->level_steps == MOST_LEVEL_STEPS || (gains_little && state->work > self->patience);
+    return self->idle_steps == MOST_IDLE_STEPS || (gains_little && state->work > self->patience);
 }
 
 static bool is_spent(const descending *self, int64_t steps) {

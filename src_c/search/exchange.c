@@ -158,7 +158,7 @@ static void make_exchanges(cutting *self, const ckm_removal *removals, int64_t n
                    removal.heir == host) {
             r++;
         } else {
-            if (!(-self->hosts[h].key > (count ? least_gain * removal.price : 0))) break;
+            if (!(-self->hosts[h].key > (count ? least_gain * removal.harm : 0))) break;
             is_taken[host] = is_taken[removal.gone] = is_taken[removal.heir] = 1;
             relabel(self, cuts[removal.gone].begin, cuts[removal.gone].end, removal.heir);
             split(self, host, removal.gone);

@@ -80,21 +80,21 @@ int64_t ckm_list_removals(ckm_state *state, int64_t most, double noise, ckm_rand
     ckm_context *context = state->context;
     int64_t k = state->k, count = 0;
     ckm_block *mark = ckm_mark(context);
-    double *prices = CKM_NEW(context, double, k);
+    double *harms = CKM_NEW(context, double, k);
     int32_t *heirs = CKM_NEW(context, int32_t, k);
     ckm_ranked *ranking = CKM_NEW(context, ckm_ranked, k);
     uint8_t *is_taken = CKM_ZEROS(context, uint8_t, k);
-    if (!context->status) state->loss->price_removals(state, prices, heirs);
+    if (!context->status) state->loss->weigh_removals(state, harms, heirs);
     if (context->status) return 0;
     for (int64_t c = 0; c < k; c++)
-        ranking[c] = (ckm_ranked){prices[c] * (1 + noise * ckm_uniform(random)), c};
+        ranking[c] = (ckm_ranked){harms[c] * (1 + noise * ckm_uniform(random)), c};
     ckm_sort_ranked(ranking, k);
     for (int64_t i = 0; i < k && count < most; i++) {
         int32_t gone = (int32_t)ranking[i].index, heir = heirs[gone];
         CKM_ASSERT(heir != gone);
         if (gone < state->n_fixed || is_taken[gone] || is_taken[heir]) continue;
         is_taken[gone] = is_taken[heir] = 1;
-        removals[count++] = (ckm_removal){gone, heir, prices[gone]};
+        removals[count++] = (ckm_removal){gone, heir, harms[gone]};
     }
     ckm_release(context, mark);
     return count;

@@ -13,7 +13,7 @@ int64_t ckm_add_centers(ckm_state *state, const int32_t *labels, const double *w
 /* A centre that can go, and the one that takes over its rows. */
 typedef struct {
     int32_t gone, heir;
-    double price;
+    double harm; /* what the cost rises by */
 } ckm_removal;
 
 /* Lists up to `most` removals of which no two share a cluster, the cheapest first. Returns how

@@ -38,24 +38,24 @@ static double plan_swaps(swaps *self, ckm_random *random) {
     ckm_state *state = self->state;
     ckm_context *context = state->context;
     self->removals = CKM_NEW(context, ckm_removal, state->k);
-    double *prices = CKM_NEW(context, double, state->k), promise = 0;
+    double *harms = CKM_NEW(context, double, state->k), promise = 0;
     uint8_t *wanted = CKM_NEW(context, uint8_t, state->k);
     int64_t n_removals = ckm_list_removals(state, state->k, 0, random, self->removals), n_proposals;
     if (context->status || !n_removals) return 0;
-    for (int64_t i = 0; i < n_removals; i++) prices[i] = self->removals[i].price;
+    for (int64_t i = 0; i < n_removals; i++) harms[i] = self->removals[i].harm;
     /* No centre gains more in a cluster than the cluster costs. */
-    for (int64_t c = 0; c < state->k; c++) wanted[c] = state->withinss[c] > prices[0];
+    for (int64_t c = 0; c < state->k; c++) wanted[c] = state->withinss[c] > harms[0];
     if (!memchr(wanted, 1, (size_t)state->k)) return 0;
     ckm_proposing asked = {.labels = state->labels,
                            .wanted = wanted,
                            .sample = draw_costly(state, wanted, random),
                            .trials = REPAIR_TRIALS,
                            .tries_costliest = true,
-                           .bars = prices,
+                           .bars = harms,
                            .n_bars = n_removals};
     self->proposals = ckm_propose(state, asked, random, &n_proposals);
     for (; self->count < CKM_MIN(n_removals, n_proposals); self->count++) {
-        double net = -self->proposals[self->count].key - prices[self->count];
+        double net = -self->proposals[self->count].key - harms[self->count];
         if (net <= 0) break;
         promise += net;
     }

@@ -23,7 +23,7 @@ typedef struct {
     const ckm_snapshot *best;
     bool is_at_best; /* the state is that clustering; otherwise it is a failed attempt */
     int64_t depth;   /* the most centres to move */
-    double noise;    /* the share by which gains and prices are raised at random */
+    double noise;    /* the share by which gains and harms are raised at random */
     double work_limit;
 } ckm_attempt;
 

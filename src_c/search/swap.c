@@ -86,9 +86,9 @@ static ckm_stop polish(swapping *self, double passes, double tolerance, ckm_stop
                             : ckm_descend(state, ckm_lloyd(self->search.max_iter, tolerance), NULL);
     ckm_fill_empty(state);
     double inertia = ckm_state_inertia(state);
-    bool is_level = inertia <= self->best.inertia * (1 + LEAST_GAIN);
+    bool is_no_worse = inertia <= self->best.inertia * (1 + LEAST_GAIN);
     consider(self, inertia);
-    if (is_level) return polished;
+    if (is_no_worse) return polished;
     return_to_best(self);
     return stop;
 }

@@ -25,7 +25,7 @@ enum { SEED_CENTERS_PER_STEP = 8, SEED_MOST_STEPS = 32, SEED_EXTRA_CANDIDATES = 
 /* A descent gives up on a goal that is more than this many iterations away at its present pace. */
 #define STEPS_TO_GOAL 30
 /* Ties may move rows back and forth for ever. This many steps without a gain end that. */
-enum { MOST_LEVEL_STEPS = 8 };
+enum { MOST_IDLE_STEPS = 8 };
 /* A loss that is not smooth meets `tol` when a step gains less than this share of tol x the cost,
  * but only after these cycles, so that small fits reach a fixed point. */
 #define GAIN_PER_TOL 0.1
@@ -42,9 +42,10 @@ enum { MOST_LEVEL_STEPS = 8 };
 #define PASSES_FOR_FIXED 24
 /* The last descent ends when a step gains less than this share of the cost. */
 #define SLOW_AT_THE_END 1e-7
-/* In small clusters single moves matter, so a breath hardly settles. If it comes within this share
- * of the best cost, it gets a few passes of such moves instead. */
+/* In small clusters a descent soon sticks, and moves of single rows gain more. So there the descent
+ * after a swap ends as soon as a step gains less than this share of the disturbed cost. */
 #define SLOW_WHEN_SMALL 4e-2
+/* If the swap is then within this share of the best cost, it gets a few passes of single moves. */
 #define WORTH_MOVING_ROWS 0.05
 enum { PASSES_WHEN_SMALL = 2 };
 /* Shares of one cluster's mean cost, for a swap to count as progress, and of the whole, to
@@ -156,7 +157,7 @@ typedef struct {
     /* The centres that the first swap moves, and that a retry moves at most. */
     int64_t depth, retry_depth;
     double shrink; /* the share that a failure takes off the depth */
-    double noise;  /* the share by which gains and prices are raised at random */
+    double noise;  /* the share by which gains and harms are raised at random */
     /* Where clusters are plain, even deep swaps lead back to the best cost. This many of those
      * without progress end the search. */
     double returns;

@@ -1,7 +1,7 @@
 #include "space/probe.h"
 
-/* The origin comes from 12 rows, and three times as many for each further level. */
-enum { GROUP_ROWS = 4, MOST_LEVELS = 5, SERVED_PER_SAMPLE = 50 };
+/* The origin comes from 12 rows, and three times as many for each further step of depth. */
+enum { GROUP_ROWS = 4, MOST_DEPTH = 5, SERVED_PER_SAMPLE = 50 };
 enum { SERVED_PER_PROBE = 16, LEAST_PROBES = 8, MOST_PROBES = 32 };
 /* An origin this many spacings from the nearest two probes has been dragged away from the bulk. */
 static const double DRAGGED = 1024;
@@ -25,11 +25,11 @@ static void load_next(walk *self, double *point) {
     if (self->row < rows->n) rows->layout->load(rows, self->row, point);
 }
 
-/* At level 0 the mean of a few rows, and above it the median of three from the level below. `out`
- * has room for 2 x level more points. */
-static void estimate_middle(walk *sample, int level, double *point, double *out) {
+/* At depth 0 the mean of a few rows, and above it the median of three from one depth less. `out`
+ * has room for 2 x depth more points. */
+static void estimate_middle(walk *sample, int depth, double *point, double *out) {
     int64_t d = sample->rows->d;
-    if (level == 0) {
+    if (depth == 0) {
         ckm_clear(out, d);
         for (int i = 0; i < GROUP_ROWS; i++) {
             load_next(sample, point);
@@ -37,7 +37,7 @@ static void estimate_middle(walk *sample, int level, double *point, double *out)
         }
         return;
     }
-    for (int i = 0; i < 3; i++) estimate_middle(sample, level - 1, point, out + i * d);
+    for (int i = 0; i < 3; i++) estimate_middle(sample, depth - 1, point, out + i * d);
     for (int64_t j = 0; j < d; j++) {
         double low = CKM_MIN(out[j], out[d + j]), high = CKM_MAX(out[j], out[d + j]);
         out[j] = CKM_MAX(low, CKM_MIN(high, out[2 * d + j]));
@@ -94,20 +94,20 @@ ckm_bulk ckm_probe(ckm_context *context, const ckm_rows *rows, const double *div
                    int64_t n_served, double *origin) {
     int64_t d = rows->d;
     walk sample = {.rows = rows, .count = 3 * GROUP_ROWS};
-    int levels = 1;
-    while (levels < MOST_LEVELS && sample.count * SERVED_PER_SAMPLE < CKM_MIN(rows->n, n_served)) {
+    int depth = 1;
+    while (depth < MOST_DEPTH && sample.count * SERVED_PER_SAMPLE < CKM_MIN(rows->n, n_served)) {
         sample.count *= 3;
-        levels++;
+        depth++;
     }
     ckm_block *mark = ckm_mark(context);
-    double *nearest = CKM_ZEROS(context, double, (2 * levels + 3) * d);
+    double *nearest = CKM_ZEROS(context, double, (2 * depth + 3) * d);
     if (context->status) return (ckm_bulk){0};
     double *point = nearest + d, *middle = point + d;
     int64_t n_probes =
         CKM_MIN(rows->n, ckm_clamp(n_served / SERVED_PER_PROBE, LEAST_PROBES, MOST_PROBES));
     double spacing = find_spacing(rows, divisors, n_probes, point, nearest);
     if (origin) {
-        estimate_middle(&sample, levels, point, middle);
+        estimate_middle(&sample, depth, point, middle);
         bool is_dragged = !(largest_difference(middle, nearest, divisors, d) <= DRAGGED * spacing);
         ckm_copy(origin, is_dragged ? nearest : middle, d);
     }

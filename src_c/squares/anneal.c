@@ -58,7 +58,7 @@ static int64_t place_of(const annealing *self, int64_t position) {
 
 /* What the sum changes by, in size and for each unit of weight, when a row at this squared distance
  * from a cluster's mean joins it (change > 0) or leaves it. */
-static double price(const annealing *self, int32_t cluster, double change, double distance) {
+static double sum_change(const annealing *self, int32_t cluster, double change, double distance) {
     double weight = self->means.weights[cluster];
     if (self->state->rows->metric == CKM_METRIC_EUCLIDEAN)
         return weight / (weight + change) * distance;
@@ -84,11 +84,11 @@ static int32_t choose_target(const annealing *self, int64_t place, int32_t own, 
     /* A fixed cluster must be as hot as its neighbours, or it would draw their rows. */
     double size = own < self->state->n_fixed ? ckm_cluster_weight(self->state, own) : own_weight;
     double share = self->least_share + weight / (size + DAMPING_ROWS * weight);
-    double staying = price(self, own, -weight, distances[0]) * (1 + self->heat * share);
+    double staying = sum_change(self, own, -weight, distances[0]) * (1 + self->heat * share);
     double least = INFINITY;
     if (!(staying <= DBL_MAX)) return own;
     for (int64_t i = 1; i < count; i++) {
-        double cost = price(self, ids[i], weight, distances[i]);
+        double cost = sum_change(self, ids[i], weight, distances[i]);
         if (cost < staying && (cost < least || (cost == least && ids[i] < target))) target = ids[i];
         least = cost < least ? cost : least;
     }

@@ -16,7 +16,7 @@ static const double LEAST_GAIN = 1e-11; /* relative; above the precision of the 
  * bunch together as columns are added, so this keeps a similar share of the rows. */
 static const double WATCH_MARGIN = 0.3;
 /* A move may lose DARING times the mean gain of its pass, while the losses stay under MOST_LOST of
- * the gains. On 3,000 small problems this took the sums from level with those of R to below
+ * the gains. On 3,000 small problems this took the sums from equal to those of R to below
  * them. */
 static const double DARING = 0.3, MOST_LOST = 0.5;
 static const double SCREEN_WORK = 0.7; /* in passes */
@@ -35,7 +35,7 @@ typedef struct {
 /* What the sum changes by, in size, when a row of weight |change| at this squared distance joins
  * (change > 0) or leaves a cluster. On the sphere it is at least the Euclidean figure for joining,
  * and at most that for leaving, so one screen serves both. */
-static double price(const passes *self, int32_t cluster, double change, double distance) {
+static double sum_change(const passes *self, int32_t cluster, double change, double distance) {
     double mass = self->masses[cluster], after = mass + change,
            pull = mass * fabs(change) * distance;
     if (self->state->rows->metric == CKM_METRIC_EUCLIDEAN) return after > 0 ? pull / after : 0;
@@ -43,7 +43,7 @@ static double price(const passes *self, int32_t cluster, double change, double d
     return after > 0 ? 2 * pull / (after + length) : 2 * (length - after) * self->unit_squared;
 }
 
-/* A bound on price(leave) / (weight * distance), widened by the watch margin. */
+/* A bound on sum_change(leave) / (weight * distance), widened by the watch margin. */
 static double leaving_factor(const passes *self, int32_t cluster, double weight) {
     double mass = self->masses[cluster];
     return mass > weight ? self->watch * mass / (mass - weight) : INFINITY;
@@ -84,7 +84,7 @@ static void choose_targets(passes *self, ckm_tile *tile) {
         double weight = ckm_weight(rows, row);
         double distance = ckm_exact_distance(finder, row, counted[row]);
         double reach = distance * leaving_factor(self, counted[row], weight);
-        best[lane] = self->watch * price(self, counted[row], -weight, distance);
+        best[lane] = self->watch * sum_change(self, counted[row], -weight, distance);
         limits.reach[lane] = ckm_to_filter(state->space, reach) * CKM_ROUND_UP;
         limits.slope[lane] = limits.reach[lane] * CKM_MAX((float)weight, FLT_MIN) * CKM_ROUND_UP;
         tile->scores[counted[row] * finder->kernels->tile_rows + lane] = INFINITY;
@@ -96,8 +96,8 @@ static void choose_targets(passes *self, ckm_tile *tile) {
             int64_t row = tile->rows[lane];
             int32_t other = hit->position;
             if (other == counted[row] || ckm_weight(rows, row) == 0) continue;
-            double cost = price(self, other, ckm_weight(rows, row),
-                                ckm_tile_distance(finder, tile, lane, hit->position, other));
+            double cost = sum_change(self, other, ckm_weight(rows, row),
+                                     ckm_tile_distance(finder, tile, lane, hit->position, other));
             if (!(cost < best[lane])) continue;
             best[lane] = cost;
             self->targets[row] = other;
@@ -150,12 +150,12 @@ static bool try_move(passes *self, int64_t row) {
     double allowance = self->n_gains > 0 ? CKM_MIN(DARING * self->gained / self->n_gains,
                                                    MOST_LOST * self->gained - self->lost)
                                          : 0;
-    if (price(self, to, weight, there) >= price(self, from, -weight, here) + allowance)
+    if (sum_change(self, to, weight, there) >= sum_change(self, from, -weight, here) + allowance)
         return false;
     here = CKM_MAX(sqrt(here) - self->rounding[from], 0);
     there = sqrt(there) + self->rounding[to];
-    double gain = (1 - LEAST_GAIN) * price(self, from, -weight, here * here) -
-                  price(self, to, weight, there * there);
+    double gain = (1 - LEAST_GAIN) * sum_change(self, from, -weight, here * here) -
+                  sum_change(self, to, weight, there * there);
     if (ckm_occupants(state, from) < 2 || gain <= -allowance) return false;
     if (gain > 0) {
         self->n_gains += 1;

@@ -137,7 +137,7 @@ static double total(ckm_state *state) {
 
 typedef struct {
     const ckm_state *state;
-    double *weights, *prices;
+    double *weights, *harms;
     int32_t *heirs;
     int64_t n_tasks;
 } pairing;
@@ -162,7 +162,7 @@ static void find_partner(pairing *self, int64_t a, const double *measured, int64
         partner = b;
     }
     self->heirs[a] = partner;
-    self->prices[a] = isfinite(least) ? least : 0;
+    self->harms[a] = isfinite(least) ? least : 0;
 }
 
 static void find_partners(void *job, int64_t task, int worker) {
@@ -184,10 +184,10 @@ static void find_partners(void *job, int64_t task, int worker) {
     }
 }
 
-static void price_removals(ckm_state *state, double *prices, int32_t *heirs) {
+static void weigh_removals(ckm_state *state, double *harms, int32_t *heirs) {
     ckm_context *context = state->context;
     ckm_block *mark = ckm_mark(context);
-    pairing self = {state, CKM_NEW(context, double, state->k), prices, heirs, 0};
+    pairing self = {state, CKM_NEW(context, double, state->k), harms, heirs, 0};
     if (context->status) return;
     int64_t n_partners = state->k;
     if (state->assignment->neighbors) state->assignment->neighbors(state, 0, &n_partners);
@@ -239,7 +239,7 @@ const ckm_loss ckm_squares_loss = {
     .update = update,
     .measure = measure,
     .total = total,
-    .price_removals = price_removals,
+    .weigh_removals = weigh_removals,
     .is_smooth = true,
     .absorb = absorb,
     .split = split,

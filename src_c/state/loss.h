@@ -78,7 +78,7 @@ typedef struct {
     double (*total)(ckm_state *state);
     /* For each cluster, what removing its centre would add to the cost, and the cluster that would
      * take most of its rows. There are at least two. */
-    void (*price_removals)(ckm_state *state, double *prices, int32_t *heirs);
+    void (*weigh_removals)(ckm_state *state, double *harms, int32_t *heirs);
 
     /* Whether every point between two centres is a centre too, and the cost grows with the square
      * of a shift. Descents then use momentum, and stop by the size of the shift. */

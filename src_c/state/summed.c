@@ -120,7 +120,7 @@ static void find_seconds(void *job, int64_t task, int worker) {
 }
 
 /* The heir is elected by the rows' second choices, with Boyer and Moore's majority vote. */
-void ckm_summed_price_removals(ckm_state *state, double *prices, int32_t *heirs) {
+void ckm_summed_weigh_removals(ckm_state *state, double *harms, int32_t *heirs) {
     ckm_context *context = state->context;
     const ckm_rows *rows = state->rows;
     double work = ckm_pass_work(rows, state->k);
@@ -132,13 +132,13 @@ void ckm_summed_price_removals(ckm_state *state, double *prices, int32_t *heirs)
     ckm_parallel(context, self.n_tasks, work, find_seconds, &self);
     if (context->status) return;
     for (int64_t c = 0; c < state->k; c++) {
-        prices[c] = 0;
+        harms[c] = 0;
         heirs[c] = c == 0;
     }
     for (int64_t row = 0; row < rows->n; row++) {
         int32_t c = state->labels[row], second = self.seconds[row];
         if (ckm_weight(rows, row) == 0 || second == c) continue;
-        prices[c] += ckm_weight(rows, row) * self.extras[row];
+        harms[c] += ckm_weight(rows, row) * self.extras[row];
         if (!leads[c]) heirs[c] = second;
         leads[c] += heirs[c] == second ? 1 : -1;
     }

@@ -17,13 +17,13 @@ void ckm_summed_review(ckm_state *state);
 int64_t ckm_summed_members(const ckm_state *state, int64_t cluster);
 double ckm_summed_weight(const ckm_state *state, int64_t cluster);
 void ckm_summed_measure(ckm_state *state);
-void ckm_summed_price_removals(ckm_state *state, double *prices, int32_t *heirs);
+void ckm_summed_weigh_removals(ckm_state *state, double *harms, int32_t *heirs);
 
 /* All the required hooks of a ckm_loss but `update` and `total`. */
 #define CKM_SUMMED_HOOKS                                                                           \
     .open = ckm_summed_open, .follow = ckm_summed_follow, .recount = ckm_summed_recount,           \
     .move = ckm_summed_move, .review = ckm_summed_review, .members = ckm_summed_members,           \
     .weight = ckm_summed_weight, .measure = ckm_summed_measure,                                    \
-    .price_removals = ckm_summed_price_removals, .resize = ckm_summed_recount
+    .weigh_removals = ckm_summed_weigh_removals, .resize = ckm_summed_recount
 
 #endif

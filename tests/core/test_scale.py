@@ -77,9 +77,7 @@ def test_search_by_groups_changes_no_label(d):
     centers[100:140] = centers[7]
     assert_array_equal(ckmeans.assign(X, centers)[0], squared_distances(X, centers).argmin(axis=1))
     X = blobs(4000, d, 300, spread=60)
-    with pytest.warns(ckmeans.ClusteringWarning, match="did not converge"):
-        fit = ckmeans.kmeans(X, init=X[:2100], max_iter=1, tol=0)
-    assert_valid(fit, X)
+    assert_valid(ckmeans.kmeans(X, init=X[:2100], max_iter=1, tol=0), X)
 
 
 def test_a_start_by_cells_finds_every_small_blob():

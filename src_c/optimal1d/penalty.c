@@ -1,16 +1,16 @@
-/* Searches for the price at which the penalised optimum has k clusters.
+/* Searches for the penalty at which the penalised optimum has k clusters.
  *
- * The least cost is convex in the number of clusters, so every count is optimal at some price. Two
- * partitions bracket k. The next price comes from the law that holds for smooth densities, price ~
- * 1 / k^3, and when that fails to narrow the bracket, from the chord between the two. If even the
- * chord finds no count between them, both are optimal at that price, and so is a splice of them
- * with k. */
+ * The least cost is convex in the number of clusters, so every count is optimal at some penalty.
+ * Two partitions bracket k. The next penalty comes from the law that holds for smooth densities,
+ * penalty ~ 1 / k^3, and when that fails to narrow the bracket, from the chord between the two. If
+ * even the chord finds no count between them, both are optimal at that penalty, and so is a splice
+ * of them with k. */
 #include "optimal1d/optimal1d.h"
 
 typedef struct {
     int32_t *cuts;
     int64_t k;
-    double price; /* 0 for the two trivial partitions, whose cuts are not written yet */
+    double penalty; /* 0 for the two trivial partitions, whose cuts are not written yet */
 } solution;
 
 double ckm_atoms_mean(const ckm_atom *atoms, int64_t count, double *cost) {
@@ -44,9 +44,9 @@ static double cost_of(const ckm_program *program, const int32_t *cuts, int64_t k
                             : ckm_partition_cost(program->atoms, cuts, k);
 }
 
-/* Bennett's formula: the cost is near (integral of density^(1/3))^3 / (12 k^2), and the price is
+/* Bennett's formula: the cost is near (integral of density^(1/3))^3 / (12 k^2), and the penalty is
  * minus its slope in k. */
-static double guess_price(const ckm_atom *atoms, int64_t count, int64_t k) {
+static double guess_penalty(const ckm_atom *atoms, int64_t count, int64_t k) {
     int64_t group = ckm_clamp(CKM_MAX(count / (4 * k), CKM_MIN(count / (2 * k), 4)), 1, 64);
     double integral = 0;
     for (int64_t first = 0; first < count - 1; first += group) {
@@ -61,39 +61,39 @@ static double guess_price(const ckm_atom *atoms, int64_t count, int64_t k) {
 }
 
 /* The same for absolute differences, with (integral of density^(1/2))^2 / (4 k). */
-static double guess_price_of_medians(const ckm_atom *atoms, int64_t count, int64_t k) {
+static double guess_penalty_of_medians(const ckm_atom *atoms, int64_t count, int64_t k) {
     double integral = 0;
     for (int64_t i = 1; i < count; i++)
         integral += sqrt(atoms[i].weight * (atoms[i].value - atoms[i - 1].value));
     return integral * integral / (4 * (double)k * (double)k);
 }
 
-static void solve(ckm_program *program, double price, solution *found) {
+static void solve(ckm_program *program, double penalty, solution *found) {
     if (program->medians)
-        ckm_medians_solve(program, price);
+        ckm_medians_solve(program, penalty);
     else
-        ckm_program_solve(program, price);
+        ckm_program_solve(program, penalty);
     if (program->context->status) return;
-    found->price = price;
+    found->penalty = penalty;
     found->k = 0;
     for (int64_t j = program->count; j; j = program->previous[j]) found->k++;
     found->cuts[found->k] = (int32_t)program->count;
     for (int64_t c = found->k; c; c--) found->cuts[c - 1] = program->previous[found->cuts[c]];
 }
 
-static double chord_price(const ckm_program *program, solution *few, solution *many) {
+static double chord_penalty(const ckm_program *program, solution *few, solution *many) {
     for (int32_t i = 0; many->k == program->count && i <= many->k; i++) many->cuts[i] = i;
     double fall = cost_of(program, few->cuts, few->k) - cost_of(program, many->cuts, many->k);
     return CKM_MAX(fall, 0) / (double)(many->k - few->k);
 }
 
-static double model_price(const solution *few, const solution *many, int64_t k, int power) {
-    if (few->price > 0 && many->price > 0) {
+static double model_penalty(const solution *few, const solution *many, int64_t k, int power) {
+    if (few->penalty > 0 && many->penalty > 0) {
         double along = log((double)k / (double)few->k) / log((double)many->k / (double)few->k);
-        return pow(few->price, 1 - along) * pow(many->price, along);
+        return pow(few->penalty, 1 - along) * pow(many->penalty, along);
     }
-    const solution *known = few->price > 0 ? few : many;
-    return known->price * pow((double)known->k / (double)k, power);
+    const solution *known = few->penalty > 0 ? few : many;
+    return known->penalty * pow((double)known->k / (double)k, power);
 }
 
 /* Where a cluster of `many` lies within one of `few`, crossing from one to the other
@@ -106,8 +106,8 @@ static void splice(const solution *few, const solution *many, int64_t k, int32_t
 }
 
 double ckm_partition(ckm_program *program, int64_t k, int32_t *cuts) {
-    /* A price far above the cost would drown the differences between partitions in rounding. */
-    const double SAFE_PRICE = 16;
+    /* A penalty far above the cost would drown the differences between partitions in rounding. */
+    const double SAFE_PENALTY = 16;
     ckm_context *context = program->context;
     int64_t count = program->count;
     if (context->status) return 0;
@@ -124,19 +124,19 @@ double ckm_partition(ckm_program *program, int64_t k, int32_t *cuts) {
     few.cuts[0] = 0;
     few.cuts[1] = (int32_t)count;
 
-    double price =
-        (program->medians ? guess_price_of_medians : guess_price)(program->atoms, count, k);
+    double penalty =
+        (program->medians ? guess_penalty_of_medians : guess_penalty)(program->atoms, count, k);
     for (int misses = 0, by_chord = false;;) {
-        solve(program, price, &found);
+        solve(program, penalty, &found);
         if (context->status) return 0;
         bool narrower = found.k > few.k && found.k < many.k;
         if (found.k == k) {
             memcpy(cuts, found.cuts, (size_t)(k + 1) * sizeof *cuts);
-            /* One more cluster saves at most the whole cost, so any price above that also
+            /* One more cluster saves at most the whole cost, so any penalty above that also
              * gives k. */
             double cost = cost_of(program, cuts, k);
-            if (price <= SAFE_PRICE * cost || cost == 0) break;
-            price = 2 * cost;
+            if (penalty <= SAFE_PENALTY * cost || cost == 0) break;
+            penalty = 2 * cost;
             by_chord = false;
             continue;
         }
@@ -150,10 +150,10 @@ double ckm_partition(ckm_program *program, int64_t k, int32_t *cuts) {
             found = replaced;
         }
         misses += !narrower;
-        by_chord = (!narrower && few.price > 0 && many.price > 0) || misses > 2;
-        price = by_chord ? chord_price(program, &few, &many)
-                         : model_price(&few, &many, k, program->medians ? 2 : 3);
+        by_chord = (!narrower && few.penalty > 0 && many.penalty > 0) || misses > 2;
+        penalty = by_chord ? chord_penalty(program, &few, &many)
+                           : model_penalty(&few, &many, k, program->medians ? 2 : 3);
     }
     ckm_release(context, mark);
-    return price;
+    return penalty;
 }
