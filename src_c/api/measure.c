@@ -183,7 +183,11 @@ static ckm_sample draw_sample(ckm_call *call, const double *points, int64_t k, i
         ckm_sketch_labelled(&state, NULL, sketches);
     } else {
         ckm_tuning tuning = ckm_tuning_with_filters(&call->space.rows, k);
-        k = ckm_sketch_roughly(context, &call->space, call->loss, k, &tuning, &random, sketches);
+        ckm_finder finder;
+        k = CKM_MIN(k, tuning.rough_centers);
+        ckm_finder_open(context, &finder, &call->space, NULL,
+                        (ckm_finder_options){.capacity = k, .at_once = k});
+        k = ckm_sketch_roughly(&finder, call->loss, k, size, &tuning, &random, sketches);
     }
     return ckm_draw_sample(context, &call->space.rows,
                            (ckm_chances){.size = size, .sketches = sketches, .n_clusters = k},

@@ -52,10 +52,16 @@ typedef struct {
     bool single; /* the values are floats, or widen to floats */
     int64_t n;
     int64_t row_step, column_step; /* dense, in values. Only `widen` takes columns that lie apart */
-    const int64_t *starts;         /* sparse: as in ckm_matrix */
-    const int32_t *columns;        /* sparse */
+    const int64_t *picks;   /* NULL, or which stored row each row is. Only `widen` takes these */
+    const int64_t *starts;  /* sparse: as in ckm_matrix */
+    const int32_t *columns; /* sparse */
     const double *offsets, *gains; /* NULL, or a row stands for (x - offset) * gain */
 } ckm_storage;
+
+/* Where a dense row starts, in values. */
+CKM_INLINE int64_t ckm_row_start(const ckm_storage *dense, int64_t row) {
+    return (dense->picks ? dense->picks[row] : row) * dense->row_step;
+}
 
 /* For floats and doubles. */
 CKM_INLINE double ckm_stored_value(const ckm_storage *storage, int64_t at) {

@@ -13,17 +13,17 @@ CKM_INLINE void widen_as(int type, ckm_storage dense, int64_t d, const int64_t *
     const void *restrict values = dense.values;
     int64_t strays = 0;
     for (int64_t i = 0; i < count; i++) strays |= rows[i] - rows[0] - i;
-    if (!strays && dense.column_step == 1 && dense.row_step == d) {
+    if (!strays && !dense.picks && dense.column_step == 1 && dense.row_step == d) {
         for (int64_t j = 0, first = rows[0] * d; j < count * d; j++)
             widen_one(values, type, first + j, out, j);
     } else if (dense.column_step == 1 && d > CKM_FEW_COLUMNS) {
         for (int64_t i = 0; i < count; i++)
-            for (int64_t j = 0, first = rows[i] * dense.row_step; j < d; j++)
+            for (int64_t j = 0, first = ckm_row_start(&dense, rows[i]); j < d; j++)
                 widen_one(values, type, first + j, out, i * d + j);
     } else {
         for (int64_t j = 0; j < d; j++)
             for (int64_t i = 0; i < count; i++)
-                widen_one(values, type, rows[i] * dense.row_step + j * dense.column_step, out,
+                widen_one(values, type, ckm_row_start(&dense, rows[i]) + j * dense.column_step, out,
                           i * d + j);
     }
 }

@@ -106,7 +106,7 @@ static findings probe(ckm_context *context, const ckm_space *space, int64_t n_ri
 static double affordable_byte_doubts(const ckm_finder *finder, ckm_finder_options options,
                                      findings found) {
     if (options.use == CKM_TO_STEER) return ckm_tuned("bytes.steering_doubts", 16);
-    double share = found.directions / (double)finder->space->rows.d * 8;
+    double share = found.directions / (double)finder->space->rows.d * 4;
     share = CKM_MIN(share, 1) / (options.use == CKM_WITH_BOUNDS ? 2 : 1);
     return share * (double)options.capacity / ckm_tuned("bytes.centers_per_doubt", 150);
 }
@@ -124,6 +124,7 @@ void ckm_choose_copies(ckm_finder *finder, ckm_finder_options options) {
     int64_t n_rivals = CKM_MIN(options.capacity, MOST_RIVALS);
     findings found = probe(finder->context, space, n_rivals);
     finder->typical = found.typical;
+
     if (found.byte_doubts <= affordable_byte_doubts(finder, options, found) &&
         ckm_tuned("bytes", 1))
         finder->panel.coder = &coders->bytes;

@@ -103,6 +103,23 @@ static void decide(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids,
     }
 }
 
+/* Gives the doubtful lanes their lowest scores where those are trusted, and returns the others. */
+static uint32_t decide_by_scores(const ckm_finder *finder, ckm_tile *tile, int64_t count,
+                                 uint32_t doubtful) {
+    int64_t step = finder->kernels->tile_rows;
+    for (uint32_t lanes = doubtful; lanes; lanes &= lanes - 1) {
+        int lane = ckm_lowest_bit(lanes);
+        const float *scores = tile->scores + lane;
+        int32_t best = 0;
+        for (int32_t i = 1; i < count; i++)
+            best = scores[i * step] < scores[best * step] ? i : best;
+        if (!ckm_is_trusted(finder, tile, lane, scores[best * step])) continue;
+        tile->labels[lane] = best;
+        doubtful ^= UINT32_C(1) << lane;
+    }
+    return doubtful;
+}
+
 void ckm_tile_nearest(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count) {
     float limits[CKM_MAX_TILE_ROWS];
     CKM_ASSERT(ids || count == finder->k || !finder->projection);
@@ -123,6 +140,7 @@ void ckm_tile_choose(const ckm_finder *finder, ckm_tile *tile, const int32_t *id
         return;
     }
     uint32_t doubtful = ckm_tile_rank(finder, tile, ids, count) & ckm_tile_lanes(tile);
+    if (finder->trusts_bytes) doubtful = decide_by_scores(finder, tile, count, doubtful);
     for (int lane = 0, filled = tile->count; ids && lane < filled; lane++)
         tile->labels[lane] = ids[tile->labels[lane]];
     if (doubtful) decide(finder, tile, ids, count, doubtful);

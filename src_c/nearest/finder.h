@@ -50,7 +50,7 @@ typedef struct {
     /* NULL, or for rankings alone: a factor from 0.5 to 1 on the squared distance to each centre.
      */
     const float *discounts;
-    /* For rankings alone: scores from bytes decide, wherever they can be trusted. */
+    /* Scores from bytes decide, wherever they can be trusted. A tile's bounds then mean nothing. */
     bool trusts_bytes;
 } ckm_finder;
 
@@ -360,6 +360,12 @@ static inline void ckm_prefetch_scored(const ckm_finder *finder, int64_t row) {
     ckm_prefetch_bytes(finder->kept.codes + row * bytes, bytes);
     CKM_PREFETCH(finder->kept.lengths + row);
     if (finder->kept.roundings) CKM_PREFETCH(finder->kept.roundings + row);
+}
+
+static inline bool ckm_is_trusted(const ckm_finder *finder, const ckm_tile *tile, int lane,
+                                  float score) {
+    return finder->trusts_bytes && tile->slacks[lane] < CKM_FAR_SLACK &&
+           score < CKM_SCORE_CEILING && score >= ckm_least_trusted(tile->units[lane]);
 }
 
 /* The largest score of a centre that may be as near to a lane's row as one with this score. It

@@ -305,6 +305,7 @@ static void fit(ckm_finder *finder) {
     for (int64_t count = most; count >= LEAST_DIRECTIONS && !finder->context->status;) {
         use_directions(finder, count);
         double cost = probe(finder);
+
         if (cost >= self->cost) break;
         self->cost = cost;
         best = count;

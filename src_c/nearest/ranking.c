@@ -132,11 +132,6 @@ static double select_score(candidate *list, int64_t length, int64_t place) {
     }
 }
 
-static bool is_trusted(const ckm_finder *finder, const ckm_tile *tile, int lane, float score) {
-    return finder->trusts_bytes && tile->slacks[lane] < CKM_FAR_SLACK &&
-           score < CKM_SCORE_CEILING && score >= ckm_least_trusted(tile->units[lane]);
-}
-
 /* Moves the highest of some keys to their end, and returns its score. */
 static float set_aside_highest(uint64_t *keys, int64_t count) {
     uint64_t highest = keys[0];
@@ -156,7 +151,7 @@ static bool pick_quickly(const ckm_finder *finder, const ckm_tile *tile, int lan
     float next = INFINITY;
     for (; length > count; length--) next = set_aside_highest(keys, length);
     float last = set_aside_highest(keys, count);
-    return is_trusted(finder, tile, lane, last) || next > ckm_reach(finder, tile, lane, last);
+    return ckm_is_trusted(finder, tile, lane, last) || next > ckm_reach(finder, tile, lane, last);
 }
 
 /* Brings the nearest `count` candidates to the front, in any order. */
@@ -166,7 +161,7 @@ static void pick_nearest(const ckm_finder *finder, ckm_tile *tile, int lane, can
            reach = ckm_reach(finder, tile, lane, (float)last);
     length = gather_below(list, length, just_above(reach));
     if (length == count) return;
-    if (is_trusted(finder, tile, lane, (float)last)) {
+    if (ckm_is_trusted(finder, tile, lane, (float)last)) {
         sort_plain(list, length);
         return;
     }

@@ -185,7 +185,7 @@ void ckm_prefetch_tile(const ckm_finder *finder, int64_t first_row, const int32_
     ckm_footprint scored =
         bytes ? (ckm_footprint){finder->kept.codes, bytes, bytes} : ckm_rows_footprint(rows);
     if (scored.bytes < 32 || scored.bytes > CKM_SHORT_ROW_BYTES) return;
-    if (rows->n * scored.step <= CACHED_BYTES) return;
+    if (rows->n * scored.step <= CACHED_BYTES || (!bytes && rows->storage.picks)) return;
     for (int64_t i = at + lanes; i < CKM_MIN(at + 2 * lanes, count); i++) {
         int64_t row = first_row + listed[i];
         ckm_prefetch_bytes(scored.start + row * scored.step, scored.bytes);

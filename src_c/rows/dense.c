@@ -11,7 +11,8 @@ static const void *start_of(const ckm_rows *rows, int64_t row) {
 }
 
 ckm_entries ckm_dense_entries(const ckm_rows *rows, int64_t row) {
-    return (ckm_entries){row * rows->storage.row_step, rows->storage.column_step, rows->d, NULL};
+    return (ckm_entries){ckm_row_start(&rows->storage, row), rows->storage.column_step, rows->d,
+                         NULL};
 }
 
 static double magnitude(const ckm_rows *rows, ckm_range range) {

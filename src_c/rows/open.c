@@ -149,6 +149,29 @@ ckm_rows ckm_rows_subset(ckm_context *context, const ckm_rows *rows, const int64
     return subset;
 }
 
+/* A smaller share is worth copying, since the rest may be on disk. Shorter rows are slow to fetch.
+ */
+static bool is_best_left_in_place(const ckm_rows *rows, int64_t count) {
+    enum { LEAST_ROW_BYTES = 256, LEAST_BYTES = 8 << 20, MOST_ROWS_PER_PICK = 16 };
+    if (!ckm_scores_by_list(rows) || rows->storage.picks) return false;
+    int64_t bytes = ckm_rows_footprint(rows).bytes;
+    return bytes >= LEAST_ROW_BYTES && count * bytes >= LEAST_BYTES &&
+           count * MOST_ROWS_PER_PICK >= rows->n;
+}
+
+ckm_rows ckm_rows_of_sample(ckm_context *context, const ckm_rows *rows, const int64_t *picks,
+                            int64_t count, const double *weights) {
+    if (context->status || !is_best_left_in_place(rows, count))
+        return ckm_rows_subset(context, rows, picks, count, weights);
+    ckm_rows view = with_weights(rows, count, weights);
+    view.layout = &ckm_widened_layout;
+    view.storage.picks = picks;
+    view.storage.offsets = pick(context, rows->storage.offsets, picks, count);
+    view.storage.gains = pick(context, rows->storage.gains, picks, count);
+    if (!view.rooms) ckm_widened_open(context, &view);
+    return view;
+}
+
 ckm_rows ckm_rows_of_points(const ckm_rows *rows, const double *points, int64_t count, int64_t step,
                             const double *weights) {
     CKM_ASSERT(rows->layout != &ckm_sparse_layout);

@@ -126,6 +126,11 @@ void ckm_rows_drop_unused(ckm_context *context, ckm_rows *rows, const double *ce
 ckm_rows ckm_rows_subset(ckm_context *context, const ckm_rows *rows, const int64_t *picks,
                          int64_t count, const double *weights);
 
+/* The same, but a large share of many wide rows is read where it lies, for as long as `picks`
+ * lives. The bits of every result stay the same. */
+ckm_rows ckm_rows_of_sample(ckm_context *context, const ckm_rows *rows, const int64_t *picks,
+                            int64_t count, const double *weights);
+
 /* Points that lie `step` doubles apart as rows, with these weights or all of weight 1. */
 ckm_rows ckm_rows_of_points(const ckm_rows *rows, const double *points, int64_t count, int64_t step,
                             const double *weights);
@@ -167,8 +172,8 @@ static inline double ckm_value(const ckm_rows *rows, int64_t row) {
     return ckm_stored_value(&rows->storage, row * rows->storage.row_step);
 }
 
-/* Row i takes up `bytes` from start + i * step. They are 0 if rows are sparse, or their columns lie
- * apart. */
+/* Stored row i takes up `bytes` from start + i * step. They are 0 if rows are sparse, or their
+ * columns lie apart. */
 typedef struct {
     const char *start;
     int64_t step, bytes;

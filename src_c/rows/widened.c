@@ -1,4 +1,4 @@
-/* Dense rows of a narrow type, or with strides that the kernels do not take. A few at a time are
+/* Dense rows of a narrow type, or that lie where the kernels cannot find them. A few at a time are
  * widened to plain floats or doubles, so every result has the bits of a plain copy. */
 #include "runtime/platform.h"
 
@@ -100,6 +100,7 @@ static double sum_squares(const ckm_rows *rows, int64_t row) {
 
 static void prefetch(const ckm_rows *rows, int64_t row) {
     ckm_footprint own = ckm_rows_footprint(rows);
+    if (rows->storage.picks) row = rows->storage.picks[row];
     if (own.bytes) ckm_prefetch_bytes(own.start + row * own.step, own.bytes);
 }
 

@@ -106,7 +106,8 @@ static inline int ckm_count_bits(uint32_t bits) {
 CKM_INLINE void ckm_prefetch_bytes(const void *start, int64_t bytes) {
     bytes = CKM_MIN(bytes, 4096);
     for (int64_t at = 0; at < bytes; at += 64) CKM_PREFETCH((const char *)start + at);
-    CKM_PREFETCH((const char *)start + bytes - 1);
+    /* A masked load waits for the whole of its vector. */
+    CKM_PREFETCH((const char *)start + ((bytes - 1) | 63));
 }
 
 /* The rows of one of `pieces` nearly equal parts of [0, n). */

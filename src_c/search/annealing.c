@@ -7,7 +7,7 @@
 #include "search/moves.h"
 #include "search/strategies.h"
 
-static const double FREE_CYCLES = 1e7;
+static double free_cycles(void) { return ckm_tuned("annealing.free_cycles", 2e7); }
 
 /* A row borders on more clusters in more columns. */
 static int64_t shortlist_width(const ckm_rows *rows) {
@@ -22,7 +22,7 @@ static double least_rows(const ckm_rows *rows) {
 
 static double expected_work(const ckm_rows *rows, int64_t k) {
     double per_row = ckm_tuned("annealing.cycles_per_row", 5500) + 25 * ckm_counted_entries(rows);
-    return FREE_CYCLES + per_row * ckm_rows_in_search(rows, k, least_rows(rows));
+    return free_cycles() + per_row * ckm_rows_in_search(rows, k, least_rows(rows));
 }
 
 static ckm_tuning tune(const ckm_rows *rows, int64_t k) {
@@ -36,11 +36,11 @@ static ckm_tuning tune(const ckm_rows *rows, int64_t k) {
     tuning.top_cycles = INFINITY;
     tuning.last_steps = 0;
     /* Where breathing is nearly as quick, more exchanges keep the sum as low as its own. */
-    double share = expected_work(rows, k) / ckm_breathing.expected_work(rows, k);
-    tuning.passes = ckm_tuned("annealing.passes", 1) +
-                    ckm_tuned("annealing.more_passes", 6) * CKM_MIN(share, 1);
+    double share = CKM_MIN(expected_work(rows, k) / ckm_breathing.expected_work(rows, k), 1);
+    tuning.passes =
+        ckm_tuned("annealing.passes", 1) + ckm_tuned("annealing.more_passes", 6) * share * share;
     tuning.share_of_first = 0;
-    tuning.free_cycles = FREE_CYCLES;
+    tuning.free_cycles = free_cycles();
     tuning.worth_another = ckm_tuned("annealing.worth_another", 0.007);
     tuning.depth = 1 + (int64_t)(ckm_tuned("annealing.depth", 0.15) * (double)k);
     tuning.shrink = 0.25;
@@ -62,11 +62,15 @@ static void open_annealing(ckm_state *state, const ckm_search *search) {
     ckm_assign_by_shortlists(state, shortlist_width(state->rows));
 }
 
+static int64_t scale_by_care(const ckm_search *search, double usual) {
+    return (int64_t)ceil(usual * sqrt(CKM_MAX(search->care, 0.01)));
+}
+
 /* k-means++ draws only the first few centres, since it takes longer with each. */
 static void grow(ckm_state *state, const ckm_search *search, int64_t k, ckm_start start,
                  ckm_random *random) {
-    int64_t seeded =
-        CKM_MAX(start.n_given, state->n_fixed) + (int64_t)ckm_tuned("annealing.seeded", 32);
+    int64_t seeded = CKM_MAX(start.n_given, state->n_fixed) +
+                     scale_by_care(search, ckm_tuned("annealing.seeded", 12));
     if (start.init != CKM_INIT_PLUS_PLUS || !ckm_tuned("growth", 1)) seeded = k;
     ckm_start_plainly(state, search, CKM_MIN(seeded, k), start, random);
     if (state->k < k) ckm_grow(state, k, random);
@@ -83,20 +87,20 @@ static void anneal(ckm_state *state, const ckm_search *search, ckm_schedule sche
     schedule.first_heat *= share;
     schedule.last_heat *= share;
     ckm_shortlists lists = ckm_shortlists_of(state);
+
     if (!state->context->status && !state->loss->anneal(state, lists, schedule))
         ckm_settle_by_descent(state, search, work_limit);
 }
 
 static double resting_heat(void) { return ckm_tuned("annealing.resting_heat", 4.5); }
 
-static int64_t count_sweeps(const ckm_search *search, double usual) {
-    return (int64_t)ceil(usual * sqrt(CKM_MAX(search->care, 0.01)));
-}
-
-/* The rows stay warm, for the next exchange. */
+/* The rows stay warm, for the next exchange. Centres take longer to find their places between fixed
+ * ones, and need more heat. */
 static void settle(ckm_state *state, const ckm_search *search, double work_limit) {
-    ckm_schedule schedule = {count_sweeps(search, ckm_tuned("annealing.sweeps", 3)),
-                             ckm_tuned("annealing.first_heat", 7), resting_heat()};
+    double friction = 1 + 2 * (double)state->n_fixed / (double)state->k;
+    ckm_schedule schedule = {
+        scale_by_care(search, friction * friction * ckm_tuned("annealing.sweeps", 3)),
+        friction * ckm_tuned("annealing.first_heat", 7), resting_heat()};
     anneal(state, search, schedule, work_limit);
 }
 
@@ -113,7 +117,7 @@ static void exchange(ckm_state *state, const ckm_search *search, ckm_attempt att
 }
 
 static void cool(ckm_state *state, const ckm_search *search, double work_limit) {
-    ckm_schedule schedule = {count_sweeps(search, ckm_tuned("annealing.cooling_sweeps", 6)),
+    ckm_schedule schedule = {scale_by_care(search, ckm_tuned("annealing.cooling_sweeps", 6)),
                              resting_heat(), 0};
     anneal(state, search, schedule, work_limit);
 }

@@ -147,8 +147,10 @@ static void make_exchanges(cutting *self, const ckm_removal *removals, int64_t n
     const cut *cuts = self->cuts;
     int64_t k = self->state->k;
     uint8_t *is_taken = CKM_ZEROS(self->state->context, uint8_t, k);
-    /* The settling that follows makes up the rest of what a removal costs. */
-    double least_gain = ckm_tuned("exchange.least_gain", 0.7);
+    /* The settling that follows makes up the rest of what a removal costs. Beside fixed centres,
+     * which cannot close a gap, a new centre also gains more than its host's rows show. */
+    double least_gain =
+        ckm_tuned("exchange.least_gain", 0.7) * (1 - (double)self->state->n_fixed / (double)k);
     for (int64_t h = 0, r = 0, count = 0; is_taken && h < k && r < n_removals && count < most;) {
         int64_t host = self->hosts[h].index;
         ckm_removal removal = removals[r];

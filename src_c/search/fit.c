@@ -254,13 +254,16 @@ void ckm_fit(ckm_context *context, const ckm_space *space, const ckm_loss *loss,
     self.is_callers_start = options->n_given == k && self.n_distinct == k && !is_own_start;
     bool keeps_order = (self.start.n_given == k && !is_own_start) || ckm_limits_differ(options, k);
     plan_search(&self, loss, rows);
+
     result->method = self.method;
     context->work_expected = expect_work(&self, rows);
     open_state(context, &self, space, loss, result->labels, keeps_order);
     ckm_observer_open(context, &self.observer, options, self.k, rows->callers_d);
+
     int32_t *order = CKM_NEW(context, int32_t, self.k);
     int32_t *origins = CKM_NEW(context, int32_t, self.k);
     if (!context->status) run_starts(&self, result);
+
     if (!context->status) ckm_drop_empty(state, origins);
     bool may_renumber = !context->status && !ckm_limits_differ(options, k);
     if (may_renumber && self.is_callers_start && is_a_search(self.method) && state->k == k)
@@ -273,6 +276,7 @@ void ckm_fit(ckm_context *context, const ckm_space *space, const ckm_loss *loss,
     if (!keeps_order && !state->n_fixed)
         ckm_order_centers(context, state->centers, state->k, rows->d, rows->stride, order);
     ckm_describe(state, order, result);
+
     for (int64_t c = 0; c < state->k && !context->status; c++) {
         ckm_export_points(space, ckm_center(state, order[c]), 1,
                           result->centers + c * rows->callers_d);

@@ -24,11 +24,12 @@ static void plan_from_top(ckm_levels *levels, const ckm_tuning *tuning, double n
 }
 
 static void plan_from_bottom(ckm_levels *levels, const ckm_tuning *tuning, const ckm_rows *rows,
-                             double searched) {
+                             double searched, double care) {
     if ((double)rows->n_kept <= tuning->sample_from * searched) return;
     levels->sizes[levels->count++] = (int64_t)searched;
     double middle = tuning->level_ratio * searched;
     levels->top_is_far = (double)rows->n_kept > 2 * middle;
+    middle = CKM_MIN(middle, care * (double)rows->n_kept / 2);
     middle = CKM_MIN(middle, MOST_SAMPLE_BYTES / (8 * rows->entries + 32));
     if (levels->top_is_far && middle > searched) levels->sizes[levels->count++] = (int64_t)middle;
 }
@@ -40,7 +41,7 @@ ckm_levels ckm_plan_levels(const ckm_rows *rows, int64_t k, const ckm_tuning *tu
     if (tuning->level_by_level)
         plan_from_top(&levels, tuning, n, searched);
     else
-        plan_from_bottom(&levels, tuning, rows, searched);
+        plan_from_bottom(&levels, tuning, rows, searched, CKM_MIN(effort, 1));
     /* Effort that went into more rows is not spent again on the search. */
     double usual = searched_rows(tuning, k, CKM_MIN(effort, 1));
     levels.effort_share =
@@ -92,6 +93,7 @@ static ckm_stop evolve_distinct(climbing *self, ckm_state *level, ckm_search sea
 static ckm_stop search_level(climbing *self, ckm_state *level, ckm_search search) {
     search.strategy->open(level, &search);
     search.strategy->start(level, &search, self->k, self->start, self->random);
+
     if (ckm_report(self->observer, level, true)) return CKM_STOP_CALLBACK;
     return evolve_distinct(self, level, search);
 }
@@ -114,6 +116,7 @@ static void refine_level(climbing *self, ckm_state *level) {
                                                 : tuning->top_effort;
     if (swapping > 0) search.strategy->open(level, &search);
     ckm_state_restart(level, self->k);
+
     if (level->context->status || ckm_was_stopped(self->observer)) return;
     if (limits_have_misled(self, level)) swapping = 1;
     if (swapping > 0) {
@@ -127,9 +130,9 @@ static void refine_level(climbing *self, ckm_state *level) {
                         ckm_repair(level, INFINITY, 1, self->random);
     double pass = ckm_state_pass(level);
     double most_cycles = is_top && !was_repaired ? tuning->top_cycles : tuning->most_cycles;
-    if (2 * pass > most_cycles * search.effort) return;
     double budget = search.effort * CKM_MIN(tuning->level_passes * pass, most_cycles);
-    search.strategy->refine(level, &search, level->work + budget);
+    if (budget >= 2 * pass || was_repaired)
+        search.strategy->refine(level, &search, level->work + budget);
 }
 
 /* Hands a finished level's centres, prices and estimates to the one above. */
@@ -139,8 +142,10 @@ static void hand_up(climbing *self, ckm_state *level, double unit, ckm_state *ab
     if (level->context->status) return;
     ckm_move_centers(above, level->centers, self->k);
     ckm_copy(above->prices, level->prices, self->k);
+    /* A mean of m rows fits them better than it fits others, by (m + 1) / (m - 1). */
+    double optimism = 1 + 2 * (double)self->k / (double)level->rows->n;
     for (int64_t c = 0; c < self->k; c++) {
-        self->estimates[c] = unit * level->withinss[c];
+        self->estimates[c] = optimism * unit * level->withinss[c];
         if (self->weights) self->weights[c] = unit * ckm_cluster_weight(level, c);
     }
 }
@@ -161,6 +166,7 @@ static bool solve_below(climbing *self, ckm_state *above, const int32_t *sketche
     ckm_state level;
     if (suffices) ckm_open_beside(context, &level, above, &space, self->k, self->search.tuning);
     suffices = suffices && !context->status;
+
     if (suffices && number == 0) {
         ckm_observe_through(self->observer, self->whole, true);
         search_level(self, &level, self->search);
@@ -182,8 +188,10 @@ static bool search_samples(climbing *self) {
     if (self->levels.draws_by_labels)
         ckm_sketch_labelled(whole, NULL, sketches);
     else
-        self->n_sketched = ckm_sketch_roughly(whole->context, whole->space, whole->loss, self->k,
-                                              self->search.tuning, self->random, sketches);
+        self->n_sketched =
+            ckm_sketch_roughly(&whole->tracker.finder, whole->loss, self->k, self->levels.sizes[0],
+                               self->search.tuning, self->random, sketches);
+
     bool suffices = solve_below(self, whole, sketches, self->levels.count - 1);
     ckm_release(whole->context, mark);
     return suffices;
@@ -234,6 +242,7 @@ ckm_stop ckm_search_levels(ckm_state *state, int64_t k, ckm_levels levels, ckm_s
         ckm_report(observer, state, true);
     }
     bool was_listed = ckm_make_exact(state);
+
     ckm_release(context, mark);
     if (!ckm_was_stopped(observer)) return finish(state, search, was_listed, observer);
     if (was_listed) ckm_state_assign(state);

@@ -127,9 +127,8 @@ bool ckm_repair(ckm_state *state, double work_limit, double effort, ckm_random *
     if (!ckm_tuned("repair", 1)) return false;
     for (bool gained = ckm_can_swap(state); gained && rounds < MOST_REPAIRS; rounds += gained) {
         ckm_block *mark = ckm_mark(state->context);
-        double worth = state->work < work_limit
-                           ? WORTH_REPAIRING
-                           : WORTH_OVERRUNNING / CKM_MIN(CKM_MAX(effort, QUICK_EFFORT), 1);
+        double worth = state->work < work_limit ? WORTH_REPAIRING : WORTH_OVERRUNNING;
+        worth /= CKM_MIN(CKM_MAX(effort, QUICK_EFFORT), 1);
         gained = run_round(state, worth, random) && !state->context->status;
         ckm_release(state->context, mark);
     }

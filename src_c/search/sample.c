@@ -21,11 +21,31 @@ static void sketch_tile(void *job, const ckm_tile *tile) {
         self->sketches[tile->rows[lane]] = ckm_sketch(costs[lane], tile->labels[lane]);
 }
 
-int64_t ckm_sketch_roughly(ckm_context *context, const ckm_space *space, const ckm_loss *loss,
-                           int64_t k, const ckm_tuning *tuning, ckm_random *random,
+/* A sketch has few digits, so where a score from bytes can be trusted the row need not be read. */
+static void sketch_tile_by_bytes(void *job, const ckm_tile *tile) {
+    const sketching *self = job;
+    const ckm_finder *finder = self->finder;
+    double unit = finder->space->frame.filter_unit;
+    for (int lane = 0; lane < tile->count; lane++) {
+        ckm_single_row own = ckm_row_of_lane(tile, lane);
+        int32_t label = tile->labels[lane];
+        float score;
+        ckm_score_single_row(finder, &own, &label, 1, &score);
+        bool is_trusted = own.length < CKM_FAR_ROW && score < CKM_SCORE_CEILING &&
+                          score >= ckm_least_trusted(own.rounding.unit);
+        double cost =
+            is_trusted ? score / unit / unit : ckm_exact_distance(finder, tile->rows[lane], label);
+        self->sketches[tile->rows[lane]] = ckm_sketch(cost, label);
+    }
+}
+
+int64_t ckm_sketch_roughly(const ckm_finder *of_rows, const ckm_loss *loss, int64_t k,
+                           int64_t n_drawn, const ckm_tuning *tuning, ckm_random *random,
                            int32_t *sketches) {
+    ckm_context *context = of_rows->context;
+    const ckm_space *space = of_rows->space;
     ckm_block *mark = ckm_mark(context);
-    int64_t size = CKM_MIN(tuning->rough_rows, space->rows.n);
+    int64_t size = CKM_MIN(CKM_MIN(tuning->rough_rows, ckm_divide_up(n_drawn, 4)), space->rows.n);
     ckm_space few = ckm_space_of(space, ckm_draw_rows(context, &space->rows, size, random));
     k = ckm_count_distinct(context, &few.rows, CKM_MIN(k, tuning->rough_centers));
     if (context->status) return 0;
@@ -35,11 +55,10 @@ int64_t ckm_sketch_roughly(ckm_context *context, const ckm_space *space, const c
     ckm_seed_state(&rough, k, (ckm_start){.init = CKM_INIT_PLUS_PLUS}, random);
     ckm_state_restart(&rough, k);
     ckm_descend(&rough, ckm_lloyd(tuning->rough_steps, 0), NULL);
-    ckm_finder finder;
-    ckm_finder_open(context, &finder, space, rough.centers,
-                    (ckm_finder_options){.capacity = k, .at_once = k});
+    ckm_finder finder = ckm_finder_beside(of_rows, rough.centers, k);
+    finder.trusts_bytes = ckm_has_bytes(&finder);
     ckm_finder_load(&finder, k, NULL);
-    ckm_finder_pass(&finder, sketches, sketch_tile,
+    ckm_finder_pass(&finder, sketches, finder.trusts_bytes ? sketch_tile_by_bytes : sketch_tile,
                     &(sketching){.finder = &finder, .sketches = sketches});
     ckm_release(context, mark);
     return k;

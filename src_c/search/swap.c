@@ -30,8 +30,9 @@ static void return_to_best(swapping *self) {
 static void consider(swapping *self, double inertia) {
     bool gains = inertia < self->best.inertia * (1 - LEAST_GAIN);
     bool is_tie = inertia == self->best.inertia && self->tuning->keeps_ties;
+    double care = self->search.care;
     self->is_far_from_done =
-        inertia < self->last * (1 - self->tuning->worth_another / self->search.care);
+        inertia < self->last * (1 - self->tuning->worth_another / (care * care));
     self->last = CKM_MIN(inertia, self->last);
     self->at_best = (gains || is_tie) && !self->state->context->status;
     if (!self->at_best) return;
@@ -116,7 +117,8 @@ ckm_stop ckm_swap(ckm_state *state, ckm_search search, ckm_random *random, ckm_o
     double free_passes = tuning->free_cycles / (pass + CYCLES_PER_PASS);
     double first_passes = (state->work - start) / pass;
     double passes = tuning->passes + tuning->share_of_first * first_passes + free_passes;
-    passes += PASSES_FOR_FIXED * (double)state->n_fixed / (double)state->k;
+    /* Centres cannot slide past fixed ones, so swaps must carry them. */
+    passes += ckm_tuned("passes_for_fixed", 48) * (double)state->n_fixed / (double)state->k;
     passes = search.effort * CKM_MIN(passes, CKM_MAX(tuning->most_cycles / pass - first_passes, 0));
     double swaps_from = state->work;
     double least_work = swaps_from + PATIENT_SHARE * free_passes * pass;

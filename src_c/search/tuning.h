@@ -37,9 +37,6 @@ enum { MOST_IDLE_STEPS = 8 };
 
 /* What a pass costs beyond its rows, which only tiny inputs notice. */
 #define CYCLES_PER_PASS 400
-/* Centres cannot slide past fixed ones, so swaps must carry them. These passes are added in
- * proportion to the share that is fixed. */
-#define PASSES_FOR_FIXED 24
 /* The last descent ends when a step gains less than this share of the cost. */
 #define SLOW_AT_THE_END 1e-7
 /* In small clusters a descent soon sticks, and moves of single rows gain more. So there the descent
@@ -67,9 +64,9 @@ enum { SWAP_TRIALS = 3, HOSTS_PER_CENTER = 2 };
 
 enum { REPAIR_TRIALS = 4, REPAIR_LEAST_ROWS = 1024, REPAIR_ROWS_PER_CENTER = 16 };
 enum { REPAIR_STEPS = 2, MOST_REPAIRS = 40 };
-/* The share of the cost that a round must promise to gain. */
+/* The share of the cost that a round must promise to gain, and the same once the budget is spent.
+ * Both rise as the effort falls. */
 #define WORTH_REPAIRING 3e-3
-/* The same once the budget is spent. It rises as the effort falls. */
 #define WORTH_OVERRUNNING 5e-3
 /* A sample has missed something if its clusters' costs fall short of those on more rows by this
  * share of the whole. Sampling noise alone gives under 0.01 on blobs and pixels. */

@@ -70,8 +70,8 @@ static inline ckm_space ckm_space_of_points(const ckm_space *space, const double
 
 static inline ckm_space ckm_space_of_sample(ckm_context *context, const ckm_space *space,
                                             ckm_sample sample) {
-    return ckm_space_of(
-        space, ckm_rows_subset(context, &space->rows, sample.picks, sample.count, sample.weights));
+    return ckm_space_of(space, ckm_rows_of_sample(context, &space->rows, sample.picks, sample.count,
+                                                  sample.weights));
 }
 
 /* ---- Distances ---- */

@@ -58,7 +58,8 @@ static int64_t place_of(const annealing *self, int64_t position) {
 
 /* What the sum changes by, in size and for each unit of weight, when a row at this squared distance
  * from a cluster's mean joins it (change > 0) or leaves it. */
-static double sum_change(const annealing *self, int32_t cluster, double change, double distance) {
+static inline double sum_change(const annealing *self, int32_t cluster, double change,
+                                double distance) {
     double weight = self->means.weights[cluster];
     if (self->state->rows->metric == CKM_METRIC_EUCLIDEAN)
         return weight / (weight + change) * distance;
@@ -71,29 +72,32 @@ static double sum_change(const annealing *self, int32_t cluster, double change, 
 
 static int32_t choose_target(const annealing *self, int64_t place, int32_t own, int worker,
                              float *margin, bool *is_by_copy) {
-    int32_t row = self->lists.rows[place], ids[CKM_LONGEST_SHORTLIST + 1] = {own}, target = own;
+    int32_t row = self->lists.rows[place], ids[CKM_LONGEST_SHORTLIST + 1] = {own};
     float distances[CKM_LONGEST_SHORTLIST + 1];
     double weight = ckm_weight(self->state->rows, row), own_weight = self->means.weights[own];
     if (weight == 0 || own_weight - weight <= LEAST_LEFT * own_weight) return own;
     int64_t count = 1;
     for (int64_t i = 0; i < self->lists.width; i++) {
         ids[count] = self->lists.centers[place * self->lists.width + i];
-        count += ids[count] != own && self->means.weights[ids[count]] > 0;
+        count += (ids[count] != own) & (self->means.weights[ids[count]] > 0);
     }
     *is_by_copy = ckm_means_measure(&self->means, row, ids, count, worker, distances);
     /* A fixed cluster must be as hot as its neighbours, or it would draw their rows. */
     double size = own < self->state->n_fixed ? ckm_cluster_weight(self->state, own) : own_weight;
     double share = self->least_share + weight / (size + DAMPING_ROWS * weight);
     double staying = sum_change(self, own, -weight, distances[0]) * (1 + self->heat * share);
-    double least = INFINITY;
     if (!(staying <= DBL_MAX)) return own;
+    /* A key has a cost's bits above its cluster, so the lowest is found without a branch. */
+    uint64_t lowest = (uint64_t)ckm_bits_of_float(INFINITY) << 32;
     for (int64_t i = 1; i < count; i++) {
-        double cost = sum_change(self, ids[i], weight, distances[i]);
-        if (cost < staying && (cost < least || (cost == least && ids[i] < target))) target = ids[i];
-        least = cost < least ? cost : least;
+        float cost = (float)sum_change(self, ids[i], weight, distances[i]);
+        uint64_t key =
+            (uint64_t)ckm_bits_of_float(cost < 0 ? 0 : fabsf(cost)) << 32 | (uint32_t)ids[i];
+        lowest = CKM_MIN(key, lowest);
     }
-    *margin = sqrtf((float)CKM_MAX(least, 0)) - sqrtf((float)CKM_MAX(staying, 0));
-    return target;
+    float least = ckm_float_of_bits((uint32_t)(lowest >> 32));
+    *margin = sqrtf(least) - sqrtf(fabsf((float)staying));
+    return least < (float)staying ? (int32_t)(lowest & INT32_MAX) : own;
 }
 
 static void choose_targets(void *job, int64_t task, int worker) {
@@ -247,6 +251,7 @@ bool ckm_anneal(ckm_state *state, ckm_shortlists lists, ckm_schedule schedule) {
     for (int64_t sweep = 0; sweep < schedule.sweeps; sweep++)
         if (!run_sweep(&self, schedule, sweep)) break;
     bool has_gained = conclude(state) <= before;
+
     if (!has_gained) {
         memcpy(state->labels, labels, label_bytes);
         conclude(state);

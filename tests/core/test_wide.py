@@ -142,3 +142,12 @@ def test_more_effort_pays_among_wide_rows():
 def test_wide_uneven_tables_keep_the_floor(seed):
     case = make_wide_case(seed)
     assert worst_ratio(case, seeds=2) <= case.allowed, case.title
+
+
+@pytest.mark.parametrize("options", [{}, {"metric": "correlation"}, {"standardize": True}])
+@pytest.mark.parametrize("dtype", [np.float32, np.float16])
+def test_a_sample_read_in_place_gives_the_bits_of_its_copy(options, dtype):
+    X = embeddings(25_000, 400).astype(dtype)
+    by_column = np.asfortranarray(X)  # whose samples are always copied
+    fits = [ckmeans.kmeans(rows, 12, seed=0, **options) for rows in (X, by_column)]
+    assert_same_fit(*fits)
