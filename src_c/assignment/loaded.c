@@ -26,10 +26,15 @@ static double pass_work(const ckm_state *state) {
 static void restart(ckm_state *state) {
     ckm_loader *loader = state->of_assignment;
     ckm_random random = ckm_random_stream(0, state->k);
-    double steps = ckm_tuned("loads.assigning_steps", 150) * (double)(state->k + 8);
+    /* Where a cluster has many rows, its knapsack leaves little to gain. */
+    double size =
+        (double)state->rows->n_kept / (double)state->k / ckm_tuned("loads.packed_size", 16);
+    double steps =
+        ckm_tuned("loads.assigning_steps", 150) * (double)(state->k + 8) / (1 + size * size);
     ckm_price_by_tokens(loader, &random);
     ckm_list_choices(loader);
     ckm_balance_loads(loader);
+    ckm_fit_loads(loader);
     ckm_ruin_and_recreate(loader, (ckm_recreation){.steps = steps}, &random);
     state->work += pass_work(state);
 }

@@ -228,6 +228,14 @@ typedef struct {
     double *positions;
 } ckm_exact_prices;
 
+/* A row of a cluster. Its distance to a centre counts as `farthest` at most, and a move as `least`
+ * at least. */
+typedef struct {
+    int32_t row;
+    double weight, distance, price, farthest, least;
+    const double *distances, *prices;
+} ckm_mover;
+
 /* For the exact 1-D method: the values between a pivot and each position. The arrays have room for
  * CKM_CUTS_AT_ONCE entries past their end. */
 typedef struct {

@@ -73,6 +73,16 @@ static void measure_tile(const ckm_frame *shared, const double *points, const in
     for (int lane = 0; lane < TILE_ROWS; lane++) tile->slacks[lane] = CKM_SCORE_FLOOR;
 }
 
+static void measure_point(const ckm_frame *shared, const double *columns, int64_t count,
+                          const double *point, double *out) {
+    const ckm_frame frame = *shared;
+    for (int64_t first = 0; first < count; first += TILE_ROWS, columns += frame.d * TILE_ROWS)
+        for (int lane = 0; lane < TILE_ROWS; lane += BLOCK_LANES) {
+            lane_sums sums = measure_lanes(&frame, columns + lane, point);
+            EACH_VECTOR (v) vd_store(out + first + lane + v * DOUBLE_LANES, sums.vectors[v]);
+        }
+}
+
 static void exact_best_two(const ckm_tile *tile, int64_t count, double *best, double *second,
                            double *positions) {
     for (int lane = 0; lane < TILE_ROWS; lane += BLOCK_LANES) {

@@ -38,6 +38,10 @@ typedef struct ckm_kernels {
      * scores by those distances, which need no slack but the floor. */
     void (*measure_tile)(const ckm_frame *frame, const double *points, const int32_t *ids,
                          int64_t count, ckm_tile *tile);
+    /* The same distances from one point to `count` others, which are laid out as the exact_columns
+     * of one tile after another. It writes whole tiles. */
+    void (*measure_point)(const ckm_frame *frame, const double *columns, int64_t count,
+                          const double *point, double *out);
     /* Each lane's two least exact distances, and the first position that has the least. */
     void (*exact_best_two)(const ckm_tile *tile, int64_t count, double *best, double *second,
                            double *positions);
@@ -114,6 +118,8 @@ typedef struct ckm_kernels {
     /* From tile->exact: writes each lane's cheapest position, and makes each score what its
      * position costs more. Of equal costs the nearer centre wins, and then the first. */
     void (*price_exactly)(ckm_tile *tile, int64_t count, const ckm_exact_prices *prices);
+    /* Lowers a cluster's edges to the moves of one of its rows, which is then their witness. */
+    void (*admit_row)(const ckm_mover *mover, int64_t count, double *values, int32_t *witnesses);
 
     /* ---- means.inc. The stride is a multiple of CKM_FILTER_PADDING. ---- */
     /* The squared distances from a row to the means `ids`. */

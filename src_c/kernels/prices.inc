@@ -69,6 +69,20 @@ static void price_exactly(ckm_tile *tile, int64_t count, const ckm_exact_prices 
     }
 }
 
+/* A plain loop, which the compiler vectorises for each instruction set. */
+static void admit_row(const ckm_mover *shared, int64_t count, double *restrict values,
+                      int32_t *restrict witnesses) {
+    const ckm_mover own = *shared;
+    for (int64_t to = 0; to < count; to++) {
+        double distance = CKM_MIN(own.distances[to], own.farthest), before = values[to];
+        double value = own.weight * (distance - own.distance) + (own.prices[to] - own.price);
+        value = CKM_MAX(value, own.least);
+        int32_t witness = witnesses[to] == own.row ? -1 : witnesses[to];
+        witnesses[to] = value > before ? witness : own.row;
+        values[to] = value > before ? before : value;
+    }
+}
+
 static void relax_edges(const double *values, int64_t count, int32_t from, double start,
                         const ckm_paths *shared) {
     const ckm_paths paths = *shared;

@@ -34,6 +34,18 @@ void ckm_measure_loads(ckm_loader *loader) {
     }
 }
 
+void ckm_move_loaded_row(ckm_loader *loader, int64_t row, int32_t to) {
+    ckm_state *state = loader->state;
+    int32_t from = state->labels[row];
+    double distance = ckm_distance(state->space, row, ckm_center(state, to));
+    loader->distances[row] = CKM_MIN(distance, CKM_FARTHEST);
+    state->labels[row] = to;
+    loader->loads[from] -= loader->demands[row];
+    loader->loads[to] += loader->demands[row];
+    loader->sizes[from]--;
+    loader->sizes[to]++;
+}
+
 void ckm_count_loaded_rows(ckm_loader *loader) {
     if (!loader->state->context->status) loader->state->loss->recount(loader->state);
 }

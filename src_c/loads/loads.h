@@ -1,12 +1,13 @@
 /* Labels under limits on each cluster's *load*, the total demand of its rows.
  *
- * The cheapest such labels are NP-hard to find, so three steps come ever nearer to them.
+ * The cheapest such labels are NP-hard to find, so four steps come ever nearer to them.
  *
  *   1. If rows could be split it would be the transportation problem of sizes/. Rows are cut into
  *      *tokens* of one demand, whose exact solution gives each cluster a price (tokens.c).
- *   2. At those prices each row lists its few cheapest clusters, and the method of multipliers
- * brings every load within about a row of its limits (choices.c).
- *   3. Ruin and recreate packs the rest, and may move the centres too (recreate.c). */
+ *   2. At those prices each row lists its few cheapest clusters (choices.c), and the method of
+ *      multipliers brings every load within a few rows of its limits (multipliers.c).
+ *   3. One cluster after another trades the border rows that fit it best (fitting.c).
+ *   4. Ruin and recreate packs the rest, and may move the centres too (recreate.c). */
 #ifndef CKM_LOADS_H
 #define CKM_LOADS_H
 
@@ -46,6 +47,13 @@ void ckm_loader_open(ckm_loader *loader, ckm_state *state, int64_t k, const doub
 /* Sets the loads, sizes and distances from the labels and the centres. */
 void ckm_measure_loads(ckm_loader *loader);
 
+/* Relabels a row, and keeps those up to date. */
+void ckm_move_loaded_row(ckm_loader *loader, int64_t row, int32_t to);
+
+static inline bool ckm_may_leave(const ckm_loader *loader, int32_t cluster) {
+    return loader->sizes[cluster] > 1 || cluster < loader->state->n_fixed;
+}
+
 typedef struct {
     ckm_space space;
     ckm_size_limits limits;
@@ -60,10 +68,27 @@ ckm_tokens ckm_draw_tokens(const ckm_loader *loader, double per_cluster, ckm_ran
  * whatever the loads. */
 void ckm_price_by_tokens(ckm_loader *loader, ckm_random *random);
 
+/* Keeps the lowest `room` items in order, and returns how many there are. */
+static inline int64_t ckm_keep_lowest(ckm_ranked *items, int64_t count, int64_t room,
+                                      ckm_ranked item) {
+    if (count == room && !(item.key < items[room - 1].key)) return count;
+    int64_t at = CKM_MIN(count, room - 1);
+    for (; at > 0 && item.key < items[at - 1].key; at--) items[at] = items[at - 1];
+    items[at] = item;
+    return CKM_MIN(count + 1, room);
+}
+
 /* Lists each row's choices, from its label, that cluster's neighbours, and its last choices. */
 void ckm_list_choices(ckm_loader *loader);
 
 void ckm_balance_loads(ckm_loader *loader);
+
+/* What one more unit of load costs a cluster: its price, and a penalty of this stiffness on the way
+ * that it has still to go. */
+double ckm_load_slope(const ckm_loader *loader, int64_t cluster, double stiffness);
+
+/* Brings nearly every load within its limits, by moves among the rows' choices. */
+void ckm_fit_loads(ckm_loader *loader);
 
 typedef struct {
     double steps;

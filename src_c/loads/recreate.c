@@ -31,6 +31,7 @@ typedef struct {
     int32_t *offenders, n_offenders; /* the clusters outside their limits */
     double cost, excess, temperature;
     double softest, hardening, relocation_share, most_taken, staying_share;
+    double lasting_share; /* of a listed cost, that the moves of centres are expected to leave */
     ckm_snapshot best;
     double best_excess;
     bool is_stuck;
@@ -43,19 +44,16 @@ static double penalty_at(const recreating *self, int32_t cluster) {
 }
 
 static void offer_to_fringe(recreating *self, int32_t cluster, int64_t row, double key) {
-    ckm_ranked *items = self->fringes + (int64_t)cluster * FRINGE;
-    int64_t *size = &self->fringe_sizes[cluster], at = CKM_MIN(*size, FRINGE - 1);
-    if (*size == FRINGE && !(key < items[at].key)) return;
-    for (; at > 0 && key < items[at - 1].key; at--) items[at] = items[at - 1];
-    items[at] = (ckm_ranked){key, row};
-    *size = CKM_MIN(*size + 1, FRINGE);
+    self->fringe_sizes[cluster] =
+        ckm_keep_lowest(self->fringes + (int64_t)cluster * FRINGE, self->fringe_sizes[cluster],
+                        FRINGE, (ckm_ranked){key, row});
 }
 
 static void open_epoch(recreating *self) {
     ckm_loader *loader = self->loader;
     ckm_state *state = self->state;
     int64_t width = loader->width;
-    ckm_list_choices(loader);
+    if (self->asked.moves_centers || self->n_offenders) ckm_list_choices(loader);
     if (state->context->status) return;
     ckm_draft_link(&self->draft);
     memset(self->fringe_sizes, 0, (size_t)state->k * sizeof *self->fringe_sizes);
@@ -139,13 +137,16 @@ typedef struct {
     double cost, distance;
 } placing;
 
+/* The row is not expected to cost less than `least` there, before any penalty. */
 static void consider(const recreating *self, int32_t row, double weight, int32_t cluster,
-                     placing *best) {
+                     double least, placing *best) {
     const ckm_loader *loader = self->loader;
+    bool may_reward = loader->loads[cluster] < loader->low[cluster] || !loader->sizes[cluster];
+    if (least > best->cost && !may_reward) return;
     double excess = ckm_excess_with(loader, cluster, loader->demands[row], 1) -
                     ckm_excess_with(loader, cluster, 0, 0);
     double penalty = penalty_at(self, cluster) * excess;
-    if (penalty > best->cost || !ckm_can_touch(&self->draft, cluster)) return;
+    if (least + penalty > best->cost || !ckm_can_touch(&self->draft, cluster)) return;
     double distance = ckm_distance(self->state->space, row, ckm_center(self->state, cluster));
     distance = CKM_MIN(distance, CKM_FARTHEST);
     double cost = weight * distance + penalty;
@@ -174,16 +175,17 @@ static void recreate(recreating *self, int32_t stranger, bool is_stuck) {
         double weight = ckm_weight(self->state->rows, row);
         placing best = {rows[i].label, INFINITY, CKM_FARTHEST};
         bool has_tried_own = false, has_tried_stranger = false;
-        for (const int32_t *c = loader->choices + row * loader->width;
-             c < loader->choices + (row + 1) * loader->width; c++) {
-            has_tried_own |= *c == rows[i].label;
-            has_tried_stranger |= *c == stranger;
-            consider(self, row, weight, *c, &best);
+        for (int64_t at = row * loader->width; at < (row + 1) * loader->width; at++) {
+            int32_t cluster = loader->choices[at];
+            has_tried_own |= cluster == rows[i].label;
+            has_tried_stranger |= cluster == stranger;
+            double least = cluster == stranger ? 0 : self->lasting_share * loader->costs[at];
+            consider(self, row, weight, cluster, least, &best);
         }
-        if (!has_tried_own) consider(self, row, weight, rows[i].label, &best);
-        if (!has_tried_stranger) consider(self, row, weight, stranger, &best);
+        if (!has_tried_own) consider(self, row, weight, rows[i].label, 0, &best);
+        if (!has_tried_stranger) consider(self, row, weight, stranger, 0, &best);
         for (int64_t at = 0; is_stuck && at < draft->n_touched; at++)
-            consider(self, row, weight, draft->touched[at].cluster, &best);
+            consider(self, row, weight, draft->touched[at].cluster, 0, &best);
         ckm_put_in(draft, row, best.cluster, best.distance);
     }
 }
@@ -322,6 +324,7 @@ void ckm_ruin_and_recreate(ckm_loader *loader, ckm_recreation asked, ckm_random 
     self.relocation_share = ckm_tuned("loads.relocation_share", 0.5);
     self.most_taken = ckm_tuned("loads.most_taken", 10);
     self.staying_share = ckm_tuned("loads.staying_share", 0.6);
+    self.lasting_share = ckm_tuned("loads.lasting_share", 0.7);
     ckm_draft_open(&self.draft, loader);
     self.fringes = CKM_NEW(context, ckm_ranked, k * FRINGE);
     self.fringe_sizes = CKM_NEW(context, int64_t, k);

@@ -96,8 +96,10 @@ void ckm_price_by_tokens(ckm_loader *loader, ckm_random *random) {
     for (int64_t row = 0; row < state->rows->n; row++)
         state->labels[row] = loader->choices[row * loader->width];
     double rows_per_cluster = (double)state->rows->n_kept / (double)state->k;
-    ckm_tokens tokens = ckm_draw_tokens(
-        loader, CKM_MIN(16 + rows_per_cluster, ckm_tuned("loads.pricing_tokens", 128)), random);
+    /* Several tokens to a row give exact prices, but the time to find them grows with k. */
+    double affordable = ckm_tuned("loads.pricing_tokens", 128) + 32768 / ((double)state->k + 64);
+    ckm_tokens tokens =
+        ckm_draw_tokens(loader, CKM_MIN(16 + 8 * rows_per_cluster, affordable), random);
     if (tokens.exist) price_rows(loader, tokens, &finder);
     ckm_release(context, mark);
     ckm_measure_loads(loader);

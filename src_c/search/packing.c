@@ -19,12 +19,18 @@ static void place_centers(ckm_state *state, ckm_search search, bool relocates, c
     ckm_tokens tokens = ckm_draw_tokens(ckm_loader_of(state), per_cluster, random);
     if (n_free && tokens.exist && ckm_count_distinct(context, &tokens.space.rows, k) == k) {
         ckm_tuning tuning = ckm_relocating.tune(&tokens.space.rows, k);
+        /* The first steps move many tokens each, so with many clusters a sample makes them. */
+        tuning.rows_per_center = ckm_tuned("packing.sampled_tokens", 6);
+        tuning.least_rows = ckm_tuned("packing.least_sampled", 6000);
         ckm_observer unseen = {0};
         ckm_state of_tokens;
         ckm_open_beside(context, &of_tokens, state, &tokens.space, k, &tuning);
         ckm_assign_within(&of_tokens, k, tokens.limits);
         search.tuning = &tuning;
-        search.effort *= ckm_tuned("packing.placing_effort", 0.15);
+        /* Ruin and recreate cannot move the centres of large clusters, which are few. */
+        double share = ckm_tuned("packing.placing_effort", 0.1) +
+                       ckm_tuned("packing.few_clusters", 8) / (double)k;
+        search.effort *= CKM_MIN(share, 1);
         if (relocates) {
             ckm_levels levels = ckm_plan_levels(of_tokens.rows, k, &tuning, search.effort);
             ckm_search_levels(&of_tokens, k, levels,
@@ -59,9 +65,10 @@ ckm_stop ckm_pack(ckm_state *state, ckm_search search, bool relocates, ckm_rando
         if (round) ckm_update_loaded_centers(loader);
         ckm_list_choices(loader);
         ckm_balance_loads(loader);
+        ckm_fit_loads(loader);
     }
     /* Medoids move by jumps, which only these steps make. */
-    double steps = ckm_tuned("packing.steps", 2200) * sqrt((double)state->k + 100) *
+    double steps = ckm_tuned("packing.steps", 1600) * sqrt((double)state->k + 100) *
                    (state->loss->recenter ? 3 : 1);
     ckm_recreation asked = {.steps = search.effort * steps,
                             .moves_centers = true,

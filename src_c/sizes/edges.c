@@ -47,6 +47,20 @@ static double from_filter(const ckm_sizer *sizer, float bound) {
     return bound * (1 - 0x1p-20) / unit / unit;
 }
 
+/* Distances are symmetric, so a kernel for many rows and one centre serves for one row too. */
+static void transpose_centers(ckm_edges *edges) {
+    const ckm_finder *finder = edges->sizer->finder;
+    const ckm_rows *rows = &finder->space->rows;
+    int64_t lanes = finder->kernels->tile_rows, width = ckm_round_up(finder->k, lanes);
+    edges->distances = CKM_NEW(finder->context, double, width);
+    if (!ckm_scores_by_list(rows) || rows->d >= SCORED_FROM_D) return;
+    edges->columns = CKM_ZEROS(finder->context, double, width * rows->d);
+    for (int64_t c = 0; edges->columns && c < finder->k; c++)
+        for (int64_t j = 0; j < rows->d; j++)
+            edges->columns[(c / lanes * rows->d + j) * lanes + c % lanes] =
+                ckm_finder_center(finder, c)[j];
+}
+
 void ckm_edges_open(ckm_edges *edges, ckm_sizer *sizer) {
     ckm_context *context = sizer->finder->context;
     int64_t n = sizer->finder->space->rows.n, k = sizer->k;
@@ -60,6 +74,7 @@ void ckm_edges_open(ckm_edges *edges, ckm_sizer *sizer) {
     edges->previous = CKM_NEW(context, int32_t, n);
     edges->everyone = CKM_NEW(context, int32_t, k);
     edges->scores = CKM_NEW(context, float, k);
+    transpose_centers(edges);
     if (context->status) return;
     for (int32_t c = 0; c < k; c++) edges->everyone[c] = c;
     ckm_copy(edges->first_prices, sizer->prices, k);
@@ -76,13 +91,17 @@ void ckm_edges_open(ckm_edges *edges, ckm_sizer *sizer) {
     link_rows(edges);
 }
 
+/* A row that has not moved chose best, whatever rounding says. */
+static double least_value(const ckm_sizer *sizer, int32_t row) {
+    return sizer->margins[row] < 0 ? -INFINITY : 0;
+}
+
 static double value_of_move(const ckm_edges *edges, int32_t row, int32_t from, int32_t to) {
     const ckm_sizer *sizer = edges->sizer;
     double further = ckm_sized_distance(sizer, row, to) - sizer->distances[row];
     double value = ckm_weight(&sizer->finder->space->rows, row) * further +
                    (edges->first_prices[to] - edges->first_prices[from]);
-    return sizer->margins[row] < 0 ? value
-                                   : CKM_MAX(value, 0); /* a row that has not moved chose best */
+    return CKM_MAX(value, least_value(sizer, row));
 }
 
 void ckm_measure_edge(ckm_edges *edges, int32_t from, int32_t to, ckm_movers *movers) {
@@ -142,21 +161,55 @@ static bool bound_moves(ckm_edges *edges, int32_t cluster, int32_t row) {
     return true;
 }
 
+static void measure_all_centers(const ckm_edges *edges, int32_t row) {
+    const ckm_finder *finder = edges->sizer->finder;
+    const ckm_rows *rows = &finder->space->rows;
+    if (!edges->columns) {
+        for (int64_t c = 0; c < finder->k; c++)
+            edges->distances[c] = ckm_exact_distance(finder, row, c);
+        return;
+    }
+    rows->layout->load(rows, row, finder->tiles->point);
+    finder->kernels->measure_point(&finder->space->frame, edges->columns, finder->k,
+                                   finder->tiles->point, edges->distances);
+}
+
+static void admit(ckm_edges *edges, int32_t cluster, int32_t row) {
+    const ckm_sizer *sizer = edges->sizer;
+    ckm_mover mover = {.row = row,
+                       .weight = ckm_weight(&sizer->finder->space->rows, row),
+                       .distance = sizer->distances[row],
+                       .price = edges->first_prices[cluster],
+                       .farthest = CKM_FARTHEST,
+                       .least = least_value(sizer, row),
+                       .distances = edges->distances,
+                       .prices = edges->first_prices};
+    measure_all_centers(edges, row);
+    sizer->finder->kernels->admit_row(&mover, sizer->k, edges->values + cluster * sizer->k,
+                                      edges->witnesses + cluster * sizer->k);
+}
+
+double ckm_work_of_measuring_all(const ckm_edges *edges, int32_t from) {
+    double entries = edges->sizer->finder->space->rows.entries;
+    return (double)(edges->sizes[from] * edges->sizer->k) *
+           (edges->columns ? 1 + entries / 4 : 20 + entries / 2);
+}
+
+void ckm_measure_all_edges(ckm_edges *edges, int32_t from) {
+    int64_t k = edges->sizer->k;
+    CKM_ASSERT(edges->sizes[from] > 0);
+    for (int64_t to = 0; to < k; to++) edges->values[from * k + to] = INFINITY;
+    for (int32_t row = edges->heads[from]; row >= 0; row = edges->next[row])
+        admit(edges, from, row);
+}
+
 static void arrive(ckm_edges *edges, int32_t cluster, int32_t row) {
     ckm_sizer *sizer = edges->sizer;
     sizer->labels[row] = cluster;
     sizer->distances[row] = ckm_sized_distance(sizer, row, cluster);
     sizer->margins[row] = -1;
     push(edges, cluster, row);
-    if (bound_moves(edges, cluster, row)) return;
-    for (int32_t other = 0; other < sizer->k; other++) {
-        double value = value_of_move(edges, row, cluster, other);
-        int64_t at = cluster * sizer->k + other;
-        if (value > edges->values[at] && edges->witnesses[at] == row) edges->witnesses[at] = -1;
-        if (value > edges->values[at]) continue;
-        edges->values[at] = value;
-        edges->witnesses[at] = row;
-    }
+    if (!bound_moves(edges, cluster, row)) admit(edges, cluster, row);
 }
 
 static int compare_rows(const void *left, const void *right) {

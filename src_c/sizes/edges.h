@@ -15,6 +15,8 @@ typedef struct {
     int32_t *heads, *next, *previous; /* each cluster's rows, the smallest margins first */
     int32_t *everyone;                /* the clusters' numbers */
     float *scores;
+    double *columns; /* NULL, or the centres as tiles of rows, against which a row is measured */
+    double *distances;
 } ckm_edges;
 
 void ckm_edges_open(ckm_edges *edges, ckm_sizer *sizer);
@@ -34,6 +36,10 @@ typedef struct {
 
 /* Makes an edge exact. Its first cluster must have rows. */
 void ckm_measure_edge(ckm_edges *edges, int32_t from, int32_t to, ckm_movers *movers);
+
+/* The same for all edges from a cluster, and the cycles that this takes. */
+void ckm_measure_all_edges(ckm_edges *edges, int32_t from);
+double ckm_work_of_measuring_all(const ckm_edges *edges, int32_t from);
 
 /* Moves the first `count` of the movers, by row number. */
 void ckm_move_along(ckm_edges *edges, int32_t from, int32_t to, ckm_movers *movers, int64_t count);

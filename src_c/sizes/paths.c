@@ -4,6 +4,8 @@
  * nothing, and rows move along every path in it that is still free. */
 #include "sizes/edges.h"
 
+enum { CYCLES_PER_OFFER = 12 };
+
 typedef struct {
     ckm_sizer *sizer;
     ckm_edges edges;
@@ -15,6 +17,7 @@ typedef struct {
     double *values;  /* of the edge into each node, when it was settled */
     double *parents; /* node numbers or -1, as doubles for the sake of vectors */
     double *closed;  /* infinity for a settled node, and 0 for the others */
+    double *wasted;  /* per cluster: the cycles that its inexact edges have cost */
     int32_t *settled, n_settled;
     ckm_movers *hops; /* per node of a path */
     int32_t *rows;    /* room for all */
@@ -64,6 +67,10 @@ static void offer(network *self, int32_t from, int32_t to) {
 /* The same for all clusters from one. The sink lies among the nodes that a vector reaches past the
  * last cluster, so it is closed meanwhile. */
 static void offer_clusters(network *self, int32_t from) {
+    if (self->wasted[from] > ckm_work_of_measuring_all(&self->edges, from)) {
+        ckm_measure_all_edges(&self->edges, from);
+        self->wasted[from] = 0;
+    }
     ckm_paths paths = {self->rises, self->closed, self->pending, self->parents};
     double of_sink = self->closed[self->sink];
     self->closed[self->sink] = INFINITY;
@@ -99,6 +106,7 @@ static int32_t find_nearest(network *self) {
             ckm_edge_is_exact(&self->edges, parent, node))
             return node;
         ckm_measure_edge(&self->edges, parent, node, &(ckm_movers){.rows = self->rows});
+        self->wasted[parent] += CYCLES_PER_OFFER * self->n_settled;
         self->pending[node] = INFINITY;
         for (int32_t i = 0; i < self->n_settled; i++) offer(self, self->settled[i], node);
     }
@@ -210,6 +218,7 @@ void ckm_augment(ckm_sizer *sizer) {
     self.parents = CKM_ZEROS(context, double, n_nodes);
     self.settled = CKM_NEW(context, int32_t, n_nodes);
     self.closed = CKM_NEW(context, double, n_nodes);
+    self.wasted = CKM_ZEROS(context, double, n_nodes);
     self.hops = CKM_NEW(context, ckm_movers, n_nodes);
     self.rows = CKM_NEW(context, int32_t, sizer->finder->space->rows.n);
     if (context->status) return;
