@@ -13,11 +13,12 @@ static void find_neighbors(void *job, int64_t cluster, int worker) {
     const listing *self = job;
     const ckm_state *state = self->loader->state;
     ckm_ranked nearest[NEIGHBORS] = {{-1, cluster}};
-    for (int64_t other = 0, count = 1; other < state->k; other++) {
+    /* Of many equal centres, each gets those that follow it. */
+    for (int64_t step = 1, count = 1; step < state->k; step++) {
+        int64_t other = cluster + step - (cluster + step < state->k ? 0 : state->k);
         double gap =
             ckm_point_distance(state->space, ckm_center(state, cluster), ckm_center(state, other));
-        if (other != cluster)
-            count = ckm_keep_lowest(nearest, count, self->n_neighbors, (ckm_ranked){gap, other});
+        count = ckm_keep_lowest(nearest, count, self->n_neighbors, (ckm_ranked){gap, other});
     }
     for (int64_t i = 0; i < self->n_neighbors; i++)
         self->neighbors[cluster * self->n_neighbors + i] = (int32_t)nearest[i].index;

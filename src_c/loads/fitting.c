@@ -149,7 +149,7 @@ static uint64_t choose_deal(const trade *trades, int64_t count, double slope, do
                             double most) {
     double edge = fabs(least) < fabs(most) ? least : most, typical = 0;
     for (int64_t i = 0; i < count; i++) typical += fabs(trades[i].load) / (double)count;
-    double reach = ckm_tuned("fitting.reach", 3) * typical;
+    double reach = ckm_tuned("fitting.reach", 2) * typical;
     bool is_free = least < -reach && most > reach;
     double step = (reach + (is_free ? 0 : fabs(edge))) / (BINS / 2);
     if (!(step > DBL_MIN && step <= DBL_MAX)) return 0;

@@ -56,6 +56,7 @@ static inline bool ckm_may_leave(const ckm_loader *loader, int32_t cluster) {
 
 typedef struct {
     ckm_space space;
+    const int64_t *rows; /* that each token is a share of. Those of one row lie together */
     ckm_size_limits limits;
     double price_unit; /* a token's price times this is a price per unit of demand */
     bool exist;        /* not if no row has both demand and weight, or the limits leave no room */

@@ -30,7 +30,7 @@ typedef struct {
     double *hardness; /* per cluster: the margins by which its penalty exceeds twice its price */
     int32_t *offenders, n_offenders; /* the clusters outside their limits */
     double cost, excess, temperature;
-    double softest, hardening, relocation_share, most_taken, staying_share;
+    double softest, hardest, hardening, relocation_share, most_taken, staying_share;
     double lasting_share; /* of a listed cost, that the moves of centres are expected to leave */
     ckm_snapshot best;
     double best_excess;
@@ -225,7 +225,8 @@ static void take_step(recreating *self, double mending_share) {
                             : (int32_t)ckm_random_below(random, k);
     if (mends) {
         double *own = &self->hardness[cluster];
-        *own = self->is_stuck ? *own + WHEN_STUCK / 512 : CKM_MIN(*own * self->hardening, HARDEST);
+        *own = self->is_stuck ? *own + WHEN_STUCK / 512
+                              : CKM_MIN(*own * self->hardening, self->hardest);
     }
     if (self->asked.relocates && cluster >= self->state->n_fixed &&
         ckm_uniform(random) < self->relocation_share)
@@ -312,6 +313,19 @@ static void mend(recreating *self, int64_t epoch, int64_t patience) {
         continue;
 }
 
+/* A penalty that ran away would buy a fit with rows from afar, where a longer look finds one
+ * nearby. So penalties have a ceiling, which rises only while the loads come no nearer to their
+ * limits. */
+static void mend_ever_harder(recreating *self, int64_t epoch, int64_t patience) {
+    enum { STAGES = 12 };
+    for (int stage = 0; stage <= STAGES && self->best_excess > 0; stage++) {
+        if (stage == STAGES) self->hardest = HARDEST;
+        mend(self, epoch, stage == STAGES ? patience : patience / STAGES);
+        self->hardest *= 2;
+        self->softest *= 1.5;
+    }
+}
+
 void ckm_ruin_and_recreate(ckm_loader *loader, ckm_recreation asked, ckm_random *random) {
     ckm_state *state = loader->state;
     ckm_context *context = state->context;
@@ -320,6 +334,7 @@ void ckm_ruin_and_recreate(ckm_loader *loader, ckm_recreation asked, ckm_random 
     ckm_block *mark = ckm_mark(context);
     recreating self = {loader, state, asked, random, .best_excess = INFINITY};
     self.softest = ckm_tuned("loads.penalty", 1);
+    self.hardest = ckm_tuned("loads.hardest", 32);
     self.hardening = 1 + ckm_tuned("loads.hardening", 0.05);
     self.relocation_share = ckm_tuned("loads.relocation_share", 0.5);
     self.most_taken = ckm_tuned("loads.most_taken", 10);
@@ -341,7 +356,7 @@ void ckm_ruin_and_recreate(ckm_loader *loader, ckm_recreation asked, ckm_random 
     double first_heat = ckm_tuned("loads.heat", 2) * loader->margin * loader->mean /
                         (1 + size / ckm_tuned("loads.heated_size", 30));
     bool goes_on = anneal(&self, asked.steps, n_epochs, first_heat);
-    mend(&self, epoch, LEAST_STUCK + STUCK_PER_CLUSTER * k);
+    mend_ever_harder(&self, epoch, LEAST_STUCK + STUCK_PER_CLUSTER * k);
     if (self.best_excess > 0 && !context->status) {
         ckm_snapshot_recall(&self.best, state);
         ckm_measure_loads(loader);

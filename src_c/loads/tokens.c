@@ -44,6 +44,7 @@ ckm_tokens ckm_draw_tokens(const ckm_loader *loader, double per_cluster, ckm_ran
     }
     if (!(total_weight > 0 && total_weight <= DBL_MAX)) return tokens;
     for (int64_t i = 0; i < count; i++) weights[i] = weights[i] / total_weight * (double)count;
+    tokens.rows = picks;
     tokens.price_unit = total_weight / loader->total;
     tokens.space = ckm_space_of_sample(
         context, state->space, (ckm_sample){.count = count, .picks = picks, .weights = weights});
@@ -52,9 +53,19 @@ ckm_tokens ckm_draw_tokens(const ckm_loader *loader, double per_cluster, ckm_ran
     return tokens;
 }
 
+/* Prices cannot part rows that tie, such as the pieces of one town. Their tokens have been shared
+ * out, so each row that has any follows the middle one. */
+static void follow_tokens(ckm_state *state, ckm_tokens tokens, const int32_t *labels) {
+    for (int64_t first = 0, end = 0; first < tokens.space.rows.n; first = end) {
+        while (end < tokens.space.rows.n && tokens.rows[end] == tokens.rows[first]) end++;
+        state->labels[tokens.rows[first]] = labels[(first + end) / 2];
+    }
+}
+
 static void price_rows(ckm_loader *loader, ckm_tokens tokens, const ckm_finder *finder) {
     ckm_state *state = loader->state;
     ckm_context *context = state->context;
+    int32_t *labels = CKM_NEW(context, int32_t, tokens.space.rows.n);
     ckm_block *mark = ckm_mark(context);
     ckm_finder of_tokens;
     ckm_sizer sizer;
@@ -62,7 +73,7 @@ static void price_rows(ckm_loader *loader, ckm_tokens tokens, const ckm_finder *
     ckm_finder_open(context, &of_tokens, &tokens.space, state->centers,
                     (ckm_finder_options){.capacity = state->k, .at_once = state->k});
     ckm_sizer_open(&sizer, &of_tokens, state->k, tokens.limits, state->prices);
-    ckm_assign_sized(&sizer, CKM_NEW(context, int32_t, tokens.space.rows.n));
+    ckm_assign_sized(&sizer, labels);
     ckm_release(context, mark);
 
     double *weights = CKM_NEW(context, double, state->rows->n);
@@ -80,6 +91,7 @@ static void price_rows(ckm_loader *loader, ckm_tokens tokens, const ckm_finder *
     ckm_sizer_open(&sizer, &of_rows, state->k, tokens.limits, state->prices);
     sizer.labels = state->labels;
     ckm_price_rows(&sizer);
+    if (!context->status) follow_tokens(state, tokens, labels);
     for (int64_t c = 0; c < state->k; c++) state->prices[c] *= tokens.price_unit;
 }
 
@@ -97,7 +109,7 @@ void ckm_price_by_tokens(ckm_loader *loader, ckm_random *random) {
         state->labels[row] = loader->choices[row * loader->width];
     double rows_per_cluster = (double)state->rows->n_kept / (double)state->k;
     /* Several tokens to a row give exact prices, but the time to find them grows with k. */
-    double affordable = ckm_tuned("loads.pricing_tokens", 128) + 32768 / ((double)state->k + 64);
+    double affordable = ckm_tuned("loads.pricing_tokens", 96) + 65536 / ((double)state->k + 64);
     ckm_tokens tokens =
         ckm_draw_tokens(loader, CKM_MIN(16 + 8 * rows_per_cluster, affordable), random);
     if (tokens.exist) price_rows(loader, tokens, &finder);

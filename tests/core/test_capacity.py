@@ -155,3 +155,30 @@ def test_workers_that_share_their_bounds_give_the_same_labels():
         ckmeans.assign(X, X[:500], sizes=(0, 12), n_threads=n_threads)[0] for n_threads in (1, 16)
     )
     assert_array_equal(one, many)
+
+
+def test_tight_limits_on_few_heavy_rows_are_not_bought_with_rows_from_afar():
+    random = np.random.default_rng(0)
+    k, people = 100, random.pareto(1.2, 1000) + 1
+    pieces = np.ceil(4 * k * people / people.sum()).astype(int)
+    X, people = random.random((1000, 2)).repeat(pieces, axis=0), (people / pieces).repeat(pieces)
+    limits = np.array([0.98, 1.02]) * people.sum() / k
+    fits = [
+        ckmeans.kmeans(X, k, weights=people, capacity=tuple(limits), seed=seed) for seed in range(4)
+    ]
+    split = ckmeans.kmeans(X.repeat(np.round(4 * people).astype(int), 0), k, sizes="equal", seed=0)
+    assert max(fit.inertia for fit in fits) <= 1.25 * split.inertia / 4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_assign_fills_crowded_clusters_to_the_brim(seed):
+    """Each row that a crowded group sends to the far one costs more than all the near rows do."""
+    random = np.random.default_rng(seed)
+    X = random.normal(size=(600, 2)) + (np.arange(600)[:, None] < 150) * 300
+    demand, centers = random.uniform(0.5, 1.5, 600), X[[0, 1, 2, 3, 200, 201, 202, 203]]
+    most = 1.02 * demand.sum() / 8
+    labels, _ = ckmeans.assign(X, centers, capacity=(None, most), demand=demand)
+    assert_within(labels, demand, 0, most, 8)
+    heaviest_first = np.sort(demand[150:])[::-1].cumsum()
+    fewest = 1 + np.searchsorted(heaviest_first, demand[150:].sum() - 4 * most)
+    assert (labels[150:] < 4).sum() <= fewest + 1
