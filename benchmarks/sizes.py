@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from benchmarks.harness import (
     timed,
 )
 
-SEEDS, PATIENCE = 3, 45  # no further seed starts after this many seconds
+SEEDS, PATIENCE = 3, 20  # no further seed starts after this many seconds
 
 
 def measure(name: str, path: str, k: int) -> list[float]:
@@ -48,6 +49,29 @@ def measure(name: str, path: str, k: int) -> list[float]:
     return np.mean(runs, axis=0).tolist()
 
 
+def crowded(n: int, d: int) -> np.ndarray:
+    """Four fifths of the rows lie in three dense groups."""
+    random = np.random.default_rng(0)
+    spread = np.where(np.arange(n) < 0.8 * n, 0.05, 3)[:, None]
+    groups = 3 * random.normal(size=(3, d))
+    return spread * random.normal(size=(n, d)) + groups[random.integers(3, size=n)]
+
+
+def show_ties_and_crowds() -> None:
+    import ckmeans
+
+    heading("Where many rows want the same clusters", "Case", "Time")
+    random = np.random.default_rng(0)
+    X = random.random((100_000, 2))
+    zeros = X[:20_000] * (np.arange(20_000) >= 14_000)[:, None]
+    for title, rows in (("20,000 uniform rows", X[:20_000]), ("70% of them zero", zeros)):
+        call = partial(ckmeans.kmeans, rows, 500, sizes="equal", seed=0)
+        row(f"{title}, k = 500", duration(timed(call)[0]))
+    for k in (100, 1000):
+        call = partial(ckmeans.assign, X, random.random((k, 2)) / 20, sizes="equal")
+        row(f"`assign` of 100,000 rows to {k:,} centres in a corner", duration(timed(call)[0]))
+
+
 def at_scale() -> list[float]:
     import ckmeans
 
@@ -59,7 +83,10 @@ def at_scale() -> list[float]:
 
 
 def main() -> None:
-    sets = {"blobs 5,000 x 4": (data.load("blobs:5000:4:float64"), 20)}
+    sets = {
+        "blobs 5,000 x 4": (data.load("blobs:5000:4:float64"), 20),
+        "8,000 x 2, mostly in three dense groups": (crowded(8000, 2), 40),
+    }
     if data.sipu_sets():
         sets |= {
             "s1": (data.load("sipu:s1"), 20),
@@ -98,3 +125,4 @@ def main() -> None:
     free, equal = isolated(at_scale)
     print(f"\nGeometric mean: {geometric_mean(ratios) if ratios else '-'}")
     print(f"1,000,000 x 128, k = 1,000: {duration(equal)}, {ratio(equal / free)} the free fit.")
+    show_ties_and_crowds()

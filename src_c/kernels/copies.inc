@@ -256,9 +256,9 @@ const ckm_coders CODERS = {
     .byte_speed = 2,
 #endif
     .bytes = {1, encode_bytes, pack_words, score_bytes, multiply_bytes, score_row_of_bytes,
-              blend_bytes},
+              blend_bytes, recode_bytes},
 #ifdef HAS_INT16S
     .int16s = {2, encode_int16s, pack_words, score_int16s, multiply_int16s, score_row_of_int16s,
-               NULL},
+               NULL, NULL},
 #endif
 };

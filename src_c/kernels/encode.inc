@@ -71,3 +71,24 @@ static void blend_bytes(float *values, float keep, const void *codes, float fact
         vf_store(values + j, vf_add(vf_mul(vf_load(values + j), vf_set(keep)), added));
     }
 }
+
+CKM_INLINE void recode_as(int type, const ckm_frame *frame, const void *restrict row, float scale,
+                          int8_t *restrict codes) {
+    const float ROUNDER = 0x1.8p23f; /* adding it rounds to an integer, as vi_round does */
+    const float *origin = frame->origin_single, *filter_scale = frame->filter_scale_single;
+    int64_t d = frame->d;
+    for (int64_t j = 0; j < d; j++) {
+        float value = (ckm_read_float(row, type, j) - origin[j]) * filter_scale[j];
+        codes[j] = (int8_t)(ckm_bits_of_float(value * scale + ROUNDER) & UINT8_MAX);
+    }
+    if (d < frame->filter_stride) memset(codes + d, 0, (size_t)(frame->filter_stride - d));
+}
+
+static void recode_bytes(const ckm_frame *frame, const void *row, int type, float unit,
+                         void *codes) {
+    float scale = unit > 0 ? 1 / unit : 0;
+    if (type == CKM_UINT8)
+        recode_as(CKM_UINT8, frame, row, scale, codes);
+    else
+        recode_as(CKM_INT8, frame, row, scale, codes);
+}

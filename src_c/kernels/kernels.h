@@ -204,8 +204,7 @@ typedef struct ckm_kernels {
 
     /* ---- byte_bounds.inc, with the same lists and widths ---- */
     /* Lays each row's ruler, and writes a lower bound on each scored distance to byte_bounds[row *
-     * width
-     * + position]. */
+     * width + position]. */
     void (*store_byte_bounds)(const ckm_tile *tile, int64_t count, float error, uint32_t epoch,
                               ckm_ruler *rulers, uint8_t *byte_bounds, int64_t width);
     /* Marks and counts the centres whose bound, less their path, is not above `upper`. *lowest is
@@ -234,6 +233,9 @@ struct ckm_coder {
                       int64_t count, float *scores);
     /* Bytes only: makes the values keep x values + factor x a row's codes. */
     void (*blend)(float *values, float keep, const void *codes, float factor, int64_t count);
+    /* Bytes only: writes again the codes that `encode` gave a row of int8 or uint8, from the row
+     * itself and its unit. The frame must allow float arithmetic. */
+    void (*recode)(const ckm_frame *frame, const void *row, int type, float unit, void *codes);
 };
 
 typedef struct {

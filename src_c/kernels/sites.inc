@@ -23,20 +23,26 @@ CKM_INLINE double site_value(const ckm_sites *sites, site_place place, int64_t j
     return value * place.gain * sites->scale[j];
 }
 
+/* Of each term of the arcsine's series to the one before, less the square of the argument. */
+#define RATIO(i) ((2.0 * i - 1) * (2.0 * i - 1) / (2.0 * i * (2.0 * i + 1)))
+static const double ARC_RATIOS[] = {
+    RATIO(1),  RATIO(2),  RATIO(3),  RATIO(4),  RATIO(5),  RATIO(6),  RATIO(7),  RATIO(8),
+    RATIO(9),  RATIO(10), RATIO(11), RATIO(12), RATIO(13), RATIO(14), RATIO(15), RATIO(16),
+    RATIO(17), RATIO(18), RATIO(19), RATIO(20), RATIO(21), RATIO(22)};
+#undef RATIO
+/* Most pairs lie within a few hundred kilometres. Below this square, later terms change no digit.
+ */
+#define SHORT_ARC 0x1p-9
+enum { SHORT_TERMS = 6, ALL_TERMS = sizeof ARC_RATIOS / sizeof *ARC_RATIOS };
+
 /* Twice the arcsine of half the chord, by Taylor's series. A long arc is found from what it lacks
  * of half a circle, so that the series always has an argument of at most 1/2. */
 CKM_INLINE double arc_of(double squared_chord) {
-#define RATIO(i) ((2.0 * i - 1) * (2.0 * i - 1) / (2.0 * i * (2.0 * i + 1)))
-    static const double ratios[] = {
-        RATIO(1),  RATIO(2),  RATIO(3),  RATIO(4),  RATIO(5),  RATIO(6),  RATIO(7),  RATIO(8),
-        RATIO(9),  RATIO(10), RATIO(11), RATIO(12), RATIO(13), RATIO(14), RATIO(15), RATIO(16),
-        RATIO(17), RATIO(18), RATIO(19), RATIO(20), RATIO(21), RATIO(22)};
-#undef RATIO
     double square = CKM_MIN(squared_chord / 4, 1), series = 1;
     bool is_long = square > 0.25;
     if (is_long) square = (1 - sqrt(square)) / 2;
-    /* Most pairs lie within a few hundred kilometres, where later terms change no digit. */
-    for (int i = square < 0x1p-9 ? 5 : 21; i >= 0; i--) series = 1 + series * (ratios[i] * square);
+    for (int i = (square < SHORT_ARC ? SHORT_TERMS : ALL_TERMS) - 1; i >= 0; i--)
+        series = 1 + series * (ARC_RATIOS[i] * square);
     double angle = 2 * sqrt(square) * series;
     return CKM_EARTH_RADIUS * (is_long ? 3.14159265358979323846 - 2 * angle : angle);
 }
@@ -146,13 +152,31 @@ CKM_INLINE void read_site(const ckm_sites *sites, int64_t site, int64_t first, i
     }
 }
 
-static void measure_dense_sites(const ckm_sites *sites, const int32_t *lanes, const int32_t *others,
-                                int64_t count, double *out) {
+/* The vector form of arc_of. */
+static void find_arcs(double *chords, int64_t count) {
+    for (double *own = chords; own < chords + count; own += DOUBLE_LANES) {
+        bool are_short = true;
+        for (int i = 0; i < DOUBLE_LANES; i++) are_short &= own[i] / 4 < SHORT_ARC;
+        if (!are_short) {
+            for (int i = 0; i < DOUBLE_LANES; i++) own[i] = arc_of(own[i]);
+            continue;
+        }
+        vd square = vd_mul(vd_load(own), vd_set(0.25)), series = vd_set(1);
+        CKM_FOR_UNROLLED (int i = SHORT_TERMS - 1; i >= 0; i--)
+            series = vd_add(vd_set(1), vd_mul(series, vd_mul(vd_set(ARC_RATIOS[i]), square)));
+        vd angle = vd_mul(vd_mul(vd_set(2), vd_sqrt(square)), series);
+        vd_store(own, vd_mul(vd_set(CKM_EARTH_RADIUS), angle));
+    }
+}
+
+/* `d` may be a constant once inlined. */
+CKM_INLINE void measure_dense_sites(const ckm_sites *sites, int64_t d, const int32_t *lanes,
+                                    const int32_t *others, int64_t count, double *restrict out) {
     double columns[SITE_COLUMNS * CKM_SITE_LANES], values[SITES_AT_ONCE][SITE_COLUMNS];
     double counts[CKM_SITE_BATCH * CKM_SITE_LANES];
     int distance = sites->distance;
-    for (int64_t first = 0; first < sites->d; first += SITE_COLUMNS) {
-        int64_t width = CKM_MIN(SITE_COLUMNS, sites->d - first);
+    for (int64_t first = 0; first < d; first += SITE_COLUMNS) {
+        int64_t width = CKM_MIN(SITE_COLUMNS, d - first);
         for (int lane = 0; lane < CKM_SITE_LANES; lane++) {
             read_site(sites, lanes[lane], first, width, values[0]);
             for (int64_t j = 0; j < width; j++) columns[j * CKM_SITE_LANES + lane] = values[0][j];
@@ -180,7 +204,9 @@ static void measure_dense_sites(const ckm_sites *sites, const int32_t *lanes, co
                mean = vd_div(vd_load(out + at), vd_max(shared, vd_set(1)));
             vd_store(out + at, vd_if_less(vd_set(0), shared, mean, vd_set(1)));
         }
-    else if (distance == CKM_DISTANCE_COSINE || distance == CKM_DISTANCE_GEOGRAPHIC)
+    else if (distance == CKM_DISTANCE_GEOGRAPHIC)
+        find_arcs(out, size);
+    else if (distance == CKM_DISTANCE_COSINE)
         for (int64_t at = 0; at < size; at++) out[at] = finish_distance(distance, out[at], 0);
 }
 
@@ -216,8 +242,12 @@ static void measure_sites(const ckm_sites *sites, const int32_t *lanes, const in
     } else if (sites->distance == CKM_DISTANCE_CONDENSED || sites->rows.starts) {
         for (int64_t at = 0; at < count * CKM_SITE_LANES; at++)
             out[at] = site_distance(sites, lanes[at % CKM_SITE_LANES], others[at / CKM_SITE_LANES]);
+    } else if (sites->d == 2) {
+        measure_dense_sites(sites, 2, lanes, others, count, out);
+    } else if (sites->d == 3) {
+        measure_dense_sites(sites, 3, lanes, others, count, out);
     } else {
-        measure_dense_sites(sites, lanes, others, count, out);
+        measure_dense_sites(sites, sites->d, lanes, others, count, out);
     }
 }
 

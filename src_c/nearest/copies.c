@@ -177,9 +177,16 @@ void ckm_bound_copies(ckm_finder *finder, ckm_range fresh) {
 
 /* ---- The rows ---- */
 
+static bool keeps_codes(const ckm_finder *finder) {
+    const ckm_space *space = finder->space;
+    return !(ckm_has_bytes(finder) && ckm_rows_are_bytes(&space->rows) &&
+             space->frame.origin_single);
+}
+
 double ckm_copy_bytes(const ckm_finder *finder) {
     int64_t notes = sizeof(float) + (ckm_has_bytes(finder) ? sizeof(ckm_rounding) : 0);
-    return (double)finder->space->rows.n * (double)(ckm_code_bytes(&finder->panel) + notes);
+    int64_t codes = keeps_codes(finder) ? ckm_code_bytes(&finder->panel) : 0;
+    return (double)finder->space->rows.n * (double)(codes + notes);
 }
 
 typedef struct {
@@ -193,7 +200,8 @@ static void encode_rows(void *job, int64_t task, int worker) {
     const ckm_finder *finder = self->finder;
     ckm_range part = ckm_piece(finder->space->rows.n, self->n_tasks, task);
     for (int64_t row = part.begin; row < part.end; row++) {
-        char *codes = self->kept.codes + row * ckm_code_bytes(&finder->panel);
+        void *codes = self->kept.codes ? self->kept.codes + row * ckm_code_bytes(&finder->panel)
+                                       : finder->tiles[worker].code_staging;
         ckm_single_row own = ckm_read_row_into(finder, row, finder->tiles[worker].staging, codes);
         self->kept.lengths[row] = own.length;
         if (self->kept.roundings) self->kept.roundings[row] = own.rounding;
@@ -205,7 +213,8 @@ void ckm_keep_copies(ckm_finder *finder) {
     const ckm_rows *rows = &finder->space->rows;
     double work = ckm_pass_work(rows, 0);
     encoding job = {.finder = finder, .n_tasks = ckm_task_count(context, rows->n, work)};
-    job.kept.codes = CKM_NEW(context, char, rows->n * ckm_code_bytes(&finder->panel));
+    if (keeps_codes(finder))
+        job.kept.codes = CKM_NEW(context, char, rows->n * ckm_code_bytes(&finder->panel));
     job.kept.lengths = CKM_NEW(context, float, rows->n);
     if (ckm_has_bytes(finder))
         job.kept.roundings = CKM_NEW(context, ckm_rounding, rows->n);

@@ -23,7 +23,8 @@ typedef struct {
     ckm_finder_use use;
 } ckm_finder_options;
 
-/* Every row's integer copy, as a ckm_single_row has it. Int16 copies need no roundings. */
+/* Every row's integer copy, as a ckm_single_row has it. Int16 copies need no roundings. Rows that
+ * are bytes themselves need no codes, since those are quickly made again. */
 typedef struct {
     char *codes;
     float *lengths;
@@ -306,10 +307,14 @@ static inline ckm_single_row ckm_read_row_into(const ckm_finder *finder, int64_t
     const ckm_space *space = finder->space;
     const ckm_panel *panel = &finder->panel;
     ckm_single_row own = {.floats = floats, .codes = codes};
-    if (finder->kept.codes) {
-        own.codes = finder->kept.codes + row * ckm_code_bytes(panel);
+    if (finder->kept.lengths) {
         own.length = finder->kept.lengths[row];
         if (finder->kept.roundings) own.rounding = finder->kept.roundings[row];
+        if (finder->kept.codes)
+            own.codes = finder->kept.codes + row * ckm_code_bytes(panel);
+        else
+            panel->coder->recode(&space->frame, ckm_bytes_of_row(&space->rows, row),
+                                 space->rows.storage.type, own.rounding.unit, codes);
         return own;
     }
     own.length = space->rows.layout->filter_row(&space->rows, &space->frame, row, floats);
@@ -352,13 +357,12 @@ static inline void ckm_score_single_row(const ckm_finder *finder, const ckm_sing
 /* Starts loading what a row's score reads. */
 static inline void ckm_prefetch_scored(const ckm_finder *finder, int64_t row) {
     const ckm_rows *rows = &finder->space->rows;
-    if (!finder->kept.codes) {
+    int64_t bytes = finder->kept.codes ? ckm_code_bytes(&finder->panel) : 0;
+    if (bytes)
+        ckm_prefetch_bytes(finder->kept.codes + row * bytes, bytes);
+    else
         rows->layout->prefetch(rows, row);
-        return;
-    }
-    int64_t bytes = ckm_code_bytes(&finder->panel);
-    ckm_prefetch_bytes(finder->kept.codes + row * bytes, bytes);
-    CKM_PREFETCH(finder->kept.lengths + row);
+    if (finder->kept.lengths) CKM_PREFETCH(finder->kept.lengths + row);
     if (finder->kept.roundings) CKM_PREFETCH(finder->kept.roundings + row);
 }
 

@@ -154,9 +154,9 @@ ckm_rows ckm_rows_subset(ckm_context *context, const ckm_rows *rows, const int64
 static bool is_best_left_in_place(const ckm_rows *rows, int64_t count) {
     enum { LEAST_ROW_BYTES = 256, LEAST_BYTES = 8 << 20, MOST_ROWS_PER_PICK = 16 };
     if (!ckm_scores_by_list(rows) || rows->storage.picks) return false;
-    int64_t bytes = ckm_rows_footprint(rows).bytes;
-    return bytes >= LEAST_ROW_BYTES && count * bytes >= LEAST_BYTES &&
-           count * MOST_ROWS_PER_PICK >= rows->n;
+    int64_t bytes = rows->d * (rows->storage.single ? 4 : 8); /* of a row's copy */
+    return ckm_rows_footprint(rows).bytes && bytes >= LEAST_ROW_BYTES &&
+           count * bytes >= LEAST_BYTES && count * MOST_ROWS_PER_PICK >= rows->n;
 }
 
 ckm_rows ckm_rows_of_sample(ckm_context *context, const ckm_rows *rows, const int64_t *picks,

@@ -185,6 +185,15 @@ static inline ckm_footprint ckm_rows_footprint(const ckm_rows *rows) {
     return (ckm_footprint){own->values, own->row_step * size, rows->d * size};
 }
 
+/* Whether each row is a run of int8 or uint8, which stand for themselves. */
+static inline bool ckm_rows_are_bytes(const ckm_rows *rows) {
+    return ckm_rows_footprint(rows).bytes == rows->d && !rows->storage.gains;
+}
+
+static inline const char *ckm_bytes_of_row(const ckm_rows *rows, int64_t row) {
+    return (const char *)rows->storage.values + ckm_row_start(&rows->storage, row);
+}
+
 static inline bool ckm_has_filter(const ckm_rows *rows) { return !rows->layout->unfiltered; }
 
 /* Whether rows can be written out in full, and so scored against a chosen few centres. */

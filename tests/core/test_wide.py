@@ -151,3 +151,12 @@ def test_a_sample_read_in_place_gives_the_bits_of_its_copy(options, dtype):
     by_column = np.asfortranarray(X)  # whose samples are always copied
     fits = [ckmeans.kmeans(rows, 12, seed=0, **options) for rows in (X, by_column)]
     assert_same_fit(*fits)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.int8])
+@pytest.mark.parametrize(("d", "options"), [(96, {}), (101, {"standardize": True})])
+def test_rows_of_bytes_without_a_copy_give_the_bits_of_those_with_one(dtype, d, options):
+    X = embeddings(45_000, d)  # too many to be widened once for all
+    X = ((X - X.min()) / np.ptp(X) * 255 + np.iinfo(dtype).min).astype(dtype)
+    fits = [ckmeans.kmeans(rows, 60, seed=0, **options) for rows in (X, np.asfortranarray(X))]
+    assert_same_fit(*fits)
