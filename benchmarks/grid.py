@@ -14,8 +14,8 @@ from benchmarks.trials import Point
 
 # A peer is left out of the cells whose pass takes more multiplications than this.
 PEER_WORK = {"E-means": 1.1e11, "faiss": 3e10, "KMeans": 7e9}
-# Sums that are closer than this count as level.
-LEVEL = 0.001
+# Sums that are closer than this count as equal.
+TIE = 0.001
 
 
 def run_peer(name: str, cells: list[Any]) -> list[list[float] | None]:
@@ -37,15 +37,13 @@ def run_peer(name: str, cells: list[Any]) -> list[list[float] | None]:
 
 
 def beats(theirs: Point, ours: Point) -> bool:
-    return theirs.time < ours.time and theirs.inertia < ours.inertia * (1 - LEVEL)
+    return theirs.time < ours.time and theirs.inertia < ours.inertia * (1 - TIE)
 
 
 def is_worse(ours: Point, before: Point) -> bool:
-    """A cell may take a tenth longer at a level sum, or give up 0.3% to save a third."""
+    """A cell may take a tenth longer at an equal sum, or give up 0.3% to save a third."""
     time, inertia = ours.time / before.time, ours.inertia / before.inertia
-    return not (
-        (time <= 1.1 and inertia <= 1 + LEVEL) or (time <= 2 / 3 and inertia <= 1 + 3 * LEVEL)
-    )
+    return not ((time <= 1.1 and inertia <= 1 + TIE) or (time <= 2 / 3 and inertia <= 1 + 3 * TIE))
 
 
 def against(point: Point | None, ours: Point) -> str:

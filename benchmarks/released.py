@@ -69,8 +69,11 @@ def workloads() -> Iterator[tuple[str, Call]]:
         yield f"fits: {title}", fit(named(source), k)
         yield f"fits, Lloyd: {title}", fit(named(source), k, method="lloyd")
     for title, (source, k) in scale.WORKLOADS.items():
-        for level in (0.1, 1) if source != "embeddings" or "EMBEDDINGS" in os.environ else ():
-            yield f"scale: {title}, effort {level}", fit(named(f"large:{source}"), k, effort=level)
+        for amount in (0.1, 1) if source != "embeddings" or "EMBEDDINGS" in os.environ else ():
+            yield (
+                f"scale: {title}, effort {amount}",
+                fit(named(f"large:{source}"), k, effort=amount),
+            )
     for source in ["large:embeddings"] * ("EMBEDDINGS" in os.environ) + [
         "fashion",
         "noise:60000:384:float32",
@@ -82,9 +85,12 @@ def workloads() -> Iterator[tuple[str, Call]]:
         yield f"scale: {n:,} x 128, k = {k:,}", fit(named("large:vectors", slice(n)), k)
     small = [("random points", 80), ("iris", 25), ("digits", 40)]
     for name, k, *_ in small + effort.HARD * ("HARD" in os.environ):
-        for level in (1, 10, 100):
+        for amount in (1, 10, 100):
             source = functools.partial(effort.load, name)
-            yield f"effort: {name}, k = {k}, at {level}", fit(source, k, effort=level, n_threads=1)
+            yield (
+                f"effort: {name}, k = {k}, at {amount}",
+                fit(source, k, effort=amount, n_threads=1),
+            )
     equal = [("blobs:5000:4:float64", slice(None), 20)]
     if data.sipu_sets():
         equal += [("sipu:s1", slice(None), 20), ("sipu:a3", slice(None), 40)]

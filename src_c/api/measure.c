@@ -58,7 +58,7 @@ static void label_within_limits(ckm_call *call, ckm_opening opening, int32_t *la
         ckm_size_limits limits =
             ckm_read_limits(context, &call->options, k, call->space.rows.n_kept, 0);
         ckm_finder_open(context, &finder, &call->space, points,
-                        (ckm_finder_options){.capacity = k, .at_once = k});
+                        (ckm_finder_options){.capacity = k, .at_once = k, .use = CKM_FOR_PRICES});
         ckm_sizer_open(&sizer, &finder, k, limits, CKM_ZEROS(context, double, k));
         ckm_assign_sized(&sizer, labels);
     }

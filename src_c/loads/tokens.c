@@ -70,8 +70,9 @@ static void price_rows(ckm_loader *loader, ckm_tokens tokens, const ckm_finder *
     ckm_finder of_tokens;
     ckm_sizer sizer;
     for (int64_t c = 0; c < state->k; c++) state->prices[c] /= tokens.price_unit;
-    ckm_finder_open(context, &of_tokens, &tokens.space, state->centers,
-                    (ckm_finder_options){.capacity = state->k, .at_once = state->k});
+    ckm_finder_open(
+        context, &of_tokens, &tokens.space, state->centers,
+        (ckm_finder_options){.capacity = state->k, .at_once = state->k, .use = CKM_FOR_PRICES});
     ckm_sizer_open(&sizer, &of_tokens, state->k, tokens.limits, state->prices);
     ckm_assign_sized(&sizer, labels);
     ckm_release(context, mark);
@@ -100,8 +101,9 @@ void ckm_price_by_tokens(ckm_loader *loader, ckm_random *random) {
     ckm_context *context = state->context;
     ckm_block *mark = ckm_mark(context);
     ckm_finder finder;
-    ckm_finder_open(context, &finder, state->space, state->centers,
-                    (ckm_finder_options){.capacity = state->k, .at_once = state->k});
+    ckm_finder_open(
+        context, &finder, state->space, state->centers,
+        (ckm_finder_options){.capacity = state->k, .at_once = state->k, .use = CKM_FOR_PRICES});
     ckm_finder_load(&finder, state->k, NULL);
     ckm_finder_rank(&finder, (ckm_ranks){loader->width, loader->choices, loader->costs});
     if (context->status) return;

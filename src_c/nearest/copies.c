@@ -102,9 +102,11 @@ static findings probe(ckm_context *context, const ckm_space *space, int64_t n_ri
 
 /* A doubt reads the row and two centres in full, which takes as long as bytes save on some hundreds
  * of centres. They save less where a projection spares most columns, or bounds spare most scans. A
- * search that they steer has only a few exact scans. */
+ * search that they steer has only a few exact scans. Under limits, the rows that matter all lie on
+ * borders, where bytes bound no move: such fits took three times as long with them. */
 static double affordable_byte_doubts(const ckm_finder *finder, ckm_finder_options options,
                                      findings found) {
+    if (options.use == CKM_FOR_PRICES) return -1;
     if (options.use == CKM_TO_STEER) return ckm_tuned("bytes.steering_doubts", 16);
     double share = found.directions / (double)finder->space->rows.d * 4;
     share = CKM_MIN(share, 1) / (options.use == CKM_WITH_BOUNDS ? 2 : 1);

@@ -9,6 +9,7 @@
 typedef enum {
     CKM_FOR_SCANS,
     CKM_WITH_BOUNDS,
+    CKM_FOR_PRICES,     /* under limits */
     CKM_TO_STEER,       /* scores from bytes need no second look */
     CKM_FOR_SINGLE_ROWS /* reading the panel is then the cost, and no rows are known beforehand */
 } ckm_finder_use;

@@ -61,7 +61,8 @@ void ckm_tracker_open(ckm_context *context, ckm_tracker *tracker, const ckm_spac
                                          .at_once = options.capacity,
                                          .ties_by_position = options.ties_by_position,
                                          .copy_bytes = copy_bytes,
-                                         .use = options.steers        ? CKM_TO_STEER
+                                         .use = options.has_limits    ? CKM_FOR_PRICES
+                                                : options.steers      ? CKM_TO_STEER
                                                 : options.keep_bounds ? CKM_WITH_BOUNDS
                                                                       : CKM_FOR_SCANS});
     if (!ckm_has_filter(rows)) {

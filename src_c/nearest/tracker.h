@@ -52,6 +52,7 @@ typedef struct {
     int64_t capacity; /* of centres */
     bool keep_bounds; /* without them, every update is a full scan */
     bool steers;      /* a search will go by its scores */
+    bool has_limits;  /* its finder will serve an assignment under limits */
     bool copies_rows; /* as integer copies or in boxes, if either suits them: passes will be many */
     bool ties_by_position; /* as for a finder */
     int64_t max_bytes;     /* for bounds and integer copies; 0 is the size of the rows, or 64 MB */

@@ -210,6 +210,7 @@ static void open_state(ckm_context *context, fitting *self, const ckm_space *spa
         .capacity = swaps ? ckm_search_capacity(&self->tuning, self->k) : self->k,
         .keep_bounds = !is_batched && !is_far && (self->tuning.keeps_bounds || options->tol == 0),
         .steers = swaps && self->tuning.trusts_scores && !ckm_has_limits(options),
+        .has_limits = ckm_has_limits(options),
         .copies_rows = !is_brief && (revisits_rows || ckm_has_limits(options)),
         .ties_by_position = !keeps_order && !options->n_fixed,
         .max_bytes = options->max_bound_bytes,

@@ -126,8 +126,9 @@ static void price_on_fewer_rows(ckm_sizer *sizer) {
         ckm_scale_limits(context, sizer->limits, sizer->k, rows->n_kept, sample.count);
     ckm_finder small_finder;
     ckm_sizer small_sizer;
-    ckm_finder_open(context, &small_finder, &space, finder->centers,
-                    (ckm_finder_options){.capacity = sizer->k, .at_once = sizer->k});
+    ckm_finder_open(
+        context, &small_finder, &space, finder->centers,
+        (ckm_finder_options){.capacity = sizer->k, .at_once = sizer->k, .use = CKM_FOR_PRICES});
     ckm_sizer_open(&small_sizer, &small_finder, sizer->k, limits, sizer->prices);
     ckm_assign_sized(&small_sizer, CKM_NEW(context, int32_t, space.rows.n));
     sizer->work += small_sizer.work;
