@@ -48,12 +48,17 @@ static int64_t mark_rivals(const uint8_t *byte_bounds, ckm_ruler ruler, const fl
                            int64_t width, float upper, uint32_t *marks, float *lowest) {
     vf least = vf_set(CKM_NO_SCORE), limit = vf_set(upper * CKM_ROUND_UP);
     int64_t found = 0;
+    /* Converting many at a time lets the stores land before the wider loads come. */
+    float units[8 * WORD];
     for (int64_t c = 0; c < width; c += WORD) {
-        float units[WORD];
+        const float *own = units + c % (8 * WORD);
         uint32_t bits = 0;
-        for (int at = 0; at < WORD; at++) units[at] = ckm_units_of_byte_bound(byte_bounds[c + at]);
+        for (int64_t at = 0, count = own == units ? CKM_MIN(8 * WORD, width - c) : 0; at < count;
+             at += WORD)
+            for (int i = 0; i < WORD; i++)
+                units[at + i] = ckm_units_of_byte_bound(byte_bounds[c + at + i]);
         EACH_OF_WORD (at) {
-            vf kept = vf_fma(vf_load(units + at), vf_set(ruler.unit), vf_set(ruler.origin));
+            vf kept = vf_fma(vf_load(own + at), vf_set(ruler.unit), vf_set(ruler.origin));
             bits |= lanes_within(vf_sub(kept, vf_load(paths + c + at)), limit, &least) << at;
         }
         found += ckm_count_bits(bits);
