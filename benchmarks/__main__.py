@@ -51,8 +51,8 @@ SETTINGS = {
 }
 TEXTS = {
     "only": "a regular expression: the grid's suites and `released` run only the rows that match",
-    "set": "NAME=VALUE,...: replaces numbers of the search in the grid's suites, as in "
-    "annealing=0 or repair=0",
+    "set": "NAME=VALUE,...: replaces numbers of the search in the grid's suites, medoids and "
+    "capacity, as in annealing=0 or repair=0",
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

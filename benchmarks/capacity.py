@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks import trials
 from benchmarks.harness import duration, excess, heading, ratio, row, timed
 from benchmarks.medoids import public
 
@@ -142,6 +143,9 @@ def show_assignments() -> None:
 
 
 def main() -> None:
+    import ckmeans
+
+    trials.retune(ckmeans)
     if "SITES" in os.environ:
         show_instances()
     show_territories()

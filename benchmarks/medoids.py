@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import data
+from benchmarks import data, trials
 from benchmarks.harness import duration, excess, heading, ratio, row, timed
 
 SEEDS = 5
@@ -97,6 +97,9 @@ def show_large() -> None:
 def main() -> None:
     from sklearn.metrics import pairwise_distances
 
+    import ckmeans
+
+    trials.retune(ckmeans)
     heading("k-medoids", "Rows", "Time", "Speed-up over FasterPAM", "Loss above its mean")
     compare("a3", public("SIPU", "a3"), 50)
     compare("s4", public("SIPU", "s4"), 100)

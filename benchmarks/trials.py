@@ -48,12 +48,17 @@ def asked_tuning() -> list[tuple[str, float]]:
     return [(name, float(value)) for name, value in pairs]
 
 
-def fit(contender: Contender, X: Any, k: int, seed: int) -> tuple[float, float]:
-    core = contender.package._ckmeans
+def retune(package: Any, tuning: tuple[tuple[str, float], ...] = ()) -> None:
+    """Replaces these numbers, and those of the option --set."""
+    core = package._ckmeans
     if hasattr(core, "retune"):  # an earlier release cannot be retuned
         core.clear_tuning()
-        for name, value in (*asked_tuning(), *contender.tuning):
+        for name, value in (*asked_tuning(), *tuning):
             assert core.retune(name.encode(), value) == 0
+
+
+def fit(contender: Contender, X: Any, k: int, seed: int) -> tuple[float, float]:
+    retune(contender.package, contender.tuning)
     with warnings.catch_warnings(action="ignore"):
         start = time.perf_counter()
         found = contender.package.kmeans(

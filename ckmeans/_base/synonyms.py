@@ -26,6 +26,8 @@ _ARGUMENTS = {
     "size_max": "sizes",
 }
 
+TAKES_NO_NAN = "takes no `nan`: beside categories, missing cells are always ignored"
+
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 
@@ -38,6 +40,8 @@ def naming_synonyms(function: Callable[_Parameters, _Result]) -> Callable[_Param
 
     @functools.wraps(function)
     def call(*arguments: _Parameters.args, **keywords: _Parameters.kwargs) -> _Result:
+        if "nan" in keywords and function.__name__ in ("kmodes", "kprototypes"):
+            raise TypeError(f"{function.__name__}() {TAKES_NO_NAN}")
         for name in keywords:
             if name in synonyms:
                 raise TypeError(

@@ -52,7 +52,11 @@ def shortened(value: Any, longest: int) -> str:
 
 def texts(values: Any) -> list[str]:
     """Format an array of any type."""
-    return numbers(values.tolist()) if values.dtype.kind == "f" else list(map(str, values))
+    return (
+        numbers(values.tolist())
+        if values.dtype.kind == "f"
+        else ["-" if value is None else str(value) for value in values]
+    )
 
 
 @dataclass

@@ -88,7 +88,7 @@ class Rows:
         """What makes these rows mixed, for an error to name."""
         if self.schema is not None:
             return "categories"
-        return "metric='manhattan'" if self.metric == "manhattan" else "nan='ignore'"
+        return name_of_mixing(self.metric, self.ignore_nan) or f"metric={self.metric!r}"
 
     @property
     def sparse(self) -> bool:
@@ -282,6 +282,13 @@ def _check_shape(argument: str, shape: tuple[int, ...], most_columns: int, least
         raise ValueError(f"{argument} is empty: it has {shape[0]} rows and {shape[1]} columns")
     if shape[1] > most_columns:
         raise ValueError(f"{argument} has {shape[1]} columns, above the limit of {most_columns}")
+
+
+def name_of_mixing(metric: str, ignores_nan: bool) -> str | None:
+    """The argument that makes rows of numbers mixed, if any does."""
+    if metric == "manhattan":
+        return "metric='manhattan'"
+    return "nan='ignore'" if ignores_nan else None
 
 
 def check_row_limit(argument: str, X: Any, feature: str) -> None:

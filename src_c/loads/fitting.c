@@ -202,7 +202,7 @@ void ckm_fit_loads(ckm_loader *loader) {
     /* A penalty of one margin is reached by this share of a cluster's rows. */
     double rows = ckm_tuned("fitting.softness", 0.5) * (double)state->rows->n_kept / (double)k;
     self.stiffness = loader->margin / loader->mean / rows;
-    if (!(self.stiffness > DBL_MIN && self.stiffness < DBL_MAX) || !ckm_tuned("fitting", 1)) return;
+    if (!(self.stiffness > DBL_MIN && self.stiffness < DBL_MAX)) return;
     self.starts = CKM_ZEROS(context, int64_t, k + 2);
     self.takers = CKM_NEW(context, int64_t, state->rows->n * loader->width);
     self.is_open = CKM_ZEROS(context, uint8_t, k);

@@ -10,7 +10,6 @@
 enum { FROM_K = 640, ROWS_PER_GROUP = 32, GROUPING_ROUNDS = 3 };
 /* If the first tiles of a block open most of the centres, the rest are scanned in full. */
 enum { TRIAL_TILES = 16, PROBES = 16 };
-enum { TASKS_PER_THREAD = 4 };
 static const double MOST_OPENED = 0.8;
 
 typedef struct {
@@ -146,7 +145,8 @@ int64_t ckm_groups_tasks(const ckm_finder *finder) {
     int n_threads = finder->context->n_threads;
     /* Tasks differ in time, so each thread gets a few, if their rows still fill a group's tiles. */
     int64_t most = n / (ROWS_PER_GROUP * finder->groups->count);
-    int64_t for_balance = n_threads > 1 ? CKM_MIN(TASKS_PER_THREAD * n_threads, most) : 1;
+    double work = ckm_pass_work(&finder->space->rows, finder->groups->count);
+    int64_t for_balance = ckm_task_count(finder->context, CKM_MAX(most, 1), work);
     return CKM_MIN(n,
                    ckm_round_up(CKM_MAX(ckm_divide_up(n, CKM_BLOCK_ROWS), for_balance), n_threads));
 }

@@ -125,8 +125,9 @@ static void refine_level(climbing *self, ckm_state *level) {
         ckm_swap(level, search, self->random, NULL);
         return;
     }
-    double care = is_top && self->levels.top_is_far ? search.effort : 1; /* others are cheap */
-    bool was_repaired = ckm_sample_has_missed(level, self->estimates, care) &&
+    double share = MISSED_SHARE;
+    if (is_top && self->levels.top_is_far) share /= sqrt(CKM_MAX(search.care, QUICK_EFFORT));
+    bool was_repaired = ckm_sample_has_missed(level, self->estimates, share) &&
                         ckm_repair(level, INFINITY, 1, self->random);
     double pass = ckm_state_pass(level);
     double most_cycles = is_top && !was_repaired ? tuning->top_cycles : tuning->most_cycles;

@@ -68,7 +68,8 @@ ckm_stop ckm_run_minibatches(ckm_state *state, int64_t k, ckm_start start,
     ckm_stop stop = ckm_minibatch(state, own, random, observer);
     ckm_state_restart(state, k);
     if (ckm_state_inertia(state) > first.inertia) ckm_snapshot_restore(&first, state);
-    if (stop != CKM_STOP_CALLBACK && !is_assigned && ckm_sample_has_missed(state, estimates, 1))
+    if (stop != CKM_STOP_CALLBACK && !is_assigned &&
+        ckm_sample_has_missed(state, estimates, MISSED_SHARE))
         ckm_repair(state, INFINITY, 1, random);
     ckm_release(context, mark);
     return stop == CKM_STOP_CALLBACK ? stop : finish(state, stop, options->tol, observer);

@@ -22,7 +22,7 @@ void ckm_open_beside(ckm_context *context, ckm_state *other, const ckm_state *st
     ckm_tracker_options options = {.capacity = ckm_search_capacity(tuning, k),
                                    .keep_bounds = tuning->keeps_bounds,
                                    .steers = tuning->trusts_scores,
-                                   .has_limits = state->assignment->has_limits,
+                                   .has_limits = tuning->has_limits,
                                    .copies_rows = true};
     int32_t *labels = CKM_NEW(context, int32_t, space->rows.n);
     ckm_state_open(context, other, space, state->loss, labels, options, false);

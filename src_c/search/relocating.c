@@ -27,7 +27,7 @@ static ckm_tuning tune(const ckm_rows *rows, int64_t k) {
     tuning.children = 4;
     tuning.extra_centers = 0;
     tuning.keeps_bounds = tuning.merges_duplicates = false;
-    tuning.samples_by_count = true;
+    tuning.samples_by_count = tuning.has_limits = true;
     tuning.misled_ratio = MISLED_RATIO;
     return tuning;
 }

@@ -13,11 +13,11 @@ typedef struct {
     int64_t count;
 } swaps;
 
-bool ckm_sample_has_missed(ckm_state *state, const double *estimates, double effort) {
+bool ckm_sample_has_missed(ckm_state *state, const double *estimates, double share) {
     double cost = ckm_state_inertia(state), unforeseen = 0;
     for (int64_t c = 0; c < state->k && !state->context->status; c++)
         unforeseen += CKM_MAX(state->withinss[c] - estimates[c], 0);
-    return unforeseen > MISSED_SHARE * cost / sqrt(CKM_MIN(CKM_MAX(effort, QUICK_EFFORT), 1));
+    return unforeseen > share * cost;
 }
 
 /* The rows on which gains are measured: all, or a sample drawn by their present costs. */

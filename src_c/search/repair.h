@@ -13,7 +13,7 @@
 bool ckm_repair(ckm_state *state, double work_limit, double effort, ckm_random *random);
 
 /* Whether the clusters of an assigned state cost so much more than a sample estimated that the
- * sample must have missed some rows that matter. A low effort lets more pass. */
-bool ckm_sample_has_missed(ckm_state *state, const double *estimates, double effort);
+ * sample must have missed some rows that matter. That is by more than this share of the cost. */
+bool ckm_sample_has_missed(ckm_state *state, const double *estimates, double share);
 
 #endif

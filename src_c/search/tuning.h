@@ -112,7 +112,7 @@ enum { FULL_START_FROM = 64 };
 
 typedef struct {
     int64_t extra_centers; /* that a state needs room for */
-    bool keeps_ties, keeps_bounds, trusts_scores, merges_duplicates, samples_by_count;
+    bool keeps_ties, keeps_bounds, trusts_scores, merges_duplicates, samples_by_count, has_limits;
     double misled_ratio;
 
     /* The rough centres by which samples are drawn: how many, on how many rows, in how

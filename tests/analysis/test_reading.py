@@ -138,3 +138,25 @@ def test_silhouettes_of_estimators_new_rows_and_sparse_rows():
             assert_allclose(
                 ckmeans.silhouette(rows, fit), metrics.silhouette_samples(X, fit.predict(X))
             )
+
+
+def test_a_wide_summary_shows_the_columns_that_it_marks():
+    random = np.random.default_rng(0)
+    table = {f"column{j}": random.normal(size=200) for j in range(30)}
+    table["column17"] += np.arange(200) % 2 * 20
+    lines = str(ckmeans.summary(table, np.arange(200) % 2)).splitlines()
+    assert "column17" in lines[1].split()
+    assert lines[1].endswith("...")
+
+
+def test_a_medoid_with_a_gap_prints_a_dash():
+    table = {"x": [0, 0, 0, 9, 9, 9], "word": [None, None, None, "a", "a", "a"]}
+    assert "None" not in str(ckmeans.kmedoids(table, 2, metric="gower"))
+
+
+def test_nan_beside_categories_is_explained():
+    table = {"x": [0.0, 1, np.nan, 9], "word": list("aabb")}
+    with pytest.raises(TypeError, match="always ignored"):
+        ckmeans.kprototypes(table, 2, nan="ignore")
+    with pytest.raises(TypeError, match="always ignored"):
+        ckmeans.choose_k(table, "auto", categorical="auto", nan="ignore")

@@ -195,3 +195,16 @@ def test_masked_values_are_missing_and_arguments_are_left_alone():
     assert_array_equal(start, GOOD[:2])
     assert weights.flags.writeable
     assert start.flags.writeable
+
+
+@pytest.mark.parametrize(
+    ("options", "feature"),
+    [
+        ({}, "pass method='multilevel'"),
+        ({"metric": "manhattan"}, "for metric='manhattan'"),
+        ({"capacity": (None, 5)}, "for capacity"),
+    ],
+)
+def test_too_many_rows_are_refused_before_a_copy_by_the_feature_at_fault(options, feature):
+    with pytest.raises(ValueError, match=feature):
+        ckmeans.kmeans(np.broadcast_to(np.int64(1), (2**33, 1)), 2, **options)

@@ -13,6 +13,7 @@ from ckmeans._base import arguments
 from ckmeans._base.errors import warn
 from ckmeans._base.options import Criterion
 from ckmeans._base.progress import progress_bar
+from ckmeans._base.synonyms import TAKES_NO_NAN
 from ckmeans._calls.choosing import criteria
 from ckmeans._calls.choosing.bend import Combined
 from ckmeans._calls.choosing.one_cloud import spread, weigh_evidence
@@ -237,6 +238,8 @@ def choose_k(
             )
     has_categories = "categorical" in kmeans_options
     problem = _TABLE_OPTIONS if has_categories else _PROBLEM_OPTIONS
+    if has_categories and "nan" in kmeans_options:
+        raise TypeError(f"choose_k() with `categorical` {TAKES_NO_NAN}")
     if unknown := kmeans_options.keys() - {*problem, *_PLAN_OPTIONS}:
         raise TypeError(f"choose_k() got an unexpected keyword argument {min(unknown)!r}")
     arguments.one_of("init", kmeans_options.get("init", "k-means++"), arguments.INITS)

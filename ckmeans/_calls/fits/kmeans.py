@@ -10,21 +10,21 @@ import numpy as np
 from ckmeans._base.errors import warn_few_distinct
 from ckmeans._base.options import Init, Method, Metric, Nan, Sizes
 from ckmeans._base.synonyms import naming_synonyms
-from ckmeans._calls.running.plan import EXACT_METHOD, make_plan, read_problem
+from ckmeans._calls.running.plan import (
+    check_rows_for,
+    is_exact,
+    make_plan,
+    name_of_limits,
+    read_problem,
+)
 from ckmeans._calls.running.run import draw_start, run_and_warn
 from ckmeans._calls.running.start import model_of
-from ckmeans._gate.input import check_row_limit
+from ckmeans._gate.input import name_of_mixing
 from ckmeans._monitor import Step
 from ckmeans._result import Clustering
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
-
-
-def _asks_for_the_exact_method(X: Any, init: Any, method: Any) -> bool:
-    """As far as can be told before X is read, which might copy it."""
-    is_column = isinstance(X, np.ndarray) and X.ndim > 0 and X.size == len(X) and not X.dtype.names
-    return is_column and isinstance(init, str) and str(method) in ("auto", "optimal")
 
 
 @naming_synonyms
@@ -145,10 +145,15 @@ def kmeans(
     >>> fit.predict([[8, 8]]).tolist()
     [1]
     """
-    if sizes is not None:
-        check_row_limit("X", X, "sizes")
-    elif fixed is None and _asks_for_the_exact_method(X, init, method):
-        check_row_limit("X", X, EXACT_METHOD)
+    if isinstance(X, np.ndarray) and X.ndim and not X.dtype.names:  # reading it may copy it
+        check_rows_for(
+            len(X),
+            limited=name_of_limits(sizes, capacity),
+            mixed=name_of_mixing(str(metric), str(nan) == "ignore"),
+            is_exact=X.size == len(X)
+            and fixed is None
+            and is_exact(str(metric), init, str(method)),
+        )
     model = model_of(init, fixed)
     if model is not None and model._has_categories:
         raise TypeError("the given fit has categories; pass it to kprototypes")

@@ -49,7 +49,7 @@ if TYPE_CHECKING:
 _MARKS, _TERMS = 3, 8
 _LEAST_CONTRAST = 0.3  # standard deviations, for any mark but the first
 _MODE_SHARE = 0.25  # that a cluster's mode must have to be a mark
-_SHOWN_CLUSTERS, _SHOWN_COLUMNS, _LONGEST_TEXT = 40, 10, 24
+_SHOWN_CLUSTERS, _SHOWN_COLUMNS, _LONGEST_TEXT = 40, 12, 24
 _LABEL_NAMES = ("label", "labels", "cluster", "segment")
 _FIELDS = ("size", "share", "exemplar", "marks")
 
@@ -131,9 +131,11 @@ class Summary(Frozen):
         ]
         if self.load is not None:
             columns.insert(3, ("load", [f"{own:.10g}" for own in self.load[kept]]))
-        for j in shown(len(names), most_columns):
-            cells = ["..."] * len(kept) if j == ELLIPSIS else _texts(self.columns[names[j]][kept])
-            columns.append(("..." if j == ELLIPSIS else names[j], cells))
+        marked = {name for c in kept for name in self.marks[c]}
+        chosen = sorted(names, key=lambda name: name not in marked)[:most_columns]
+        columns += [(name, _texts(self.columns[name][kept])) for name in names if name in chosen]
+        if len(chosen) < len(names):
+            columns.append(("...", ["..."] * len(kept)))
         k = len(self.size)
         return Table(
             f"{self.size.sum()} rows in {k} cluster{'s' * (k != 1)}",

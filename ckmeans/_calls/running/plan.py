@@ -23,8 +23,6 @@ from ckmeans._result import Clustering
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-EXACT_METHOD = "the exact 1-D method; pass method='multilevel'"
-
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Plan:
@@ -58,6 +56,22 @@ class Plan:
     def is_one_step(self) -> bool:
         """Whether a single step from given centres was asked for, and so no convergence."""
         return self.is_callers_start and self.max_iter == 1
+
+
+def name_of_limits(sizes: Any, capacity: Any) -> str | None:
+    return "sizes" if sizes is not None else "capacity" if capacity is not None else None
+
+
+def is_exact(metric: str, init: Any, method: str) -> bool:
+    """Whether one column with these arguments gets the exact method."""
+    return metric == "euclidean" and isinstance(init, str) and method in ("auto", "optimal")
+
+
+def check_rows_for(n: int, *, limited: str | None, mixed: str | None, is_exact: bool) -> None:
+    """Refuses more rows than a feature of the fit can number, by that feature's name."""
+    exact = "the exact 1-D method; pass method='multilevel'" if is_exact else None
+    if feature := limited or mixed or exact:
+        check_row_limit("X", n, feature)
 
 
 def read_problem(
@@ -156,12 +170,14 @@ def make_plan(
         arguments.count("k", k, high=MAX_CLUSTERS)
     if rows.is_mixed:
         _check_mixed(rows, init, method)
-    is_column = rows.width == 1 and given is None and method in ("auto", "optimal")
-    limited = "sizes" if sizes is not None else "capacity" if capacity is not None else None
-    if limited or rows.is_mixed:
-        check_row_limit("X", rows.n, limited or rows.feature)
-    elif is_column and rows.metric == "euclidean" and not rows.sparse:
-        check_row_limit("X", rows.n, EXACT_METHOD)
+    limited = name_of_limits(sizes, capacity)
+    is_column = rows.width == 1 and not rows.sparse and given is None
+    check_rows_for(
+        rows.n,
+        limited=limited,
+        mixed=rows.feature if rows.is_mixed else None,
+        is_exact=is_column and is_exact(rows.metric, init, method),
+    )
     if limited and method in ("hartigan", "minibatch", "optimal"):
         raise ValueError(
             f"{limited} cannot be combined with method={method!r}; use 'auto' or 'lloyd'"
