@@ -42,6 +42,11 @@ enum {
  * products fits in 16 bits. */
 #define CKM_INT16_LENGTH 32700
 enum { CKM_ROW_STEPS = 127, CKM_CENTER_STEPS = 63, CKM_CENTER_ZERO = 64 };
+/* A byte copy is cut into *runs* of 32 columns. The first two of each four columns are one half of
+ * a run, and the others its second half. No half is longer than these steps, to which rounding adds
+ * at most 2. By the Cauchy-Schwarz inequality, its 16 products then add up within 16 bits. */
+enum { CKM_RUN_BYTES = 32, CKM_ROW_RUN_STEPS = 252, CKM_CENTER_RUN_STEPS = 126 };
+_Static_assert((CKM_ROW_RUN_STEPS + 2) * (CKM_CENTER_RUN_STEPS + 2) <= INT16_MAX, "runs overflow");
 /* A squared length. Shorter vectors are scaled as if they had it. */
 #define CKM_SHORTEST_COPIED 0x1p-116f
 
@@ -171,6 +176,7 @@ typedef struct {
     const void *untransposed[CKM_MAX_TILE_ROWS]; /* each row's integer copy, or its floats */
     float *columns, *staging, *scores;
     void *code_columns;
+    int32_t *run_offsets; /* per run and row: what takes CKM_CENTER_ZERO out of its two halves */
     char *code_staging;
     double *exact_columns, *exact; /* the rows in the caller's units, and their exact distances */
     void *widened;                 /* NULL, or room for the rows as floats or doubles */

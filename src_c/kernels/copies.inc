@@ -70,14 +70,11 @@ static void pack_words(int64_t bytes, ckm_tile *tile) {
         }
 }
 
-CKM_INLINE void score_copy_block(int size, int64_t words, const ckm_panel *panel,
-                                 const int32_t *ids, int64_t first, int width, const ckm_tile *tile,
-                                 grid *halves) {
-    const char *centers[TILE_CENTERS];
+/* Sets the products of a tile's two vectors of rows with `width` centres. */
+CKM_INLINE void multiply_words(int size, int64_t words, const char *const *centers, int width,
+                               const ckm_tile *tile, vi *low, vi *high) {
     const float *columns = tile->code_columns;
-    vi low[TILE_CENTERS], high[TILE_CENTERS];
     CKM_FOR_UNROLLED (int c = 0; c < width; c++) {
-        centers[c] = codes_of(size, panel, ids ? ids[first + c] : first + c);
         low[c] = size == 1 ? vi_load(tile->offsets) : vi_set(0);
         high[c] = size == 1 ? vi_load(tile->offsets + LANES) : vi_set(0);
     }
@@ -91,6 +88,69 @@ CKM_INLINE void score_copy_block(int size, int64_t words, const ckm_panel *panel
         }
         columns += TILE_ROWS;
     } while (++j < words);
+}
+
+#ifdef HAS_SHORT_SUMS
+enum { RUN_WORDS = CKM_RUN_BYTES / 4 };
+
+static void pack_bytes(int64_t bytes, ckm_tile *tile) {
+    const float *columns = tile->code_columns;
+    vf zeros = broadcast_word(&(uint32_t){CKM_CENTER_ZERO * 0x01010101u});
+    pack_words(bytes, tile);
+    for (int64_t first = 0; first < bytes / 4; first += RUN_WORDS)
+        for (int half = 0; half < TILE_ROWS; half += LANES) {
+            vs sums = vs_zero();
+            CKM_FOR_UNROLLED (int j = 0; j < RUN_WORDS; j++)
+                sums = vs_add_pairs(vf_load(columns + (first + j) * TILE_ROWS + half), zeros, sums);
+            vs_store_negated(tile->run_offsets + first / RUN_WORDS * TILE_ROWS + half, sums);
+        }
+}
+
+/* The same products of bytes, with little more than half of the multiplications. Within a run the
+ * sums stay in 16 bits. They may wrap around on the way, but each ends in range (buffers.h). */
+CKM_INLINE void multiply_bytes_by_runs(int64_t words, const char *const *centers, int width,
+                                       const ckm_tile *tile, vi *low, vi *high) {
+    const float *columns = tile->code_columns;
+    const int32_t *offsets = tile->run_offsets;
+    CKM_FOR_UNROLLED (int c = 0; c < width; c++) low[c] = high[c] = vi_set(0);
+    for (int64_t j = 0; j < words; offsets += TILE_ROWS) {
+        int64_t end = CKM_MIN(j + RUN_WORDS, words);
+        vs first_sums[TILE_CENTERS], second_sums[TILE_CENTERS];
+        CKM_FOR_UNROLLED (int c = 0; c < width; c++) {
+            first_sums[c] = vs_load(offsets);
+            second_sums[c] = vs_load(offsets + LANES);
+        }
+        do {
+            vf first_rows = vf_load(columns), second_rows = vf_load(columns + LANES);
+            CKM_FOR_UNROLLED (int c = 0; c < width; c++) {
+                vf center = broadcast_word(centers[c] + 4 * j);
+                first_sums[c] = vs_add_pairs(first_rows, center, first_sums[c]);
+                second_sums[c] = vs_add_pairs(second_rows, center, second_sums[c]);
+            }
+            columns += TILE_ROWS;
+        } while (++j < end);
+        CKM_FOR_UNROLLED (int c = 0; c < width; c++) {
+            low[c] = vi_add_shorts(first_sums[c], low[c]);
+            high[c] = vi_add_shorts(second_sums[c], high[c]);
+        }
+    }
+}
+#else
+#define pack_bytes pack_words
+#define multiply_bytes_by_runs(...) multiply_words(1, __VA_ARGS__)
+#endif
+
+CKM_INLINE void score_copy_block(int size, int64_t words, const ckm_panel *panel,
+                                 const int32_t *ids, int64_t first, int width, const ckm_tile *tile,
+                                 grid *halves) {
+    const char *centers[TILE_CENTERS];
+    vi low[TILE_CENTERS], high[TILE_CENTERS];
+    CKM_FOR_UNROLLED (int c = 0; c < width; c++)
+        centers[c] = codes_of(size, panel, ids ? ids[first + c] : first + c);
+    if (size == 1)
+        multiply_bytes_by_runs(words, centers, width, tile, low, high);
+    else
+        multiply_words(size, words, centers, width, tile, low, high);
     vf scores[2][TILE_CENTERS];
     CKM_FOR_UNROLLED (int c = 0; c < width; c++) {
         int64_t id = ids ? ids[first + c] : first + c;
@@ -255,7 +315,7 @@ const ckm_coders CODERS = {
 #else
     .byte_speed = 2,
 #endif
-    .bytes = {1, encode_bytes, pack_words, score_bytes, multiply_bytes, score_row_of_bytes,
+    .bytes = {1, encode_bytes, pack_bytes, score_bytes, multiply_bytes, score_row_of_bytes,
               blend_bytes, recode_bytes},
 #ifdef HAS_INT16S
     .int16s = {2, encode_int16s, pack_words, score_int16s, multiply_int16s, score_row_of_int16s,

@@ -21,17 +21,60 @@ static ckm_rounding encode_int16s(const float *values, int64_t count, bool is_ce
 }
 #endif
 
+CKM_INLINE float largest_lane(vf values) {
+    float lanes[LANES];
+    vf_store(lanes, values);
+    CKM_FOR_UNROLLED (int width = LANES / 2; width > 0; width /= 2)
+        CKM_FOR_UNROLLED (int i = 0; i < width; i++) lanes[i] = CKM_MAX(lanes[i], lanes[i + width]);
+    return lanes[0];
+}
+
 CKM_INLINE float largest_size(const float *values, int64_t count) {
     vf high = vf_set(0), low = high;
-    float lanes[LANES];
     for (int64_t j = 0; j < count; j += LANES) {
         high = vf_max(high, vf_load(values + j));
         low = vf_min(low, vf_load(values + j));
     }
-    vf_store(lanes, vf_max(high, vf_sub(vf_set(0), low)));
-    CKM_FOR_UNROLLED (int width = LANES / 2; width > 0; width /= 2)
-        CKM_FOR_UNROLLED (int i = 0; i < width; i++) lanes[i] = CKM_MAX(lanes[i], lanes[i + width]);
-    return lanes[0];
+    return largest_lane(vf_max(high, vf_sub(vf_set(0), low)));
+}
+
+/* The squares of a run, added up by halving until they fit in one vector. */
+CKM_INLINE vf fold_run(const float *values, int64_t count) {
+    enum { VECTORS = CKM_RUN_BYTES / LANES };
+    vf squares[VECTORS];
+    CKM_FOR_UNROLLED (int i = 0; i < VECTORS; i++) {
+        vf own = i * LANES < count ? vf_load(values + i * LANES) : vf_set(0);
+        squares[i] = vf_mul(own, own);
+    }
+    CKM_FOR_UNROLLED (int width = VECTORS / 2; width > 0; width /= 2)
+        CKM_FOR_UNROLLED (int i = 0; i < width; i++)
+            squares[i] = vf_add(squares[i], squares[i + width]);
+    return squares[0];
+}
+
+/* The length of the longest half of a run. The halving goes on across lanes, so the sums have one
+ * order on every instruction set. */
+CKM_INLINE float longest_half_run(const float *values, int64_t count) {
+    vf longest = vf_set(0);
+    for (int64_t first = 0; first < count; first += LANES * CKM_RUN_BYTES) {
+        vf runs[LANES];
+        for (int64_t i = 0, at = first; i < LANES; i++, at += CKM_RUN_BYTES)
+            runs[i] = at < count ? fold_run(values + at, count - at) : vf_set(0);
+        vf_transpose(runs);
+        CKM_FOR_UNROLLED (int width = LANES / 2; width >= 4; width /= 2)
+            CKM_FOR_UNROLLED (int i = 0; i < width; i++) runs[i] = vf_add(runs[i], runs[i + width]);
+        longest = vf_max(longest, vf_max(vf_add(runs[0], runs[1]), vf_add(runs[2], runs[3])));
+    }
+    return sqrtf(largest_lane(longest));
+}
+
+/* What one step of a byte copy stands for. */
+CKM_INLINE float byte_unit(const float *values, int64_t count, bool is_center) {
+    float largest = CKM_MAX(largest_size(values, count), sqrtf(CKM_SHORTEST_COPIED));
+    float by_size = largest / (is_center ? CKM_CENTER_STEPS : CKM_ROW_STEPS);
+    float by_runs =
+        longest_half_run(values, count) / (is_center ? CKM_CENTER_RUN_STEPS : CKM_ROW_RUN_STEPS);
+    return CKM_MAX(by_size, by_runs);
 }
 
 /* The codes, the unit, the offset and the length have the same bits on every instruction set, since
@@ -42,9 +85,7 @@ static ckm_rounding encode_bytes(const float *values, int64_t count, bool is_cen
         memset(codes, is_center ? CKM_CENTER_ZERO : 0, (size_t)count);
         return (ckm_rounding){0};
     }
-    float largest = largest_size(values, count);
-    float unit = CKM_MAX(largest, sqrtf(CKM_SHORTEST_COPIED)) /
-                 (is_center ? CKM_CENTER_STEPS : CKM_ROW_STEPS);
+    float unit = byte_unit(values, count, is_center);
     vf scale = vf_set(1 / unit), lost = vf_set(0);
     vi sums = vi_set(0), squares = sums, zero = vi_set(is_center ? CKM_CENTER_ZERO : 0);
     for (int64_t j = 0; j < count; j += LANES) {

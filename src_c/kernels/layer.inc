@@ -13,7 +13,10 @@
  * a better way defines OWN_LIST_BITS with list_bits, OWN_OCTET_SUM with octet_sum, OWN_BROADCAST
  * with broadcast_word, or OWN_BYTES with vb (see mixed.inc). One that multiplies pairs of 16-bit
  * integers as fast as floats defines HAS_INT16S, with store_int16 (of 16 floats) and vi_add_pairs.
- */
+ * One whose add_fours takes two multiplications defines HAS_SHORT_SUMS, with
+ *
+ *   vs   2 LANES integers of 16 bits, which wrap around: zero, load, store_negated, add_pairs (of
+ *        the products of the two bytes in each), and vi_add_shorts (both of a lane, as signed) */
 
 enum { TILE_ROWS = 2 * LANES };
 #define ALL_LANES ((1u << LANES) - 1)

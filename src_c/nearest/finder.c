@@ -20,6 +20,8 @@ static void open_tile(const ckm_finder *finder, ckm_tile *tile, int64_t at_once)
     int64_t code_bytes =
         finder->panel.coder ? ckm_round_up(ckm_code_bytes(&finder->panel), 4 * CKM_MAX_LANES) : 0;
     if (code_bytes) tile->code_columns = CKM_NEW(context, char, 2 * code_bytes * lanes);
+    if (ckm_has_bytes(finder))
+        tile->run_offsets = CKM_NEW(context, int32_t, code_bytes / CKM_RUN_BYTES * lanes);
     if (context->status) return;
     tile->staging = tile->columns + columns * lanes;
     tile->scores = tile->staging + n_staged;

@@ -49,10 +49,10 @@ static inline int ckm_lowest_bit(uint32_t bits) { return __builtin_ctz(bits); }
 /* GCC keeps two copies of an x86 integer vector that a loop carries, unless its type has the lanes
  * that the loop adds. */
 #if defined(__GNUC__) && !defined(__clang__)
-#define CKM_INT32_VECTOR(like) int32_t __attribute__((vector_size(sizeof(like))))
+#define CKM_VECTOR_OF(type, like) type __attribute__((vector_size(sizeof(like))))
 #define CKM_AS(type, vector) ((type)(vector))
 #else
-#define CKM_INT32_VECTOR(like) like
+#define CKM_VECTOR_OF(type, like) like
 #define CKM_AS(type, vector) (vector)
 #endif
 
