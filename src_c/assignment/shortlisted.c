@@ -2,8 +2,8 @@
  * cheaply when they were last scanned. Joining a small cluster is cheaper than the distance says,
  * since its mean comes to meet the row.
  *
- * A scan looks at all centres, or at a list of those near the row's own (nearest/near.h). It is put
- * off until the shortlists are needed. */
+ * A scan looks at all centres, or at a list (nearest/near.h) of those that are near the row's own
+ * or were on the last shortlists in its cluster. It is put off until the shortlists are needed. */
 #include "assignment/assignments.h"
 
 #include "nearest/near.h"
@@ -20,6 +20,7 @@ typedef struct {
     ckm_state *state;
     ckm_shortlists lists;
     bool are_outdated;
+    bool are_related; /* to the present centres, though they may be outdated */
     int64_t room, n_tasks;
     double scan_work;   /* of the last scan */
     float *discounts;   /* per cluster */
@@ -96,6 +97,58 @@ static const int32_t *neighbors(const ckm_state *state, int64_t cluster, int64_t
     return self->neighbors + cluster * NEIGHBORS;
 }
 
+/* ---- The borders ---- */
+
+typedef struct {
+    const shortlists *of;
+    int32_t *starts, *places; /* the last shortlists, by the cluster that each row is in now */
+    ckm_borders borders;
+    int64_t n_tasks;
+} gathering;
+
+static void gather_for_some(void *job, int64_t task, int worker) {
+    const gathering *self = job;
+    const ckm_state *state = self->of->state;
+    const ckm_shortlists lists = self->of->lists;
+    int32_t *votes = self->of->votes + worker * state->capacity, *known = self->borders.centers;
+    ckm_range part = ckm_piece(state->k, self->n_tasks, task);
+    for (int64_t c = part.begin; c < part.end; c++) {
+        int64_t begin = self->starts[c] * lists.width, end = begin;
+        for (int32_t at = self->starts[c]; at < self->starts[c + 1]; at++)
+            for (int64_t i = 0; i < lists.width; i++) {
+                int32_t other = known[end] = lists.centers[self->places[at] * lists.width + i];
+                end += !votes[other] & (other < state->k);
+                votes[other] = other < state->k;
+            }
+        for (int64_t at = begin; at < end; at++) votes[known[at]] = 0;
+        self->borders.places[c] = (ckm_range){begin, end};
+    }
+}
+
+/* A cluster borders on the centres that any of its rows had on its last shortlist. */
+static ckm_borders gather_borders(const shortlists *of) {
+    ckm_state *state = of->state;
+    ckm_context *context = state->context;
+    int64_t count = of->lists.count;
+    gathering self = {of, CKM_NEW(context, int32_t, state->k + 1),
+                      .places = CKM_NEW(context, int32_t, count)};
+    self.borders.centers = CKM_NEW(context, int32_t, count * of->lists.width);
+    self.borders.places = CKM_NEW(context, ckm_range, state->k);
+    if (context->status) return (ckm_borders){0};
+    int32_t *labels = self.borders.centers; /* the room is free until the sort is done */
+    for (int64_t at = 0; at < count; at++) labels[at] = state->labels[of->lists.rows[at]];
+    ckm_sort_rows(context, labels, count, state->k, self.starts, self.places);
+    double work = 4 * (double)(count * of->lists.width);
+    self.n_tasks = ckm_task_count(context, state->k, work);
+    ckm_parallel(context, self.n_tasks, work, gather_for_some, &self);
+    for (int64_t c = 0; c < state->k && !context->status; c++) {
+        ckm_range own = self.borders.places[c];
+        double share = (double)(self.starts[c + 1] - self.starts[c]) / (double)count;
+        self.borders.mean_count += share * (double)(own.end - own.begin);
+    }
+    return context->status ? (ckm_borders){0} : self.borders;
+}
+
 /* ---- The scan ---- */
 
 /* What joining costs a row of the mean weight, as a share of its squared distance. */
@@ -110,27 +163,39 @@ static void find_discounts(shortlists *self) {
     }
 }
 
+static ckm_lists choose_lists(const shortlists *self) {
+    const ckm_state *state = self->state;
+    const ckm_finder *finder = &state->tracker.finder;
+    int64_t least = (int64_t)(ckm_tuned("lists.least", 3) * (double)self->room);
+    ckm_lists lists = {.length = CKM_MAX(least, self->room)};
+    if (self->are_related && ckm_lists_may_pay(finder, lists) && ckm_tuned("borders", 1))
+        lists.borders = gather_borders(self);
+    lists.length = ckm_choose_list_length(finder, state->labels, lists, work_between_scans(state));
+    return lists;
+}
+
 static void scan(shortlists *self) {
     ckm_state *state = self->state;
     ckm_finder *finder = &state->tracker.finder;
+    ckm_block *mark = ckm_mark(state->context);
+    ckm_finder_load(finder, state->k, NULL);
+    ckm_lists lists = choose_lists(self);
     self->lists.width = CKM_MIN(self->room, state->k);
     ckm_ranks ranks = {.count = self->lists.width, .centers = self->lists.centers};
-    ckm_finder_load(finder, state->k, NULL);
-    int64_t least = (int64_t)(ckm_tuned("lists.least", 3) * (double)self->room);
-    int64_t length = ckm_choose_list_length(finder, state->labels, CKM_MAX(least, self->room),
-                                            work_between_scans(state));
     find_discounts(self);
     if (ckm_tuned("discounts", 1)) finder->discounts = self->discounts;
     finder->trusts_bytes = ckm_has_bytes(finder);
     ckm_sort_rows(state->context, state->labels, state->rows->n, state->k, self->starts,
                   self->lists.rows);
-    ckm_rank_near(finder, self->starts, self->lists.rows, length, ranks);
+    ckm_rank_near(finder, self->starts, self->lists.rows, lists, ranks);
     finder->discounts = NULL;
     finder->trusts_bytes = false;
     elect_all(self);
-    self->scan_work = ckm_ranking_work(finder, length);
+    self->scan_work = ckm_ranking_work(finder, lists);
+    ckm_release(state->context, mark);
     state->work += self->scan_work + CYCLES_PER_COORDINATE * (double)(state->k * state->rows->d);
     self->are_outdated = false;
+    self->are_related = true;
 }
 
 ckm_shortlists ckm_shortlists_of(ckm_state *state) {
@@ -150,6 +215,7 @@ void ckm_outdate_shortlists(ckm_state *state) {
 
 static void restart(ckm_state *state) {
     ckm_nearest_assignment.restart(state);
+    ((shortlists *)state->of_assignment)->are_related = false;
     ckm_outdate_shortlists(state);
 }
 

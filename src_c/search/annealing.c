@@ -11,7 +11,7 @@ static double free_cycles(void) { return ckm_tuned("annealing.free_cycles", 2e7)
 
 /* A row borders on more clusters in more columns. */
 static int64_t shortlist_width(const ckm_rows *rows) {
-    int64_t width = (int64_t)ckm_tuned("annealing.width", 2) + (ilogb((double)rows->d) + 1) / 2;
+    int64_t width = (int64_t)ckm_tuned("annealing.width", 3) + (ilogb((double)rows->d) + 1) / 2;
     return CKM_MIN(width, CKM_LONGEST_SHORTLIST);
 }
 
@@ -41,7 +41,7 @@ static ckm_tuning tune(const ckm_rows *rows, int64_t k) {
         ckm_tuned("annealing.passes", 1) + ckm_tuned("annealing.more_passes", 6) * share * share;
     tuning.share_of_first = 0;
     tuning.free_cycles = free_cycles();
-    tuning.worth_another = ckm_tuned("annealing.worth_another", 0.007);
+    tuning.worth_another = ckm_tuned("annealing.worth_another", 0.004);
     tuning.depth = 1 + (int64_t)(ckm_tuned("annealing.depth", 0.15) * (double)k);
     tuning.shrink = 0.25;
     tuning.noise = 0;

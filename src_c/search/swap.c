@@ -16,6 +16,7 @@ typedef struct {
     int64_t n_kept; /* improvements, the first descent included */
     ckm_snapshot best;
     double last;           /* the lowest cost so far, that of the start included */
+    double dearest_pass;   /* so far, in cycles */
     bool is_far_from_done; /* going by the last gains */
     bool at_best;          /* whether the state is the best clustering so far */
 } swapping;
@@ -30,9 +31,11 @@ static void return_to_best(swapping *self) {
 static void consider(swapping *self, double inertia) {
     bool gains = inertia < self->best.inertia * (1 - LEAST_GAIN);
     bool is_tie = inertia == self->best.inertia && self->tuning->keeps_ties;
-    double care = self->search.care;
-    self->is_far_from_done =
-        inertia < self->last * (1 - self->tuning->worth_another / (care * care));
+    double care = self->search.care, pass = ckm_state_pass(self->state);
+    /* Where passes have grown cheaper, a smaller gain is worth another swap. */
+    self->dearest_pass = CKM_MAX(pass, self->dearest_pass);
+    double worth = self->tuning->worth_another / (care * care) * (pass / self->dearest_pass);
+    self->is_far_from_done = inertia < self->last * (1 - worth);
     self->last = CKM_MIN(inertia, self->last);
     self->at_best = (gains || is_tie) && !self->state->context->status;
     if (!self->at_best) return;
