@@ -64,11 +64,17 @@ static void plan_search(fitting *self, const ckm_loss *loss, const ckm_rows *row
     self->strategy = ckm_cheapest_strategy(loss, rows, k);
     self->tuning = self->strategy->tune(rows, k);
     ckm_levels usual = ckm_plan_levels(rows, k, &self->tuning, CKM_MIN(effort, 1));
-    bool is_swap = self->strategy == &ckm_breathing && !usual.count && usual.effort_share >= 1;
+    bool is_swap =
+        self->strategy == &ckm_breathing && !usual.count && usual.effort_share >= 1 && effort >= 1;
     if (self->method == CKM_METHOD_AUTO)
         self->method = is_swap ? CKM_METHOD_SWAP : CKM_METHOD_MULTILEVEL;
     self->levels = ckm_plan_levels(rows, k, &self->tuning, effort);
-    if (self->method == CKM_METHOD_MULTILEVEL) return;
+    if (self->method == CKM_METHOD_MULTILEVEL) {
+        /* A low effort cannot afford a whole run of Lloyd's algorithm, nor its careful start. */
+        self->tuning.converges &= effort >= 1;
+        self->start.haste = 1 - CKM_MIN(effort, 1);
+        return;
+    }
     self->strategy = &ckm_breathing;
     self->tuning = ckm_breathing.tune(rows, k);
     self->levels = (ckm_levels){.effort_share = 1};

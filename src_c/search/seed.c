@@ -69,14 +69,14 @@ static int64_t run_stage(ckm_context *context, const ckm_space *space, double *n
 }
 
 static void seed_by_cost(ckm_context *context, const ckm_space *space, int64_t chosen, int64_t k,
-                         ckm_random *random, double *centers) {
+                         double haste, ckm_random *random, double *centers) {
     const ckm_rows *rows = &space->rows;
     double *nearest = CKM_NEW(context, double, rows->n);
     bool by_cells = k >= 2 * SEED_CELLS_FROM && ckm_scores_by_list(rows);
     int32_t *cells = by_cells ? CKM_ZEROS(context, int32_t, rows->n) : NULL;
     if (context->status) return;
     for (int64_t row = 0; row < rows->n; row++) nearest[row] = FARTHEST;
-    ckm_stage stage = {.chosen = chosen, .trials = 2 + (int64_t)log((double)k)};
+    ckm_stage stage = {.chosen = chosen, .trials = 2 + (int64_t)((1 - haste) * log((double)k))};
     for (int64_t folded = 0; folded < stage.chosen && stage.chosen < k && !context->status;) {
         fold_in(context, space, centers, (ckm_range){folded, stage.chosen}, nearest, cells);
         folded = stage.chosen;
@@ -117,7 +117,7 @@ void ckm_seed(ckm_context *context, const ckm_space *space, int64_t k, ckm_start
         if (chosen < k && init == CKM_INIT_FARTHEST)
             ckm_start_farthest(context, space, chosen, k, centers);
         else if (chosen < k)
-            seed_by_cost(context, space, chosen, k, random, centers);
+            seed_by_cost(context, space, chosen, k, start.haste, random, centers);
     }
     ckm_release(context, mark);
     for (int64_t c = 0; c < k && !context->status; c++)
@@ -129,7 +129,8 @@ void ckm_seed_state(ckm_state *state, int64_t k, ckm_start start, ckm_random *ra
     ckm_block *mark = ckm_mark(state->context);
     double *points = CKM_ZEROS(state->context, double, k * state->rows->stride);
     if (start.n_given < state->n_fixed)
-        start = (ckm_start){start.init, state->centers, state->n_fixed, state->n_fixed};
+        start =
+            (ckm_start){start.init, state->centers, state->n_fixed, state->n_fixed, start.haste};
     ckm_seed(state->context, state->space, k, start, random, points);
     ckm_move_centers(state, points, k);
     ckm_release(state->context, mark);

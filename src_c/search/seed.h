@@ -10,6 +10,7 @@ typedef struct {
     const double *given; /* points that come first; k-means++ draws any others */
     int64_t n_given;
     int64_t n_fixed; /* of those. If they are all, `init` draws the others after all. */
+    double haste;    /* the share of its ln k further trials that k-means++ leaves out */
 } ckm_start;
 
 /* Fills k points. There must be k distinct rows of positive weight. */
