@@ -127,7 +127,8 @@ static void refine_level(climbing *self, ckm_state *level) {
     }
     double share = MISSED_SHARE;
     if (is_top && self->levels.top_is_far) share /= sqrt(CKM_MAX(search.care, QUICK_EFFORT));
-    bool was_repaired = ckm_sample_has_missed(level, self->estimates, share) &&
+    bool was_repaired = !search.is_trusted &&
+                        ckm_sample_has_missed(level, self->estimates, share) &&
                         ckm_repair(level, INFINITY, 1, self->random);
     double pass = ckm_state_pass(level);
     double most_cycles = is_top && !was_repaired ? tuning->top_cycles : tuning->most_cycles;

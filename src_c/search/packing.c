@@ -31,6 +31,7 @@ static void place_centers(ckm_state *state, ckm_search search, bool relocates, c
         double share = ckm_tuned("packing.placing_effort", 0.1) +
                        ckm_tuned("packing.few_clusters", 8) / (double)k;
         search.effort *= CKM_MIN(share, 1);
+        search.is_trusted = true; /* the free answer has been repaired */
         if (relocates) {
             ckm_levels levels = ckm_plan_levels(of_tokens.rows, k, &tuning, search.effort);
             ckm_search_levels(&of_tokens, k, levels,
