@@ -12,7 +12,7 @@ static ckm_tuning tune(const ckm_rows *rows, int64_t k) {
     tuning.merges_duplicates = false;
     tuning.level_passes = 6;
     tuning.most_cycles = tuning.top_cycles = 3e10;
-    tuning.passes = ckm_tuned("interchanging.passes", 10);
+    tuning.passes = ckm_tuned("interchanging.passes", 3);
     tuning.free_cycles = ckm_tuned("interchanging.free_cycles", 4e7);
     tuning.depth = tuning.retry_depth =
         2 + (int64_t)(ckm_tuned("interchanging.depth", 1.5) * sqrt((double)k));
