@@ -29,13 +29,13 @@ static void restart(ckm_state *state) {
     /* Where a cluster has many rows, its knapsack leaves little to gain. */
     double size =
         (double)state->rows->n_kept / (double)state->k / ckm_tuned("loads.packed_size", 16);
-    double steps =
-        ckm_tuned("loads.assigning_steps", 150) * (double)(state->k + 8) / (1 + size * size);
+    double share = 1 / (1 + size * size);
+    double steps = share * ckm_tuned("loads.assigning_steps", 150) * (double)(state->k + 8);
     ckm_price_by_tokens(loader, &random);
     ckm_list_choices(loader);
     ckm_balance_loads(loader);
     ckm_fit_loads(loader);
-    ckm_ruin_and_recreate(loader, (ckm_recreation){.steps = steps}, &random);
+    ckm_ruin_and_recreate(loader, (ckm_recreation){.steps = steps, .heat = share * share}, &random);
     state->work += pass_work(state);
 }
 

@@ -146,10 +146,9 @@ typedef struct ckm_matrix {
      * stored entry, strictly ascending within a row. Not with the correlation metric. */
     const int64_t *row_starts;
     const int32_t *columns;
-    int32_t type;   /* a type constant; sparse rows are CKM_FLOAT64 or CKM_FLOAT32 */
-    int32_t metric; /* a CKM_METRIC_ constant */
-    int64_t
-        omit_nan; /* non-zero: rows with NaN, or with no direction, are left out and labelled -1 */
+    int32_t type;     /* a type constant; sparse rows are CKM_FLOAT64 or CKM_FLOAT32 */
+    int32_t metric;   /* a CKM_METRIC_ constant */
+    int64_t omit_nan; /* non-zero: rows with NaN or no direction are left out, and labelled -1 */
     /* Dense rows: the steps to the next row and the next column, in values and of either sign. Both
      * 0 stands for d and 1. */
     int64_t row_stride, column_stride;

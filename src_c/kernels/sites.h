@@ -1,5 +1,4 @@
-/* Rows as *sites*: places that are known by their numbers, with a plain distance between any two.
- */
+/* Rows as *sites*: numbered places, with a plain distance between any two. */
 #ifndef CKM_SITES_H
 #define CKM_SITES_H
 
@@ -14,8 +13,8 @@ typedef struct {
     int distance; /* a CKM_DISTANCE_ constant */
     int64_t d;
     /* Floats or doubles. The sites from rows.n on are the caller's centres. Places on the globe are
-     * points of the unit sphere. Under Gower's distance a category is its code, and NaN is missing.
-     */
+     * points of the unit sphere. Under Gower's distance a category is its code, and a missing cell
+     * is NaN. */
     ckm_storage rows, centers;
     const double *scale; /* of each column, or of all cells of a matrix of distances */
     const double *caps;  /* under Gower's distance, the most that each column adds */

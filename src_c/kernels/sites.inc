@@ -30,8 +30,7 @@ static const double ARC_RATIOS[] = {
     RATIO(9),  RATIO(10), RATIO(11), RATIO(12), RATIO(13), RATIO(14), RATIO(15), RATIO(16),
     RATIO(17), RATIO(18), RATIO(19), RATIO(20), RATIO(21), RATIO(22)};
 #undef RATIO
-/* Most pairs lie within a few hundred kilometres. Below this square, later terms change no digit.
- */
+/* Most pairs lie within a few hundred kilometres. Below this square, a few terms suffice. */
 #define SHORT_ARC 0x1p-9
 enum { SHORT_TERMS = 6, ALL_TERMS = sizeof ARC_RATIOS / sizeof *ARC_RATIOS };
 

@@ -143,8 +143,7 @@ static void combine_trades(const trade *trades, int64_t count, double edge, doub
     }
 }
 
-/* The cheapest deal that adds between `least` and `most` to the load, or else the nearest to that.
- */
+/* The cheapest deal that adds between `least` and `most` to the load, or else the nearest. */
 static uint64_t choose_deal(const trade *trades, int64_t count, double slope, double least,
                             double most) {
     double edge = fabs(least) < fabs(most) ? least : most, typical = 0;

@@ -62,7 +62,7 @@ typedef struct {
     bool exist;        /* not if no row has both demand and weight, or the limits leave no room */
 } ckm_tokens;
 
-/* About `per_cluster` tokens for each cluster. The state's labels need only group near rows. */
+/* About `per_cluster` tokens for each cluster. The state's labels must name the nearest centres. */
 ckm_tokens ckm_draw_tokens(const ckm_loader *loader, double per_cluster, ckm_random *random);
 
 /* Sets the prices, starting from the present ones, and gives each row its cheapest cluster at them,
@@ -93,6 +93,7 @@ void ckm_fit_loads(ckm_loader *loader);
 
 typedef struct {
     double steps;
+    double heat; /* a share of the usual */
     bool moves_centers, relocates;
     /* May be NULL. It is called now and then, when the loss has counted the rows. True stops. */
     bool (*report)(void *job);

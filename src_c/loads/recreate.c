@@ -34,6 +34,7 @@ typedef struct {
     double lasting_share; /* of a listed cost, that the moves of centres are expected to leave */
     ckm_snapshot best;
     double best_excess;
+    double nearest; /* the least excess since mending began */
     bool is_stuck;
     int64_t n_steps, kept_at,
         nearer_at; /* steps so far; that of the last copy, and of the last progress */
@@ -264,13 +265,16 @@ static void take_step(recreating *self, double mending_share) {
 /* ---- Epochs, between which the centres and the choices are brought up to date ---- */
 
 static void keep_if_best(recreating *self) {
+    if (self->excess < self->nearest * (1 - 1e-9)) {
+        self->nearest = self->excess;
+        self->nearer_at = self->n_steps;
+    }
     bool is_nearer = self->excess < self->best_excess * (1 - 1e-9);
     if (!is_nearer && !(self->excess <= self->best_excess && self->cost < self->best.inertia))
         return;
     ckm_snapshot_keep(&self->best, self->state, self->cost);
     self->best_excess = self->excess;
     self->kept_at = self->n_steps;
-    if (is_nearer) self->nearer_at = self->n_steps;
 }
 
 /* Returns whether to go on. With a `mending_share` of 1 it ends once the limits are met. */
@@ -295,11 +299,11 @@ static bool end_epoch(recreating *self) {
     return !self->asked.report(self->asked.job);
 }
 
-/* Returns whether it ran to its end. Given centres get no heat. */
+/* Returns whether it ran to its end. */
 static bool anneal(recreating *self, double steps, double n_epochs, double first_heat) {
     for (double done = 0; done < n_epochs; done++) {
         double left = 1 - done / (n_epochs - 1);
-        self->temperature = self->asked.moves_centers ? first_heat * left * left : 0;
+        self->temperature = first_heat * left * left;
         if (!run_epoch(self, (int64_t)(steps / n_epochs), 0.25) || !end_epoch(self)) return false;
     }
     return true;
@@ -313,12 +317,18 @@ static void mend(recreating *self, int64_t epoch, int64_t patience) {
         continue;
 }
 
+/* Annealing mostly ends outside the limits, but at a lower cost than the best within them. */
+static bool is_worth_mending(const recreating *self) {
+    return self->best_excess > 0 || (self->n_offenders && self->cost < self->best.inertia);
+}
+
 /* A penalty that ran away would buy a fit with rows from afar, where a longer look finds one
  * nearby. So penalties have a ceiling, which rises only while the loads come no nearer to their
  * limits. */
 static void mend_ever_harder(recreating *self, int64_t epoch, int64_t patience) {
     enum { STAGES = 12 };
-    for (int stage = 0; stage <= STAGES && self->best_excess > 0; stage++) {
+    self->nearest = INFINITY;
+    for (int stage = 0; stage <= STAGES && is_worth_mending(self); stage++) {
         if (stage == STAGES) self->hardest = HARDEST;
         mend(self, epoch, stage == STAGES ? patience : patience / STAGES);
         self->hardest *= 2;
@@ -334,8 +344,8 @@ void ckm_ruin_and_recreate(ckm_loader *loader, ckm_recreation asked, ckm_random 
     ckm_block *mark = ckm_mark(context);
     recreating self = {loader, state, asked, random, .best_excess = INFINITY};
     self.softest = ckm_tuned("loads.penalty", 1);
-    self.hardest = ckm_tuned("loads.hardest", 32);
-    self.hardening = 1 + ckm_tuned("loads.hardening", 0.05);
+    self.hardest = ckm_tuned("loads.hardest", 16);
+    self.hardening = 1 + ckm_tuned("loads.hardening", 0.03);
     self.relocation_share = ckm_tuned("loads.relocation_share", 0.5);
     self.most_taken = ckm_tuned("loads.most_taken", 10);
     self.staying_share = ckm_tuned("loads.staying_share", 0.6);
@@ -353,17 +363,25 @@ void ckm_ruin_and_recreate(ckm_loader *loader, ckm_recreation asked, ckm_random 
     double n_epochs = ceil(asked.steps / (double)epoch), size = (double)n / (double)k;
     if (n_epochs < 4) n_epochs = 2;
     /* In a large cluster the rows that matter lie ever nearer to its border. */
-    double first_heat = ckm_tuned("loads.heat", 2) * loader->margin * loader->mean /
+    double first_heat = asked.heat * ckm_tuned("loads.heat", 2) * loader->margin * loader->mean /
                         (1 + size / ckm_tuned("loads.heated_size", 30));
     bool goes_on = anneal(&self, asked.steps, n_epochs, first_heat);
+    bool needs_mending = is_worth_mending(&self);
     mend_ever_harder(&self, epoch, LEAST_STUCK + STUCK_PER_CLUSTER * k);
+    for (int64_t c = 0; c < k; c++)
+        self.hardness[c] = self.softest = CKM_MIN(self.hardest, WHEN_STUCK);
     if (self.best_excess > 0 && !context->status) {
         ckm_snapshot_recall(&self.best, state);
         ckm_measure_loads(loader);
         self.is_stuck = true;
         for (int64_t c = 0; c < k; c++) self.hardness[c] = self.softest = WHEN_STUCK;
         mend(&self, epoch, LEAST_PATIENCE + PATIENCE_PER_CLUSTER * k);
-        if (goes_on && !self.n_offenders) anneal(&self, asked.steps, n_epochs, first_heat);
+    }
+    /* Mending has little regard for the cost. Under its penalties, annealing wins some back. */
+    if (needs_mending && goes_on && self.best_excess == 0) {
+        ckm_snapshot_recall(&self.best, state);
+        ckm_measure_loads(loader);
+        anneal(&self, asked.steps / 2, CKM_MAX(floor(n_epochs / 2), 2), first_heat);
     }
     ckm_snapshot_recall(&self.best, state);
     ckm_release(context, mark);

@@ -1,7 +1,8 @@
 /* A token is a share of a row, and all tokens have one demand. So a row is drawn in proportion to
  * its demand, perhaps many times, and its weight is divided among its tokens. Limits on loads are
  * then limits on sizes. The draws are evenly spaced along the clusters, which keeps each one's
- * load. */
+ * load. A cluster whose load is under one token still gets one, or a small, far group would lose
+ * its centre. */
 #include "loads/loads.h"
 #include "nearest/ranking.h"
 #include "runtime/tuned.h"
@@ -23,23 +24,45 @@ static ckm_size_limits limits_in_tokens(const ckm_loader *loader, int64_t count)
     return (ckm_size_limits){low, high};
 }
 
+/* The tokens that a row is due, by its demand or else by its weight. */
+typedef struct {
+    double per_demand, per_weight;
+} token_rates;
+
+static token_rates rates_in_cluster(const ckm_loader *loader, const int32_t *rows, int64_t count,
+                                    int64_t wanted) {
+    double load = 0, weight = 0, per_demand = (double)wanted / loader->total;
+    for (int64_t i = 0; i < count; i++) {
+        load += loader->demands[rows[i]];
+        weight += ckm_weight(loader->state->rows, rows[i]);
+    }
+    bool is_light = load * per_demand < 1 && weight > DBL_MIN;
+    return is_light ? (token_rates){0, (1 + 0x1p-20) / weight} : (token_rates){per_demand, 0};
+}
+
 ckm_tokens ckm_draw_tokens(const ckm_loader *loader, double per_cluster, ckm_random *random) {
     const ckm_state *state = loader->state;
     ckm_context *context = state->context;
-    int64_t wanted = (int64_t)CKM_MIN(per_cluster * (double)state->k, CKM_MAX_ROWS_32), count = 0;
-    int64_t *picks = CKM_NEW(context, int64_t, wanted);
-    double *weights = CKM_NEW(context, double, wanted), passed = ckm_uniform(random),
-           total_weight = 0;
+    int64_t wanted = (int64_t)CKM_MIN(per_cluster * (double)state->k, CKM_MAX_ROWS_32 / 2);
+    int64_t room = wanted + state->k, count = 0;
+    int64_t *picks = CKM_NEW(context, int64_t, room);
+    double *weights = CKM_NEW(context, double, room);
+    double passed = ckm_uniform(random), total_weight = 0;
     int32_t *starts = CKM_NEW(context, int32_t, state->k + 1),
             *sorted = CKM_NEW(context, int32_t, state->rows->n);
     ckm_tokens tokens = {.exist = false};
-    if (context->status || loader->total == 0) return tokens;
+    if (context->status || !(loader->total > 0x1p-900)) return tokens;
     ckm_sort_by_label(state->labels, state->rows->n, state->k, starts, sorted);
-    for (const int32_t *row = sorted; row < sorted + starts[state->k]; row++) {
-        double share = loader->demands[*row] / loader->total * (double)wanted;
-        for (passed += share; passed >= 1 && count < wanted; passed--) {
-            picks[count] = *row;
-            total_weight += weights[count++] = ckm_weight(state->rows, *row) / share;
+    for (int64_t c = 0; c < state->k; c++) {
+        token_rates rates =
+            rates_in_cluster(loader, sorted + starts[c], starts[c + 1] - starts[c], wanted);
+        for (const int32_t *row = sorted + starts[c]; row < sorted + starts[c + 1]; row++) {
+            double weight = ckm_weight(state->rows, *row);
+            double share = loader->demands[*row] * rates.per_demand + weight * rates.per_weight;
+            for (passed += share; passed >= 1 && count < room; passed--) {
+                picks[count] = *row;
+                total_weight += weights[count++] = weight / share;
+            }
         }
     }
     if (!(total_weight > 0 && total_weight <= DBL_MAX)) return tokens;

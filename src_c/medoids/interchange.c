@@ -137,8 +137,8 @@ static void scan_block(interchanging *self) {
     int64_t size = (self->k + 1) * CKM_SITE_LANES, pairs = size;
     for (int64_t i = 0; i < self->n_segments; i++)
         pairs += self->segments[i].count * CKM_SITE_LANES;
-    double work =
-        (double)pairs * self->pair_work + 2 * (double)self->n; /* going by the last scan */
+    /* As many rows are expected in reach as the last scan had. */
+    double work = (double)pairs * self->pair_work + 2 * (double)self->n;
     measure_gaps(self);
     ckm_parallel(self->state->context, self->n_segments, work, scan_segment, self);
     for (int64_t i = 1; i < self->n_segments; i++)
@@ -242,8 +242,8 @@ static ckm_ranked *list_sites(interchanging *self, int64_t breadth, int64_t *cou
     double *medoids = CKM_NEW(state->context, double, self->k);
     if (!medoids) return NULL;
     for (int64_t c = 0; c < self->k; c++) medoids[c] = self->medoids[c];
-    for (int64_t row = 0, at = 0; row < state->rows->n;
-         row++) /* a row without weight keeps its label */
+    /* A row without weight keeps its label. */
+    for (int64_t row = 0, at = 0; row < state->rows->n; row++)
         if (ckm_weight(state->rows, row) > 0) state->labels[row] = self->payers[at++].first;
     narrowing job = {
         state->context,

@@ -49,8 +49,7 @@ typedef struct {
     ckm_typical_row typical;    /* with byte copies */
     ckm_groups *groups;         /* NULL, or the centres in groups that can be ruled out whole */
     ckm_projection *projection; /* NULL, or the centres in fewer columns */
-    /* NULL, or for rankings alone: a factor from 0.5 to 1 on the squared distance to each centre.
-     */
+    /* NULL, or for rankings alone: a factor from 0.5 to 1 on each centre's squared distance. */
     const float *discounts;
     /* Scores from bytes decide, wherever they can be trusted. A tile's bounds then mean nothing. */
     bool trusts_bytes;

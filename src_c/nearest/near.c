@@ -184,8 +184,7 @@ static bool rank_rows(const ranking *self, const int32_t *list, int64_t count, c
     return true;
 }
 
-/* Writes a cluster's list, from its nearest centres and its borders, and returns how many it has.
- */
+/* Writes a cluster's list, from its nearest centres and its borders, and returns its length. */
 static int64_t make_list(const ranking *self, int64_t cluster, const int32_t *nearest, int worker,
                          int32_t *list) {
     bool *are_listed = self->are_listed + worker * self->finder->k;

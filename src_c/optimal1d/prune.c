@@ -5,8 +5,7 @@
  * only lower it, and leaves it unchanged for a bin that no boundary cuts. Hence the best coarse
  * partition through a place bounds from below every real one with a boundary there, while any
  * coarse partition that cuts no bin is a real one. A place is closed if the first exceeds the
- * second. With a penalty per cluster, one pass in each direction gives the bounds for all places.
- */
+ * second. With a penalty per cluster, one pass in each direction bounds all places. */
 #include "optimal1d/optimal1d.h"
 
 /* About k^2 / bins of the weight survives a round. */

@@ -149,8 +149,7 @@ ckm_rows ckm_rows_subset(ckm_context *context, const ckm_rows *rows, const int64
     return subset;
 }
 
-/* A smaller share is worth copying, since the rest may be on disk. Shorter rows are slow to fetch.
- */
+/* A smaller share is worth copying, since the rest may be on disk. Short rows are slow to fetch. */
 static bool is_best_left_in_place(const ckm_rows *rows, int64_t count) {
     enum { LEAST_ROW_BYTES = 256, LEAST_BYTES = 8 << 20, MOST_ROWS_PER_PICK = 16 };
     if (!ckm_scores_by_list(rows) || rows->storage.picks) return false;

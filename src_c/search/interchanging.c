@@ -48,8 +48,7 @@ static void shake(ckm_state *state, const ckm_search *search, ckm_attempt attemp
     state->loss->interchange(state, asked);
 }
 
-/* A shake looks only at the clusters that it disturbed. This looks at all, if the budget has room.
- */
+/* A shake looks only at the clusters that it disturbed. This looks at all, within the budget. */
 static void polish(ckm_state *state, const ckm_search *search, double passes) {
     state->loss->interchange(state, within(search, state->work + passes * ckm_state_pass(state)));
 }

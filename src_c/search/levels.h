@@ -11,8 +11,7 @@ typedef struct {
     int64_t sizes[CKM_MOST_LEVELS]; /* the searched one first */
     double effort_share;            /* what the number of searched rows leaves of the effort */
     bool top_is_far;                /* all rows are so many more that they get only a step or two */
-    /* Samples are drawn by the rows' costs at the centres of their labels, and not at rough ones.
-     */
+    /* Samples are drawn by the rows' costs at their own centres, and not at rough ones. */
     bool draws_by_labels;
 } ckm_levels;
 

@@ -72,6 +72,7 @@ ckm_stop ckm_pack(ckm_state *state, ckm_search search, bool relocates, ckm_rando
     double steps = ckm_tuned("packing.steps", 1600) * sqrt((double)state->k + 100) *
                    (state->loss->recenter ? 3 : 1);
     ckm_recreation asked = {.steps = search.effort * steps,
+                            .heat = 1,
                             .moves_centers = true,
                             .relocates = relocates,
                             .report = report,

@@ -60,60 +60,6 @@ static void move_into(ckm_state *state, const int32_t *labels, int64_t mover, in
     }
 }
 
-/* The nearest other centre that has not left, which is one whose size is finite. */
-static int64_t find_heir(const ckm_state *state, int64_t gone, const double *sizes) {
-    int64_t heir = -1;
-    double least = INFINITY;
-    for (int64_t c = 0; c < state->k; c++) {
-        if (c == gone || isinf(sizes[c])) continue;
-        double gap =
-            ckm_point_distance(state->space, ckm_center(state, gone), ckm_center(state, c));
-        if (heir < 0 || gap < least) heir = c;
-        least = CKM_MIN(gap, least);
-    }
-    return heir;
-}
-
-/* Free centres spread more evenly than the rows do, and limits would have to drag them back step by
- * step, each a long transport. So the centre with the fewest nearest rows first moves into the most
- * crowded cluster, for as long as that has more rows too many than the centre leaves behind. */
-static void apportion_centers(ckm_state *state, ckm_random *random) {
-    const int64_t *high = ckm_limits_of(state).high, k = state->k;
-    ckm_block *mark = ckm_mark(state->context);
-    double *sizes = CKM_ZEROS(state->context, double, k),
-           *room = CKM_NEW(state->context, double, k);
-    ckm_nearest_assignment.restart(state);
-    if (state->context->status) return;
-    for (int64_t row = 0; row < state->rows->n; row++)
-        if (state->labels[row] >= 0) sizes[state->labels[row]]++;
-    for (int64_t c = 0; c < k; c++) room[c] = (double)high[c];
-    while (!ckm_interrupted(state->context, 0)) {
-        int64_t mover = k - 1, host = 0;
-        double excess = 0;
-        for (int64_t c = 0; c < k; c++) {
-            if (isinf(sizes[c])) continue;
-            if (c >= state->n_fixed && sizes[c] < sizes[mover]) mover = c;
-            if (sizes[c] - room[c] > excess) host = c;
-            excess = CKM_MAX(sizes[c] - room[c], excess);
-        }
-        if (!(excess > sizes[mover]) || mover == host) break;
-        sizes[find_heir(state, mover, sizes)] += sizes[mover];
-        sizes[mover] = INFINITY;
-        room[host] += (double)high[mover];
-        move_into(state, state->labels, mover, host, random);
-    }
-    ckm_release(state->context, mark);
-}
-
-static void start_apportioned(ckm_state *state, const ckm_search *search, int64_t k,
-                              ckm_start start, ckm_random *random) {
-    (void)search;
-    ckm_seed_state(state, k, start, random);
-    if (!state->context->status && ckm_can_swap(state) && ckm_tuned("relocating.apportions", 1))
-        apportion_centers(state, random);
-    ckm_state_restart(state, k);
-}
-
 /* The clusters from `from` on by their prices, which is how much their limits bind. Where no limit
  * binds the price is 0, and those clusters are ranked by `otherwise`. */
 static ckm_ranked *rank_by_price(ckm_state *state, int64_t from, const double *otherwise) {
@@ -189,7 +135,7 @@ static void open_relocating(ckm_state *state, const ckm_search *search) {
 const ckm_strategy ckm_relocating = {
     .tune = tune,
     .open = open_relocating,
-    .start = start_apportioned,
+    .start = ckm_start_plainly,
     .settle = ckm_settle_by_descent,
     .swap = relocate,
     .refine = ckm_refine_by_descent,

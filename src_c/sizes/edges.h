@@ -9,9 +9,9 @@ typedef struct {
     ckm_sizer *sizer;
     double *first_prices;
     double *values; /* k x k: exact, or a lower bound */
-    int32_t
-        *witnesses; /* k x k: -1, or a row that has this value. It is exact while that row stays */
-    int64_t *sizes; /* per cluster */
+    /* k x k: -1, or a row that has this value. It is exact while that row stays. */
+    int32_t *witnesses;
+    int64_t *sizes;                   /* per cluster */
     int32_t *heads, *next, *previous; /* each cluster's rows, the smallest margins first */
     int32_t *everyone;                /* the clusters' numbers */
     float *scores;

@@ -67,8 +67,7 @@ static void deal_among_twins(ckm_sizer *sizer, const int32_t *next_twins) {
     ckm_release(sizer->finder->context, mark);
 }
 
-/* Links each centre to the next that equals it, and gives them one price. NULL if there are none.
- */
+/* Links each centre to the next that equals it, and gives them one price. NULL if none does. */
 static const int32_t *link_twins(ckm_sizer *sizer) {
     const ckm_finder *finder = sizer->finder;
     const ckm_rows *rows = &finder->space->rows;

@@ -105,8 +105,7 @@ static double average(bisecting *self, double *mean) {
     return weight;
 }
 
-/* Gives the side 1 to the rows that are nearer to the first point, and returns how many they are.
- */
+/* Gives the side 1 to the rows that are nearer to the first point, and returns their number. */
 static int64_t take_sides(const bisecting *self) {
     if (self->is_in_bytes) return take_sides_in_bytes(self);
     const ckm_space *space = self->state->space;

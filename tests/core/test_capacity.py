@@ -182,3 +182,30 @@ def test_assign_fills_crowded_clusters_to_the_brim(seed):
     heaviest_first = np.sort(demand[150:])[::-1].cumsum()
     fewest = 1 + np.searchsorted(heaviest_first, demand[150:].sum() - 4 * most)
     assert (labels[150:] < 4).sum() <= fewest + 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("share", [0, 0.05, 1])
+def test_small_far_groups_keep_their_centres_whatever_their_demand(seed, share):
+    random = np.random.default_rng(seed)
+    X, demand = random.normal(size=(20_000, 2)), random.lognormal(0, 0.5, 20_000)
+    X[:20] += 300 * random.normal(size=(4, 2)).repeat(5, axis=0)
+    demand[:20] *= share
+    most = 1.4 * demand.sum() / 20
+    fit = ckmeans.kmeans(X, 20, capacity=(None, most), demand=demand, effort=0.3, seed=seed)
+    assert fit.loads.max() <= most
+    assert fit.inertia < 1.06 * ckmeans.kmeans(X, 20, sizes=(None, 1400), seed=seed).inertia
+
+
+def test_labels_that_were_not_saved_are_found_within_the_limits(tmp_path):
+    random = np.random.default_rng(0)
+    X, people = random.normal(size=(400, 2)), random.lognormal(size=400)
+    limits = {"capacity": (None, people.sum() / 5.8), "seed": 0}
+    ckmeans.kmeans(X, 6, weights=people, **limits).save(tmp_path / "zones", labels=False)
+    fit = ckmeans.load(tmp_path / "zones")
+    found = ckmeans.summary(X, fit, weights=people)
+    assert found.load.max() <= people.sum() / 5.8
+    np.testing.assert_allclose(found.load, found.share * people.sum())
+    assert ckmeans.stability(X, fit, weights=people, n_resamples=2, seed=0).shape == (6,)
+    with pytest.raises(ValueError, match="no labels, and these rows do not have its total demand"):
+        ckmeans.summary(X, fit)
