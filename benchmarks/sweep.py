@@ -114,8 +114,8 @@ def show_lloyd() -> None:
     )
     print(
         f"\n{len(results)} cells, geometric mean {geometric_mean(row[0] for row in results)}; "
-        f"{agree} agree with scikit-learn's inertia to {AGREEMENT}. "
-        f"Peers won {lost_at_first} at first, and {sum(row[0] < 1 for row in results)} in the end."
+        f"{agree} agree with scikit-learn's inertia to {AGREEMENT}. Peers won {lost_at_first} at "
+        f"first, and {sum(row[0] < 1 for row in results)} in the end."
     )
     heading("The closest cells", "Data", "k", "ckmeans", "Fastest peer", "Speed-up")
     for speedup, _, k, source, name, seconds in sorted(results)[

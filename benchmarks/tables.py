@@ -120,8 +120,8 @@ def main() -> None:
             )
     modes, means = isolated(a_million)
     print(
-        f"\n1,000,000 x 20 categories, k = 20: {duration(modes)}, "
-        f"{ratio(modes / means)} the time of kmeans on floats."
+        f"\n1,000,000 x 20 categories, k = 20: {duration(modes)}, {ratio(modes / means)} the time "
+        "of kmeans on floats."
     )
     heading(
         "Time over the Euclidean fit's",

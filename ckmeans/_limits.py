@@ -81,8 +81,7 @@ def read_sizes(sizes: Any, rows: Rows, k: int, *, may_be_empty: int) -> Limits |
     if rows.weights is not None and 2 * n < min(high) < rows.weights.sum():
         warn(
             f"sizes counts rows, and there are only {n}, so its limit of {min(high)} has no "
-            "effect; "
-            "to limit each cluster's total weight, pass capacity"
+            "effect; to limit each cluster's total weight, pass capacity"
         )
     return Limits(np.array(low, np.int64), np.array([min(one, n) for one in high], np.int64))
 
@@ -105,6 +104,10 @@ def demands_of(rows: Rows) -> NDArray[np.float64]:
     return np.ones(rows.n) if rows.weights is None else rows.weights
 
 
+def loads_of(rows: Rows, labels: NDArray[np.int32], k: int) -> NDArray[Any]:
+    return np.bincount(labels + 1, demands_of(rows), k + 1)[1:]
+
+
 def _check_room(limits: Limits, demands: NDArray[np.float64]) -> None:
     (low, high), total, heaviest = limits, demands.sum(), int(demands.argmax())
     if (low > high).any():
@@ -120,8 +123,7 @@ def _check_room(limits: Limits, demands: NDArray[np.float64]) -> None:
     elif demands[heaviest] > high.max() * (1 + _ROUNDING):
         cause = (
             f"row {heaviest} has a demand of {demands[heaviest]:,.10g}, and no cluster may have "
-            "more than "
-            f"{high.max():,.10g}; split it into several rows at the same place"
+            f"more than {high.max():,.10g}; split it into several rows at the same place"
         )
     elif total == math.inf:
         cause = "the demands are so large that their sum overflows"

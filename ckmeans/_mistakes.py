@@ -31,8 +31,9 @@ _GAP = 1000
 _ID_NAME = re.compile(
     r"(?i:(.*[_ .-])?(id|key|no|nr|number|uid|index|idx)|id[_ .].*|unnamed: 0)|.*[a-z](Id|ID)"
 )
-# New rows are far off if they lie this many times the fit's own extent beyond its centres.
-_FAR = 3
+# New rows are far off if they lie this many times the fit's own extent beyond its centres, and a
+# column is named if this share of them do.
+_FAR, _FAR_SHARE = 3, 0.6
 _SHARED_UNIT = re.compile(
     r"(.*[_ .])?([xyz]|lat(itude)?|lo?ng?|longitude|easting|northing|(pca?|comp(onent)?|dim)_?\d+)",
     re.IGNORECASE,
@@ -161,9 +162,7 @@ def _find_dominant(
 def find_mistakes(
     rows: Rows, centers: NDArray[np.float64], labels: NDArray[np.int32], n: int = 0
 ) -> list[str]:
-    """The warnings about a fit. Its centres have their numbers first, and its rows may be a sample
-    of n.
-    """
+    """The warnings about a fit, whose rows may be a sample of n. A centre's numbers come first."""
     if rows.metric in ("geographic", "precomputed") or rows.sparse:
         return []
     if rows.width < 2 or not 0 < rows.d <= _MOST_COLUMNS:
@@ -182,8 +181,7 @@ def find_mistakes(
     subject = f"columns {names} hold" if len(found[0]) > 1 else f"column {names} holds"
     return [
         f"{subject} {min(found[1], 0.999):.1%} of the variance, so the others hardly count; if "
-        "their "
-        "units differ, pass standardize=True"
+        "their units differ, pass standardize=True"
     ]
 
 
@@ -220,16 +218,11 @@ def warn_of_units(rows: Rows, reach: Reach) -> None:
             if not (value < low or value > high):
                 continue
             sample = _glance(rows.values[:, j])
-            if (
-                np.count_nonzero((sample < low) | (sample > high))
-                > 0.6 * len(sample)
-                >= 0.6 * LEAST_ROWS
-            ):
+            n_far = np.count_nonzero((sample < low) | (sample > high))
+            if len(sample) >= LEAST_ROWS and n_far > _FAR_SHARE * len(sample):
                 warn(
                     f"column {repr(rows.names[j]) if rows.names else j} of X is far from the "
-                    "fitted rows: its median is "
-                    f"{np.median(sample):.4g}, and theirs was near {(low + high) / 2:.4g}. If "
-                    "they were logged "
-                    "or scaled, do the same to X"
+                    f"fitted rows: its median is {np.median(sample):.4g}, and theirs was near "
+                    f"{(low + high) / 2:.4g}. If they were logged or scaled, do the same to X"
                 )
                 return

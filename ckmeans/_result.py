@@ -12,7 +12,7 @@ from ckmeans import _core
 from ckmeans._base.archive import File, write_archive
 from ckmeans._base.arguments import SPHERICAL, flag
 from ckmeans._base.synonyms import ATTRIBUTES
-from ckmeans._base.table import ELLIPSIS, NOTEBOOK_COLUMNS, Table, shown, texts, with_gap
+from ckmeans._base.table import ELLIPSIS, NOTEBOOK_COLUMNS, Table, amounts, shown, texts, with_gap
 from ckmeans._gate.input import Rows, read_rows
 from ckmeans._gate.metrics import as_places, read_distances, read_places
 from ckmeans._gate.names import Names, numbering
@@ -414,7 +414,7 @@ class Clustering(Frozen):
         kept = [position for position in positions if position != ELLIPSIS]
         columns = [("cluster", list(map(str, kept))), ("size", list(map(str, self.sizes[kept])))]
         if self.loads is not None:
-            columns.append(("load", [f"{own:.10g}" for own in self.loads[kept]]))
+            columns.append(("load", amounts(self.loads[kept])))
         if self.medoids is not None:
             columns.append(("medoid", list(map(str, self.medoids[kept]))))
         columns.append(("withinss", [f"{own:.6g}" for own in self.withinss[kept]]))

@@ -59,6 +59,11 @@ def texts(values: Any) -> list[str]:
     )
 
 
+def amounts(values: Any) -> list[str]:
+    """Loads, such as people or tonnes: to six digits, but never in powers of ten if large."""
+    return [f"{own:.0f}" if 1e5 <= own < 1e15 else f"{own:.6g}" for own in values]
+
+
 @dataclass
 class Table:
     title: str

@@ -16,6 +16,10 @@ from ckmeans._calls.running.plan import Plan
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+# Of the time that is left, for the progress bar. From the caller's centres there are many reads,
+# and from those of a sample there are two.
+_SHARE_OF_A_STEP, _SHARES_OF_READS = 0.1, (0.5, 0.95)
+
 
 class Descent:
     """The centres, and the sums of the rows that are nearest to each."""
@@ -36,9 +40,8 @@ class Descent:
 
     def _add_up(self, left_out: list[tasks.Costly], follow: Any = None) -> tasks.Sums:
         self._n_reads += 1
-        self.progress.enter(
-            0.1 if self.keep_order else 0.5 if self._n_reads == 1 else 0.95, self.blocks.share_read
-        )
+        share = _SHARE_OF_A_STEP if self.keep_order else _SHARES_OF_READS[self._n_reads > 1]
+        self.progress.enter(share, self.blocks.share_read)
         shared = self.centers, left_out, self.blocks.keep_labels
         sums: tasks.Sums | None = self.blocks.reduce(
             tasks.add_up,
@@ -79,9 +82,8 @@ class Descent:
         shape = replace(self.blocks.shape_only(), scale=None)
         centers = shape.measured(means).astype(shape.dtype)
         centers[: max(self.n_fixed - some.start, 0)] = np.nan
-        return np.where(
-            np.isnan(centers), self.centers[some], centers
-        )  # directions that cancel stay put
+        # A fixed centre stays put, and so does one whose rows' directions cancel.
+        return np.where(np.isnan(centers), self.centers[some], centers)
 
     def move(self, means: NDArray[np.float64]) -> float:
         """Makes valid centres of the means, and returns the summed squared shift."""
@@ -128,16 +130,8 @@ class Descent:
         if self.blocks.shape_only().metric != "euclidean":
             lengths = np.maximum(np.linalg.norm(means, axis=1), np.finfo(float).tiny)
             means = means / lengths[:, None]
-        return (
-            float(
-                (self.sums.weights * lengths * self._squares(means - self.centers))[
-                    self.n_fixed :
-                ].sum()
-                / inertia
-            )
-            if inertia
-            else 0
-        )
+        gains = self.sums.weights * lengths * self._squares(means - self.centers)
+        return float(gains[self.n_fixed :].sum() / inertia) if inertia else 0
 
     def place(self, refills: dict[int, tasks.Costly], *, to_means: bool = False) -> float:
         means = self.sums.means if to_means else self.centers.copy()

@@ -77,22 +77,14 @@ class _Search:
             keeps_order=self.plan.is_callers_start,
             consumes=blocks.is_local,
         )
+        sampling = tasks.sample, merge, plan, blocks.quotas(self.size, plan.k), finds_scale
         if blocks.is_local:
-            drawn = blocks.reduce(
-                tasks.sample, merge, plan, blocks.quotas(self.size, plan.k), finds_scale
-            )
+            drawn = blocks.reduce(*sampling)
             self.progress.enter(0.4 if blocks.can_be_read_again else 1)
             draft: tasks.Draft | None = search(drawn)
-        else:
+        else:  # the sample stays on the worker that merged it
             self.progress.enter(0.4)
-            draft = blocks.reduce(
-                tasks.sample,
-                merge,
-                plan,
-                blocks.quotas(self.size, plan.k),
-                finds_scale,
-                then=search,
-            )
+            draft = blocks.reduce(*sampling, then=search)
         if draft is None:
             raise self.no_rows()
         blocks.settings = replace(blocks.settings, scale=draft.scale)
@@ -105,12 +97,10 @@ class _Search:
 
     def start_from(self, draft: tasks.Draft) -> Descent:
         descent = Descent(self.blocks, self.centers_of(draft), self.plan, self.progress)
-        is_short = (
-            draft.n_sampled < min(self.wanted // 4, draft.n) and len(draft.weights) == self.plan.k
-        )
-        descent.assign(
-            draft.weights * draft.n_sampled / draft.n if is_short and self.blocks.is_local else None
-        )
+        # After a sample that memory kept small, the centres follow their rows from block to block.
+        is_short = draft.n_sampled < min(self.wanted // 4, draft.n)
+        follows = is_short and self.blocks.is_local and len(draft.weights) == self.plan.k
+        descent.assign(draft.weights * draft.n_sampled / draft.n if follows else None)
         return descent
 
     def has_missed(self, descent: Descent, draft: tasks.Draft) -> bool:

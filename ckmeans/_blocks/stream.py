@@ -79,12 +79,8 @@ class StreamBlocks(Blocks):
         max_memory: int,
     ) -> None:
         self.settings, self.can_be_read_again = settings, not source.is_single_use
-        self._source, self._columns, self._weights, self._memory = (
-            source,
-            columns,
-            weights,
-            max_memory,
-        )
+        self._source, self._memory = source, max_memory
+        self._columns, self._weights = columns, weights
         self._block_bytes = int(min(max_memory * _BLOCK_SHARE, _LARGEST_BLOCK))
         self._n, self._n_read = source.n, 0
         self._digests: dict[str, _Digest] | None = None
@@ -149,8 +145,7 @@ class StreamBlocks(Blocks):
         elif not digests:
             raise ValueError(
                 "source gave no rows on its second read; a function must return a new iterator "
-                "each "
-                "time, and not one that is spent"
+                "each time, and not one that is spent"
             )
         for name, before in self._digests.items():
             if (after := digests.get(name, _Digest())) != before:
@@ -175,9 +170,8 @@ class StreamBlocks(Blocks):
             if (rows.d, rows.sparse) != (self._shape.d, self._shape.sparse):
                 kinds = [f"{own.d} {'sparse ' * own.sparse}columns" for own in (rows, self._shape)]
                 raise ValueError(f"{batch.name} has {kinds[0]}, but the first rows had {kinds[1]}")
-            digests.setdefault(batch.name if self._source.has_files else "source", _Digest()).add(
-                rows
-            )
+            name = batch.name if self._source.has_files else "source"
+            digests.setdefault(name, _Digest()).add(rows)
             step = max(int(self._block_bytes / _row_bytes(rows) / _BATCHES_PER_BLOCK), 1)
             for at in range(0, rows.n, step):
                 picked = np.arange(at, min(at + step, rows.n))
@@ -203,9 +197,8 @@ class StreamBlocks(Blocks):
         rows = concatenated(pieces)
         try:
             return task(self.settings.apply(rows), number, self.settings.n_threads, *shared)
-        except (
-            ValueError
-        ):  # each piece is tried alone, so that the error names its file and its row
+        except ValueError:
+            # Each piece is tried alone, so that the error names its file and its row.
             ends = itertools.accumulate(n for *_, n in origins)
             for (name, first_row, n), end in zip(origins, ends, strict=True):
                 piece = replace(

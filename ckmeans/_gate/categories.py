@@ -40,9 +40,8 @@ def table_of(X: Any, argument: str, wanted: Names | None = None) -> tuple[Frame,
         raise ValueError(f"{argument} must be rectangular, with rows of equal length")
     if cells.ndim not in (1, 2):
         raise ValueError(f"{argument} must have 1 or 2 dimensions, but its shape is {cells.shape}")
-    if (
-        cells.dtype.kind in "iu" and cells.size and not is_masked(cells)
-    ):  # narrow columns are quicker to take
+    if cells.dtype.kind in "iu" and cells.size and not is_masked(cells):
+        # Narrow columns are quicker to take.
         cells = (
             cells.astype(
                 np.result_type(*map(np.min_scalar_type, (cells.min(), cells.max()))), copy=False
@@ -62,8 +61,7 @@ def _factorize(frame: Frame, position: int, argument: str) -> Factors:
     except (TypeError, NotImplementedError) as error:
         raise TypeError(
             f"column {frame.labels[position]!r} of {argument} has type "
-            f"{frame.type_name(position)}, "
-            f"whose values cannot be categories: {error}"
+            f"{frame.type_name(position)}, whose values cannot be categories: {error}"
         ) from error
 
 
@@ -136,8 +134,8 @@ class Schema:
         if len(positions) != len(self.is_category):
             hint = "; pass a single row as [row]" * (len(positions) == 1)
             raise ValueError(
-                f"{argument} has {len(positions)} columns, "
-                f"but the fit has {len(self.is_category)}{hint}"
+                f"{argument} has {len(positions)} columns, but the fit has "
+                f"{len(self.is_category)}{hint}"
             )
         return frame, positions
 

@@ -162,11 +162,8 @@ class Rows:
             and self.values.dtype.kind == "f"
             and np.isnan(self.values).all()
         ):
-            self.d, self.values, self.names = (
-                d,
-                np.full((self.n, d), np.nan, np.float32),
-                None,
-            )  # only missing vectors
+            # Only missing vectors, which do not show their length.
+            self.d, self.values, self.names = d, np.full((self.n, d), np.nan, np.float32), None
         if self.width != d:
             hint = "; pass a single row as [row]" if self.d == 1 and self.n == d else ""
             raise ValueError(f"{self.argument} has {self.d} columns, but the fit has {d}{hint}")

@@ -74,8 +74,7 @@ def match(distinct: list[Any], known: list[Any], column: str) -> list[int]:
         if len(alike) > 1:
             raise ValueError(
                 f"{column} has {value!r}, which could be the category {alike[0]!r} or "
-                f"{alike[1]!r}; "
-                "read that column as text"
+                f"{alike[1]!r}; read that column as text"
             )
         if alike:
             codes[at] = code_of[alike[0]]
@@ -127,16 +126,14 @@ def warn_of_doubts(label: Any, found: Factors, values: list[Any], was_guessed: b
         row = int(is_odd[places].argmax())
         warn(
             f"column {label!r} counts as a category, because {distinct[places[row]]!r} in row "
-            f"{row} is "
-            "not a number; convert the column to numbers, or name it in `categorical`"
+            f"{row} is not a number; convert the column to numbers, or name it in `categorical`"
         )
         return
     n_cells = int(np.count_nonzero(places >= 0)) if len(values) >= _ID_SHARE * _ID_ROWS else 0
     if n_cells >= _ID_ROWS and len(values) >= _ID_SHARE * n_cells:
         warn(
             f"column {label!r} has {len(values)} distinct values in {n_cells} rows, as an id "
-            "would, "
-            "so it says little about which rows are alike; drop it"
+            "would, so it says little about which rows are alike; drop it"
         )
     spellings: dict[str, str] = {}
     for text in (value for value in values if isinstance(value, str)):

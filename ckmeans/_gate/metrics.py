@@ -50,7 +50,6 @@ def read_distances(X: Any, n_sites: int | None = None) -> Rows:
     if n_sites is not None and rows.d != n_sites:
         raise ValueError(
             "the fit has metric='precomputed', so X must hold each row's distances to the "
-            f"{n_sites} "
-            f"fitted rows, but its shape is {np.shape(X)}"
+            f"{n_sites} fitted rows, but its shape is {np.shape(X)}"
         )
     return rows

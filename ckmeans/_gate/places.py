@@ -36,8 +36,7 @@ def check_latitudes(degrees: NDArray[Any], argument: str, first_row: int = 0) ->
         row = int(is_beyond.argmax())
         raise ValueError(
             f"{argument} has the latitude {degrees[row, 0]:g} at row {first_row + row}, which is "
-            "beyond 90 degrees; "
-            "the columns may be swapped, since latitude comes first"
+            "beyond 90 degrees; the columns may be swapped, since latitude comes first"
         )
     if np.isinf(degrees[:, 1]).any():
         raise ValueError(

@@ -60,6 +60,5 @@ def refuse_source(X: Any, argument: str) -> None:
     if argument == "X" and (isinstance(X, str | os.PathLike) or is_files or is_dataset or is_lazy):
         raise TypeError(
             f"X must hold real numbers, but it is a {type(X).__name__}; to cluster Parquet files "
-            "or "
-            "batches that come one by one, use kmeans_stream"
+            "or batches that come one by one, use kmeans_stream"
         )

@@ -160,3 +160,17 @@ def test_rows_of_bytes_without_a_copy_give_the_bits_of_those_with_one(dtype, d, 
     X = ((X - X.min()) / np.ptp(X) * 255 + np.iinfo(dtype).min).astype(dtype)
     fits = [ckmeans.kmeans(rows, 60, seed=0, **options) for rows in (X, np.asfortranarray(X))]
     assert_same_fit(*fits)
+
+
+def test_scans_of_borders_find_what_scans_of_all_centres_do():
+    """Each row lies between two of many topics, so its rival is far from its own centre."""
+    random = np.random.default_rng(0)
+    topics = random.normal(size=(600, 200))[random.integers(600, size=(2, 12_000))]
+    X = topics[0] + 0.8 * topics[1] + 0.3 * random.normal(size=(12_000, 200))
+    usual = ckmeans.kmeans(X, 800, seed=0).inertia
+    try:
+        assert ckmeans._ckmeans.retune(b"lists", 0) == 0
+        whole = ckmeans.kmeans(X, 800, seed=0).inertia
+    finally:
+        ckmeans._ckmeans.clear_tuning()
+    assert whole != usual < 1.005 * whole

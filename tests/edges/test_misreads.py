@@ -76,9 +76,7 @@ def test_every_arrow_and_polars_column_is_its_plain_values_or_a_named_error(kind
     plain = pa.array(cells, pa.type_for_alias(kind) if isinstance(kind, str) else kind)
     tables = []
     for form in FORMS.values():
-        with contextlib.suppress(
-            pa.ArrowNotImplementedError
-        ):  # Arrow itself cannot encode this type so
+        with contextlib.suppress(pa.ArrowNotImplementedError):  # Arrow lacks this encoding
             if (column := form(plain)).to_pylist() == plain.to_pylist():
                 tables.append(pa.table({"odd": column}))
     tables += [polars.from_arrow(table) for table in tables[:2]] + [

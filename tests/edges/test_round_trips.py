@@ -51,6 +51,19 @@ def test_every_kind_of_fit_that_was_released_opens(kind, tmp_path):
         assert_equal(dict(after), dict(before))
 
 
+@pytest.mark.parametrize("kind", ["durations", "uuids", "intervals"])
+def test_models_of_format_3_open(kind):
+    """Commit 9691d7f wrote them, each from `kmodes` of one column with these values."""
+    if kind == "intervals":
+        values = pytest.importorskip("pandas").cut([1, 9, 1], [0, 5, 10])
+    elif kind == "uuids":
+        values = np.array([uuid.UUID(int=i) for i in (1, 2, 1)])
+    else:
+        values = np.array([1, 2, 1], "m8[h]")
+    fit = ckmeans.load(ROOT / "tests" / "data" / "format3" / f"{kind}.npz")
+    assert fit.predict({"x": values}).tolist() == fit.labels.tolist() == [0, 1, 0]
+
+
 def test_a_small_k_modes_model_loads(tmp_path):
     ckmeans.kmodes([["a", "x"], ["a", "x"], ["b", "y"], ["b", "y"]], 2).save(tmp_path / "model")
     assert ckmeans.load(tmp_path / "model").predict([["b", "y"], ["a", "x"]]).tolist() == [1, 0]

@@ -16,7 +16,8 @@ from ckmeans._base.progress import progress_bar
 from ckmeans._base.synonyms import TAKES_NO_NAN
 from ckmeans._calls.choosing import criteria
 from ckmeans._calls.choosing.bend import Combined
-from ckmeans._calls.choosing.one_cloud import spread, weigh_evidence
+from ckmeans._calls.choosing.evidence import weigh_evidence
+from ckmeans._calls.choosing.recording import spread
 from ckmeans._calls.choosing.result import KChoice
 from ckmeans._calls.choosing.sweep import Hunt, Score, look_past, refit, sweep
 from ckmeans._calls.fits.mixed import read_mixed_problem

@@ -151,9 +151,7 @@ class Hunt:
 
 
 def refit(rows: Rows, plan: Plan, fits: list[Clustering]) -> dict[int, Clustering]:
-    """Carries fits of spread rows over to the rows as they were recorded, where those can fill
-    them.
-    """
+    """Carries fits of spread rows over to the recorded ones, up to the k that those can fill."""
     refits: dict[int, Clustering] = {}
     for fit in fits:
         start = None if is_exact(rows, plan) else fit._centers_for(rows)

@@ -182,8 +182,8 @@ class Clusterings(Frozen):
         if (stack.m, stack.d) != (len(self), centers.shape[2]):
             wanted = ", ".join(map(str, (len(self), "n", *self.centers.shape[2:])))
             raise ValueError(
-                f"X must have shape ({wanted}), as in the fit, "
-                f"not {stack.values.shape[: 3 - stack.is_flat]}"
+                f"X must have shape ({wanted}), as in the fit, not "
+                f"{stack.values.shape[: 3 - stack.is_flat]}"
             )
         labels = np.empty((stack.m, stack.n), np.int32)
         if not stack.n:

@@ -37,17 +37,13 @@ def _read_for_gower(X: Any) -> Rows:
     if rows.codes is None:
         rows = replace(rows, names=rows.schema.names, schema=None)
     check_columns(rows)
+    if not rows.d:
+        return replace(rows, metric="gower", scale=None)
+    low, high = np.fmin.reduce(rows.values), np.fmax.reduce(rows.values)
     with np.errstate(over="ignore"):
-        ranges = np.minimum(
-            np.fmax.reduce(rows.values) - np.fmin.reduce(rows.values), np.finfo(float).max
-        )
-    return replace(
-        rows,
-        metric="gower",
-        scale=np.where(ranges > ROUNDING_NOISE * np.abs(np.fmax.reduce(rows.values)), ranges, 1)
-        if rows.d
-        else None,
-    )
+        ranges = np.minimum(high - low, np.finfo(float).max)
+    varies = ranges > ROUNDING_NOISE * np.abs(high)
+    return replace(rows, metric="gower", scale=np.where(varies, ranges, 1))
 
 
 def _warn_of_similarities(rows: Rows) -> None:

@@ -40,8 +40,7 @@ def _read_picture(image: Any) -> tuple[NDArray[Any], bool]:
         if array.ndim == 3 and array.shape[0] in (3, 4) and min(array.shape[1:]) > 4:
             warn(
                 f"image has shape {array.shape}, so it is read as having {array.shape[2]} "
-                "channels; if "
-                "its channels come first, pass np.moveaxis(image, 0, -1)"
+                "channels; if its channels come first, pass np.moveaxis(image, 0, -1)"
             )
         return array, array.ndim > 2 and array.shape[-1] == 4
     if image.mode == "LAB":  # Pillow gives a and b as signed bytes, which wrap around at grey
@@ -225,8 +224,7 @@ def quantize(
         ):
             warn(
                 "the fourth channel of image is taken for opacity, but is never near opaque; if "
-                "it is "
-                "a band such as infrared, use kmeans(image.reshape(-1, 4), k)"
+                "it is a band such as infrared, use kmeans(image.reshape(-1, 4), k)"
             )
         palette, labels = _quantize_translucent(rows, plan, array.dtype)
     else:

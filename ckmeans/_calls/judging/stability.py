@@ -18,8 +18,7 @@ from ckmeans._calls.running.plan import Plan
 from ckmeans._calls.running.run import solve
 from ckmeans._core import Limits
 from ckmeans._diagnose import EmptyColumnError
-from ckmeans._gate.input import read_weights
-from ckmeans._limits import demands_of
+from ckmeans._limits import demands_of, loads_of
 from ckmeans._result import Clustering
 
 if TYPE_CHECKING:
@@ -155,14 +154,13 @@ def stability(
     n_resamples = arguments.count("n_resamples", n_resamples)
     n_threads = arguments.threads(n_threads) or default_threads()
     progress = arguments.flag("progress", progress)
-    fitted = read_fitted(X, checked_fit(fit), weights, n_threads)
+    fitted = read_fitted(X, checked_fit(fit), weights, n_threads, demand)
     rows, is_labelled = fitted.rows, fitted.labels >= 0
     has_weight = is_labelled if rows.weights is None else is_labelled & (rows.weights > 0)
     if not has_weight.any():
         raise ValueError("weights are zero for every row of X that has a cluster")
-    rows.demands = read_weights(demand, rows.n, "demand", allow_all_zero=True, of=X)
-    loads = np.bincount(fitted.labels + 1, demands_of(rows), fit.k + 1)[1:]
-    if fit.loads is not None and not np.allclose(loads, fit.loads, atol=0):
+    has_own_loads = fit.loads is not None and isinstance(fit.labels, np.ndarray)
+    if has_own_loads and not np.allclose(loads_of(rows, fitted.labels, fit.k), fit.loads, atol=0):
         raise ValueError(
             "these rows do not give the fit's loads; pass the weights and the demand that it had"
         )

@@ -14,6 +14,7 @@ from ckmeans._base.table import (
     ELLIPSIS,
     NOTEBOOK_COLUMNS,
     Table,
+    amounts,
     rounded,
     shortened,
     shown,
@@ -40,6 +41,7 @@ from ckmeans._calls.running.fitted import (
 from ckmeans._gate.input import Rows, read_weights
 from ckmeans._gate.names import check_row_order
 from ckmeans._gate.streams import collected
+from ckmeans._limits import loads_of
 from ckmeans._mistakes import is_id
 from ckmeans._result import Frozen
 
@@ -130,17 +132,18 @@ class Summary(Frozen):
             ("exemplar", list(map(str, self.exemplar[kept]))),
         ]
         if self.load is not None:
-            columns.insert(3, ("load", [f"{own:.10g}" for own in self.load[kept]]))
+            columns.insert(3, ("load", amounts(self.load[kept])))
         marked = {name for c in kept for name in self.marks[c]}
         chosen = sorted(names, key=lambda name: name not in marked)[:most_columns]
         columns += [(name, _texts(self.columns[name][kept])) for name in names if name in chosen]
         if len(chosen) < len(names):
             columns.append(("...", ["..."] * len(kept)))
         k = len(self.size)
+        has_marks = k > 1 and any(self._described)
         return Table(
             f"{self.size.sum()} rows in {k} cluster{'s' * (k != 1)}",
             [(name, with_gap(cells, positions)) for name, cells in columns],
-            ["What sets each apart:", *(f"{c}: {self._described[c]}" for c in kept)] * (k > 1),
+            ["What sets each apart:", *(f"{c}: {self._described[c]}" for c in kept)] * has_marks,
         )
 
     def __repr__(self) -> str:
@@ -278,9 +281,7 @@ def _summarize_groups(
     names: list[str] | None,
     medoids: Any = None,
 ) -> Summary:
-    """Without distances from a fit, an exemplar is nearest to its cluster's mean in standard
-    deviations.
-    """
+    """For labels alone. An exemplar is then nearest to its mean, in standard deviations."""
     groups = Groups(labels, k, read_weights(weights, len(labels), of=X))
     columns = describe_table(X, groups)
     if names is not None and len(names) == len(columns):
@@ -326,9 +327,11 @@ def _summarize(X: Any, fit: Any, weights: Any, names: list[str] | None) -> Summa
             f"feature_names has {len(names)} names, but the fit has {rows.width} columns"
         )
     exemplars = _exemplars(fitted, fit.k) if fit.medoids is None else fit.medoids
+    columns: list[Column]
+    marks: list[Marks]
     if fit.metric == "precomputed":  # its columns are rows, and describe nothing
-        return _summary_of(groups, [], [[] for _ in range(fit.k)], exemplars)
-    if rows.sparse or (rows.d > WIDE and rows.schema is None):
+        columns, marks = [], [[] for _ in range(fit.k)]
+    elif rows.sparse or (rows.d > WIDE and rows.schema is None):
         columns = [] if rows.sparse else describe_columns(X, fit, rows, groups, only_others=True)
         marks = _marks_among(columns, fit.k) if columns else []
         marks = marks if any(marks) else _top_terms(fitted, groups, names or rows.names)
@@ -338,7 +341,10 @@ def _summarize(X: Any, fit: Any, weights: Any, names: list[str] | None) -> Summa
             replace(one, name=next(renaming, one.name)) if one.is_fitted else one for one in columns
         ]
         marks = _marks_among(columns, fit.k)
-    return _summary_of(groups, columns, marks, exemplars)
+    found = _summary_of(groups, columns, marks, exemplars)
+    if fit.loads is not None and fit.labels is None:  # found anew, they may differ a little
+        found = replace(found, load=loads_of(rows, fitted.labels, fit.k))
+    return found
 
 
 @naming_synonyms
@@ -387,4 +393,4 @@ def summary(
     """
     names = None if feature_names is None else list(map(str, feature_names))
     found = _summarize(collected(X), fit, weights, names)
-    return replace(found, load=fit.loads) if is_result(fit) else found
+    return replace(found, load=fit.loads) if is_result(fit) and found.load is None else found

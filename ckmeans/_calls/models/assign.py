@@ -11,7 +11,7 @@ from ckmeans._base import arguments
 from ckmeans._base.options import Sizes
 from ckmeans._calls.running.fitted import checked_fit, is_result
 from ckmeans._gate.input import check_row_limit, read_centers, read_rows, read_weights
-from ckmeans._limits import demands_of, read_limits, warn_of_excess
+from ckmeans._limits import loads_of, read_limits, warn_of_excess
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -97,5 +97,5 @@ def assign(
         return _core.label_several(rows, centers, count, arguments.threads(n_threads))
     labels = _core.label(rows, centers, arguments.threads(n_threads), distances, limits)
     if limits is not None and limits.are_loads and rows.n:
-        warn_of_excess(limits, np.bincount(labels + 1, demands_of(rows), k + 1)[1:])
+        warn_of_excess(limits, loads_of(rows, labels, k))
     return labels, distances

@@ -11,6 +11,7 @@ from ckmeans import _core
 from ckmeans._gate.cells import is_masked
 from ckmeans._gate.input import Rows, read_weights
 from ckmeans._gate.order import order_marks
+from ckmeans._limits import are_kept, demands_of
 from ckmeans._result import Clustering, Frozen
 
 if TYPE_CHECKING:
@@ -91,15 +92,12 @@ def _has_own_order(rows: Rows, fit: Clustering, labels: NDArray[np.int32]) -> bo
         return _has_marks(rows, fit._order)
     if rows.sparse or rows.metric == "precomputed":
         return True
-    pairs = enumerate(fit._centers_for(rows)[:, : rows.d])
-    return all(
-        not (
-            (center < rows.values[labels == c].min(axis=0))
-            | (center > rows.values[labels == c].max(axis=0))
-        ).any()
-        for c, center in pairs
-        if c >= fit._n_fixed and fit.sizes[c]
-    )
+    centers = fit._centers_for(rows)[:, : rows.d]
+    for c in range(fit._n_fixed, fit.k):
+        own = rows.values[labels == c]
+        if len(own) and ((centers[c] < own.min(axis=0)) | (centers[c] > own.max(axis=0))).any():
+            return False
+    return True
 
 
 def labels_for(rows: Rows, fit: Clustering) -> NDArray[np.int32]:
@@ -118,7 +116,23 @@ def labels_for(rows: Rows, fit: Clustering) -> NDArray[np.int32]:
     return own if is_own else nearest
 
 
-def read_fitted(X: Any, fit: Clustering, weights: Any, n_threads: int | None = None) -> Fitted:
+def _labels_within_limits(rows: Rows, fit: Clustering, n_threads: int | None) -> NDArray[np.int32]:
+    """For a fit that has limits and was saved without its labels."""
+    assert fit._limits is not None
+    if fit.loads is not None:
+        total = demands_of(rows)[are_kept(rows)].sum()
+        if not np.isclose(total, fit.loads.sum(), atol=0):
+            raise ValueError(
+                "the fit has no labels, and these rows do not have its total demand, so they "
+                "cannot be found again; pass its weights, or get labels from assign with its "
+                "capacity and demand"
+            )
+    return _core.label(rows, fit._centers_for(rows), n_threads, None, _core.Limits(*fit._limits))
+
+
+def read_fitted(
+    X: Any, fit: Clustering, weights: Any, n_threads: int | None = None, demand: Any = None
+) -> Fitted:
     """Refuses other rows than the fit's, as far as their number and their labels can tell."""
     rows = fit._read_to_compare(X)
     labels = vars(fit)["labels"]
@@ -129,17 +143,14 @@ def read_fitted(X: Any, fit: Clustering, weights: Any, n_threads: int | None = N
             f"X has {rows.n} rows, but the fit had {n}; pass the rows that were fitted"
         )
     nearest, costs = _nearest(rows, fit, n_threads)
-    if (
-        labels is None and fit._limits is not None and fit.loads is None
-    ):  # these labels are exact too
-        weighted = replace(rows, weights=read_weights(weights, rows.n, of=X))
-        labels, is_lazy = (
-            _core.label(
-                weighted, fit._centers_for(rows), n_threads, None, _core.Limits(*fit._limits)
-            ),
-            False,
-        )
-    fitted = Fitted(rows, nearest if is_lazy else labels, costs)
+    weighted = replace(
+        rows,
+        weights=read_weights(weights, rows.n, of=X),
+        demands=read_weights(demand, rows.n, "demand", allow_all_zero=True, of=X),
+    )
+    if is_lazy:
+        labels = nearest if fit._limits is None else _labels_within_limits(weighted, fit, n_threads)
+    fitted = Fitted(rows, labels, costs)
     is_stray = (nearest != fitted.labels) & (fitted.labels >= 0)
     n_strays = np.count_nonzero(is_stray)
     # A model from an earlier release does not tell whether it had limits.
@@ -148,10 +159,8 @@ def read_fitted(X: Any, fit: Clustering, weights: Any, n_threads: int | None = N
     if n_strays > _MOST_STRAY * n and (is_reordered or not may_have_limits):
         raise OtherRowsError(
             f"X does not have the fit's rows in their order and units: {n_strays} of them are "
-            "nearer "
-            "to another centre than their own"
+            "nearer to another centre than their own"
         )
     if n_strays:
         _cost_strays(fitted, fit, is_stray)
-    rows.weights = read_weights(weights, rows.n, of=X)
-    return fitted
+    return fitted._replace(rows=weighted)

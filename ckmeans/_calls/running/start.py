@@ -59,8 +59,7 @@ def read_positions(positions: Any, argument: str, n: int) -> NDArray[np.int64]:
     if found.ndim != 1 or (found.size and found.dtype.kind not in "iu"):
         raise TypeError(
             f"{argument} must be positions of rows of X, as a list of integers or a mask of {n} "
-            "truth values, "
-            f"but it has the shape {found.shape} and the type {found.dtype}"
+            f"truth values, but it has the shape {found.shape} and the type {found.dtype}"
         )
     if (is_outside := (found < 0) | (found >= n)).any():
         raise ValueError(
