@@ -1,12 +1,14 @@
 """The README's picture of time against the sum of squares. Suites add their panels to it."""
 
+from itertools import cycle
 from typing import Any
 
 Points = dict[Any, dict[str, float]]  # by a peer's name or an effort: its time and inertia
 
 _panels: dict[str, Points] = {}
 _BLUE = "#0072b2"
-_COLORS = ("#e69f00", "#009e73", "#56b4e9", "#d55e00", "#cc79a7", "#555555", "#999999", "#000000")
+_COLORS = ("#e69f00", "#009e73", "#56b4e9", "#d55e00", "#cc79a7", "#555555", "#000000")
+_MARKERS = "s^vDP<>Xp"
 
 
 def add(title: str, points: Points) -> None:
@@ -28,7 +30,7 @@ def _draw_panel(ax: Any, title: str, points: Points, peers: list[str]) -> None:
         ax.annotate(
             f"{effort:g}", places[effort], (5, 4), textcoords="offset points", color=_BLUE, size=9
         )
-    for name, color, marker in zip(peers, _COLORS, "s^vDP<>X", strict=False):
+    for name, color, marker in zip(peers, cycle(_COLORS), cycle(_MARKERS)):
         ax.plot(*places.get(name, ([], [])), marker, color=color, markersize=8, label=name)
     ax.set(xscale="log", xlabel="seconds")
     ax.margins(0.08, 0.12)
