@@ -11,8 +11,9 @@
 #include "medoids/medoids.h"
 #include "runtime/tuned.h"
 
-/* Sums are added up in segments of the rows, which depend on the shape alone. */
-enum { MOST_SEGMENTS = 16, SEGMENT_WORK = 400000 };
+/* The rows are in the order of their clusters, and are dealt in short runs to *segments*, whose
+ * sums are added up apart. The number of segments depends on the shape alone. */
+enum { RUN_ROWS = 16, MOST_SEGMENTS = 16, SEGMENT_WORK = 150000 };
 /* A swap must gain this share of the sums that its change is the difference of. */
 static const double ROUNDING = 1e-11;
 
@@ -23,11 +24,18 @@ typedef struct {
 } segment;
 
 typedef struct {
+    int32_t cluster; /* of all its rows, or -1 */
+    double reach;    /* the longest of theirs */
+} run;
+
+typedef struct {
     ckm_state *state;
     const ckm_sites *sites;
     double pair_work;
     int64_t n, k, n_segments;
-    int32_t *numbers, *medoids; /* the sites of the rows, and of the clusters */
+    int32_t *rows;              /* the state's rows of positive weight */
+    int32_t *numbers, *medoids; /* the sites of those rows, and of the clusters */
+    run *runs;
     ckm_payer *payers;
     double *reaches;  /* per row: a site further than this from its medoid is no use to it */
     double *removals; /* per cluster */
@@ -80,26 +88,48 @@ static void rank_part(void *job, int64_t task, int worker) {
     (void)worker;
 }
 
+static ckm_range rows_of_run(const interchanging *self, int64_t number) {
+    return (ckm_range){number * RUN_ROWS, CKM_MIN((number + 1) * RUN_ROWS, self->n)};
+}
+
+/* Sets the removals and the runs, from the payers. */
+static void summarize_rows(interchanging *self) {
+    ckm_clear(self->removals, self->k);
+    for (int64_t number = 0; number * RUN_ROWS < self->n; number++) {
+        ckm_range part = rows_of_run(self, number);
+        run own = {self->payers[part.begin].first, 0};
+        for (int64_t row = part.begin; row < part.end; row++) {
+            const ckm_payer *payer = &self->payers[row];
+            self->removals[payer->first] += payer->weight * (payer->next - payer->nearest);
+            own.cluster = payer->first == own.cluster ? own.cluster : -1;
+            own.reach = CKM_MAX(self->reaches[row], own.reach);
+        }
+        self->runs[number] = own;
+    }
+}
+
 static void rank_stale_rows(interchanging *self) {
     ckm_context *context = self->state->context;
     double work = (double)(self->n_stale * (self->k + 8)) * self->pair_work;
     self->n_tasks = ckm_task_count(context, ckm_divide_up(self->n_stale + 1, CKM_SITE_LANES), work);
     ckm_parallel(context, self->n_tasks, work, rank_part, self);
     self->state->work += work + 8 * (double)self->n;
-    ckm_clear(self->removals, self->k);
-    for (const ckm_payer *payer = self->payers; payer < self->payers + self->n; payer++)
-        self->removals[payer->first] += payer->weight * (payer->next - payer->nearest);
+    summarize_rows(self);
 }
 
 static void scan_segment(void *job, int64_t task, int worker) {
     interchanging *self = job;
     const ckm_kernels *kernels = self->state->rows->kernels;
     segment *own = &self->segments[task];
-    ckm_range part = ckm_piece(self->n, self->n_segments, task);
     int64_t count = 0;
-    for (int64_t row = part.begin; row < part.end; row++) {
-        own->positions[count] = (int32_t)row;
-        count += self->gaps[self->payers[row].first] <= self->reaches[row];
+    for (int64_t number = task; number * RUN_ROWS < self->n; number += self->n_segments) {
+        run next = self->runs[number];
+        if (next.cluster >= 0 && self->gaps[next.cluster] > next.reach) continue;
+        ckm_range part = rows_of_run(self, number);
+        for (int64_t row = part.begin; row < part.end; row++) {
+            own->positions[count] = (int32_t)row;
+            count += self->gaps[self->payers[row].first] <= self->reaches[row];
+        }
     }
     own->count = count;
     ckm_clear(own->gains, (self->k + 1) * CKM_SITE_LANES);
@@ -243,8 +273,7 @@ static ckm_ranked *list_sites(interchanging *self, int64_t breadth, int64_t *cou
     if (!medoids) return NULL;
     for (int64_t c = 0; c < self->k; c++) medoids[c] = self->medoids[c];
     /* A row without weight keeps its label. */
-    for (int64_t row = 0, at = 0; row < state->rows->n; row++)
-        if (ckm_weight(state->rows, row) > 0) state->labels[row] = self->payers[at++].first;
+    for (int64_t at = 0; at < self->n; at++) state->labels[self->rows[at]] = self->payers[at].first;
     narrowing job = {
         state->context,
         ckm_list_neighborhoods(state->context, state->rows, state->labels, medoids, self->k),
@@ -304,6 +333,9 @@ static void open_interchanging(interchanging *self, ckm_state *state) {
     int64_t k = state->k;
     *self =
         (interchanging){state, &ckm_sites_of(rows)->sites, ckm_sites_of(rows)->pair_work, .k = k};
+    int32_t *starts = CKM_NEW(context, int32_t, k + 1);
+    self->rows = CKM_NEW(context, int32_t, rows->n);
+    self->runs = CKM_NEW(context, run, ckm_divide_up(rows->n, RUN_ROWS));
     self->numbers = CKM_NEW(context, int32_t, rows->n);
     self->stale = CKM_NEW(context, int32_t, rows->n + 1);
     self->payers = CKM_ZEROS(context, ckm_payer, rows->n);
@@ -315,7 +347,10 @@ static void open_interchanging(interchanging *self, ckm_state *state) {
     self->is_disturbed = CKM_ZEROS(context, uint8_t, k);
     if (context->status) return;
     for (int64_t c = 0; c < k; c++) self->medoids[c] = ckm_medoid(state, c);
-    for (int64_t row = 0; row < rows->n; row++) {
+    ckm_sort_by_label(state->labels, rows->n, k, starts, self->rows);
+    CKM_ASSERT(starts[k] == rows->n_kept);
+    for (int64_t at = 0; at < starts[k]; at++) {
+        int32_t row = self->rows[self->n] = self->rows[at];
         self->numbers[self->n] = ckm_site_of(rows, row);
         self->stale[self->n] = (int32_t)self->n;
         self->payers[self->n].weight = ckm_weight(rows, row);
@@ -325,7 +360,7 @@ static void open_interchanging(interchanging *self, ckm_state *state) {
     self->n_segments = ckm_clamp(2 * CKM_MIN((int64_t)(scan / SEGMENT_WORK), self->n / (32 * k)), 1,
                                  MOST_SEGMENTS);
     for (segment *own = self->segments; own < self->segments + self->n_segments; own++) {
-        int64_t room = self->n / self->n_segments + CKM_SITE_BATCH + 1;
+        int64_t room = self->n / self->n_segments + RUN_ROWS + CKM_SITE_BATCH + 1;
         own->positions = CKM_NEW(context, int32_t, room);
         own->distances = CKM_NEW(context, double, room * CKM_SITE_LANES);
         own->gains = CKM_NEW(context, double, (k + 1) * CKM_SITE_LANES);

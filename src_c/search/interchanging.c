@@ -50,6 +50,7 @@ static void shake(ckm_state *state, const ckm_search *search, ckm_attempt attemp
 
 /* A shake looks only at the clusters that it disturbed. This looks at all, within the budget. */
 static void polish(ckm_state *state, const ckm_search *search, double passes) {
+    if (search->is_settled) return;
     state->loss->interchange(state, within(search, state->work + passes * ckm_state_pass(state)));
 }
 

@@ -15,6 +15,7 @@ typedef struct {
     double care;        /* the caller's effort, up to 1 */
     int64_t max_iter;
     bool is_draft;   /* the centres will be refined further, so they need not converge */
+    bool is_settled; /* no swap has been kept since the strategy settled them */
     bool is_trusted; /* they come from solutions that were repaired, and need no repair */
 } ckm_search;
 

@@ -84,6 +84,7 @@ static void run_swaps(swapping *self, double least_work, double work_limit) {
  * the result is the same for the one that is kept. */
 static ckm_stop polish(swapping *self, double passes, double tolerance, ckm_stop stop) {
     ckm_state *state = self->state;
+    self->search.is_settled = self->search.is_draft && self->n_kept == 1;
     self->search.strategy->polish(state, &self->search, passes);
     ckm_stop polished = self->search.is_draft
                             ? CKM_STOP_EFFORT

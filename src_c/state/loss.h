@@ -105,7 +105,8 @@ typedef struct {
      * it knows none. A loss that has this gives no two clusters one centre. */
     bool (*recenter)(const ckm_state *state, const int32_t *rows, int64_t count, double *distances,
                      double *center);
-    /* Swaps single centres for rows while that gains. The rows need not be assigned, but end so. */
+    /* Swaps single centres for rows while that gains. The labels may be those of other centres,
+     * but the rows end assigned. */
     void (*interchange)(ckm_state *state, ckm_swap_request asked);
 } ckm_loss;
 
