@@ -72,7 +72,7 @@ def show_fits() -> None:
                     *(duration(one["time"]), excess(one["inertia"], found[1]["inertia"])),
                     *(f"{one['recall']:.3f}", f"{one['bytes']:.0f}"),
                 )
-        if source != "fashion":
+        if source != "pairs":
             picture.add(title, found)
 
 
