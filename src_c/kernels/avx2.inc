@@ -94,14 +94,15 @@ CKM_INLINE vi vi_add_fours(vf row, vf center, vi sums) {
 #define HAS_SHORT_SUMS
 typedef CKM_VECTOR_OF(uint16_t, __m256i) vs;
 #define vs_load(from) CKM_AS(vs, _mm256_loadu_si256((const void *)(from)))
-#define vs_store_negated(to, a) \
+#define vs_store_negated(to, a)                                                                    \
     _mm256_storeu_si256((void *)(to), _mm256_sub_epi16(_mm256_setzero_si256(), CKM_AS(__m256i, a)))
 #define vs_zero() CKM_AS(vs, _mm256_setzero_si256())
 CKM_INLINE vs vs_add_pairs(vf row, vf center, vs sums) {
     __m256i pairs = _mm256_maddubs_epi16(as_integers(center), as_integers(row));
     return CKM_AS(vs, _mm256_add_epi16(pairs, CKM_AS(__m256i, sums)));
 }
-#define vi_add_shorts(a, sums) vi_add(_mm256_madd_epi16(CKM_AS(__m256i, a), _mm256_set1_epi16(1)), sums)
+#define vi_add_shorts(a, sums)                                                                     \
+    vi_add(_mm256_madd_epi16(CKM_AS(__m256i, a), _mm256_set1_epi16(1)), sums)
 #endif
 #define vi_to_floats(a) _mm256_cvtepi32_ps(CKM_AS(__m256i, a))
 

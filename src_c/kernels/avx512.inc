@@ -88,14 +88,15 @@ CKM_INLINE vi vi_add_fours(vf row, vf center, vi sums) {
 #define HAS_SHORT_SUMS
 typedef CKM_VECTOR_OF(uint16_t, __m512i) vs;
 #define vs_load(from) CKM_AS(vs, _mm512_loadu_si512((const void *)(from)))
-#define vs_store_negated(to, a) \
+#define vs_store_negated(to, a)                                                                    \
     _mm512_storeu_si512((void *)(to), _mm512_sub_epi16(_mm512_setzero_si512(), CKM_AS(__m512i, a)))
 #define vs_zero() CKM_AS(vs, _mm512_setzero_si512())
 CKM_INLINE vs vs_add_pairs(vf row, vf center, vs sums) {
     __m512i pairs = _mm512_maddubs_epi16(as_integers(center), as_integers(row));
     return CKM_AS(vs, _mm512_add_epi16(pairs, CKM_AS(__m512i, sums)));
 }
-#define vi_add_shorts(a, sums) vi_add(_mm512_madd_epi16(CKM_AS(__m512i, a), _mm512_set1_epi16(1)), sums)
+#define vi_add_shorts(a, sums)                                                                     \
+    vi_add(_mm512_madd_epi16(CKM_AS(__m512i, a), _mm512_set1_epi16(1)), sums)
 #endif
 #define vi_to_floats(a) _mm512_cvtepi32_ps(CKM_AS(__m512i, a))
 #define vi_sum(a) _mm512_reduce_add_epi32(CKM_AS(__m512i, a))
