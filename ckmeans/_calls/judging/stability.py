@@ -159,8 +159,8 @@ def stability(
     has_weight = is_labelled if rows.weights is None else is_labelled & (rows.weights > 0)
     if not has_weight.any():
         raise ValueError("weights are zero for every row of X that has a cluster")
-    has_own_loads = fit.loads is not None and isinstance(fit.labels, np.ndarray)
-    if has_own_loads and not np.allclose(loads_of(rows, fitted.labels, fit.k), fit.loads, atol=0):
+    loads = fit.loads if isinstance(fit.labels, np.ndarray) else None  # new labels have their own
+    if loads is not None and not np.allclose(loads_of(rows, fitted.labels, fit.k), loads, atol=0):
         raise ValueError(
             "these rows do not give the fit's loads; pass the weights and the demand that it had"
         )
