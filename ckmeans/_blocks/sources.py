@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -35,7 +36,8 @@ class Source:
 def _numbered(batches: Any) -> Iterator[Batch]:
     if not isinstance(batches, Iterable) or hasattr(batches, "shape"):
         raise TypeError(f"source must return an iterator of batches, not {type(batches).__name__}")
-    return (Batch(X, f"batch {number} of source") for number, X in enumerate(batches))
+    # Unlike a generator, `map` does not hold on to one batch while the next is made.
+    return map(Batch, batches, (f"batch {number} of source" for number in itertools.count()))
 
 
 def _of_table(X: Any, n: int, width: int) -> Source:

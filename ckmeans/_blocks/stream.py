@@ -94,14 +94,11 @@ class StreamBlocks(Blocks):
         self._shape = replace(rows.subset(np.arange(0), None), argument="source")
         self._row_bytes = _row_bytes(rows)
         self.settings = replace(self.settings, labels=self.settings.labels or rows.labels)
-        self._first_read: Iterator[Batch] | None = itertools.chain([first], batches)
+        self._first_read: Iterator[Batch] | None = itertools.chain(iter([first]), batches)
 
     def _batches(self) -> Iterator[Batch]:
-        return (
-            batch
-            for batch in self._source.read(self._block_bytes // _BATCHES_PER_BLOCK)
-            if not _is_empty(batch.X)
-        )
+        batches = self._source.read(self._block_bytes // _BATCHES_PER_BLOCK)
+        return filter(lambda batch: not _is_empty(batch.X), batches)
 
     def _choose_columns(self, first: Batch) -> None:
         frame, labels = frame_of(first.X, first.name), self.settings.labels
@@ -179,6 +176,7 @@ class StreamBlocks(Blocks):
                 self._n_read += len(picked)
                 # This copies, which it must: a reader may fill the same buffer again.
                 yield replace(rows.subset(picked, weights), first_row=rows.first_row + at)
+            del batch, rows  # before the next is read
         self._check_read(digests)
 
     def _blocks(self) -> Iterator[list[Rows]]:

@@ -1,6 +1,7 @@
 """`kmeans_stream`, against the fit in memory."""
 
 import io
+import weakref
 
 import numpy as np
 import pytest
@@ -180,3 +181,15 @@ def test_a_model_without_labels_in_an_open_file():
     assert small.labels is None
     assert_array_equal(small.predict(X[:3000]), fit.labels)
     assert_array_equal(ckmeans.summary(X[:3000], small).size, fit.sizes)
+
+
+def test_one_batch_is_held_at_a_time():
+    random, made, most_held = np.random.default_rng(0), [], []
+
+    def batch(_):
+        most_held.append(sum(earlier() is not None for earlier in made))
+        made.append(weakref.ref(rows := random.normal(size=(500, 3))))
+        return rows
+
+    ckmeans.kmeans_stream(map(batch, range(5)), 3)
+    assert most_held == [0] * 5
