@@ -33,7 +33,7 @@ _CENTER_COPIES, _SAMPLE_COPIES, _BYTES_PER_SAMPLED_ROW = 9, 2.6, 200
 # The core draws by 32 rough clusters, and this gives even the smallest of them a row.
 _LEAST_QUOTA = 256
 _SUMMING_COPIES = 12  # of the centres, while a block is added up
-_LEAST_PER_CENTER, _LEAST_SAMPLE = 3, 1024
+_LEAST_PER_CENTER, _LEAST_SAMPLE = 2, 1024
 
 
 def _is_empty(X: Any) -> bool:
