@@ -177,11 +177,14 @@ CKM_INLINE void score_copy_line(int size, int64_t words, const ckm_panel *panel,
 typedef void line_scorer(int64_t words, const ckm_panel *panel, const int32_t *ids, int64_t first,
                          const ckm_tile *tile, grid *halves);
 
+CKM_INLINE void set_units(int size, ckm_tile *tile) {
+    for (int half = 0; half < TILE_ROWS; half += LANES)
+        vf_store(tile->units + half, units_of(size, tile, half));
+}
+
 CKM_INLINE void score_transposed_copies(int size, line_scorer *score_line, const ckm_panel *panel,
                                         const int32_t *ids, int64_t count, ckm_tile *tile) {
     int64_t words = ckm_divide_up(panel->d * size, 4), c = 0;
-    for (int half = 0; half < TILE_ROWS; half += LANES)
-        vf_store(tile->units + half, units_of(size, tile, half));
     grid room[2], *halves = start_ranking(tile, count, room);
     for (; c + TILE_CENTERS <= count; c += TILE_CENTERS)
         score_line(words, panel, ids, c, tile, halves);
@@ -216,8 +219,8 @@ CKM_INLINE void multiply_copy_block(int size, const ckm_panel *panel, const int3
         (float)(vi_sum(sums[r][c]) + (size == 1 ? tile->offsets[lane + r] : 0));
 }
 
-CKM_INLINE void multiply_copies(int size, const ckm_panel *panel, const int32_t *ids, int64_t count,
-                                ckm_tile *tile) {
+CKM_INLINE void score_untransposed_copies(int size, const ckm_panel *panel, const int32_t *ids,
+                                          int64_t count, ckm_tile *tile) {
     for (int lane = 0; lane < TILE_ROWS; lane += UNTRANSPOSED_ROWS) {
         int64_t c = 0;
         for (; c + 3 <= count; c += 3) multiply_copy_block(size, panel, ids, c, 3, tile, lane);
@@ -225,11 +228,12 @@ CKM_INLINE void multiply_copies(int size, const ckm_panel *panel, const int32_t 
         if (count - c == 1) multiply_copy_block(size, panel, ids, c, 1, tile, lane);
     }
     for (int half = 0; half < TILE_ROWS; half += LANES) {
-        vf units = units_of(size, tile, half);
+        vf units = vf_load(tile->units + half), lengths = vf_load(tile->lengths + half);
         for (int64_t c = 0; c < count; c++) {
-            float *products = tile->scores + c * TILE_ROWS + half;
-            vf unit = vf_set(panel->units[ids ? ids[c] : c]);
-            vf_store(products, vf_mul(vf_mul(vf_load(products), unit), units));
+            int64_t id = ids ? ids[c] : c;
+            float *scores = tile->scores + c * TILE_ROWS + half;
+            vf product = vf_mul(vf_mul(vf_load(scores), vf_set(panel->units[id])), units);
+            vf_store(scores, vf_add(product, vf_add(vf_set(panel->copy_lengths[id]), lengths)));
         }
     }
 }
@@ -268,16 +272,6 @@ CKM_INLINE void score_copy_row(int size, const ckm_panel *panel, const ckm_singl
 
 /* ---- The tables ---- */
 
-CKM_INLINE void add_lengths(const float *lengths, const int32_t *ids, int64_t count,
-                            ckm_tile *tile) {
-    for (int half = 0; half < TILE_ROWS; half += LANES)
-        for (int64_t c = 0; c < count; c++) {
-            float *scores = tile->scores + c * TILE_ROWS + half;
-            vf both = vf_add(vf_set(lengths[ids ? ids[c] : c]), vf_load(tile->lengths + half));
-            vf_store(scores, vf_add(vf_load(scores), both));
-        }
-}
-
 /* In a function of its own, the hot loop has a register for each centre's address. */
 #define DEFINE_KERNELS(name, size)                                                                 \
     CKM_NOINLINE void score_line_of_##name(int64_t words, const ckm_panel *panel,                  \
@@ -285,18 +279,25 @@ CKM_INLINE void add_lengths(const float *lengths, const int32_t *ids, int64_t co
                                            const ckm_tile *tile, grid *halves) {                   \
         score_copy_line(size, words, panel, ids, first, tile, halves);                             \
     }                                                                                              \
-    CKM_NOINLINE void multiply_##name(const ckm_panel *panel, const int32_t *ids, int64_t count,   \
-                                      ckm_tile *tile) {                                            \
-        multiply_copies(size, panel, ids, count, tile);                                            \
+    CKM_NOINLINE void score_packed_##name(const ckm_panel *panel, const int32_t *ids,              \
+                                          int64_t count, ckm_tile *tile) {                         \
+        score_transposed_copies(size, score_line_of_##name, panel, ids, count, tile);              \
+    }                                                                                              \
+    static void multiply_##name(const ckm_panel *panel, int64_t count, ckm_tile *tile) {           \
+        float lengths[TILE_ROWS];                                                                  \
+        set_units(size, tile);                                                                     \
+        memcpy(lengths, tile->lengths, sizeof lengths);                                            \
+        for (int lane = 0; lane < TILE_ROWS; lane++) tile->lengths[lane] = 0;                      \
+        score_packed_##name(panel, NULL, count, tile);                                             \
+        memcpy(tile->lengths, lengths, sizeof lengths);                                            \
     }                                                                                              \
     static void score_##name(const ckm_panel *panel, const int32_t *ids, int64_t count,            \
                              ckm_tile *tile) {                                                     \
-        if (tile->is_untransposed) {                                                               \
-            multiply_##name(panel, ids, count, tile);                                              \
-            add_lengths(panel->copy_lengths, ids, count, tile);                                    \
-        } else {                                                                                   \
-            score_transposed_copies(size, score_line_of_##name, panel, ids, count, tile);          \
-        }                                                                                          \
+        set_units(size, tile);                                                                     \
+        if (tile->is_untransposed)                                                                 \
+            score_untransposed_copies(size, panel, ids, count, tile);                              \
+        else                                                                                       \
+            score_packed_##name(panel, ids, count, tile);                                          \
         set_copy_slacks(size, panel, count, tile);                                                 \
     }                                                                                              \
     static void score_row_of_##name(const ckm_panel *panel, const ckm_single_row *own,             \
@@ -311,9 +312,9 @@ DEFINE_KERNELS(int16s, 2)
 
 const ckm_coders CODERS = {
 #if defined(HAS_VNNI) || defined(HAS_DOT)
-    .byte_speed = 4,
+    .byte_speed = 3.4,
 #else
-    .byte_speed = 2,
+    .byte_speed = 1.4,
 #endif
     .bytes = {1, encode_bytes, pack_bytes, score_bytes, multiply_bytes, score_row_of_bytes,
               blend_bytes, recode_bytes},

@@ -227,8 +227,8 @@ struct ckm_coder {
     void (*pack)(int64_t bytes, ckm_tile *tile);
     /* As `score` above, for a tile that is packed or untransposed. */
     void (*score)(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile);
-    /* Leaves the products with the rows in tile->untransposed in the place of the scores. */
-    void (*multiply)(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile);
+    /* Leaves a packed tile's products with a panel whose lengths are zero, in place of scores. */
+    void (*multiply)(const ckm_panel *panel, int64_t count, ckm_tile *tile);
     void (*score_row)(const ckm_panel *panel, const ckm_single_row *row, const int32_t *ids,
                       int64_t count, float *scores);
     /* Bytes only: makes the values keep x values + factor x a row's codes. */
@@ -240,7 +240,7 @@ struct ckm_coder {
 
 typedef struct {
     ckm_coder bytes, int16s; /* the second has a size of 0 where it is no faster than floats */
-    double byte_speed;       /* how much harder bytes make it for a projection to pay */
+    double byte_speed;       /* of their products, over those of int16 copies or else of floats */
 } ckm_coders;
 
 extern const ckm_coders ckm_coders_portable, ckm_coders_avx2, ckm_coders_avx2_vnni,

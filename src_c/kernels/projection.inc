@@ -2,7 +2,12 @@
 
 static void project(const ckm_panel *basis, int64_t count, float error, ckm_tile *tile,
                     float *columns) {
-    (basis->coder ? basis->coder->multiply : multiply_untransposed)(basis, NULL, count, tile);
+    if (basis->coder) {
+        basis->coder->pack(basis->stride * basis->coder->size, tile);
+        basis->coder->multiply(basis, count, tile);
+    } else {
+        multiply_untransposed(basis, NULL, count, tile);
+    }
     for (int half = 0; half < TILE_ROWS; half += LANES) {
         vf lengths = vf_load(tile->lengths + half), kept = vf_set(0);
         for (int64_t j = 0; j < count; j++) {

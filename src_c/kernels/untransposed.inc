@@ -33,6 +33,12 @@ CKM_NOINLINE void multiply_untransposed(const ckm_panel *panel, const int32_t *i
 static void score_untransposed(const ckm_panel *panel, const int32_t *ids, int64_t count,
                                ckm_tile *tile) {
     multiply_untransposed(panel, ids, count, tile);
-    add_lengths(panel->lengths, ids, count, tile);
+    for (int half = 0; half < TILE_ROWS; half += LANES)
+        for (int64_t c = 0; c < count; c++) {
+            float *scores = tile->scores + c * TILE_ROWS + half;
+            vf both =
+                vf_add(vf_set(panel->lengths[ids ? ids[c] : c]), vf_load(tile->lengths + half));
+            vf_store(scores, vf_add(vf_load(scores), both));
+        }
     set_slacks(panel, count, tile);
 }

@@ -2,7 +2,7 @@
  *
  * Smaller integers take less arithmetic and memory traffic, but leave more centres in doubt. They
  * lose when rows lie far from the origin beside the gaps between their rivals, so a sample is tried
- * first. Whether bytes are used does not depend on the CPU, since they may steer the search. */
+ * first. Wherever bytes may steer the search, their use does not depend on the CPU. */
 #include "nearest/finder.h"
 
 #include "runtime/tuned.h"
@@ -101,16 +101,19 @@ static findings probe(ckm_context *context, const ckm_space *space, int64_t n_ri
 }
 
 /* A doubt reads the row and two centres in full, which takes as long as bytes save on some hundreds
- * of centres. They save less where a projection spares most columns, or bounds spare most scans. A
+ * of centres. They save less where a projection spares most columns, or bounds spare most scans.
+ * Where the projection is quicker than a full scan in bytes, it does best with int16 copies. A
  * search that they steer has only a few exact scans. Under limits, the rows that matter all lie on
  * borders, where bytes bound no move: such fits took three times as long with them. */
 static double affordable_byte_doubts(const ckm_finder *finder, ckm_finder_options options,
                                      findings found) {
     if (options.use == CKM_FOR_PRICES) return -1;
     if (options.use == CKM_TO_STEER) return ckm_tuned("bytes.steering_doubts", 16);
-    double share = found.directions / (double)finder->space->rows.d * 4;
-    share = CKM_MIN(share, 1) / (options.use == CKM_WITH_BOUNDS ? 2 : 1);
-    return share * (double)options.capacity / ckm_tuned("bytes.centers_per_doubt", 150);
+    double k = (double)options.capacity, d = (double)finder->space->rows.d;
+    double projected = ckm_guess_projected_share(finder, options.capacity, found.directions);
+    if (options.use == CKM_TO_LABEL && projected * ckm_choose_coders()->byte_speed < 1) return -1;
+    double share = CKM_MIN(4 * found.directions / d, 1) / (options.use == CKM_WITH_BOUNDS ? 2 : 1);
+    return share * k / ckm_tuned("bytes.centers_per_doubt", 150);
 }
 
 void ckm_choose_copies(ckm_finder *finder, ckm_finder_options options) {

@@ -8,6 +8,7 @@
 /* What a finder will mostly do, which decides the copies that pay. */
 typedef enum {
     CKM_FOR_SCANS,
+    CKM_TO_LABEL, /* only exact labels come of its scans, so the copies may suit the CPU */
     CKM_WITH_BOUNDS,
     CKM_FOR_PRICES,     /* under limits */
     CKM_TO_STEER,       /* scores from bytes need no second look */
@@ -247,6 +248,9 @@ void ckm_finder_scan(const ckm_finder *finder, ckm_listing rows, int worker, ckm
 /* ---- The projection (projection.c) ---- */
 
 void ckm_projection_open(ckm_finder *finder, int64_t capacity);
+
+/* The share of a full scan that it may take, for rows that spread over so many directions. */
+double ckm_guess_projected_share(const ckm_finder *finder, int64_t k, double spread);
 
 /* Follows the loaded centres, for scans that want so many nearest centres of each row. Returns the
  * share of a full scan that one of those now takes. */

@@ -27,12 +27,12 @@
 enum { FROM_D = 96, UP_TO_D = 8192, FROM_K = 128, MOST_DIRECTIONS = 384 };
 enum { ROWS_PER_DIRECTION = 32 }; /* to repay fitting the basis */
 enum { CENTERS_PER_WANTED = 16 };
-enum { PROBES = 32, LEAST_DIRECTIONS = 15, CANDIDATES_AT_ONCE = 4 };
+enum { PROBES = 64, LEAST_DIRECTIONS = 15, CANDIDATES_AT_ONCE = 4 };
 /* Centres that spread over more than this share of the columns have a flat spectrum. */
 static const double FLAT_SHARE = 0.4;
 /* A centre that is scored for one row costs as much as this many in a tile. */
-static const double CANDIDATE_COST = 3.5;
-static const double MOST_COST = 0.75; /* as a share of scoring all columns */
+static const double CANDIDATE_COST = 5;
+static const double MOST_COST = 0.8; /* as a share of scoring all columns */
 
 typedef struct {
     ckm_tile tile;       /* of projected rows; its scores are those of the tile that it serves */
@@ -66,13 +66,25 @@ static int64_t most_directions(const ckm_rows *rows, int64_t k) {
     return CKM_MIN(most, MOST_DIRECTIONS) / 16 * 16 - 1;
 }
 
+static bool may_project(const ckm_finder *finder, int64_t k) {
+    const ckm_rows *rows = &finder->space->rows;
+    return ckm_scores_by_list(rows) && !finder->panel.by_differences && rows->d >= FROM_D &&
+           rows->d <= UP_TO_D && k >= FROM_K && most_directions(rows, k) >= LEAST_DIRECTIONS;
+}
+
+/* Each direction is a column of the scan. It is also like two more centres: one to project the row,
+ * and one for the candidates. */
+double ckm_guess_projected_share(const ckm_finder *finder, int64_t k, double spread) {
+    if (!may_project(finder, k)) return 1;
+    double directions = ckm_tuned("projection.directions_per_spread", 1.5) * spread;
+    return CKM_MIN(directions * (1 / (double)finder->space->rows.d + 2 / (double)k), 1);
+}
+
 void ckm_projection_open(ckm_finder *finder, int64_t capacity) {
     ckm_context *context = finder->context;
     const ckm_rows *rows = &finder->space->rows;
     int64_t most = most_directions(rows, capacity), lanes = finder->kernels->tile_rows;
-    if (!ckm_scores_by_list(rows) || finder->panel.by_differences) return;
-    if (rows->d < FROM_D || rows->d > UP_TO_D || capacity < FROM_K) return;
-    if (most < LEAST_DIRECTIONS) return;
+    if (!may_project(finder, capacity)) return;
     ckm_projection *self = CKM_ZEROS(context, ckm_projection, 1);
     if (!self) return;
     *self = (ckm_projection){.most = most};
@@ -261,7 +273,7 @@ bool ckm_tile_score_nearest(const ckm_finder *finder, ckm_tile *tile, float *lim
 
 /* ---- Choosing the number of directions ---- */
 
-/* A full scan in bytes is this much quicker beside the projection's own work. */
+/* A column of a full scan is this much quicker than one of the projection. */
 static double speed_of_scan(const ckm_finder *finder) {
     return ckm_has_bytes(finder)
                ? ckm_tuned("projection.byte_speed", ckm_choose_coders()->byte_speed)
@@ -284,8 +296,8 @@ static double probe(const ckm_finder *finder) {
         if (tile->count && ckm_tile_score_nearest(finder, tile, limits)) n_probes += tile->count;
     }
     if (!n_probes || !self->is_fresh) return INFINITY;
-    double in_full = 1.2 * p + CANDIDATE_COST * self->scratch->n_scored / n_probes;
-    return speed_of_scan(finder) * (in_full / k + (p + 12) / d);
+    double in_full = p + CANDIDATE_COST * self->scratch->n_scored / n_probes;
+    return in_full / k + speed_of_scan(finder) * (p + 12) / d;
 }
 
 /* Tries ever fewer of the directions, for as long as that is quicker. */
@@ -305,7 +317,6 @@ static void fit(ckm_finder *finder) {
     for (int64_t count = most; count >= LEAST_DIRECTIONS && !finder->context->status;) {
         use_directions(finder, count);
         double cost = probe(finder);
-
         if (cost >= self->cost) break;
         self->cost = cost;
         best = count;

@@ -37,7 +37,7 @@ bool ckm_score_nearest(ckm_context *context, const ckm_space *space, const doubl
                        int64_t k, int32_t *labels, double *distances) {
     ckm_finder finder;
     ckm_finder_open(context, &finder, space, centers,
-                    (ckm_finder_options){.capacity = k, .at_once = k});
+                    (ckm_finder_options){.capacity = k, .at_once = k, .use = CKM_TO_LABEL});
     ckm_finder_open_shortcuts(&finder, k, true);
     ckm_finder_load(&finder, k, NULL);
     if (space->rows.n >= TWINS_MATTER_FROM) ckm_finder_park_twins(&finder);
@@ -52,7 +52,7 @@ void ckm_score_several(ckm_context *context, const ckm_space *space, const doubl
                        int64_t k, int64_t count, int32_t *labels, double *distances) {
     ckm_finder finder;
     ckm_finder_open(context, &finder, space, centers,
-                    (ckm_finder_options){.capacity = k, .at_once = k});
+                    (ckm_finder_options){.capacity = k, .at_once = k, .use = CKM_TO_LABEL});
     ckm_finder_open_shortcuts(&finder, k, false);
     ckm_finder_load(&finder, k, NULL);
     ckm_finder_rank(&finder, (ckm_ranks){count, labels, .distances = distances});
