@@ -1,7 +1,7 @@
 /* Distances between sites. Columns are added in order and without fused multiply-adds, so a pair
  * has the same bits alone and in a batch, on every machine. */
 
-enum { SITE_COLUMNS = 128, SITES_AT_ONCE = 4, SITE_VECTORS = 2 };
+enum { SITE_COLUMNS = 128, SITES_AT_ONCE = 4, SITES_AHEAD = 8, SITE_VECTORS = 2 };
 #define EACH_SITE_PAIR(i, v)                                                                       \
     CKM_FOR_UNROLLED (int i = 0; i < SITES_AT_ONCE; i++)                                           \
         CKM_FOR_UNROLLED (int v = 0; v < SITE_VECTORS; v++)
@@ -151,6 +151,15 @@ CKM_INLINE void read_site(const ckm_sites *sites, int64_t site, int64_t first, i
     }
 }
 
+/* Starts loading some columns of a site. Those that pay lie all over the matrix. */
+CKM_INLINE void prefetch_site(const ckm_sites *sites, int64_t site, int64_t first, int64_t width) {
+    if (site >= sites->rows.n) return;
+    int64_t size = sites->rows.single ? sizeof(float) : sizeof(double);
+    ckm_prefetch_bytes((const char *)sites->rows.values +
+                           (site * sites->rows.row_step + first) * size,
+                       width * size);
+}
+
 /* The vector form of arc_of. */
 static void find_arcs(double *chords, int64_t count) {
     for (double *own = chords; own < chords + count; own += DOUBLE_LANES) {
@@ -168,32 +177,8 @@ static void find_arcs(double *chords, int64_t count) {
     }
 }
 
-/* `d` may be a constant once inlined. */
-CKM_INLINE void measure_dense_sites(const ckm_sites *sites, int64_t d, const int32_t *lanes,
-                                    const int32_t *others, int64_t count, double *restrict out) {
-    double columns[SITE_COLUMNS * CKM_SITE_LANES], values[SITES_AT_ONCE][SITE_COLUMNS];
-    double counts[CKM_SITE_BATCH * CKM_SITE_LANES];
-    int distance = sites->distance;
-    for (int64_t first = 0; first < d; first += SITE_COLUMNS) {
-        int64_t width = CKM_MIN(SITE_COLUMNS, d - first);
-        for (int lane = 0; lane < CKM_SITE_LANES; lane++) {
-            read_site(sites, lanes[lane], first, width, values[0]);
-            for (int64_t j = 0; j < width; j++) columns[j * CKM_SITE_LANES + lane] = values[0][j];
-        }
-        for (int64_t at = 0; at < count; at += SITES_AT_ONCE) {
-            double *sums = out + at * CKM_SITE_LANES;
-            for (int i = 0; i < SITES_AT_ONCE; i++)
-                read_site(sites, others[CKM_MIN(at + i, count - 1)], first, width, values[i]);
-            if (distance == CKM_DISTANCE_MANHATTAN)
-                add_site_columns(columns, values, width, true, !first, sums);
-            else if (distance != CKM_DISTANCE_GOWER)
-                add_site_columns(columns, values, width, false, !first, sums);
-            for (int i = 0; distance == CKM_DISTANCE_GOWER && i < SITES_AT_ONCE; i++)
-                add_shared_columns(columns, values[i], sites->caps + first, width, !first,
-                                   sums + i * CKM_SITE_LANES, counts + (at + i) * CKM_SITE_LANES);
-        }
-    }
-    int64_t size = count * CKM_SITE_LANES;
+/* The vector form of finish_distance. */
+CKM_INLINE void finish_distances(int distance, const double *counts, int64_t size, double *out) {
     if (distance == CKM_DISTANCE_EUCLIDEAN)
         for (int64_t at = 0; at < size; at += DOUBLE_LANES)
             vd_store(out + at, vd_sqrt(vd_load(out + at)));
@@ -207,6 +192,43 @@ CKM_INLINE void measure_dense_sites(const ckm_sites *sites, int64_t d, const int
         find_arcs(out, size);
     else if (distance == CKM_DISTANCE_COSINE)
         for (int64_t at = 0; at < size; at++) out[at] = finish_distance(distance, out[at], 0);
+}
+
+/* A few sites are finished at a time, so that their roots are taken while the next are summed. `d`
+ * may be a constant once inlined. */
+CKM_INLINE void measure_dense_sites(const ckm_sites *sites, int64_t d, const int32_t *lanes,
+                                    const int32_t *others, int64_t count, bool are_cached,
+                                    double *restrict out) {
+    double columns[SITE_COLUMNS * CKM_SITE_LANES], values[SITES_AT_ONCE][SITE_COLUMNS];
+    double counts[CKM_SITE_BATCH * CKM_SITE_LANES];
+    int distance = sites->distance;
+    int64_t n_fetched = are_cached || d <= CKM_FEW_COLUMNS ? 0 : count;
+    for (int64_t first = 0; first < d; first += SITE_COLUMNS) {
+        int64_t width = CKM_MIN(SITE_COLUMNS, d - first);
+        for (int64_t i = 0; i < CKM_MIN(SITES_AHEAD, n_fetched); i++)
+            prefetch_site(sites, others[i], first, width);
+        for (int lane = 0; lane < CKM_SITE_LANES; lane++) {
+            read_site(sites, lanes[lane], first, width, values[0]);
+            for (int64_t j = 0; j < width; j++) columns[j * CKM_SITE_LANES + lane] = values[0][j];
+        }
+        for (int64_t at = 0; at < count; at += SITES_AT_ONCE) {
+            double *sums = out + at * CKM_SITE_LANES, *shared = counts + at * CKM_SITE_LANES;
+            for (int64_t i = at; i < at + SITES_AT_ONCE; i++) {
+                if (i + SITES_AHEAD < n_fetched)
+                    prefetch_site(sites, others[i + SITES_AHEAD], first, width);
+                read_site(sites, others[CKM_MIN(i, count - 1)], first, width, values[i - at]);
+            }
+            if (distance == CKM_DISTANCE_MANHATTAN)
+                add_site_columns(columns, values, width, true, !first, sums);
+            else if (distance != CKM_DISTANCE_GOWER)
+                add_site_columns(columns, values, width, false, !first, sums);
+            for (int i = 0; distance == CKM_DISTANCE_GOWER && i < SITES_AT_ONCE; i++)
+                add_shared_columns(columns, values[i], sites->caps + first, width, !first,
+                                   sums + i * CKM_SITE_LANES, shared + i * CKM_SITE_LANES);
+            if (first + width == d)
+                finish_distances(distance, shared, SITES_AT_ONCE * CKM_SITE_LANES, sums);
+        }
+    }
 }
 
 CKM_INLINE void gather_cells(const ckm_sites *sites, bool single, const int32_t *lanes,
@@ -242,11 +264,11 @@ static void measure_sites(const ckm_sites *sites, const int32_t *lanes, const in
         for (int64_t at = 0; at < count * CKM_SITE_LANES; at++)
             out[at] = site_distance(sites, lanes[at % CKM_SITE_LANES], others[at / CKM_SITE_LANES]);
     } else if (sites->d == 2) {
-        measure_dense_sites(sites, 2, lanes, others, count, out);
+        measure_dense_sites(sites, 2, lanes, others, count, lanes_pay, out);
     } else if (sites->d == 3) {
-        measure_dense_sites(sites, 3, lanes, others, count, out);
+        measure_dense_sites(sites, 3, lanes, others, count, lanes_pay, out);
     } else {
-        measure_dense_sites(sites, sites->d, lanes, others, count, out);
+        measure_dense_sites(sites, sites->d, lanes, others, count, lanes_pay, out);
     }
 }
 

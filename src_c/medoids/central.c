@@ -3,8 +3,15 @@
  * many, until few enough are left to be measured against all. A small cluster is solved exactly at
  * once. */
 #include "medoids/medoids.h"
+#include "runtime/tuned.h"
 
-enum { SURVIVING = 4, PAIRS_PER_ROW = 16, LEAST_PAIRS = 1 << 16, ROUNDS = 4 };
+enum { SURVIVING = 4, PAIRS_PER_ROW = 16, ROUNDS = 4 };
+
+/* The pairs that one round measures, for so many rows or sites. */
+static int64_t pairs_of_a_round(const ckm_rows *rows, int64_t count) {
+    double least = ckm_tuned("central.least_cycles", 3e5) / ckm_sites_of(rows)->pair_work;
+    return CKM_MAX(PAIRS_PER_ROW * count, (int64_t)least);
+}
 
 /* The cluster of each site that may become a medoid. Without a list of candidates those are the
  * rows themselves. */
@@ -122,7 +129,7 @@ int64_t ckm_find_central(ckm_context *context, const ckm_neighborhoods *lists, i
                          int64_t wanted, int worker) {
     int64_t count = lists->starts[cluster + 1] - lists->starts[cluster];
     int64_t size = lists->row_starts[cluster + 1] - lists->row_starts[cluster];
-    int64_t pairs = CKM_MAX(PAIRS_PER_ROW * CKM_MAX(size, count), LEAST_PAIRS);
+    int64_t pairs = pairs_of_a_round(lists->rows, CKM_MAX(size, count));
     while (count > wanted) {
         int64_t draws = pairs / count;
         int64_t kept = draws >= size ? wanted : CKM_MAX(count / SURVIVING, wanted);
@@ -168,7 +175,7 @@ double ckm_find_medoids(ckm_context *context, const ckm_rows *rows, const int32_
     double work = 20 * (double)rows->n;
     for (int64_t c = 0; c < k && !context->status; c++) {
         double size = wanted[c] ? self.lists.row_starts[c + 1] - self.lists.row_starts[c] : 0;
-        double pairs = CKM_MIN(size * size, ROUNDS * CKM_MAX(PAIRS_PER_ROW * size, LEAST_PAIRS));
+        double pairs = CKM_MIN(size * size, ROUNDS * (double)pairs_of_a_round(rows, (int64_t)size));
         work += (pairs + CKM_SITE_LANES * size) * ckm_sites_of(rows)->pair_work + 150 * size;
     }
     ckm_parallel(context, k, work, choose_medoid, &self);
