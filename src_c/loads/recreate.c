@@ -347,7 +347,8 @@ void ckm_ruin_and_recreate(ckm_loader *loader, ckm_recreation asked, ckm_random 
     self.hardest = ckm_tuned("loads.hardest", 16);
     self.hardening = 1 + ckm_tuned("loads.hardening", 0.03);
     /* A relocation takes out whole clusters, so it is tried less often the larger they are. */
-    self.relocation_share = CKM_MIN(ckm_tuned("loads.relocated_rows", 4) * (double)k / (double)n, 0.5);
+    self.relocation_share =
+        CKM_MIN(ckm_tuned("loads.relocated_rows", 4) * (double)k / (double)n, 0.5);
     self.most_taken = ckm_tuned("loads.most_taken", 10);
     self.staying_share = ckm_tuned("loads.staying_share", 0.6);
     self.lasting_share = ckm_tuned("loads.lasting_share", 0.7);

@@ -18,11 +18,12 @@ static const double DOUBTS_PER_ROW = 0.5, DOUBTS_PER_RIVAL = 0.01;
 
 /* A row in filter space. `error` is what rounding to a step of its largest value takes off. */
 typedef struct {
-    double length, error;
+    double length, largest, error;
 } extent;
 
 typedef struct {
     double int16_doubts, byte_doubts; /* per row */
+    double untrusted; /* the share of the rows whose scores from bytes may be too low to steer by */
     double directions; /* that the rows spread over: one over their mean squared cosine */
     ckm_typical_row typical;
 } findings;
@@ -35,8 +36,9 @@ static extent measure_extent(const ckm_space *space, const double *point) {
         largest = size > largest ? size : largest;
     }
     double length = sqrt(ckm_point_distance(space, point, frame->origin)) * frame->filter_unit;
-    return (extent){length <= FLT_MAX ? length : FLT_MAX,
-                    CKM_MIN(largest, FLT_MAX) * sqrt((double)frame->d / 12)};
+    largest = CKM_MIN(largest, FLT_MAX);
+    return (extent){length <= FLT_MAX ? length : FLT_MAX, largest,
+                    largest * sqrt((double)frame->d / 12)};
 }
 
 static double median_of(ckm_ranked *values, int64_t count) {
@@ -69,7 +71,7 @@ static findings probe(ckm_context *context, const ckm_space *space, int64_t n_ri
     }
     double length = median_of(lengths, n_rivals), error = median_of(errors, n_rivals);
     double per_product = ckm_int16_error(&space->rows, (ckm_copied_centers){0}).per_product;
-    double *point = rivals + n_rivals * stride;
+    double *point = rivals + n_rivals * stride, margin = ckm_tuned("bytes.trust_margin", 3);
     for (int64_t p = 0; p < PROBES; p++) {
         double least = FLT_MAX;
         ckm_load_row(space, n / PROBES * p + 3, point);
@@ -90,30 +92,37 @@ static findings probe(ckm_context *context, const ckm_space *space, int64_t n_ri
         found.int16_doubts +=
             (double)count_within(distances, n_rivals, least, int16_error) / PROBES;
         found.byte_doubts += (double)count_within(distances, n_rivals, least, byte_error) / PROBES;
-        nearest[p] = (ckm_ranked){sqrt(least), p};
+        /* A centre lies amid its rows, and so nearer to them than they are to each other. */
+        nearest[p] = (ckm_ranked){sqrt(least / 2), p};
+        float step = (float)(own.largest / CKM_ROW_STEPS);
+        if (least / 2 < margin * ckm_least_trusted(step)) found.untrusted += 1.0 / PROBES;
     }
     ckm_release(context, mark);
     found.directions = PROBES * (double)n_rivals / CKM_MAX(cosines, 1e-9);
-    /* A centre lies amid its rows, and so nearer to them than they are to each other. */
-    found.typical =
-        (ckm_typical_row){(float)length, (float)(median_of(nearest, PROBES) * sqrt(0.5))};
+    found.typical = (ckm_typical_row){(float)length, (float)median_of(nearest, PROBES)};
     return found;
 }
 
 /* A doubt reads the row and two centres in full, which takes as long as bytes save on some hundreds
- * of centres. They save less where a projection spares most columns, or bounds spare most scans.
- * Where the projection is quicker than a full scan in bytes, it does best with int16 copies. A
- * search that they steer has only a few exact scans. Under limits, the rows that matter all lie on
- * borders, where bytes bound no move: such fits took three times as long with them. */
+ * of centres. They save less where a projection spares most columns, or bounds spare most scans. */
 static double affordable_byte_doubts(const ckm_finder *finder, ckm_finder_options options,
                                      findings found) {
-    if (options.use == CKM_FOR_PRICES) return -1;
-    if (options.use == CKM_TO_STEER) return ckm_tuned("bytes.steering_doubts", 16);
     double k = (double)options.capacity, d = (double)finder->space->rows.d;
-    double projected = ckm_guess_projected_share(finder, options.capacity, found.directions);
-    if (options.use == CKM_TO_LABEL && projected * ckm_choose_coders()->byte_speed < 1) return -1;
     double share = CKM_MIN(4 * found.directions / d, 1) / (options.use == CKM_WITH_BOUNDS ? 2 : 1);
     return share * k / ckm_tuned("bytes.centers_per_doubt", 150);
+}
+
+static bool bytes_pay(const ckm_finder *finder, ckm_finder_options options, findings found) {
+    /* Under limits, the rows that matter all lie on borders, where bytes bound no move. */
+    if (options.use == CKM_FOR_PRICES) return false;
+    /* A search has few exact scans, but a row whose scores are not trusted is measured twice. */
+    if (options.use == CKM_TO_STEER)
+        return found.untrusted <= ckm_tuned("bytes.untrusted_share", 0.2);
+    /* A projection that is quicker than a full scan in bytes does best with int16 copies. */
+    double projected = ckm_guess_projected_share(finder, options.capacity, found.directions);
+    if (options.use == CKM_TO_LABEL && projected * ckm_choose_coders()->byte_speed < 1)
+        return false;
+    return found.byte_doubts <= affordable_byte_doubts(finder, options, found);
 }
 
 void ckm_choose_copies(ckm_finder *finder, ckm_finder_options options) {
@@ -130,8 +139,7 @@ void ckm_choose_copies(ckm_finder *finder, ckm_finder_options options) {
     findings found = probe(finder->context, space, n_rivals);
     finder->typical = found.typical;
 
-    if (found.byte_doubts <= affordable_byte_doubts(finder, options, found) &&
-        ckm_tuned("bytes", 1))
+    if (bytes_pay(finder, options, found) && ckm_tuned("bytes", 1))
         finder->panel.coder = &coders->bytes;
     else if (found.int16_doubts <= CKM_MAX(DOUBTS_PER_ROW, DOUBTS_PER_RIVAL * (double)n_rivals))
         finder->panel.coder = int16s;

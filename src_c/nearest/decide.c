@@ -44,15 +44,18 @@ static void conclude(const ckm_finder *finder, ckm_tile *tile, int lane, const i
     tile->upper[lane] = ckm_most_root(finder->space, nearest.best);
 }
 
+/* Only the doubtful lanes are decided. A label that went by a trusted score must not depend on the
+ * other rows of its tile. */
 static void decide_together(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids,
-                            int64_t count) {
+                            int64_t count, uint32_t doubtful) {
     double best[CKM_MAX_TILE_ROWS], second[CKM_MAX_TILE_ROWS], positions[CKM_MAX_TILE_ROWS];
     int64_t lanes = finder->kernels->tile_rows;
     ckm_tile_measure(finder, tile, ids, count);
     bool has_filter = ckm_has_filter(&finder->space->rows);
     if (has_filter) ckm_count_fallbacks(count * tile->count);
     finder->kernels->exact_best_two(tile, count, best, second, positions);
-    for (int lane = 0; lane < tile->count; lane++) {
+    for (; doubtful; doubtful &= doubtful - 1) {
+        int lane = ckm_lowest_bit(doubtful);
         int64_t first = (int64_t)positions[lane];
         ckm_nearest nearest = {id_at(ids, first), best[lane], second[lane]};
         bool first_wins = second[lane] > best[lane] || (!ids && !finder->ties_by_position);
@@ -83,7 +86,7 @@ static void decide(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids,
     int64_t pairs = 0;
     for (int64_t i = 0; i < n_hits; i++) pairs += ckm_count_bits(tile->hits[i].lanes);
     if (ckm_tile_pays_to_measure(finder, pairs, count)) {
-        decide_together(finder, tile, ids, count);
+        decide_together(finder, tile, ids, count, doubtful);
         return;
     }
     ckm_count_fallbacks(pairs);
@@ -136,7 +139,7 @@ void ckm_tile_nearest(const ckm_finder *finder, ckm_tile *tile, const int32_t *i
 void ckm_tile_choose(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count) {
     CKM_ASSERT(count >= 1);
     if (!ckm_has_filter(&finder->space->rows)) {
-        decide_together(finder, tile, ids, count);
+        decide_together(finder, tile, ids, count, ckm_tile_lanes(tile));
         return;
     }
     uint32_t doubtful = ckm_tile_rank(finder, tile, ids, count) & ckm_tile_lanes(tile);

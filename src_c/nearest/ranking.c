@@ -157,11 +157,12 @@ static bool pick_quickly(const ckm_finder *finder, const ckm_tile *tile, int lan
 /* Brings the nearest `count` candidates to the front, in any order. */
 static void pick_nearest(const ckm_finder *finder, ckm_tile *tile, int lane, candidate *list,
                          int64_t length, int64_t count) {
-    double last = select_score(list, length, count - 1),
-           reach = ckm_reach(finder, tile, lane, (float)last);
+    double last = select_score(list, length, count - 1);
+    bool is_trusted = ckm_is_trusted(finder, tile, lane, (float)last);
+    double reach = is_trusted ? last : ckm_reach(finder, tile, lane, (float)last);
     length = gather_below(list, length, just_above(reach));
     if (length == count) return;
-    if (ckm_is_trusted(finder, tile, lane, (float)last)) {
+    if (is_trusted) {
         sort_plain(list, length);
         return;
     }

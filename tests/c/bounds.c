@@ -157,7 +157,7 @@ static void check_bytes(int kind, int64_t d) {
 void test_bounds(void) {
     int64_t tried[N_FILTERS] = {0};
     if (!HAS_TRUTH) return;
-    CHECK(ckm_retune("bytes.steering_doubts", INFINITY) == CKM_OK); /* so no probe declines */
+    CHECK(ckm_retune("bytes.untrusted_share", INFINITY) == CKM_OK); /* so no probe declines */
     CHECK(ckm_retune("projection.byte_speed", 1) == CKM_OK);
     for (uint64_t seed = 0; seed < 300; seed++) {
         dirt table = make_dirt(seed, 1);
