@@ -104,16 +104,18 @@ static void settle(ckm_state *state, const ckm_search *search, double work_limit
     anneal(state, search, schedule, work_limit);
 }
 
-static void exchange(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
-                     ckm_random *random) {
+static double exchange(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
+                       ckm_random *random) {
     if (!attempt.is_at_best) ckm_snapshot_restore(attempt.best, state);
     ckm_state_inertia(state);
     ckm_shortlists_of(state);
+    double stake = 0;
     if (ckm_tuned("exchange", 1))
-        ckm_exchange_centers(state, attempt.depth, attempt.noise, random);
+        stake = ckm_exchange_centers(state, attempt.depth, attempt.noise, random);
     else
         ckm_outdate_shortlists(state);
     settle(state, search, attempt.work_limit);
+    return stake;
 }
 
 static void cool(ckm_state *state, const ckm_search *search, double work_limit) {

@@ -121,8 +121,8 @@ void ckm_settle_by_descent(ckm_state *state, const ckm_search *search, double wo
     ckm_relax(state, search, ckm_relaxation(tuning->first_steps, tuning->first_slow, work_limit));
 }
 
-static void breathe(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
-                    ckm_random *random) {
+static double breathe(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
+                      ckm_random *random) {
     const ckm_tuning *tuning = search->tuning;
     const ckm_snapshot *best = attempt.best;
     bool is_small = state->rows->n < tuning->small_cluster * best->k;
@@ -140,6 +140,7 @@ static void breathe(ckm_state *state, const ckm_search *search, ckm_attempt atte
     ckm_relax(state, search, rule);
     if (is_small && ckm_state_inertia(state) <= best->inertia * (1 + WORTH_MOVING_ROWS))
         state->loss->move_rows(state, PASSES_WHEN_SMALL, INFINITY);
+    return 0;
 }
 
 void ckm_refine_by_descent(ckm_state *state, const ckm_search *search, double work_limit) {

@@ -169,7 +169,7 @@ static void make_exchanges(cutting *self, const ckm_removal *removals, int64_t n
     }
 }
 
-void ckm_exchange_centers(ckm_state *state, int64_t count, double noise, ckm_random *random) {
+double ckm_exchange_centers(ckm_state *state, int64_t count, double noise, ckm_random *random) {
     ckm_context *context = state->context;
     int64_t k = state->k;
     ckm_block *mark = ckm_mark(context);
@@ -177,14 +177,16 @@ void ckm_exchange_centers(ckm_state *state, int64_t count, double noise, ckm_ran
     open_cutting(&self, state, random);
     ckm_removal *removals = CKM_NEW(context, ckm_removal, k);
     int64_t n_removals = ckm_list_removals(state, k, noise, random, removals);
-    if (context->status) return;
+    if (context->status) return 0;
     for (int64_t c = 0; c < k; c++) self.hosts[c] = (ckm_ranked){-state->withinss[c], c};
     ckm_sort_ranked(self.hosts, k);
     self.n_hosts = CKM_MIN((int64_t)ckm_tuned("exchange.trials", 4) * count, k);
     bisect_hosts(&self);
-    if (context->status) return;
+    if (context->status) return 0;
     rank_by_gain(&self, k, noise, random);
+    double highest_gain = self.cuts[self.hosts->index].gain;
     make_exchanges(&self, removals, n_removals, count);
     ckm_release(context, mark);
     conclude(state, k);
+    return highest_gain;
 }

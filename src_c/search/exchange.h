@@ -11,7 +11,8 @@
 void ckm_grow(ckm_state *state, int64_t k, ckm_random *random);
 
 /* Takes up to `count` centres that are missed least, and gives them to the clusters that gain most.
- * The state must be assigned, with its withinss up to date, and is assigned afterwards. */
-void ckm_exchange_centers(ckm_state *state, int64_t count, double noise, ckm_random *random);
+ * The state must be assigned, with its withinss up to date, and is assigned afterwards. Returns
+ * the highest gain. */
+double ckm_exchange_centers(ckm_state *state, int64_t count, double noise, ckm_random *random);
 
 #endif

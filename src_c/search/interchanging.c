@@ -39,13 +39,14 @@ static void settle(ckm_state *state, const ckm_search *search, double work_limit
     if (ckm_can_swap(state)) state->loss->interchange(state, within(search, work_limit));
 }
 
-static void shake(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
-                  ckm_random *random) {
+static double shake(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
+                    ckm_random *random) {
     ckm_swap_request asked = within(search, attempt.work_limit);
     asked.shakes = attempt.depth;
     asked.random = random;
     ckm_snapshot_recall(attempt.best, state);
     state->loss->interchange(state, asked);
+    return 0;
 }
 
 /* A shake looks only at the clusters that it disturbed. This looks at all, within the budget. */

@@ -116,8 +116,8 @@ static void move_centers(ckm_state *state, const int32_t *labels, const double *
     ckm_state_restart(state, k);
 }
 
-static void relocate(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
-                     ckm_random *random) {
+static double relocate(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
+                       ckm_random *random) {
     const ckm_tuning *tuning = search->tuning;
     ckm_snapshot_recall(attempt.best, state);
     move_centers(state, attempt.best->labels, attempt.best->withinss, attempt.depth, random);
@@ -125,6 +125,7 @@ static void relocate(ckm_state *state, const ckm_search *search, ckm_attempt att
         ckm_relaxation(tuning->removing_steps, tuning->removing_slow, attempt.work_limit);
     rule.goal = attempt.best->inertia;
     ckm_relax(state, search, rule);
+    return 0;
 }
 
 static void open_relocating(ckm_state *state, const ckm_search *search) {

@@ -43,9 +43,11 @@ struct ckm_strategy {
                   ckm_random *random);
     /* Takes centres that have jumped to a local minimum, or near one. */
     void (*settle)(ckm_state *state, const ckm_search *search, double work_limit);
-    /* Moves centres of the best clustering across the data, and lets them settle. */
-    void (*swap)(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
-                 ckm_random *random);
+    /* Moves centres of the best clustering across the data, and lets them settle. Returns the
+     * *stake*: the most that one centre promised to gain in a new place, or 0 if that is unknown.
+     */
+    double (*swap)(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
+                   ckm_random *random);
     /* Fits centres from a sample to the rows of a state that is not open. */
     void (*refine)(ckm_state *state, const ckm_search *search, double work_limit);
     /* Gains what small steps can, after swaps that had a budget of so many passes. */

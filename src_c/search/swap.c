@@ -26,16 +26,20 @@ static void return_to_best(swapping *self) {
     self->at_best = true;
 }
 
+/* The share of the cost for which a swap is made, whatever the budget. Where passes have grown
+ * cheaper, it is smaller. */
+static double worth_a_swap(swapping *self) {
+    double care = self->search.care, pass = ckm_state_pass(self->state);
+    self->dearest_pass = CKM_MAX(pass, self->dearest_pass);
+    return self->tuning->worth_another / (care * care) * (pass / self->dearest_pass);
+}
+
 /* Keeps the state if it is the best so far, and counts that as a step. A loss that is not smooth
  * has plateaus of ties, so there an equal state is kept too, to carry the search across them. */
 static void consider(swapping *self, double inertia) {
     bool gains = inertia < self->best.inertia * (1 - LEAST_GAIN);
     bool is_tie = inertia == self->best.inertia && self->tuning->keeps_ties;
-    double care = self->search.care, pass = ckm_state_pass(self->state);
-    /* Where passes have grown cheaper, a smaller gain is worth another swap. */
-    self->dearest_pass = CKM_MAX(pass, self->dearest_pass);
-    double worth = self->tuning->worth_another / (care * care) * (pass / self->dearest_pass);
-    self->is_far_from_done = inertia < self->last * (1 - worth);
+    self->is_far_from_done = inertia < self->last * (1 - worth_a_swap(self));
     self->last = CKM_MIN(inertia, self->last);
     self->at_best = (gains || is_tie) && !self->state->context->status;
     if (!self->at_best) return;
@@ -52,11 +56,18 @@ static bool may_take(const swapping *self, int64_t steps) {
            self->n_kept + steps <= self->search.max_iter;
 }
 
+/* Where one centre can gain a large share of the cost, as among plain groups, the luck of one swap
+ * says little. The chance to win that share falls with each try, and few centres allow few. */
+static bool is_at_stake(swapping *self, double share, int64_t tries) {
+    double chance = ckm_tuned("swaps.chance", 1.5) / (double)tries;
+    return 2 * tries < self->k && chance * share > worth_a_swap(self);
+}
+
 static void run_swaps(swapping *self, double least_work, double work_limit) {
     ckm_state *state = self->state;
     const ckm_tuning *tuning = self->tuning;
     double most_returns = tuning->returns * CKM_MAX(self->search.effort, 1);
-    int64_t depth = tuning->depth, failures = 0, returns = 0;
+    int64_t depth = tuning->depth, tries = 0, failures = 0, returns = 0;
     /* One step is kept for the polish. */
     while ((state->work + ckm_state_pass(state) / 2 < work_limit || self->is_far_from_done) &&
            may_take(self, 2) && failures < MOST_FAILURES) {
@@ -64,9 +75,10 @@ static void run_swaps(swapping *self, double least_work, double work_limit) {
         double noise = tuning->noise + NOISE_PER_FAILURE * (double)failures;
         double before = self->best.inertia, progress = before * PROGRESS / (double)self->k;
         ckm_attempt attempt = {&self->best, self->at_best, depth, noise, work_limit};
-        self->search.strategy->swap(state, &self->search, attempt, self->random);
+        double stake = self->search.strategy->swap(state, &self->search, attempt, self->random);
         double inertia = ckm_state_inertia(state);
         consider(self, inertia);
+        self->is_far_from_done |= is_at_stake(self, stake / before, ++tries);
         returns += depth > 2 && fabs(inertia - before) <= progress;
         if (inertia < before - progress) {
             failures = returns = 0;
