@@ -117,6 +117,13 @@ static double estimate_cost(const ckm_finder *finder, const ckm_groups *self) {
     return (2 * (double)self->count + 2 * opened / PROBES) / (double)finder->k;
 }
 
+/* The same if no group were opened, with the rounds that make them. Those score the centres as
+ * rows, in floats. */
+static double least_cost(const ckm_finder *finder) {
+    double k = (double)finder->k, n = (double)finder->space->rows.n;
+    return 2 * (double)count_groups(finder->k) * (1 / k + GROUPING_ROUNDS / n);
+}
+
 bool ckm_groups_are_used(const ckm_finder *finder) {
     return finder->groups && finder->groups->are_used;
 }
@@ -124,6 +131,10 @@ bool ckm_groups_are_used(const ckm_finder *finder) {
 void ckm_groups_update(ckm_finder *finder, bool anew, double other_cost) {
     ckm_groups *self = finder->groups;
     if (!self || finder->context->status || !(anew || self->are_used)) return;
+    if (anew && other_cost < 1 && least_cost(finder) >= other_cost) {
+        self->are_used = false;
+        return;
+    }
     if (anew) regroup(finder, self);
     if (finder->context->status) return;
     follow_members(finder, self);
