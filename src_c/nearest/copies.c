@@ -196,10 +196,14 @@ static bool keeps_codes(const ckm_finder *finder) {
              space->frame.origin_single);
 }
 
-double ckm_copy_bytes(const ckm_finder *finder) {
+static double bytes_per_copy(const ckm_finder *finder) {
     int64_t notes = sizeof(float) + (ckm_has_bytes(finder) ? sizeof(ckm_rounding) : 0);
     int64_t codes = keeps_codes(finder) ? ckm_code_bytes(&finder->panel) : 0;
-    return (double)finder->space->rows.n * (double)(codes + notes);
+    return (double)(codes + notes);
+}
+
+double ckm_copy_bytes(const ckm_finder *finder) {
+    return finder->kept.count ? (double)finder->kept.count * bytes_per_copy(finder) : 0;
 }
 
 typedef struct {
@@ -211,7 +215,7 @@ typedef struct {
 static void encode_rows(void *job, int64_t task, int worker) {
     encoding *self = job;
     const ckm_finder *finder = self->finder;
-    ckm_range part = ckm_piece(finder->space->rows.n, self->n_tasks, task);
+    ckm_range part = ckm_piece(self->kept.count, self->n_tasks, task);
     for (int64_t row = part.begin; row < part.end; row++) {
         void *codes = self->kept.codes ? self->kept.codes + row * ckm_code_bytes(&finder->panel)
                                        : finder->tiles[worker].code_staging;
@@ -221,16 +225,19 @@ static void encode_rows(void *job, int64_t task, int worker) {
     }
 }
 
-void ckm_keep_copies(ckm_finder *finder) {
+/* Elsewhere bounds make better use of memory that is short, but a search that steers has none. So
+ * it keeps as many copies as fit. */
+void ckm_keep_copies(ckm_finder *finder, ckm_finder_options options) {
     ckm_context *context = finder->context;
     const ckm_rows *rows = &finder->space->rows;
+    int64_t count = (int64_t)CKM_MIN(options.copy_bytes / bytes_per_copy(finder), (double)rows->n);
+    if (!count || (count < rows->n && options.use != CKM_TO_STEER)) return;
     double work = ckm_pass_work(rows, 0);
-    encoding job = {.finder = finder, .n_tasks = ckm_task_count(context, rows->n, work)};
+    encoding job = {finder, ckm_task_count(context, count, work), {.count = count}};
     if (keeps_codes(finder))
-        job.kept.codes = CKM_NEW(context, char, rows->n * ckm_code_bytes(&finder->panel));
-    job.kept.lengths = CKM_NEW(context, float, rows->n);
-    if (ckm_has_bytes(finder))
-        job.kept.roundings = CKM_NEW(context, ckm_rounding, rows->n);
+        job.kept.codes = CKM_NEW(context, char, count * ckm_code_bytes(&finder->panel));
+    job.kept.lengths = CKM_NEW(context, float, count);
+    if (ckm_has_bytes(finder)) job.kept.roundings = CKM_NEW(context, ckm_rounding, count);
     ckm_parallel(context, job.n_tasks, work, encode_rows, &job);
-    finder->kept = job.kept;
+    if (!context->status) finder->kept = job.kept;
 }

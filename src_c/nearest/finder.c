@@ -64,7 +64,7 @@ void ckm_finder_open(ckm_context *context, ckm_finder *finder, const ckm_space *
     if (!context->status) ckm_choose_copies(finder, options);
     ckm_open_copies(context, panel, options.capacity);
     ckm_finder_adopt(context, finder, space, options.at_once);
-    if (panel->coder && ckm_copy_bytes(finder) <= options.copy_bytes) ckm_keep_copies(finder);
+    if (panel->coder) ckm_keep_copies(finder, options);
 }
 
 ckm_finder ckm_finder_beside(const ckm_finder *finder, const double *centers, int64_t capacity) {

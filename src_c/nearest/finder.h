@@ -25,9 +25,10 @@ typedef struct {
     ckm_finder_use use;
 } ckm_finder_options;
 
-/* Every row's integer copy, as a ckm_single_row has it. Int16 copies need no roundings. Rows that
- * are bytes themselves need no codes, since those are quickly made again. */
+/* The first rows' integer copies, as a ckm_single_row has them. Int16 copies need no roundings.
+ * Rows that are bytes themselves need no codes, since those are quickly made again. */
 typedef struct {
+    int64_t count;
     char *codes;
     float *lengths;
     ckm_rounding *roundings;
@@ -282,9 +283,15 @@ void ckm_copy_center(const ckm_panel *panel, int64_t center, const float *values
 /* Sets the panel's error after these centres have been copied. */
 void ckm_bound_copies(ckm_finder *finder, ckm_range fresh);
 
-/* The bytes that copies of all rows take. */
+/* Keeps the rows' copies, as far as the options allow. */
+void ckm_keep_copies(ckm_finder *finder, ckm_finder_options options);
+
+/* The bytes that those take. */
 double ckm_copy_bytes(const ckm_finder *finder);
-void ckm_keep_copies(ckm_finder *finder);
+
+static inline bool ckm_has_kept_codes(const ckm_finder *finder, int64_t row) {
+    return finder->kept.codes && row < finder->kept.count;
+}
 
 static inline bool ckm_has_bytes(const ckm_finder *finder) {
     return finder->panel.coder && finder->panel.coder->size == 1;
@@ -311,7 +318,7 @@ static inline ckm_single_row ckm_read_row_into(const ckm_finder *finder, int64_t
     const ckm_space *space = finder->space;
     const ckm_panel *panel = &finder->panel;
     ckm_single_row own = {.floats = floats, .codes = codes};
-    if (finder->kept.lengths) {
+    if (row < finder->kept.count) {
         own.length = finder->kept.lengths[row];
         if (finder->kept.roundings) own.rounding = finder->kept.roundings[row];
         if (finder->kept.codes)
@@ -361,12 +368,13 @@ static inline void ckm_score_single_row(const ckm_finder *finder, const ckm_sing
 /* Starts loading what a row's score reads. */
 static inline void ckm_prefetch_scored(const ckm_finder *finder, int64_t row) {
     const ckm_rows *rows = &finder->space->rows;
-    int64_t bytes = finder->kept.codes ? ckm_code_bytes(&finder->panel) : 0;
+    int64_t bytes = ckm_has_kept_codes(finder, row) ? ckm_code_bytes(&finder->panel) : 0;
     if (bytes)
         ckm_prefetch_bytes(finder->kept.codes + row * bytes, bytes);
     else
         rows->layout->prefetch(rows, row);
-    if (finder->kept.lengths) CKM_PREFETCH(finder->kept.lengths + row);
+    if (row >= finder->kept.count) return;
+    CKM_PREFETCH(finder->kept.lengths + row);
     if (finder->kept.roundings) CKM_PREFETCH(finder->kept.roundings + row);
 }
 

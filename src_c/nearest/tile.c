@@ -44,7 +44,7 @@ static void pack_untransposed(const ckm_finder *finder, ckm_tile *tile) {
     const ckm_panel *panel = &finder->panel;
     ckm_single_row own = {0};
     for (int lane = 0; lane < finder->kernels->tile_rows; lane++) {
-        if (!finder->kept.codes && lane + 1 < tile->count)
+        if (lane + 1 < tile->count && !ckm_has_kept_codes(finder, tile->rows[lane + 1]))
             ckm_prefetch_scored(finder, tile->rows[lane + 1]);
         if (lane < tile->count && panel->coder)
             own = ckm_read_row_into(finder, tile->rows[lane], tile->staging,
@@ -181,7 +181,7 @@ void ckm_prefetch_tile(const ckm_finder *finder, int64_t first_row, const int32_
                        int64_t at, int64_t count) {
     const ckm_rows *rows = &finder->space->rows;
     int64_t lanes = finder->kernels->tile_rows,
-            bytes = finder->kept.codes ? ckm_code_bytes(&finder->panel) : 0;
+            bytes = ckm_has_kept_codes(finder, rows->n - 1) ? ckm_code_bytes(&finder->panel) : 0;
     ckm_footprint scored =
         bytes ? (ckm_footprint){finder->kept.codes, bytes, bytes} : ckm_rows_footprint(rows);
     if (scored.bytes < 32 || scored.bytes > CKM_SHORT_ROW_BYTES) return;
@@ -189,7 +189,8 @@ void ckm_prefetch_tile(const ckm_finder *finder, int64_t first_row, const int32_
     for (int64_t i = at + lanes; i < CKM_MIN(at + 2 * lanes, count); i++) {
         int64_t row = first_row + listed[i];
         ckm_prefetch_bytes(scored.start + row * scored.step, scored.bytes);
-        if (finder->kept.codes) CKM_PREFETCH(finder->kept.lengths + row);
-        if (finder->kept.roundings) CKM_PREFETCH(finder->kept.roundings + row);
+        if (bytes) CKM_PREFETCH(finder->kept.lengths + row);
+        if (row < finder->kept.count && finder->kept.roundings)
+            CKM_PREFETCH(finder->kept.roundings + row);
     }
 }

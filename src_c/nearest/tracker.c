@@ -81,7 +81,7 @@ void ckm_tracker_open(ckm_context *context, ckm_tracker *tracker, const ckm_spac
             ckm_boxes_open(&tracker->finder, options.capacity, copy_bytes + 8 * (double)rows->n);
     if (tracker->boxes) return;
 
-    if (tracker->finder.kept.lengths) budget -= ckm_copy_bytes(&tracker->finder);
+    budget -= ckm_copy_bytes(&tracker->finder);
     tracker->upper = CKM_NEW(context, float, rows->n);
     tracker->lower = CKM_NEW(context, float, rows->n);
     tracker->scratch = CKM_ZEROS(context, ckm_scratch, context->n_threads);

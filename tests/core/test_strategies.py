@@ -37,6 +37,20 @@ def test_the_strategies_agree_near_where_they_meet(n, d, k):
     assert_allclose(*sums, rtol=0.01)
 
 
+def test_annealing_goes_on_while_one_centre_has_much_at_stake():
+    random = np.random.default_rng(0)
+    X = random.poisson(random.gamma(1, 2, (50, 100))[random.integers(50, size=5000)]).astype("f4")
+
+    def mean_sum(**options):
+        return np.mean([ckmeans.kmeans(X, 30, seed=seed, **options).inertia for seed in range(8)])
+
+    with without("breathing"):
+        patient = mean_sum()
+        with without("swaps.chance"):
+            assert patient < mean_sum()
+    assert patient < 1.01 * mean_sum(method="swap")
+
+
 @pytest.mark.parametrize(("n", "d", "k"), [(5000, 96, 255), (5000, 32, 2047)])
 def test_one_more_cluster_makes_no_step_in_the_sum(n, d, k):
     X = overlapping(n, d)

@@ -162,6 +162,14 @@ def test_rows_of_bytes_without_a_copy_give_the_bits_of_those_with_one(dtype, d, 
     assert_same_fit(*fits)
 
 
+def test_copies_of_some_rows_give_the_bits_of_copies_of_all(tmp_path, monkeypatch):
+    monkeypatch.setattr(ckmeans._core, "_MAPPED_BOUND_BYTES", 8_000_000)  # a sixteenth is copies
+    X = blobs(8000, 96, 40, 0, spread=0.3).astype(np.float32)
+    np.save(tmp_path / "X.npy", X)
+    mapped = np.load(tmp_path / "X.npy", mmap_mode="r")
+    assert_same_fit(*(ckmeans.kmeans(rows, 60, seed=0) for rows in (X, mapped)))
+
+
 def test_scans_of_borders_find_what_scans_of_all_centres_do():
     """Each row lies between two of many topics, so its rival is far from its own centre."""
     random = np.random.default_rng(0)
