@@ -225,13 +225,11 @@ static void encode_rows(void *job, int64_t task, int worker) {
     }
 }
 
-/* Elsewhere bounds make better use of memory that is short, but a search that steers has none. So
- * it keeps as many copies as fit. */
 void ckm_keep_copies(ckm_finder *finder, ckm_finder_options options) {
     ckm_context *context = finder->context;
     const ckm_rows *rows = &finder->space->rows;
     int64_t count = (int64_t)CKM_MIN(options.copy_bytes / bytes_per_copy(finder), (double)rows->n);
-    if (!count || (count < rows->n && options.use != CKM_TO_STEER)) return;
+    if (!count || (count < rows->n && !options.copies_in_part)) return;
     double work = ckm_pass_work(rows, 0);
     encoding job = {finder, ckm_task_count(context, count, work), {.count = count}};
     if (keeps_codes(finder))

@@ -21,7 +21,8 @@ typedef struct {
     /* A tie goes to the centre that sorts first, not to the lower index. Numbering the clusters by
      * their centres afterwards then needs no second look at the rows. */
     bool ties_by_position;
-    double copy_bytes; /* that may go to integer copies of the rows; 0 for a pass or two */
+    double copy_bytes;   /* that may go to integer copies of the rows; 0 for a pass or two */
+    bool copies_in_part; /* if those of all rows do not fit */
     ckm_finder_use use;
 } ckm_finder_options;
 

@@ -1,5 +1,7 @@
 #include "nearest/tracker.h"
 
+#include "runtime/tuned.h"
+
 /* Below these a strategy's bookkeeping costs about what it saves. benchmarks/sweep.py has shapes on
  * both sides of each. */
 enum {
@@ -53,14 +55,17 @@ void ckm_tracker_open(ckm_context *context, ckm_tracker *tracker, const ckm_spac
     budget = rows->d < ELKAN_FROM_D ? CKM_MAX(budget, LEAST_BUDGET)
                                     : CKM_MAX(WIDE_SHARE * budget, LEAST_WIDE_BUDGET);
     if (cap > 0) budget = CKM_MIN(cap, budget);
-    /* A caller who caps the bounds is short of memory, and wants no large copy of the rows. */
+    /* A caller who caps the bounds is short of memory, and wants no large copy of the rows.
+     * Otherwise a search that steers, and so has no use for bounds, keeps as many as fit. */
     double copy_bytes = !options.copies_rows ? 0 : cap > 0 ? cap / 16 : budget;
+    copy_bytes *= ckm_tuned("copies.share_of_budget", 1);
     *tracker = (ckm_tracker){.labels = labels};
     ckm_finder_open(context, &tracker->finder, space, centers,
                     (ckm_finder_options){.capacity = options.capacity,
                                          .at_once = options.capacity,
                                          .ties_by_position = options.ties_by_position,
                                          .copy_bytes = copy_bytes,
+                                         .copies_in_part = options.steers && cap <= 0,
                                          .use = options.has_limits    ? CKM_FOR_PRICES
                                                 : options.steers      ? CKM_TO_STEER
                                                 : options.keep_bounds ? CKM_WITH_BOUNDS

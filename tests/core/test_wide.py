@@ -162,12 +162,14 @@ def test_rows_of_bytes_without_a_copy_give_the_bits_of_those_with_one(dtype, d, 
     assert_same_fit(*fits)
 
 
-def test_copies_of_some_rows_give_the_bits_of_copies_of_all(tmp_path, monkeypatch):
-    monkeypatch.setattr(ckmeans._core, "_MAPPED_BOUND_BYTES", 8_000_000)  # a sixteenth is copies
+def test_copies_of_some_rows_give_the_bits_of_copies_of_all():
     X = blobs(8000, 96, 40, 0, spread=0.3).astype(np.float32)
-    np.save(tmp_path / "X.npy", X)
-    mapped = np.load(tmp_path / "X.npy", mmap_mode="r")
-    assert_same_fit(*(ckmeans.kmeans(rows, 60, seed=0) for rows in (X, mapped)))
+    with_all = ckmeans.kmeans(X, 60, seed=0)
+    assert ckmeans._ckmeans.retune(b"copies.share_of_budget", 0.002) == 0  # about half of them
+    try:
+        assert_same_fit(ckmeans.kmeans(X, 60, seed=0), with_all)
+    finally:
+        ckmeans._ckmeans.clear_tuning()
 
 
 def test_scans_of_borders_find_what_scans_of_all_centres_do():
