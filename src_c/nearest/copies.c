@@ -134,7 +134,8 @@ void ckm_choose_copies(ckm_finder *finder, ckm_finder_options options) {
     if (rows->d < FROM_D || rows->d > UP_TO_D) return;
     if (options.use == CKM_FOR_SINGLE_ROWS) finder->panel.coder = int16s;
     if (options.use == CKM_FOR_SINGLE_ROWS || rows->n < FROM_ROWS) return;
-    if (options.copy_bytes == 0 && options.capacity < UNKEPT_FROM_K) return;
+    if (options.use != CKM_TO_STEER && !options.copy_bytes && options.capacity < UNKEPT_FROM_K)
+        return;
     int64_t n_rivals = CKM_MIN(options.capacity, MOST_RIVALS);
     findings found = probe(finder->context, space, n_rivals);
     finder->typical = found.typical;

@@ -41,11 +41,12 @@ typedef struct {
     ckm_space of_centers; /* for the separations: the centres as rows */
     int separations_idle; /* updates to go before they are tried again */
 
-    uint8_t *byte_bounds;  /* NULL, or n x width lower bounds */
-    bool uses_byte_bounds; /* in place of the separations, until the next restart */
-    ckm_ruler *rulers;     /* per row */
-    float *paths;          /* for each recent epoch, how far each centre has travelled since */
-    uint32_t epoch;        /* updates since the last restart */
+    uint8_t *byte_bounds;    /* NULL, or n x width lower bounds */
+    bool uses_byte_bounds;   /* in place of the separations, until the next restart */
+    ckm_ruler *rulers;       /* per row */
+    float *paths;            /* for each recent epoch, how far each centre has travelled since */
+    uint32_t epoch;          /* updates since the last restart */
+    bool is_short_of_memory; /* the caller has capped the bounds, here or on a level above */
 } ckm_tracker;
 
 typedef struct {

@@ -19,13 +19,15 @@ typedef struct {
 
 void ckm_open_beside(ckm_context *context, ckm_state *other, const ckm_state *state,
                      const ckm_space *space, int64_t k, const ckm_tuning *tuning) {
+    bool is_short = state->tracker.is_short_of_memory;
     ckm_tracker_options options = {.capacity = ckm_search_capacity(tuning, k),
                                    .keep_bounds = tuning->keeps_bounds,
                                    .steers = tuning->trusts_scores,
                                    .has_limits = tuning->has_limits,
-                                   .copies_rows = true};
+                                   .copies_rows = !(is_short && tuning->trusts_scores)};
     int32_t *labels = CKM_NEW(context, int32_t, space->rows.n);
     ckm_state_open(context, other, space, state->loss, labels, options, false);
+    other->tracker.is_short_of_memory = is_short;
     ckm_fix_centers(other, state->centers, state->n_fixed);
     ckm_pass_on_limits(state, other);
 }
