@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import threading
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _ckmeans
 from ckmeans._base.arguments import DISTANCES, METHODS, METRICS, STOP_REASONS
@@ -15,9 +16,6 @@ from ckmeans._diagnose import check, check_columns
 from ckmeans._gate.cells import type_number
 from ckmeans._gate.input import Rows
 from ckmeans._gate.places import EARTH_RADIUS, to_degrees, to_points
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 # A memory map may be far larger than memory, so bounds must not grow to its size.
 _MAPPED_BOUND_BYTES = 256 * 2**20

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _ckmeans
 from ckmeans._base.errors import unusable_isa
 from ckmeans._gate.input import Rows
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 class EmptyColumnError(ValueError):

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._base.errors import warn
 from ckmeans._core import Limits
 from ckmeans._gate.input import Rows, read_weights
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
 
 # Loads are sums of floats, so this share of a limit is let pass, as it is in the core.
 _ROUNDING = 1e-12

@@ -8,16 +8,14 @@ from __future__ import annotations
 
 import itertools
 import re
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._base.arguments import SPHERICAL
 from ckmeans._base.errors import warn
 from ckmeans._gate.input import Rows
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _MOST_COLUMNS = 100  # wider rows are embeddings or pixels, whose columns share their unit
 _SAMPLE, LEAST_ROWS = 512, 20

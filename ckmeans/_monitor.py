@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._core import Outcome, cost_unit, exported
 from ckmeans._gate.input import Rows
 from ckmeans._result import History
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 HISTORY_BYTES = 4 * 2**30
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._base.table import ELLIPSIS, shown
@@ -16,9 +17,6 @@ from ckmeans._gate.categories import Schema
 from ckmeans._gate.input import Rows
 from ckmeans._gate.matching import Seen
 from ckmeans._result import Clustering
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _SHOWN_COLUMNS = 12
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._base.archive import File, write_archive
@@ -20,8 +21,6 @@ from ckmeans._gate.order import order_marks
 from ckmeans._mistakes import LEAST_ROWS, Reach, find_reach, warn_of_units
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
     from ckmeans._ckmeans import Packed
 
 _SHOWN_CLUSTERS, _SHOWN_COLUMNS = 20, 6

@@ -5,16 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._gate.dates import Timeline, read_dates
 from ckmeans._gate.input import Rows
 from ckmeans._result import Clustering
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 def _roundest_between(low: float, high: float, dtype: Any) -> float:

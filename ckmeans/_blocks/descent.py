@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._base.progress import Progress
 from ckmeans._blocks import tasks
 from ckmeans._blocks.blocks import Blocks
 from ckmeans._calls.running.plan import Plan
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 # Of the time that is left, for the progress bar. From the caller's centres there are many reads,
 # and from those of a sample there are two.

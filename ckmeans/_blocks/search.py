@@ -9,9 +9,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _ckmeans, _core
 from ckmeans._base.errors import warn
@@ -21,9 +22,6 @@ from ckmeans._blocks.blocks import Blocks
 from ckmeans._blocks.descent import Descent
 from ckmeans._calls.running.plan import Plan
 from ckmeans._monitor import Step
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _MOST_REPAIRS = 8
 

@@ -12,9 +12,10 @@ import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._blocks.blocks import Blocks, Merge, Settings, Task
@@ -22,9 +23,6 @@ from ckmeans._blocks.sources import Batch, Source
 from ckmeans._gate.frames import frame_of
 from ckmeans._gate.input import Rows, concatenated, read_rows
 from ckmeans._gate.places import find_coordinates
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 # Memory, as the `streams` benchmark measures it. This share of it is a block, of which a few are
 # held at once. The search keeps so many copies of the centres, and of the sample.

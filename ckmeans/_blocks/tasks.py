@@ -5,18 +5,16 @@ from __future__ import annotations
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._calls.running.plan import Plan
 from ckmeans._calls.running.run import solve
 from ckmeans._gate.input import Rows, concatenated
 from ckmeans._mistakes import find_mistakes
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 def slices(centers: NDArray[Any]) -> list[slice]:

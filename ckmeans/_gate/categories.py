@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._gate import matching
 from ckmeans._gate.cells import as_array, is_masked
@@ -16,9 +17,6 @@ from ckmeans._gate.frames import Frame, frame_of
 from ckmeans._gate.input import Rows, read_columns
 from ckmeans._gate.names import Names, as_one_row, is_numbered, names_of, numbering, positions_in
 from ckmeans._gate.sparse import is_sparse
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 class Positions(tuple[int, ...]):

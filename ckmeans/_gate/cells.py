@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import sys
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._base.arguments import TYPES
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _KINDS = {
     "c": "complex numbers",

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import datetime
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._gate.cells import as_array, is_masked, marks_missing
 from ckmeans._gate.frames import Frame, frame_of
 from ckmeans._gate.input import Rows
 from ckmeans._gate.names import Names, names_of, positions_in
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _UNITS = ("Y", "M", "D", "h", "m", "s", "ms", "us", "ns")
 

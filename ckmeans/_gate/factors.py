@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._gate.cells import is_masked, marks_missing
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 # Each cell's place in a list of the distinct values, or -1. The list may hold marks of missing
 # values.

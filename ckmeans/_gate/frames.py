@@ -11,18 +11,15 @@ import importlib
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._gate.cells import as_array, as_numbers, spread_vectors
 from ckmeans._gate.factors import Factors, factorize
 from ckmeans._gate.spelling import advice_on
 from ckmeans._gate.streams import collected
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
 
 _TEXT_TYPES = ("str", "large_string", "bool", "binary", "large_binary")
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")

@@ -8,9 +8,10 @@ from __future__ import annotations
 import math
 import mmap
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._base.arguments import SPHERICAL
 from ckmeans._ckmeans import MAX_ROW_ENTRIES, MAX_ROWS_32
@@ -28,9 +29,6 @@ from ckmeans._gate.names import (
 from ckmeans._gate.places import check_latitudes
 from ckmeans._gate.sparse import is_sparse, read_sparse
 from ckmeans._gate.streams import refuse_source
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 @dataclass(slots=True)

@@ -9,16 +9,14 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._base.errors import warn
 from ckmeans._gate.factors import Factors, is_missing
 from ckmeans._gate.spelling import are_mostly_numbers, is_number, kind_of, meaning
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 # The meanings of the values that a fit saw in a column, or None if they are not known.
 Seen = frozenset[str] | None

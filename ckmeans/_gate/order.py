@@ -7,14 +7,12 @@ of rows in a few columns.
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._gate.input import Rows
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _PAIRS, _COLUMNS, _LEAST_AGREEING = 96, 8, 16
 

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import math
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _ckmeans
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 EARTH_RADIUS = 6371.0088  # the mean radius, in kilometres
 _USUAL_NAMES = (r"(.*[_ .])?lat(itude)?([_ ]deg)?", r"(.*[_ .])?(lon|lng|long|longitude)([_ ]deg)?")

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from ckmeans._calls.running.fitted import checked_fit, labels_for
 from ckmeans._gate.dates import Timeline
@@ -14,9 +15,6 @@ from ckmeans._result import Clustering
 from ckmeans._result_1d import Clustering1D
 from ckmeans.plot import _style as style
 from ckmeans.plot._plane import read, read_any
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 def _positions(values: NDArray[Any]) -> NDArray[np.float64]:

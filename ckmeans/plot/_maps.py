@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from ckmeans._calls.choosing.criteria import sample_clusters
 from ckmeans._calls.running.fitted import checked_fit, labels_for
@@ -18,9 +19,6 @@ from ckmeans._gate.streams import collected
 from ckmeans._result import Clustering
 from ckmeans.plot import _style as style
 from ckmeans.plot._plane import Plane, plane_for, read
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _DRAWN_ROWS, _NAMED_ROWS = 50_000, 500
 

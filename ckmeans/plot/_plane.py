@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
+from numpy.typing import NDArray
 
 from ckmeans._base import arguments
 from ckmeans._calls.running.fitted import checked_fit, labels_for
@@ -15,9 +16,6 @@ from ckmeans._gate.input import Rows
 from ckmeans._gate.places import EARTH_RADIUS
 from ckmeans._result import Clustering
 from ckmeans.plot._style import literal
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _COMPONENT_ENTRIES = 2_000_000  # principal components come from a sample of about this size
 _MOST_STRETCH = 5  # one axis may span this many times the other and still share its unit

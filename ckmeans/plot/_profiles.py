@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from ckmeans._base.table import shortened
 from ckmeans._calls.judging.columns import (
@@ -21,9 +22,6 @@ from ckmeans._calls.running.fitted import checked_fit, is_result, labels_for, nu
 from ckmeans._gate.streams import collected
 from ckmeans.plot import _style as style
 from ckmeans.plot._plane import read_any
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _MOST_COLUMNS, _MOST_CLUSTERS, _LONGEST_TEXT, _NAMED_GAPS = 30, 20, 14, 4
 _DEEPEST = 2  # standard deviations, at which the colours end

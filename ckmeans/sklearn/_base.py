@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.base import (
     BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
@@ -29,9 +30,6 @@ from ckmeans._gate.sparse import is_sparse
 from ckmeans._gate.streams import collected
 from ckmeans._monitor import Step
 from ckmeans._result import Clustering
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 MOST_STEPS = 2**31 - 1
 _TYPES = (np.float64, np.float32, np.uint8, np.int8, np.uint16, np.int16)

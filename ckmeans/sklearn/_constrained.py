@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from ckmeans import _core
 from ckmeans._limits import read_sizes
 from ckmeans.sklearn._base import Estimator
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 def _whole(limit: Any) -> Any:

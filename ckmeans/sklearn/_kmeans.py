@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.utils import check_random_state
 
 from ckmeans import _core
@@ -13,9 +14,6 @@ from ckmeans._base import arguments
 from ckmeans._calls.running.plan import make_plan
 from ckmeans._calls.running.run import draw_start
 from ckmeans.sklearn._base import MOST_STEPS, Estimator, draw_seed, read_input
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 class KMeans(Estimator):

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.metrics import pairwise_distances
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
@@ -16,9 +17,6 @@ from ckmeans._calls.running.plan import make_plan
 from ckmeans._calls.running.run import solve
 from ckmeans._gate.input import Rows, read_rows
 from ckmeans.sklearn._base import Estimator, draw_seed
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 # The core measures these without a matrix.
 _OWN_METRICS = {

@@ -7,9 +7,10 @@ import numbers
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import check_random_state
@@ -25,9 +26,6 @@ from ckmeans._gate.matching import match
 from ckmeans._gate.streams import collected
 from ckmeans._monitor import Step
 from ckmeans.sklearn._base import draw_seed, print_step, with_numbers_parsed
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _EFFORT_PER_START = 0.1  # the package's ten starts stand for the default search
 _INITS = ("cao", "huang", "random", "k-means++")

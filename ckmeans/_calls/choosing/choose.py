@@ -5,9 +5,10 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._base import arguments
 from ckmeans._base.errors import warn
@@ -25,9 +26,6 @@ from ckmeans._calls.running.plan import Plan, make_plan, read_problem
 from ckmeans._gate.input import Rows
 from ckmeans._mistakes import find_mistakes
 from ckmeans._result import Clustering
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 CRITERIA = ("calinski-harabasz", "elbow", "silhouette", "davies-bouldin", "gap", "combined")
 _PROBLEM_OPTIONS = ("weights", "metric", "standardize", "nan", "n_threads")

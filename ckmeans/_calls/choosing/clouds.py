@@ -7,12 +7,10 @@ distribution, made unimodal.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
+from numpy.typing import NDArray
 
 # A distribution is fitted at so many evenly spaced ranks, and at each of the outermost so many.
 _KNOTS, _TAIL_KNOTS = 48, 12

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._base.arguments import SPHERICAL
 from ckmeans._gate.input import Rows
 from ckmeans._gate.places import EARTH_RADIUS, to_points
 from ckmeans._result import Clustering
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _SILHOUETTE_ROWS = 5000
 _LEAST_PER_CLUSTER = 20

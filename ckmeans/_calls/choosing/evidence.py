@@ -12,9 +12,10 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._base.options import Grade
@@ -26,9 +27,6 @@ from ckmeans._diagnose import EmptyColumnError
 from ckmeans._gate.input import Rows
 from ckmeans._gate.places import to_points
 from ckmeans._result import Clustering
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 # The benchmark `verdicts` questions these. A score is in standard deviations of the clouds' own, to
 # which `_LIKENESS` is added, since no model of a cloud is exact.

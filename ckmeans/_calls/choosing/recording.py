@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._gate.input import Rows
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _GLANCED_ROWS, _MOST_COLUMNS = 4096, 256
 # A column is on a lattice if it has this many values, and half of their gaps are one step.

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._base.errors import warn_few_distinct
 from ckmeans._base.options import Init, Method, Metric, Nan, Sizes
@@ -22,9 +23,6 @@ from ckmeans._calls.running.start import model_of
 from ckmeans._gate.input import name_of_mixing
 from ckmeans._monitor import Step
 from ckmeans._result import Clustering
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 @naming_synonyms

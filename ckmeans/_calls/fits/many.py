@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _ckmeans, _core
 from ckmeans._base import arguments
@@ -18,9 +19,6 @@ from ckmeans._diagnose import check
 from ckmeans._gate.input import Rows, read_dense, read_weights
 from ckmeans._result import Clustering, Frozen
 from ckmeans._result_1d import Clustering1D
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _STEPS_IN_A_BAR = 50
 

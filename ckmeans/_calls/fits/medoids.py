@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._base import arguments
 from ckmeans._base.errors import warn
@@ -24,9 +25,6 @@ from ckmeans._gate.streams import collected
 from ckmeans._limits import are_kept
 from ckmeans._monitor import Step
 from ckmeans._result import Clustering
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _GLANCED_ROWS = 64
 

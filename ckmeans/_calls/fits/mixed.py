@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._base import arguments
@@ -20,9 +21,6 @@ from ckmeans._gate.categories import read_table
 from ckmeans._gate.input import Rows, read_weights
 from ckmeans._monitor import Step
 from ckmeans._prototypes import Prototypes
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 def _default_gamma(rows: Rows, deviations: NDArray[np.float64]) -> float:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._base import arguments
@@ -16,9 +17,6 @@ from ckmeans._calls.running.run import draw_start, run
 from ckmeans._gate.cells import as_array, as_numbers
 from ckmeans._gate.frames import is_instance
 from ckmeans._gate.input import Rows
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 # The palette is fitted to a sample of this many pixels, or this many per colour if that is more.
 # The error is then within about 0.2% of that of a fit to all.

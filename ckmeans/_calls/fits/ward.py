@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._diagnose import check
 from ckmeans._gate.input import check_row_limit, read_rows, read_weights
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 def ward(X: Any, *, weights: Any = None, n_threads: int | None = None) -> NDArray[np.float64]:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import contextlib
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._gate import matching
@@ -19,10 +20,6 @@ from ckmeans._gate.order import has_order
 from ckmeans._mistakes import is_id
 from ckmeans._prototypes import Prototypes
 from ckmeans._result import Clustering
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
 
 WIDE = 100  # more columns of numbers than this are embeddings or terms, and are not listed
 

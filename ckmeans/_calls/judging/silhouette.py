@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._calls.running.fitted import checked_fit, is_result, labels_for, number_labels
 from ckmeans._gate.input import Rows, read_rows, read_weights
 from ckmeans._gate.names import check_row_order
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 def _read_labelled(X: Any, labels: Any, weights: Any) -> tuple[Rows, NDArray[np.int32], int]:

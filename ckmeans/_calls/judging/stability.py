@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 import threading
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._base import arguments
 from ckmeans._base.progress import progress_bar
@@ -20,9 +21,6 @@ from ckmeans._core import Limits
 from ckmeans._diagnose import EmptyColumnError
 from ckmeans._limits import demands_of, loads_of
 from ckmeans._result import Clustering
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 # Hennig's guide to reading a score.
 FIRM, FRAIL = 0.85, 0.6

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._base.table import (
@@ -44,9 +45,6 @@ from ckmeans._gate.streams import collected
 from ckmeans._limits import loads_of
 from ckmeans._mistakes import is_id
 from ckmeans._result import Frozen
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _MARKS, _TERMS = 3, 8
 _LEAST_CONTRAST = 0.3  # standard deviations, for any mark but the first

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._base import arguments
@@ -12,9 +13,6 @@ from ckmeans._base.options import Sizes
 from ckmeans._calls.running.fitted import checked_fit, is_result
 from ckmeans._gate.input import check_row_limit, read_centers, read_rows, read_weights
 from ckmeans._limits import loads_of, read_limits, warn_of_excess
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 def assign(

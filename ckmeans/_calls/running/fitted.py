@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._gate.cells import is_masked
@@ -13,9 +14,6 @@ from ckmeans._gate.input import Rows, read_weights
 from ckmeans._gate.order import order_marks
 from ckmeans._limits import are_kept, demands_of
 from ckmeans._result import Clustering, Frozen
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _HINTS = {"KChoice": "; pass its `best`", "Clusterings": "; pass one problem's, as fit[0]"}
 _MOST_STRAY = 0.01  # the share of labels that a file's rounding of the rows might change

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._base import arguments
@@ -20,9 +21,6 @@ from ckmeans._mistakes import find_mistakes
 from ckmeans._monitor import Monitor
 from ckmeans._prototypes import Prototypes
 from ckmeans._result import Clustering, History
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 def _progress(call: Call, title: str) -> Progress:

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmeans._base import arguments
 from ckmeans._calls.running.fitted import checked_fit, is_result
 from ckmeans._gate.input import Rows, read_centers
 from ckmeans._result import Clustering
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 class Start(NamedTuple):
