@@ -59,6 +59,7 @@ nav:
       - Platforms: platforms.md
       - References: references.md
       - Glossary: glossary.md
+      - Changelog: changelog.md
   - Development:
       - Contributing: contributing.md
       - Architecture: architecture.md

@@ -29,8 +29,7 @@ from ckmeans._calls.models.assign import assign
 from ckmeans._calls.models.storage import load
 from ckmeans._config import get_include, show_config
 from ckmeans._config import version as _version
-from ckmeans._prototypes import Prototypes
-from ckmeans._result import Clustering
+from ckmeans._result import Clustering, Prototypes
 from ckmeans._result_1d import Clustering1D
 
 __version__ = _version()
@@ -62,7 +61,7 @@ __all__ = [
     "ward",
 ]
 
-# Pickles then name the public path, and survive a move of the private modules.
+# Help, tracebacks and pickles then name the public path.
 for _public in (
     Clustering,
     Clustering1D,

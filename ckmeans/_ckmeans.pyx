@@ -150,7 +150,7 @@ cdef class Result:
         cdef ckm_result *out = &self.result
         return (
             out.k, out.n_iter, out.inertia, out.totss, out.method, out.start, bool(out.converged),
-            bool(out.stopped), out.stop_reason,
+            out.stop_reason,
         )
 
 

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckmeans import _ckmeans
-from ckmeans._base.arguments import DISTANCES, METHODS, METRICS, STOP_REASONS
+from ckmeans._base.arguments import METHODS, STOP_REASONS
 from ckmeans._base.threads import threads_for_core
 from ckmeans._diagnose import check, check_columns
 from ckmeans._gate.cells import type_number
-from ckmeans._gate.input import Rows
-from ckmeans._gate.places import EARTH_RADIUS, to_degrees, to_points
+from ckmeans._gate.places import to_degrees, to_points
+from ckmeans._measure.measure import PLAIN, Measure
+from ckmeans._measure.rows import Rows
 
 # A memory map may be far larger than memory, so bounds must not grow to its size.
 _MAPPED_BOUND_BYTES = 256 * 2**20
@@ -36,9 +37,19 @@ def aligned(array: Any) -> Any:
     return array if array is None or array.flags.aligned else array.copy()
 
 
+def _as_the_core_has_them(rows: Rows) -> Rows:
+    """It has places as points of a sphere, and divides only dense rows by their scale."""
+    measure = rows.measure
+    if measure.on_sphere:
+        return replace(rows, values=to_points(rows.values), d=3, measure=measure.of_points())
+    if rows.columns is None or measure.scale is None:
+        return rows
+    values = rows.values / measure.scale[rows.columns]
+    return replace(rows, values=values, measure=measure._replace(scale=None))
+
+
 def prepare(rows: Rows, n_threads: int | None) -> _ckmeans.Call:
-    if rows.on_sphere:
-        rows = replace(rows, values=to_points(rows.values), d=3, metric="cosine")
+    rows = _as_the_core_has_them(rows)
     values = aligned(rows.values)
     call = _ckmeans.Call(
         values=as_bytes(values[:, None] if rows.sparse else values),
@@ -48,38 +59,46 @@ def prepare(rows: Rows, n_threads: int | None) -> _ckmeans.Call:
         row_starts=aligned(rows.row_starts),
         columns=aligned(rows.columns),
         weights=aligned(rows.weights),
-        scale=aligned(rows.scale),
-        metric=0 if rows.has_medoids else METRICS.index(rows.metric),
-        omit_nan=rows.omit_nan,
-        ignore_nan=rows.ignore_nan,
+        scale=aligned(rows.measure.scale),
+        metric=0 if rows.measure.has_medoids else rows.measure.constant,
+        omit_nan=rows.measure.omit_nan,
+        ignore_nan=rows.measure.ignore_nan,
         n_threads=threads_for_core(n_threads),
         max_bound_bytes=_MAPPED_BOUND_BYTES if rows.mapped else 0,
         interruptible=threading.current_thread() is threading.main_thread(),  # it gets signals
     )
     if rows.codes is not None:
-        call.add_codes(as_bytes(rows.codes), rows.gamma)
-    if rows.has_medoids:
-        call.measure_by(DISTANCES.index(rows.metric) + 1 + rows.is_condensed)
+        call.add_codes(as_bytes(rows.codes), rows.measure.gamma)
+    if rows.measure.has_medoids:
+        call.measure_by(rows.measure.constant + rows.is_condensed)
     return call
 
 
-def cost_unit(rows: Rows) -> float:
-    """What the core's costs are multiplied by. Its sphere has a radius of 1."""
-    return EARTH_RADIUS**2 if rows.on_sphere else 1.0
+def _divisors(rows: Rows) -> Any:
+    """Those that the core does not know of."""
+    return rows.measure.scale if rows.sparse else None
 
 
 def imported(rows: Rows, centers: NDArray[Any]) -> NDArray[np.float64]:
     """Centres as the core takes them."""
     doubles: NDArray[np.float64] = aligned(np.ascontiguousarray(centers, np.float64))
-    rows.require_columns(doubles.size // len(doubles))
-    return to_points(doubles) if rows.on_sphere else doubles.reshape(len(doubles), -1)
+    if (doubles := doubles.reshape(len(doubles), -1)).shape[1] != rows.width:
+        raise ValueError(
+            f"{rows.argument} has {rows.width} columns, but the fit has {doubles.shape[1]}"
+        )
+    if rows.measure.on_sphere:
+        return to_points(doubles)
+    return doubles if _divisors(rows) is None else doubles / _divisors(rows)
 
 
 def exported(rows: Rows, centers: NDArray[Any]) -> NDArray[np.float64]:
     """The core's centres, of any shape, in the columns of the rows."""
-    if rows.has_medoids:
+    if rows.measure.has_medoids:
         return rows.as_centers(centers.astype(np.int64).ravel())
-    return to_degrees(centers.reshape(-1, 3)) if rows.on_sphere else centers.reshape(-1, rows.width)
+    if rows.measure.on_sphere:
+        return to_degrees(centers.reshape(-1, 3))
+    centers = centers.reshape(-1, rows.width)
+    return centers if _divisors(rows) is None else centers * _divisors(rows)
 
 
 class Limits(NamedTuple):
@@ -87,6 +106,7 @@ class Limits(NamedTuple):
 
     low: NDArray[Any]
     high: NDArray[Any]
+    rule: str  # "sizes" or "equal"; or else "capacity", or "demand" if rows had one of their own
 
     @property
     def are_loads(self) -> bool:
@@ -96,7 +116,7 @@ class Limits(NamedTuple):
         if self.are_loads:
             call.limit_loads(self.low, self.high, aligned(rows.demands))
         else:
-            call.limit(self.low, self.high)
+            call.limit(self.low, np.minimum(self.high, rows.n))
 
 
 @dataclass(slots=True)
@@ -121,13 +141,12 @@ class Outcome:
     method: str = ""
     start: int = 0
     converged: bool = False
-    stopped: bool = False
     stop_reason: str | None = None
 
     @classmethod
     def allocate(cls, rows: Rows, k: int) -> Outcome:
         arrays: Any = (
-            np.empty((k, 1 if rows.has_medoids else rows.width + rows.on_sphere)),
+            np.empty((k, 1 if rows.measure.has_medoids else rows.width + rows.measure.on_sphere)),
             np.empty(rows.n, np.int32),
             np.empty(k, np.int64),
             np.empty(k),
@@ -148,7 +167,6 @@ class Outcome:
             method,
             self.start,
             self.converged,
-            self.stopped,
             stop_reason,
         ) = self.buffers.scalars()
         self.method, self.stop_reason = METHODS[method], STOP_REASONS[stop_reason]
@@ -158,8 +176,9 @@ class Outcome:
         if self.medoids is not None:
             self.medoids = self.medoids[: self.k].copy()
         self.centers = exported(rows, self.centers if self.medoids is None else self.medoids)
-        self.withinss *= cost_unit(rows)
-        self.inertia, self.totss = self.inertia * cost_unit(rows), self.totss * cost_unit(rows)
+        self.withinss *= rows.measure.cost_unit
+        self.inertia *= rows.measure.cost_unit
+        self.totss *= rows.measure.cost_unit
         return self
 
 
@@ -178,8 +197,8 @@ def label(
     if limits is not None:
         limits.impose(call, rows)
     check(call.assign(imported(rows, centers), labels, distances), rows)
-    if rows.on_sphere and distances is not None:
-        distances *= cost_unit(rows)
+    if rows.measure.on_sphere and distances is not None:
+        distances *= rows.measure.cost_unit
     return labels
 
 
@@ -193,7 +212,7 @@ def label_several(
     if count == 1:
         return label(rows, centers, n_threads, distances[:, 0])[:, None], distances
     check(prepare(rows, n_threads).assign_several(imported(rows, centers), labels, distances), rows)
-    distances *= cost_unit(rows)
+    distances *= rows.measure.cost_unit
     return labels, distances
 
 
@@ -202,29 +221,28 @@ def takes_packed(rows: Rows, k: int) -> bool:
     is_short = (
         0 < rows.n <= _PACKED_ROWS and size <= _PACKED_VALUES and rows.n * size <= _PACKED_WORK
     )
-    return is_short and not (rows.sparse or rows.is_mixed or rows.has_medoids or rows.on_sphere)
+    measure = rows.measure
+    return is_short and not (
+        rows.sparse or measure.is_mixed or measure.has_medoids or measure.on_sphere
+    )
 
 
-def pack(centers: NDArray[Any], scale: NDArray[np.float64] | None, metric: str) -> _ckmeans.Packed:
+def pack(centers: NDArray[Any], measure: Measure) -> _ckmeans.Packed:
     centers, packed = np.ascontiguousarray(centers, np.float64), _ckmeans.Packed()
-    status = packed.pack(aligned(centers), aligned(scale), METRICS.index(metric))
-    check(status, Rows("centers", centers, len(centers), centers.shape[1], metric=metric))
+    status = packed.pack(aligned(centers), aligned(measure.scale), measure.constant)
+    check(status, Rows.of(centers, measure, "centers"))
     return packed
 
 
 def label_packed(rows: Rows, centers: _ckmeans.Packed) -> NDArray[np.int32]:
     labels, values = np.empty(rows.n, np.int32), aligned(rows.values)
     number, n_threads = type_number(values.dtype), threads_for_core(None)
-    check(centers.assign(as_bytes(values), number, rows.omit_nan, n_threads, labels), rows)
+    check(centers.assign(as_bytes(values), number, rows.measure.omit_nan, n_threads, labels), rows)
     return labels
 
 
-def _along_surface(rows: Rows) -> Rows:
-    return replace(rows, has_medoids=True) if rows.on_sphere else rows
-
-
 def transform(rows: Rows, centers: NDArray[Any], n_threads: int | None) -> NDArray[Any]:
-    rows = _along_surface(rows)
+    rows = replace(rows, measure=rows.measure.along_surface())
     distances = np.empty((rows.n, len(centers)), rows.dtype)
     if not rows.n:
         return distances
@@ -242,11 +260,24 @@ def summarize(rows: Rows, centers: NDArray[Any], n_threads: int | None) -> Outco
     )
 
 
+def _as_sites(rows: Rows) -> Rows:
+    """The core measures sparse rows against each other only by a plain distance."""
+    if rows.row_starts is None or rows.measure.has_medoids:
+        return replace(rows, measure=rows.measure.along_surface())
+    values = rows.values
+    if rows.measure.normalises:
+        owners = np.repeat(np.arange(rows.n), np.diff(rows.row_starts))
+        values = values / (np.abs(values).max(initial=0) or np.float64(1))
+        lengths = np.sqrt(np.bincount(owners, np.square(values), rows.n))
+        values /= np.where(lengths > 0, lengths, 1)[owners]
+    return replace(rows, values=values, measure=rows.measure.for_medoids("euclidean"))
+
+
 def silhouettes(
     rows: Rows, labels: NDArray[np.int32], k: int, n_threads: int | None
 ) -> NDArray[np.float64]:
     values = np.empty(rows.n)
-    check(prepare(_along_surface(rows), n_threads).silhouette(labels, k, values), rows)
+    check(prepare(_as_sites(rows), n_threads).silhouette(labels, k, values), rows)
     return values
 
 
@@ -255,22 +286,39 @@ def describe_groups(
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
     """Each group's means and the weights behind them, and each column's standard deviation."""
     found = np.empty((k, rows.d)), np.empty((k, rows.d)), np.empty(rows.d)
-    plain = replace(
-        rows, metric="euclidean", scale=None, codes=None, ignore_nan=False, has_medoids=False
-    )
+    plain = replace(rows, codes=None, measure=Measure(omit_nan=rows.measure.omit_nan))
     check(prepare(plain, None).describe_groups(labels, *found), rows)
     return found
 
 
+def are_kept(rows: Rows) -> NDArray[np.bool_]:
+    """Which rows get a label."""
+    if not (rows.measure.omit_nan or rows.measure.ignore_nan) or rows.measure.is_matrix:
+        return np.ones(rows.n, bool)
+    anywhere = np.append(np.arange(1.0, rows.d + 1), np.ones(rows.width - rows.d))[None]
+    return label(rows, anywhere, None) >= 0
+
+
+def sample_deviations(
+    mean: NDArray[Any], spread: NDArray[Any], weight: float, n_rows: int
+) -> NDArray[np.float64]:
+    """From root mean squares. As in the core, weights are copies unless they add up to under 2."""
+    freedom = weight - (1 if weight >= 2 else weight / n_rows)
+    varies = spread > ROUNDING_NOISE * np.abs(mean)
+    return np.where(varies, spread * np.sqrt(weight / (freedom or 1)), 1)
+
+
 def column_scale(rows: Rows, n_threads: int | None) -> NDArray[np.float64]:
-    rows = replace(rows, metric="euclidean", codes=None, has_medoids=False)
-    if rows.ignore_nan:  # each column is measured on the cells that it has
+    if rows.measure.ignore_nan:  # each column is measured on the cells that it has
         check_columns(rows)
-        columns = (
-            replace(rows, values=rows.values[:, j : j + 1], d=1, ignore_nan=False, omit_nan=True)
-            for j in range(rows.d)
-        )
+        own = replace(rows, d=1, codes=None, measure=Measure(omit_nan=True))
+        columns = (replace(own, values=rows.values[:, j : j + 1]) for j in range(rows.d))
         return np.array([column_scale(column, n_threads)[0] for column in columns])
+    rows = replace(rows, measure=PLAIN._replace(omit_nan=rows.measure.omit_nan, names=rows.names))
+    if rows.sparse:
+        labels = label(rows, np.zeros((1, rows.d)), n_threads)  # also reports bad cells
+        means, weights, spreads = describe_groups(rows, labels, 1)
+        return sample_deviations(means[0], spreads, weights.max(), int(np.sum(labels == 0)))
     scale = np.empty(rows.d)
     check(prepare(rows, n_threads).column_scale(scale), rows)
     return scale

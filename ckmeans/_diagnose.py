@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ckmeans import _ckmeans
 from ckmeans._base.errors import unusable_isa
-from ckmeans._gate.input import Rows
+from ckmeans._measure.rows import Rows
 
 
 class EmptyColumnError(ValueError):
@@ -44,7 +44,11 @@ def _flat_chunks(rows: Rows) -> Iterator[tuple[int, NDArray[np.float64]]]:
 
 def _not_finite(rows: Rows) -> str:
     for start, chunk in _flat_chunks(rows):
-        bad = np.isinf(chunk) if rows.omit_nan or rows.ignore_nan else ~np.isfinite(chunk)
+        bad = (
+            np.isinf(chunk)
+            if rows.measure.omit_nan or rows.measure.ignore_nan
+            else ~np.isfinite(chunk)
+        )
         if not bad.any():
             continue
         place = _place(rows, start + int(bad.argmax()))
@@ -77,29 +81,32 @@ def _no_direction(rows: Rows) -> str:
         solid = np.concatenate([[0], np.cumsum(~(np.abs(rows.values, dtype=np.float64) < tiny))])
         flat = np.diff(solid[rows.row_starts]) == 0
     else:
-        centred = rows.metric == "correlation"
+        centred = rows.measure.removes_mean
         chunks = (chunk.astype(np.float64) for _, chunk in _chunks(rows.values))
         pieces = (chunk - chunk[:, :1] if centred else chunk for chunk in chunks)
         flat = np.concatenate(
             [np.abs(piece, dtype=np.float64).max(axis=1) < 2 * tiny for piece in pieces]
         )
-    if rows.weights is not None and not rows.has_medoids:
+    if rows.weights is not None and not rows.measure.has_medoids:
         flat &= rows.weights > 0
     if not flat.any():
-        return f"a row of {rows.argument} is too large to normalise under metric={rows.metric!r}"
-    kind = "constant" if rows.metric == "correlation" else "zero"
+        return f"a row of {rows.argument} is too large to bring to unit length"
+    kind = "constant" if rows.measure.removes_mean else "zero"
     return (
         f"row {rows.first_row + flat.argmax()} of {rows.argument} is {kind}, "
-        f"so it has no direction under metric={rows.metric!r}; drop such rows, or fit with "
+        f"so it has no direction under metric={rows.measure.metric!r}; drop such rows, or fit with "
         "nan='omit'"
     )
 
 
 def _bad_distance(rows: Rows) -> str:
-    start, chunk = next(
-        piece for piece in _flat_chunks(rows) if not ((piece[1] >= 0) & (piece[1] < np.inf)).all()
+    """The lowest cell is named, since one that is only just below 0 is rounding."""
+    pieces = (
+        (start, np.nan_to_num(own, nan=-np.inf, posinf=-np.inf), own)
+        for start, own in _flat_chunks(rows)
     )
-    at = int(np.argmin((chunk >= 0) & (chunk < np.inf)))
+    start, keys, chunk = min(pieces, key=lambda piece: piece[1].min())
+    at = int(keys.argmin())
     place = f"position {start + at}" if rows.is_condensed else _place(rows, start + at)
     return (
         f"distances must be finite and not negative, but {rows.argument} has {chunk[at]} at {place}"
@@ -133,7 +140,7 @@ def check(status: int, rows: Rows) -> None:
         raise MemoryError(f"not enough memory to cluster {rows.n} x {rows.d} {rows.argument}")
     if status == _ckmeans.ERROR_ISA:
         raise unusable_isa()
-    if rows.metric == "precomputed" and status in (
+    if rows.measure.is_matrix and status in (
         _ckmeans.ERROR_NOT_FINITE,
         _ckmeans.ERROR_DOMAIN,
     ):
@@ -146,7 +153,7 @@ def check(status: int, rows: Rows) -> None:
         raise ValueError(_overflow(rows))
     if status == _ckmeans.ERROR_EMPTY_COLUMN:
         check_columns(rows)
-    usable = "some value" if rows.ignore_nan else "no NaN"
+    usable = "some value" if rows.measure.ignore_nan else "no NaN"
     messages = {
         _ckmeans.ERROR_WEIGHTS: (
             f"weights are zero for every row of {rows.argument} that has {usable}"

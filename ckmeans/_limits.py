@@ -8,22 +8,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmeans import _core
 from ckmeans._base import arguments
-from ckmeans._base.errors import warn
-from ckmeans._core import Limits
-from ckmeans._gate.input import Rows, read_weights
+from ckmeans._ckmeans import MAX_ROWS_32
+from ckmeans._core import Limits, are_kept
+from ckmeans._gate.pairing import index_of
+from ckmeans._measure.reading import read_weights
+from ckmeans._measure.rows import Rows
 
 # Loads are sums of floats, so this share of a limit is let pass, as it is in the core.
 _ROUNDING = 1e-12
 
 
-def are_kept(rows: Rows) -> NDArray[np.bool_]:
-    """Which rows get a label."""
-    if not (rows.omit_nan or rows.ignore_nan) or rows.metric == "precomputed":
-        return np.ones(rows.n, bool)
-    anywhere = np.append(np.arange(1.0, rows.d + 1), np.ones(rows.width - rows.d))[None]
-    return _core.label(rows, anywhere, None) >= 0
+def _in_order(side: Any, k: int, index: Any) -> Any:
+    """A Series of limits goes by the labels of the centres, or else by the clusters' numbers."""
+    own = index_of(side)
+    if own is None or index is None or len(own) != k:
+        return side
+    is_labelled = len(index) == k and set(own) == set(index)
+    return side.loc[list(index)] if is_labelled and own.is_unique else side
 
 
 def _read_side(side: Any, name: str, k: int, default: int) -> list[int]:
@@ -45,11 +47,8 @@ def _describe(limits: list[int], word: str) -> str:
     return f"{len(limits)} clusters of at {word} {sum(limits)} rows in all"
 
 
-def read_sizes(sizes: Any, rows: Rows, k: int, *, may_be_empty: int) -> Limits | None:
-    """The first `may_be_empty` clusters need no row, unless `sizes` says so."""
-    if sizes is None:
-        return None
-    n = int(np.count_nonzero(are_kept(rows)))
+def _read_sizes(sizes: Any, rows: Rows, k: int, may_be_empty: int, index: Any) -> Limits:
+    n, rule = int(np.count_nonzero(are_kept(rows))), "equal" if isinstance(sizes, str) else "sizes"
     if isinstance(sizes, str):
         arguments.one_of("sizes", sizes, ["equal"])
         sizes = (n // k, -(-n // k))
@@ -59,8 +58,8 @@ def read_sizes(sizes: Any, rows: Rows, k: int, *, may_be_empty: int) -> Limits |
             "pass them as both"
         )
     low, high = (
-        _read_side(sizes[0], "the low of sizes", k, 0),
-        _read_side(sizes[1], "the high of sizes", k, n),
+        _read_side(_in_order(sizes[0], k, index), "the low of sizes", k, 0),
+        _read_side(_in_order(sizes[1], k, index), "the high of sizes", k, MAX_ROWS_32),
     )
     low[may_be_empty:] = [max(one, 1) for one in low[may_be_empty:]]
     if sum(high) < n:
@@ -68,6 +67,7 @@ def read_sizes(sizes: Any, rows: Rows, k: int, *, may_be_empty: int) -> Limits |
     if sum(low) > n:
         raise ValueError(
             f"sizes cannot be met: {_describe(low, 'least')} need {sum(low)}, but there are {n}"
+            + "; to limit each cluster's total weight, pass capacity" * (rows.weights is not None)
         )
     for cluster, (least, most) in enumerate(zip(low, high, strict=True)):
         if least > most:
@@ -75,12 +75,22 @@ def read_sizes(sizes: Any, rows: Rows, k: int, *, may_be_empty: int) -> Limits |
                 f"sizes cannot be met: cluster {cluster} needs at least {least} rows, "
                 f"and may have at most {most}"
             )
-    if rows.weights is not None and 2 * n < min(high) < rows.weights.sum():
-        warn(
-            f"sizes counts rows, and there are only {n}, so its limit of {min(high)} has no "
-            "effect; to limit each cluster's total weight, pass capacity"
+    high = [min(one, MAX_ROWS_32) for one in high]
+    return Limits(np.array(low, np.int64), np.array(high, np.int64), rule)
+
+
+def check_binds(limits: Limits | None, rows: Rows) -> None:
+    """Refuses limits on sizes that could bind only if they counted weights.
+
+    Lower limits that take up most of the rows show that rows were meant.
+    """
+    if limits is None or limits.are_loads or rows.weights is None or 2 * limits.low.sum() > rows.n:
+        return
+    if rows.n < (least := limits.high.min()) < min(rows.weights.sum(), MAX_ROWS_32):
+        raise ValueError(
+            f"sizes counts rows, and there are only {rows.n}, so its limit of {least} would have "
+            "no effect; to limit each cluster's total weight, pass capacity"
         )
-    return Limits(np.array(low, np.int64), np.array([min(one, n) for one in high], np.int64))
 
 
 def _read_amounts(side: Any, name: str, k: int, default: float) -> NDArray[np.float64]:
@@ -106,7 +116,7 @@ def loads_of(rows: Rows, labels: NDArray[np.int32], k: int) -> NDArray[Any]:
 
 
 def _check_room(limits: Limits, demands: NDArray[np.float64]) -> None:
-    (low, high), total, heaviest = limits, demands.sum(), int(demands.argmax())
+    (low, high, _), total, heaviest = limits, demands.sum(), int(demands.argmax())
     if (low > high).any():
         c = int((low > high).argmax())
         cause = f"cluster {c} needs at least {low[c]:,.10g}, and may have at most {high[c]:,.10g}"
@@ -130,41 +140,50 @@ def _check_room(limits: Limits, demands: NDArray[np.float64]) -> None:
 
 
 def read_limits(
-    rows: Rows, k: int, *, sizes: Any, capacity: Any, demand: Any, may_be_empty: int, of: Any = None
+    rows: Rows,
+    k: int,
+    *,
+    sizes: Any = None,
+    capacity: Any = None,
+    demand: Any = None,
+    may_be_empty: int,
+    index: Any = None,
 ) -> Limits | None:
-    """Also gives the rows their demands. `of` is the caller's X."""
+    """Also gives the rows their demands. The first `may_be_empty` clusters need no row, unless a
+    limit says so. `index` has the labels of the centres."""
     if capacity is None:
         if demand is not None:
             raise ValueError(
                 "demand has no effect without capacity; to weigh the cost, pass weights"
             )
-        return read_sizes(sizes, rows, k, may_be_empty=may_be_empty)
-    if sizes is not None:
-        raise ValueError("capacity cannot be combined with sizes")
+        return None if sizes is None else _read_sizes(sizes, rows, k, may_be_empty, index)
     if not isinstance(capacity, tuple | list) or len(capacity) != 2:
         raise TypeError(
             f"capacity must be a pair (low, high), not {capacity!r}; for an upper limit alone, "
             "pass (None, high)"
         )
-    rows.demands = read_weights(demand, rows.n, "demand", allow_all_zero=True, of=of)
+    rows.demands = read_weights(demand, rows.n, rows.index, "demand", allow_all_zero=True)
     limits = Limits(
-        _read_amounts(capacity[0], "the low of capacity", k, 0.0),
-        _read_amounts(capacity[1], "the high of capacity", k, math.inf),
+        _read_amounts(_in_order(capacity[0], k, index), "the low of capacity", k, 0.0),
+        _read_amounts(_in_order(capacity[1], k, index), "the high of capacity", k, math.inf),
+        "capacity" if demand is None else "demand",
     )
     if rows.n:
         _check_room(limits, demands_of(rows) * are_kept(rows))
     return limits
 
 
-def warn_of_excess(limits: Limits, loads: NDArray[Any]) -> None:
+def check_met(limits: Limits, loads: NDArray[Any]) -> None:
     over, under = loads - limits.high * (1 + _ROUNDING), limits.low * (1 - _ROUNDING) - loads
     excess = np.maximum(over, under)
     if excess.max() <= 0:
         return
     c, count = int(excess.argmax()), int(np.count_nonzero(excess > 0))
     side, limit = ("above", limits.high[c]) if over[c] > 0 else ("below", limits.low[c])
-    warn(
-        f"no way was found to meet capacity, and this is the nearest: cluster {c} has a load of "
+    raise ValueError(
+        f"no way was found to meet capacity. In the nearest result, cluster {c} has a load of "
         f"{loads[c]:,.10g}, which is {abs(loads[c] - limit):,.10g} {side} its limit of "
-        f"{limit:,.10g}" + f", and {count - 1} more are outside theirs" * (count > 1)
+        f"{limit:,.10g}"
+        + f", and {count - 1} more are outside theirs" * (count > 1)
+        + "; widen the limits, or split the heaviest rows"
     )

@@ -7,17 +7,19 @@ Each check starts with a glance that nearly every table passes, so that it costs
 from __future__ import annotations
 
 import itertools
+import math
 import re
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmeans._base.arguments import SPHERICAL
 from ckmeans._base.errors import warn
-from ckmeans._gate.input import Rows
+from ckmeans._gate.names import SURE_ID, id_error, is_named_as_id
+from ckmeans._gate.order import glanced_rows
+from ckmeans._measure.rows import Rows
 
-_MOST_COLUMNS = 100  # wider rows are embeddings or pixels, whose columns share their unit
+MOST_COLUMNS = 100  # wider rows are embeddings or pixels, whose columns share their unit
 _SAMPLE, LEAST_ROWS = 512, 20
 # A column drowns the others if it holds these shares of all variance and of that within clusters.
 _SHARE, _SHARE_WITHIN = 0.95, 0.8
@@ -26,12 +28,9 @@ _SHARE, _SHARE_WITHIN = 0.95, 0.8
 _ASPECT = 300
 # Several columns drown the others if the variance falls by this factor from them to the next.
 _GAP = 1000
-_ID_NAME = re.compile(
-    r"(?i:(.*[_ .-])?(id|key|no|nr|number|uid|index|idx)|id[_ .].*|unnamed: 0)|.*[a-z](Id|ID)"
-)
-# New rows are far off if they lie this many times the fit's own extent beyond its centres, and a
-# column is named if this share of them do.
-_FAR, _FAR_SHARE = 3, 0.6
+# New rows are far off if most lie this many times the fit's own extent beyond it, or if their
+# spread is this many times wider or narrower.
+_FAR, _OTHER_SPREAD = 3, 6
 _SHARED_UNIT = re.compile(
     r"(.*[_ .])?([xyz]|lat(itude)?|lo?ng?|longitude|easting|northing|(pca?|comp(onent)?|dim)_?\d+)",
     re.IGNORECASE,
@@ -50,7 +49,7 @@ def _glance(column: NDArray[Any]) -> NDArray[np.float64]:
     return sample[~np.isnan(sample)]
 
 
-def _counts_rows(column: NDArray[Any], n: int) -> bool:
+def _is_tight(column: NDArray[Any], n: int) -> bool:
     """Whether whole numbers are all distinct, in a range so tight that chance would repeat some.
 
     The column may be a sample of n rows.
@@ -75,34 +74,50 @@ def _looks_ranked(column: NDArray[Any], n: int) -> bool:
     )
 
 
-def is_id(name: str, column: NDArray[Any], n: int) -> bool:
-    """Whether a column of numbers names its rows."""
+def _never_repeats(column: NDArray[Any], least_rows: int) -> bool:
     sample = _glance(column)
-    if (
-        len(sample) < LEAST_ROWS
-        or (sample % 1).any()
-        or len(np.unique(sample)) < 0.98 * len(sample)
-    ):
-        return False
-    return _ID_NAME.fullmatch(name) is not None or _counts_rows(column, n)
+    is_whole = len(sample) >= least_rows and (sample == np.floor(sample)).all()
+    return bool(is_whole) and len(np.unique(sample)) >= 0.98 * len(sample)
 
 
-def _find_id(rows: Rows, n: int) -> int | None:
-    if rows.names is None or rows.n < LEAST_ROWS:
-        return None
-    for j, cells in enumerate(rows.values[:4].T.tolist()):
-        name = rows.names[j]
-        if (
-            any(cell % 1 > 0 for cell in cells)
-            or len(set(cells)) < len(cells)
-            or _shares_unit(name, rows.names)
-        ):
+def is_id(name: str, column: NDArray[Any]) -> bool:
+    """Whether a column of numbers names its rows, going by its name and its values."""
+    least_rows = 3 if SURE_ID.fullmatch(name) else LEAST_ROWS
+    return is_named_as_id(name) and _never_repeats(column, least_rows)
+
+
+def counts_rows(column: NDArray[Any], n: int) -> bool:
+    return _never_repeats(column, LEAST_ROWS) and _is_tight(column, n)
+
+
+def _suspects(rows: Rows) -> list[tuple[int, str]]:
+    """The named columns whose first cells are whole and distinct."""
+    if rows.measure.names is None or not rows.has_columns or rows.width < 2:
+        return []
+    names, heads = rows.names or (), rows.values[:4].T.tolist()
+    schema = rows.measure.schema
+    return [
+        (j, names[j])
+        for j, cells in enumerate(heads)
+        if not any(cell % 1 > 0 for cell in cells)
+        and len(set(cells)) == len(cells)
+        and (schema is None or schema.columns[schema.order[j]].kind == "number")
+    ]
+
+
+def refuse_ids(rows: Rows) -> None:
+    for j, name in _suspects(rows):
+        if is_id(name, rows.values[:, j]):
+            raise id_error(name)
+
+
+def _find_counter(rows: Rows, n: int) -> str | None:
+    for j, name in _suspects(rows) if rows.n >= LEAST_ROWS else ():
+        column = rows.values[:, j]
+        if is_named_as_id(name) or _shares_unit(name, rows.names) or not counts_rows(column, n):
             continue
-        if not is_id(name, rows.values[:, j], n):
-            continue
-        is_ranking = sum(_looks_ranked(column, n) for column in rows.values.T) > 1
-        if _ID_NAME.fullmatch(name) or not is_ranking:
-            return j
+        if sum(_looks_ranked(column, n) for column in rows.values.T) < 2:
+            return name
     return None
 
 
@@ -136,7 +151,7 @@ def _find_dominant(
     offsets = np.nan_to_num(sample - centers[labels[picked]])
     sample = offsets + centers[labels[picked]]  # with no cell missing
     total, within = sample.var(axis=0), np.square(offsets).mean(axis=0)
-    is_named = rows.names is not None and (rows.schema is None or rows.schema.names is not None)
+    is_named = rows.measure.names is not None
     order = np.argsort(-total)[: np.count_nonzero(total)]
     gaps = np.flatnonzero(total[order[:-1]] > _GAP * total[order[1:]])
     count = int(gaps[0]) + 1 if is_named and len(gaps) and gaps[0] < max(rows.d // 2, 3) else 1
@@ -161,66 +176,82 @@ def find_mistakes(
     rows: Rows, centers: NDArray[np.float64], labels: NDArray[np.int32], n: int = 0
 ) -> list[str]:
     """The warnings about a fit, whose rows may be a sample of n. A centre's numbers come first."""
-    if rows.metric in ("geographic", "precomputed") or rows.sparse:
+    measure, mistakes = rows.measure, []
+    if measure.has_places or not rows.has_columns or rows.width < 2 or not rows.d:
         return []
-    if rows.width < 2 or not 0 < rows.d <= _MOST_COLUMNS:
-        return []
+    has_units = measure.has_units and measure.scale is None and 1 < rows.d <= MOST_COLUMNS
     with np.errstate(all="ignore"):
-        if rows.names and (j := _find_id(rows, n or rows.n)) is not None:
-            return [
-                f"column {rows.names[j]!r} counts the rows, as an id would, so it says nothing of "
-                "which rows are alike; drop it"
-            ]
-        has_units = rows.scale is None and rows.metric not in SPHERICAL and rows.d > 1
+        if (name := _find_counter(rows, n or rows.n)) is not None:
+            mistakes.append(
+                f"column {name!r} counts the rows, as an id would, so it may say nothing of which "
+                "rows are alike; if so, drop it"
+            )
         found = _find_dominant(rows, centers[:, : rows.d], labels) if has_units else None
-    if found is None:
-        return []
-    names = " and ".join(repr(rows.names[j]) if rows.names else str(j) for j in sorted(found[0]))
-    subject = f"columns {names} hold" if len(found[0]) > 1 else f"column {names} holds"
-    return [
-        f"{subject} {min(found[1], 0.999):.1%} of the variance, so the others hardly count; if "
-        "their units differ, pass standardize=True"
-    ]
+    if found is not None:
+        names = " and ".join(
+            repr(rows.names[j]) if rows.names else str(j) for j in sorted(found[0])
+        )
+        subject = f"columns {names} hold" if len(found[0]) > 1 else f"column {names} holds"
+        mistakes.append(
+            f"{subject} {min(found[1], 0.999):.1%} of the variance, so the others hardly count; if "
+            "their units differ, pass standardize=True"
+        )
+    return mistakes
+
+
+def find_quantiles(rows: Rows) -> NDArray[Any] | None:
+    """Each column's values at 5%, 50% and 95%, from a glance. Missing cells sort last."""
+    n = len(rows.values)
+    if n < LEAST_ROWS or not (
+        0 < rows.d <= MOST_COLUMNS and rows.has_columns and rows.measure.has_units
+    ):
+        return None
+    ordered = rows.values[glanced_rows(n)].astype(np.float64, copy=False)
+    ordered.sort(0)
+    if not math.isnan(sum(ordered[-1].tolist())):
+        tail = len(ordered) // 20
+        return ordered.take((tail, len(ordered) // 2, -1 - tail), 0)
+    counts = np.count_nonzero(~np.isnan(ordered), axis=0)
+    return np.take_along_axis(
+        ordered, np.array([counts // 20, counts // 2, counts - 1 - counts // 20]), 0
+    )
 
 
 class Reach(NamedTuple):
-    """For each column of numbers, where a fit's own rows surely lay."""
+    """Where a fit's own rows lay in one column."""
 
-    low: list[float]
-    high: list[float]
+    low: float
+    middle: float
+    high: float
+    spread: float  # between the quantiles, without the centres
+    least: float  # the size of the centre that is nearest to 0
 
-
-def find_reach(
-    centers: NDArray[np.float64], sizes: NDArray[np.int64], scale: Any, within_over_between: float
-) -> Reach | None:
-    """The spread within clusters comes from that of the centres, since weights change neither."""
-    if not 0 < centers.shape[1] <= _MOST_COLUMNS or not sizes.sum():
-        return None
-    unit = 1 if scale is None else scale
-    with np.errstate(all="ignore"):
-        scaled, shares = centers / unit, sizes / sizes.sum()
-        between = shares @ np.square(scaled - shares @ scaled).sum(axis=1)
-        radius = np.sqrt(between * max(within_over_between, within_over_between**2))
-        margin = _FAR * np.maximum(np.ptp(centers, axis=0), radius * unit)
-        margin[~(margin > 0)] = np.inf
-        return Reach(
-            (centers.min(axis=0) - margin).tolist(), (centers.max(axis=0) + margin).tolist()
-        )
+    def excludes(self, low: float, middle: float, high: float) -> bool:
+        """Whether new rows with these quantiles are in other units."""
+        extent, spread = self.high - self.low, high - low
+        is_far = not self.low - _FAR * extent <= middle <= self.high + _FAR * extent
+        is_raw = spread > _OTHER_SPREAD * extent and middle > self.high and low >= 0
+        # The rows of one cluster are narrow too, but they lie around its centre.
+        is_shrunk = 0 < _OTHER_SPREAD * spread < self.spread and 2 * max(-low, high) < self.least
+        return extent > 0 and middle == middle and (is_far or is_raw or is_shrunk)
 
 
-def warn_of_units(rows: Rows, reach: Reach) -> None:
-    for row in (0, rows.n // 2):
-        for j, (low, value, high) in enumerate(
-            zip(reach.low, rows.values[row].tolist(), reach.high, strict=True)
-        ):
-            if not (value < low or value > high):
-                continue
-            sample = _glance(rows.values[:, j])
-            n_far = np.count_nonzero((sample < low) | (sample > high))
-            if len(sample) >= LEAST_ROWS and n_far > _FAR_SHARE * len(sample):
-                warn(
-                    f"column {repr(rows.names[j]) if rows.names else j} of X is far from the "
-                    f"fitted rows: its median is {np.median(sample):.4g}, and theirs was near "
-                    f"{(low + high) / 2:.4g}. If they were logged or scaled, do the same to X"
-                )
-                return
+def find_reach(quantiles: NDArray[Any], centers: NDArray[np.float64]) -> list[Reach]:
+    columns = zip(quantiles.T.tolist(), centers.T.tolist(), strict=True)
+    return [
+        Reach(min(low, *own), middle, max(high, *own), high - low, min(map(abs, own)))
+        for (low, middle, high), own in columns
+    ]
+
+
+def warn_of_units(rows: Rows, reaches: list[Reach]) -> None:
+    if (quantiles := find_quantiles(rows)) is None:
+        return
+    for j, (reach, new) in enumerate(zip(reaches, quantiles.T.tolist(), strict=True)):
+        if reach.excludes(*new):
+            warn(
+                f"column {repr(rows.names[j]) if rows.names else j} of X is far from the fitted "
+                f"rows: its median is {new[1]:.4g}, and theirs was near {reach.middle:.4g}. If "
+                "either was logged or scaled, do the same to both"
+            )
+            return

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmeans._core import Outcome, cost_unit, exported
-from ckmeans._gate.input import Rows
+from ckmeans._core import Outcome, exported
+from ckmeans._measure.rows import Rows
 from ckmeans._result import History
 
 HISTORY_BYTES = 4 * 2**30
@@ -40,7 +40,7 @@ class Monitor:
         self, rows: Rows, history: bool, callback: Callable[[Step], object] | None
     ) -> None:
         self._rows, self._dtype = rows, rows.dtype
-        self._schema = rows.schema
+        self._schema = rows.measure.schema
         self._history, self._callback = history, callback
         self._runs: dict[int, list[tuple[bytes, bytes, bytes]]] = {}
 
@@ -54,7 +54,7 @@ class Monitor:
         withinss: bytes,
         labels: bytes,
     ) -> object:
-        inertia *= cost_unit(self._rows)
+        inertia *= self._rows.measure.cost_unit
         if self._history:
             self._runs = {key: run for key, run in self._runs.items() if key in (start, best_start)}
             self._runs.setdefault(start, []).append((centers, withinss, labels))
@@ -79,6 +79,6 @@ class Monitor:
         while steps:  # frees each step as it is copied
             step = steps.pop()
             centers[len(steps)] = exported(self._rows, np.frombuffer(step[0]))[order]
-            withinss[len(steps)] = np.frombuffer(step[1])[order] * cost_unit(self._rows)
+            withinss[len(steps)] = np.frombuffer(step[1])[order] * self._rows.measure.cost_unit
             labels[len(steps)] = numbers[np.frombuffer(step[2], np.int32)]
         return History(centers, labels, withinss)

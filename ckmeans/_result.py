@@ -11,35 +11,42 @@ from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._base.archive import File, write_archive
-from ckmeans._base.arguments import SPHERICAL, flag
+from ckmeans._base.arguments import flag
 from ckmeans._base.synonyms import ATTRIBUTES
 from ckmeans._base.table import ELLIPSIS, NOTEBOOK_COLUMNS, Table, amounts, shown, texts, with_gap
-from ckmeans._gate.input import Rows, read_rows
-from ckmeans._gate.metrics import as_places, read_distances, read_places
-from ckmeans._gate.names import Names, numbering
+from ckmeans._ckmeans import Packed
 from ckmeans._gate.order import order_marks
-from ckmeans._mistakes import LEAST_ROWS, Reach, find_reach, warn_of_units
-
-if TYPE_CHECKING:
-    from ckmeans._ckmeans import Packed
+from ckmeans._gate.places import check_not_swapped, to_points
+from ckmeans._measure.matrices import find_sites
+from ckmeans._measure.measure import PLAIN, Measure
+from ckmeans._measure.reading import read
+from ckmeans._measure.rows import Rows
+from ckmeans._measure.stored import entries_of
+from ckmeans._mistakes import (
+    LEAST_ROWS,
+    MOST_COLUMNS,
+    Reach,
+    find_quantiles,
+    find_reach,
+    warn_of_units,
+)
 
 _SHOWN_CLUSTERS, _SHOWN_COLUMNS = 20, 6
 _NONE: Any = None
 _SAVED = (
-    *("centers", "labels", "sizes", "withinss", "inertia", "totss", "n_iter", "converged"),
-    *("stop_reason", "method", "metric", "scale", "feature_names", "medoids", "loads"),
+    *("labels", "sizes", "withinss", "inertia", "totss", "n_iter", "converged"),
+    *("stop_reason", "method", "medoids", "loads"),
 )
 
 
 def narrowed(centers: NDArray[np.float64], dtype: Any, n_fixed: int) -> NDArray[Any]:
     """The centres in the type of the rows, unless that would round a fixed one."""
+    if dtype is np.float64 or not n_fixed:
+        return centers.astype(dtype)
     with np.errstate(over="ignore"):
         narrow = centers.astype(dtype)
-    return (
-        narrow
-        if np.array_equal(narrow[:n_fixed], centers[:n_fixed], equal_nan=True)
-        else centers.copy()
-    )
+    is_exact = np.array_equal(narrow[:n_fixed], centers[:n_fixed], equal_nan=True)
+    return narrow if is_exact else centers.copy()
 
 
 class Frozen:
@@ -53,7 +60,7 @@ class Frozen:
                 value.setflags(write=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return {name: vars(self)[name] for name in self.__dataclass_fields__}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -108,12 +115,6 @@ class Clustering(Frozen):
         The method that ran.
     seed : int or None
         The seed that repeats the run.
-    metric : str
-        How distance is measured.
-    scale : array of shape (d,) or None
-        The columns' standard deviations, if the fit was standardized.
-    feature_names : tuple of str or None
-        The columns' names, if X had any.
     medoids : int64 array of shape (k,) or None
         For `kmedoids`, the positions in X of the rows that are the centres.
     loads : array of shape (k,) or None
@@ -143,26 +144,25 @@ class Clustering(Frozen):
     method: str
     stop_reason: str | None = None
     seed: int | None = None
-    metric: str = "euclidean"
-    scale: NDArray[np.float64] | None = None
-    feature_names: tuple[str, ...] | None = None
     history: History | None = None
     medoids: NDArray[np.int64] | None = None
     loads: NDArray[np.float64] | None = None
-    _has_categories: ClassVar[bool] = False
-    _omit_nan: bool = False
-    _ignore_nan: bool = False
-    _numbered: bool = False
-    _limits: NDArray[Any] | None = None  # 2 x k, as in _core.Limits
+    _measure: Measure = PLAIN
+    _limits: _core.Limits | None = None
     _n_fixed: int = 0
+    _candidates: NDArray[np.uint64] | None = None  # 2 x m: their positions, and their digests
     _order: NDArray[np.int8] | None = None  # by which its rows are known again in other units
+    _quantiles: NDArray[np.float64] | None = None  # by which other units are noticed
 
     @classmethod
     def _from_outcome(cls, rows: Rows, outcome: _core.Outcome, **fields: Any) -> Self:
-        own: dict[str, Any] = {
-            "centers": narrowed(outcome.centers, rows.dtype, outcome.n_fixed),
-            "feature_names": rows.names,
-        }
+        measure = rows.measure
+        if measure.schema is None:
+            centers = narrowed(outcome.centers, rows.dtype, outcome.n_fixed)
+        else:
+            centers = measure.schema.decode(outcome.centers)
+            measure = measure._replace(schema=measure.schema.of_centers(centers))
+        fields = {"centers": centers, "_quantiles": find_quantiles(rows)} | fields
         return cls(
             labels=outcome.labels,
             sizes=outcome.sizes,
@@ -173,16 +173,29 @@ class Clustering(Frozen):
             converged=outcome.converged,
             method=outcome.method,
             stop_reason=outcome.stop_reason,
-            metric=rows.metric,
-            scale=rows.scale,
             medoids=outcome.medoids,
+            _measure=measure,
             _n_fixed=outcome.n_fixed,
-            _order=order_marks(rows),
-            _omit_nan=rows.omit_nan,
-            _ignore_nan=rows.ignore_nan,
-            _numbered=rows.numbered,
-            **own | fields,
+            _order=order_marks(rows.values) if rows.has_columns else None,
+            **fields,
         )
+
+    @property
+    def metric(self) -> str:
+        """How distance is measured."""
+        return self._measure.metric
+
+    @property
+    def scale(self) -> NDArray[np.float64] | None:
+        """The standard deviation of each column of numbers if the fit was standardized, its range
+        under Gower's distance, and otherwise None."""
+        scale = self._measure.scale
+        return None if scale is None else np.broadcast_to(scale, scale.shape)  # which is read-only
+
+    @property
+    def feature_names(self) -> tuple[str, ...] | None:
+        """The columns' names, if X had any."""
+        return self._measure.names
 
     @property
     def k(self) -> int:
@@ -196,84 +209,71 @@ class Clustering(Frozen):
 
     @cached_property
     def _exact_centers(self) -> NDArray[np.float64]:
-        points = self.medoids if self.metric == "precomputed" else self.centers
+        """The centres as the core takes them for rows that the fit's measure has read."""
+        if self._measure.schema is not None:
+            return self._measure.schema.encode(self.centers)
+        points = self.medoids if self._measure.is_matrix else self.centers
         return np.asarray(points, np.float64).reshape(self.k, -1)
 
     @cached_property
     def _packed_centers(self) -> Packed:
-        return _core.pack(self._exact_centers, self.scale, self.metric)
+        return _core.pack(self._exact_centers, self._measure)
 
     def _centers_for(self, rows: Rows) -> NDArray[np.float64]:
-        """The centres as the core takes them for the rows that were fitted."""
+        """The same for rows that can be compared among themselves."""
+        if rows.measure.schema is not None:
+            return rows.measure.schema.encode(self.centers)
+        if self.medoids is not None and rows.measure.is_matrix:
+            return find_sites(rows, self._measure, self.medoids, self.centers)[:, None].astype(
+                float
+            )
         return self._exact_centers
 
     @cached_property
-    def _n_columns(self) -> int:
-        return self.centers.size // self.k
+    def _radius(self) -> float:
+        """About how far a row lies from its centre, with places as points of the unit sphere.
+
+        It comes from the spread of the centres, since weights change neither.
+        """
+        measure, shares = self._measure, self.sizes / (self.sizes.sum() or 1)
+        centers = self._numbers / (1 if measure.scale is None else measure.scale)
+        centers = to_points(centers) if measure.has_places else centers
+        ratio = self.inertia / self.betweenss if self.betweenss else 0
+        with np.errstate(all="ignore"):
+            between = np.nansum(shares @ np.square(centers - shares @ centers))
+            return float(np.sqrt(between * max(ratio, ratio * ratio)))
 
     @cached_property
-    def _column_labels(self) -> Names | None:
-        return numbering(self._n_columns) if self._numbered else self.feature_names
-
-    def _read_values(self, X: Any) -> Rows:
-        if self.metric == "geographic" and self._column_labels is None and np.size(X):
-            return read_places(X)
-        return read_rows(X, "X", self._column_labels, least_rows=0)
-
-    def _read(self, X: Any) -> Rows:
-        if self.metric == "precomputed":
-            return read_distances(X, self._n_columns)
-        rows = self._read_values(X)
-        rows.require_columns(self._n_columns)
-        if self.metric == "geographic":
-            rows = as_places(rows)
-        rows.has_medoids = self.medoids is not None
-        if self.scale is not None or self.metric == "correlation":
-            rows.require_dense("a standardized or correlation fit")
-        rows.scale, rows.metric, rows.omit_nan = self.scale, self.metric, self._omit_nan
-        rows.ignore_nan = self._ignore_nan
-        if rows.is_mixed:
-            rows.require_dense(rows.feature)
-        return rows
-
-    def _read_to_compare(self, X: Any) -> Rows:
-        """Rows that can be measured against each other, and not only against the centres."""
-        rows = self._read(X)
-        if self.metric == "precomputed" and rows.n != rows.d:
-            raise ValueError(
-                "the fit has metric='precomputed', and X does not hold the distances among its own "
-                f"rows; pass the {rows.d} x {rows.d} matrix that was fitted"
-            )
-        return rows
+    def _numbers(self) -> NDArray[np.float64]:
+        schema = self._measure.schema
+        return self._exact_centers[:, : -len(schema.categories if schema else ()) or None]
 
     @cached_property
-    def _reach(self) -> Reach | None:
-        is_plain = (
-            self.metric in ("euclidean", "sqeuclidean", "manhattan")
-            and self.centers.dtype.kind in "fO"
+    def _reaches(self) -> list[Reach]:
+        if self._quantiles is not None:
+            return find_reach(self._quantiles, self._numbers)
+        # Few rows were fitted, or the model is of an earlier format.
+        if not (
+            self._measure.has_units and self.betweenss and self._numbers.shape[1] <= MOST_COLUMNS
+        ):
+            return []
+        sides = (
+            np.array([[-1], [0], [1]]) * self._radius * (1 if self.scale is None else self.scale)
         )
-        if not is_plain or not self.betweenss > 0:
-            return None
-        d = self._n_columns - len(getattr(self, "categorical", ()))
         return find_reach(
-            self._exact_centers[:, :d], self.sizes, self.scale, self.inertia / self.betweenss
+            np.sort(self._numbers, axis=0)[[0, self.k // 2, -1]] + sides, self._numbers
         )
 
     def _check_units(self, rows: Rows) -> None:
-        if rows.n >= LEAST_ROWS and self._reach is not None and not rows.sparse:
-            warn_of_units(rows, self._reach)
+        """Of rows that may be new."""
+        if self._measure.has_places and rows.is_by_position and rows.n:
+            check_not_swapped(rows.values, self._numbers, self._radius, rows.argument)
+        if rows.n >= LEAST_ROWS and self._reaches:
+            warn_of_units(rows, self._reaches)
 
-    def _read_new(self, X: Any) -> Rows:
-        rows = self._read(X)
+    def _read_new(self, X: Any, *, among_rows: bool = False) -> Rows:
+        rows = read(X, self._measure, among_rows=among_rows, least_rows=0)
         self._check_units(rows)
-        return rows
-
-    def _read_to_refit(self, X: Any) -> Rows:
-        """Rows for a new fit that starts from this one."""
-        rows = self._read_to_compare(X)
-        if not rows.n:
-            raise ValueError("X is empty: it has 0 rows")
-        rows.names, rows.numbered = self.feature_names, self._numbered
         return rows
 
     def predict(self, X: Any) -> NDArray[np.int32]:
@@ -373,40 +373,36 @@ class Clustering(Frozen):
             else replace(self, labels=_NONE, history=None)._entries()
         )
         if entries["labels"] is None:
-            entries["ckmeans_format"] = 4
+            entries["ckmeans_format"] = max(entries["ckmeans_format"], 4)
         write_archive(entries, path)
 
     def _entries(self) -> dict[str, Any]:
         """What a saved model holds, as docs/saved-models.md lists it. None is left out."""
         entries = {name: getattr(self, name) for name in _SAVED}
-        fits_format_1 = self.metric != "manhattan" and not self._ignore_nan
-        needs_format_4 = self.medoids is not None or self.metric == "geographic"
-        entries["ckmeans_format"] = 4 if needs_format_4 else 1 if fits_format_1 else 2
-        entries["ignore_nan"] = self._ignore_nan or None
-        entries["omit_nan"] = self._omit_nan
-        entries["limits" if self.loads is None else "capacity"] = self._limits
-        entries["order"] = self._order
-        entries["n_fixed"] = self._n_fixed or None
-        entries["numbered"] = self._numbered or None
+        entries |= entries_of(self._measure, self.centers)
+        if (limits := self._limits) is not None:
+            entries["capacity" if limits.are_loads else "limits"] = np.array(limits[:2])
+            entries["limit_rule"] = limits.rule
+        entries |= {"order": self._order, "quantiles": self._quantiles}
+        entries |= {"n_fixed": self._n_fixed or None, "candidates": self._candidates}
         entries["seed"] = None if self.seed is None else np.uint64(self.seed)
         if self.history is not None:
             entries |= {f"history_{name}": value for name, value in vars(self.history).items()}
         return entries
 
     def _center_columns(self, most: int | None) -> list[tuple[str, NDArray[Any] | None]]:
-        names = self.feature_names
-        if self.metric == "precomputed":
+        names, schema = self.feature_names, self._measure.schema
+        if self._measure.is_matrix:
             return []
-        return [
-            ("...", None) if j == ELLIPSIS else (names[j] if names else f"x{j}", self.centers[:, j])
-            for j in shown(self.centers.shape[1], most or _SHOWN_COLUMNS)
-        ]
 
-    @property
-    def _name(self) -> str:
-        if self.medoids is not None:
-            return "k-medoids"
-        return "k-medians" if self.metric == "manhattan" else "k-means"
+        def column(j: int) -> NDArray[Any]:
+            is_number = schema is not None and schema.columns[j].kind == "number"
+            return self.centers[:, j].astype(float) if is_number else self.centers[:, j]
+
+        return [
+            ("...", None) if j == ELLIPSIS else (names[j] if names else f"x{j}", column(j))
+            for j in shown(self.centers.shape[1], most or _SHOWN_COLUMNS * (2 if schema else 1))
+        ]
 
     def _table(self, most_columns: int | None = None) -> Table:
         positions = shown(self.k, _SHOWN_CLUSTERS)
@@ -424,15 +420,15 @@ class Clustering(Frozen):
             f"{self.n_iter} iteration{'s' * (self.n_iter != 1)}": self.method != "optimal",
             "not converged": not self.converged,
             f"stopped by {self.stop_reason}": bool(self.stop_reason) and self.method != "optimal",
-            "standardized": self.scale is not None and self.metric != "gower",
-            self.metric: self.metric in (*SPHERICAL, "geographic") or self.medoids is not None,
+            **dict.fromkeys(self._measure.remarks, True),
         }
         how = ", ".join(remark for remark, applies in remarks.items() if applies)
         share = (
             f" ({self.betweenss / self.totss:.1%} of totss {self.totss:.6g})" if self.totss else ""
         )
         return Table(
-            f"{self._name}: {self.sizes.sum()} rows in {self.k} cluster{'s' * (self.k != 1)} "
+            f"{self._measure.title}: {self.sizes.sum()} rows in {self.k} "
+            f"cluster{'s' * (self.k != 1)} "
             f"({how})",
             [(name, with_gap(cells, positions)) for name, cells in columns],
             [f"inertia {self.inertia:.6g}, betweenss {self.betweenss:.6g}{share}"],
@@ -443,3 +439,31 @@ class Clustering(Frozen):
 
     def _repr_html_(self) -> str:
         return self._table(NOTEBOOK_COLUMNS).html()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Prototypes(Clustering):
+    """The result of `kmodes` and `kprototypes`: a `Clustering` of a table with categories.
+
+    Attributes
+    ----------
+    centers : object array of shape (k, d)
+        Each cluster's typical row, in the caller's own values.
+
+    Examples
+    --------
+    >>> fit = ckmeans.kprototypes([[1.0, "a"], [3.0, "a"], [9.0, "b"]], 2, gamma=5)
+    >>> fit.centers.tolist(), fit.categorical, fit.gamma
+    ([[2.0, 'a'], [9.0, 'b']], (1,), 5.0)
+    """
+
+    @property
+    def categorical(self) -> tuple[int, ...]:
+        """The positions of the columns that are categories."""
+        columns = self._measure.schema.columns if self._measure.schema else ()
+        return tuple(at for at, own in enumerate(columns) if own.kind not in ("number", "date"))
+
+    @property
+    def gamma(self) -> float:
+        """What each category that differs adds to the squared distance over the other columns."""
+        return self._measure.gamma

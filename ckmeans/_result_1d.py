@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmeans._gate.dates import Timeline, read_dates
-from ckmeans._gate.input import Rows
+from ckmeans import _core
+from ckmeans._measure.rows import Rows
 from ckmeans._result import Clustering
 
 
@@ -55,37 +55,33 @@ class Clustering1D(Clustering):
 
     bic: dict[int, float] | None = None
     _ranges: NDArray[Any]  # each cluster's lowest and highest value
-    # For dates and durations: how they are counted, and the centres in ticks, before rounding.
-    _timeline: Timeline | None = None
-    _ticks: NDArray[np.float64] | None = None
+    _ticks: NDArray[np.float64] | None = None  # for dates: the centres before they were rounded
 
-    def _on_timeline(
-        self, timeline: Timeline, dates: NDArray[Any], labels: NDArray[np.int32]
-    ) -> Self:
-        """This fit of ticks as one of dates. The limits are exact, though ticks may be rounded."""
-        limits = np.iinfo(np.int64)
-        ranges = np.tile([limits.max, limits.min], (self.k, 1))
-        np.minimum.at(ranges[:, 0], labels, dates.astype(np.int64))
-        np.maximum.at(ranges[:, 1], labels, dates.astype(np.int64))
-        ranges = ranges.astype(dates.dtype)
-        centers = np.clip(timeline.dates(self.centers), ranges[:, 0], ranges[:, 1])
-        return replace(
-            self, centers=centers, _ranges=ranges, _timeline=timeline, _ticks=self.centers
+    @classmethod
+    def _from_outcome(cls, rows: Rows, outcome: _core.Outcome, **fields: Any) -> Self:
+        """For dates, the field `dates` has the rows' own, since ticks may be rounded."""
+        centers, ranges, ticks = outcome.centers[:, 0].astype(rows.dtype), outcome.ranges, None
+        dates = fields.pop("dates", None)
+        if (timeline := rows.measure.timeline) is not None:
+            is_counted = (outcome.labels >= 0) & (rows.weights is None or rows.weights > 0)
+            dates = (
+                timeline.dates(rows.values[is_counted, 0]) if dates is None else dates[is_counted]
+            )
+            ticks, centers = centers, timeline.dates(centers)
+            ranges = np.column_stack([centers, centers]).astype(np.int64)
+            labels, counts = outcome.labels[is_counted], dates.astype(np.int64)
+            ranges[labels] = counts[:, None]
+            np.minimum.at(ranges[:, 0], labels, counts)
+            np.maximum.at(ranges[:, 1], labels, counts)
+            ranges = ranges.astype(dates.dtype)
+            centers = np.clip(centers, ranges[:, 0], ranges[:, 1])
+        return super()._from_outcome(
+            rows, outcome, centers=centers, _ranges=ranges, _ticks=ticks, **fields
         )
 
     @cached_property
     def _exact_centers(self) -> NDArray[np.float64]:
         return np.asarray(self.centers if self._ticks is None else self._ticks, np.float64)[:, None]
-
-    def _read_values(self, X: Any) -> Rows:
-        if self._timeline is None:
-            return super()._read_values(X)
-        if isinstance(X, list | tuple) and not X:
-            X = self.centers[:0]
-        dated = read_dates(X, "X", self._column_labels)
-        if dated is None or dated.values.dtype.kind != self.centers.dtype.kind:
-            raise TypeError(f"X must be one column of {self.centers.dtype}, as in the fit")
-        return self._timeline.rows(dated, "X")
 
     @property
     def breaks(self) -> NDArray[Any]:
@@ -109,22 +105,13 @@ class Clustering1D(Clustering):
         [0, 1]
         """
         gaps = zip(self._ranges[:-1, 1], self._ranges[1:, 0], strict=True)
-        if self._timeline is not None:
-            return np.array(
-                [self._timeline.roundest_between(*gap) for gap in gaps], self.centers.dtype
-            )
+        if (timeline := self._measure.timeline) is not None:
+            return np.array([timeline.roundest_between(*gap) for gap in gaps], self.centers.dtype)
         dtype = self.centers.dtype.type
         return np.array([_roundest_between(float(low), float(high), dtype) for low, high in gaps])
 
     def _entries(self) -> dict[str, Any]:
-        entries = super()._entries() | {"ranges": self._ranges}
-        if self._timeline is not None:
-            entries |= {
-                "ckmeans_format": 2,
-                "origin": self._timeline.origin[None],
-                "ticks": self._ticks,
-                "zone": self._timeline.zone,
-            }
+        entries = super()._entries() | {"ranges": self._ranges, "ticks": self._ticks}
         if self.bic is not None:
             entries["bic_k"] = np.array(list(self.bic), np.int64)
             entries["bic"] = np.array(list(self.bic.values()))
@@ -132,7 +119,7 @@ class Clustering1D(Clustering):
 
     def _center_columns(self, most: int | None) -> list[tuple[str, NDArray[Any] | None]]:
         columns = {"center": self.centers, "min": self._ranges[:, 0], "max": self._ranges[:, 1]}
-        if (timeline := self._timeline) is None or timeline.zone is None:
+        if (timeline := self._measure.timeline) is None or timeline.zone is None:
             return list(columns.items())
         return [
             (f"{name} ({timeline.tzinfo})", timeline.on_the_clock(own))

@@ -11,6 +11,11 @@ from typing import IO, Any
 import numpy as np
 
 
+def require(condition: Any, complaint: str) -> None:
+    if not condition:
+        raise ValueError(complaint)
+
+
 def path_name(path: Any) -> str:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(

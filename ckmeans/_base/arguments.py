@@ -26,7 +26,6 @@ DISTANCES = (
 )
 STOP_REASONS = (None, "tolerance", "effort", "max_iter", "callback")
 FIT_METRICS = (*METRICS, "geographic")  # the core has places as points of a sphere, under cosine
-SPHERICAL = ("cosine", "correlation")
 TYPES = ("float64", "float32", "uint8", "int8", "uint16", "int16", "float16", "bfloat16")
 
 # The usual types come first, because the check of an abstract one is slow.

@@ -1,11 +1,7 @@
 """The default number of threads, and threadpoolctl's control of it."""
 
-import contextlib
 import sys
 import threading
-from collections.abc import Callable, Generator
-from concurrent.futures import Future
-from typing import Any
 
 from ckmeans import _ckmeans
 
@@ -56,47 +52,3 @@ def _register() -> None:
 
 
 _register()
-
-
-def map_on_threads(
-    function: Callable[[int], Any], count: int, n_threads: int, abandoned: threading.Event
-) -> Generator[Any, None, None]:
-    """Yields function(0), function(1), ... from as many threads as can start, the caller's among
-    them.
-
-    Closing it sets `abandoned`, at which the function should give up.
-    """
-    numbers = iter(range(count))
-    futures: list[Future[Any]] = [Future() for _ in range(count)]
-    lock, helpers = threading.Lock(), []
-
-    def take_one(*, is_caller: bool) -> bool:
-        with lock:
-            number = None if abandoned.is_set() else next(numbers, None)
-        if number is None:
-            return False
-        try:
-            futures[number].set_result(function(number))
-        except Exception as error:
-            if is_caller:
-                raise
-            futures[number].set_exception(error)
-        return True
-
-    def help_out() -> None:
-        while take_one(is_caller=False):
-            pass
-
-    try:
-        with contextlib.suppress(RuntimeError):  # no more threads can start
-            for _ in range(min(n_threads, count) - 1):
-                (helper := threading.Thread(target=help_out)).start()
-                helpers.append(helper)
-        for future in futures:
-            while not future.done() and take_one(is_caller=True):
-                pass
-            yield future.result()
-    finally:
-        abandoned.set()
-        for helper in helpers:
-            helper.join()

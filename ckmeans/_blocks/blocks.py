@@ -7,12 +7,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ckmeans._base import arguments
-from ckmeans._calls.running.start import check_agrees, model_of
-from ckmeans._gate.input import Rows
-from ckmeans._gate.metrics import as_places
-from ckmeans._gate.names import Names
+from ckmeans._calls.running.learn import begin
+from ckmeans._calls.running.start import model_of
 from ckmeans._gate.places import to_points
+from ckmeans._measure.clashes import check_options
+from ckmeans._measure.measure import Measure
+from ckmeans._measure.rows import Rows
 
 # A task is called with a block's rows, its number, the threads that it may use, and what all share.
 Task = Callable[..., Any]
@@ -23,51 +23,35 @@ Merge = Callable[[list[Any]], Any]
 class Settings:
     """How the rows of every block are read and measured."""
 
-    labels: Names | None  # of the columns to read
-    metric: str
-    omit_nan: bool
+    measure: Measure
     n_threads: int | None
-    scale: Any = None
-    width: int | None = None  # a block of missing vectors does not show it
     has_weights: bool = False  # as the last column of each block
     as_points: bool = False  # places become points of the unit sphere, whose means can be merged
 
+    @property
+    def scale(self) -> Any:
+        return self.measure.scale
+
+    def with_scale(self, scale: Any) -> Settings:
+        return replace(self, measure=self.measure._replace(scale=scale))
+
     def apply(self, rows: Rows) -> Rows:
-        rows = replace(rows, metric=self.metric, omit_nan=self.omit_nan, scale=self.scale)
-        if self.metric == "correlation" or self.scale is not None:
-            rows.require_dense("a standardized or correlation fit")
-        if self.metric == "geographic":
-            rows = as_places(rows)
         if self.as_points:
-            return replace(rows, values=to_points(rows.values), d=3, metric="cosine", names=None)
-        return rows
+            return replace(
+                rows, values=to_points(rows.values), d=3, measure=self.measure.of_points()
+            )
+        return replace(rows, measure=self.measure)
 
 
 def read_settings(
-    function: str,
-    *,
-    init: Any,
-    fixed: Any,
-    metric: Any,
-    standardize: Any,
-    nan: Any,
-    n_threads: int | None,
+    function: str, *, init: Any, fixed: Any, n_threads: int | None, **measuring: Any
 ) -> tuple[Settings, bool]:
     """The settings, and whether the columns' scale is still to be found."""
-    metric = arguments.one_of("metric", metric, arguments.FIT_METRICS)
-    standardize = arguments.flag("standardize", standardize)
-    model, labels, scale = model_of(init, fixed), None, None
-    if model is not None:
-        if model._has_categories:
-            raise TypeError(f"the given fit has categories, which {function} does not take")
-        check_agrees(model, None if metric == "euclidean" else metric, standardize)
-        metric, labels, scale, standardize = model.metric, model._column_labels, model.scale, False
-        nan = "ignore" if model._ignore_nan else "omit" if model._omit_nan else nan
-    if metric == "manhattan" or (isinstance(nan, str) and nan == "ignore"):
-        raise ValueError(f"{function} cannot be combined with metric='manhattan' or nan='ignore'")
-    if standardize and metric != "euclidean":
-        raise ValueError(f"standardize=True cannot be combined with metric={metric!r}")
-    return Settings(labels, metric, arguments.omits_nan(nan), n_threads, scale), standardize
+    model = model_of(init, fixed)
+    check_options(function, *model._measure.options if model else ())
+    measure, finds_scale = begin(model, **measuring)
+    check_options(function, *measure.options)
+    return Settings(measure, n_threads), finds_scale
 
 
 class Blocks(ABC):

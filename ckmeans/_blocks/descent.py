@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -77,8 +76,8 @@ class Descent:
             )
 
     def _as_centers(self, means: NDArray[np.float64], some: slice) -> NDArray[np.float64]:
-        shape = replace(self.blocks.shape_only(), scale=None)
-        centers = shape.measured(means).astype(shape.dtype)
+        shape = self.blocks.shape_only()
+        centers = shape.measure._replace(scale=None).measured(means).astype(shape.dtype)
         centers[: max(self.n_fixed - some.start, 0)] = np.nan
         # A fixed centre stays put, and so does one whose rows' directions cancel.
         return np.where(np.isnan(centers), self.centers[some], centers)
@@ -125,7 +124,7 @@ class Descent:
         """The share of the sum that moving the centres to their means would take off."""
         means, inertia = self.sums.means, self.sums.withinss.sum()
         lengths: Any = 1
-        if self.blocks.shape_only().metric != "euclidean":
+        if self.blocks.shape_only().measure.normalises:
             lengths = np.maximum(np.linalg.norm(means, axis=1), np.finfo(float).tiny)
             means = means / lengths[:, None]
         gains = self.sums.weights * lengths * self._squares(means - self.centers)
@@ -161,7 +160,7 @@ class Descent:
 
     @property
     def totss(self) -> float:
-        if self.blocks.shape_only().metric == "euclidean":
+        if not self.blocks.shape_only().measure.normalises:
             return self.sums.totss
         return max(
             2 * float(self.sums.weights.sum() * (1 - np.linalg.norm(self.sums.grand_mean))), 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +18,7 @@ from ckmeans._blocks.sources import open_source
 from ckmeans._blocks.stream import StreamBlocks
 from ckmeans._calls.running.plan import make_plan
 from ckmeans._calls.running.run import result_of, warn_of_outcome
+from ckmeans._measure.reading import listed
 from ckmeans._monitor import Step
 from ckmeans._result import Clustering
 
@@ -123,14 +124,7 @@ def kmeans_stream(
         raise TypeError(
             f"weights must be the name of a column of source, not {type(weights).__name__}"
         )
-    if columns is not None:
-        columns = (
-            list(columns)
-            if isinstance(columns, Iterable) and not isinstance(columns, str)
-            else [columns]
-        )
-        if not columns:
-            raise ValueError("columns is empty")
+    columns = listed(columns)
     wanted = None if columns is None else list(map(str, columns))
     opened = open_source(source, wanted, [] if weights is None else [weights])
     blocks = StreamBlocks(opened, settings, columns, weights, max_memory)
@@ -140,6 +134,7 @@ def kmeans_stream(
         init,
         fixed=fixed,
         method="lloyd",
+        options=("kmeans_stream",),
         effort=effort,
         seed=seed,
         n_threads=n_threads,

@@ -30,7 +30,7 @@ class _Search:
     def __init__(self, blocks: Blocks, plan: Plan, progress: Progress) -> None:
         self.blocks, self.plan, self.progress = blocks, plan, progress
         self.shape = blocks.shape_only()  # as the caller has the rows
-        if self.shape.on_sphere:
+        if self.shape.measure.on_sphere:
             blocks.settings = replace(blocks.settings, as_points=True)
             self.plan = replace(
                 plan, given=None if plan.given is None else _core.imported(self.shape, plan.given)
@@ -49,7 +49,7 @@ class _Search:
         moments = self.blocks.reduce(tasks.measure_columns, tasks.merge_moments)
         if moments is None:
             raise self.no_rows()
-        self.blocks.settings = replace(self.blocks.settings, scale=tasks.scale_of(moments))
+        self.blocks.settings = self.blocks.settings.with_scale(tasks.scale_of(moments))
 
     def draft(
         self, finds_scale: bool, repaired: NDArray[np.float64] | None = None, turn: int = 0
@@ -85,7 +85,7 @@ class _Search:
             draft = blocks.reduce(*sampling, then=search)
         if draft is None:
             raise self.no_rows()
-        blocks.settings = replace(blocks.settings, scale=draft.scale)
+        blocks.settings = blocks.settings.with_scale(draft.scale)
         return draft
 
     def centers_of(self, draft: tasks.Draft) -> NDArray[np.float64]:
@@ -135,7 +135,7 @@ class _Search:
             inertia = float(descent.sums.withinss.sum())
             centers = _core.exported(self.shape, descent.centers).astype(self.shape.dtype)
             must_end = plan.callback is not None and plan.callback(
-                Step(n_iter, centers, inertia * _core.cost_unit(self.shape))
+                Step(n_iter, centers, inertia * self.shape.measure.cost_unit)
             )
             if shift <= tolerance or (is_budgeted and descent.is_at_rest):
                 return n_iter, "tolerance"
@@ -159,7 +159,7 @@ class _Search:
         n_iter: int,
         stop_reason: str,
     ) -> _core.Outcome:
-        unit, none = _core.cost_unit(self.shape), np.empty(0)
+        unit, none = self.shape.measure.cost_unit, np.empty(0)
         return _core.Outcome(
             None,
             _core.exported(self.shape, centers),

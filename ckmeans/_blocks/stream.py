@@ -6,7 +6,6 @@ reads, since a database cursor may allow no other.
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import zlib
 from collections.abc import Callable, Iterator
@@ -20,9 +19,12 @@ from numpy.typing import NDArray
 from ckmeans import _core
 from ckmeans._blocks.blocks import Blocks, Merge, Settings, Task
 from ckmeans._blocks.sources import Batch, Source
+from ckmeans._calls.running.learn import with_names
 from ckmeans._gate.frames import frame_of
-from ckmeans._gate.input import Rows, concatenated, read_rows
-from ckmeans._gate.places import find_coordinates
+from ckmeans._measure.measure import Measure
+from ckmeans._measure.reading import read, select
+from ckmeans._measure.rows import Rows, concatenated
+from ckmeans._mistakes import refuse_ids
 
 # Memory, as the `streams` benchmark measures it. This share of it is a block, of which a few are
 # held at once. The search keeps so many copies of the centres, and of the sample.
@@ -91,7 +93,9 @@ class StreamBlocks(Blocks):
         rows = self._read(first)
         self._shape = replace(rows.subset(np.arange(0), None), argument="source")
         self._row_bytes = _row_bytes(rows)
-        self.settings = replace(self.settings, labels=self.settings.labels or rows.labels)
+        self.settings = replace(self.settings, measure=rows.measure)
+        if settings.measure.width is None and columns is None:
+            refuse_ids(rows)
         self._first_read: Iterator[Batch] | None = itertools.chain(iter([first]), batches)
 
     def _batches(self) -> Iterator[Batch]:
@@ -99,32 +103,24 @@ class StreamBlocks(Blocks):
         return filter(lambda batch: not _is_empty(batch.X), batches)
 
     def _choose_columns(self, first: Batch) -> None:
-        frame, labels = frame_of(first.X, first.name), self.settings.labels
+        frame, names = frame_of(first.X, first.name), select(first.X, self._columns, first.name)[1]
         if frame is None:
             if self._weights is not None:
                 raise ValueError(f"weights names a column, but {first.name} has no names")
             return
-        if labels is None and self._columns is not None:
-            labels = tuple(map(str, self._columns))
-        elif labels is None:
-            others = [label for label in frame.labels if label != self._weights]
-            labels = find_coordinates(others) if self.settings.metric == "geographic" else None
-            labels = labels or (None if self._weights is None else tuple(map(str, others)))
-        self.settings, self._columns = replace(self.settings, labels=labels), None
+        if names is None and self._weights is not None and self.settings.measure.width is None:
+            names = tuple(str(label) for label in frame.labels if label != self._weights)
+        self.settings, self._columns = (
+            replace(self.settings, measure=with_names(self.settings.measure, names)),
+            None,
+        )
 
     def _read(self, batch: Batch) -> Rows:
-        X = batch.X
-        if self._columns is not None:
-            try:
-                X = (X if hasattr(X, "shape") else np.asarray(X))[:, self._columns]
-            except IndexError as error:
-                raise ValueError(
-                    f"{batch.name} has no names, so columns must be positions in it: {error}"
-                ) from None
-        rows = replace(read_rows(X, batch.name, self.settings.labels), first_row=batch.first_row)
+        X = select(batch.X, self._columns, batch.name)[0]
+        rows = read(X, self.settings.measure, batch.name, first_row=batch.first_row)
         if self._weights is not None:
             rows.weights = (
-                read_rows(X, batch.name, (self._weights,)).values[:, 0].astype(np.float64)
+                read(X, Measure(names=(self._weights,)), batch.name).values[:, 0].astype(np.float64)
             )
             if not (is_valid := (rows.weights >= 0) & (rows.weights < np.inf)).all():
                 raise ValueError(
@@ -160,8 +156,6 @@ class StreamBlocks(Blocks):
         digests: dict[str, _Digest] = {}
         for batch in batches:
             rows = self._read(batch)
-            with contextlib.suppress(ValueError):  # widens a batch of missing vectors
-                rows.require_columns(self._shape.d)
             if (rows.d, rows.sparse) != (self._shape.d, self._shape.sparse):
                 kinds = [f"{own.d} {'sparse ' * own.sparse}columns" for own in (rows, self._shape)]
                 raise ValueError(f"{batch.name} has {kinds[0]}, but the first rows had {kinds[1]}")

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ckmeans import _core
 from ckmeans._calls.running.plan import Plan
 from ckmeans._calls.running.run import solve
-from ckmeans._gate.input import Rows, concatenated
+from ckmeans._measure.rows import Rows, concatenated
 from ckmeans._mistakes import find_mistakes
 
 
@@ -93,7 +93,7 @@ def add_up(
         found.withinss,
         found.totss,
         zlib.crc32(found.labels.data),
-        1 if rows.scale is None else rows.scale,
+        1 if rows.measure.scale is None else rows.measure.scale,
     )
 
 
@@ -154,7 +154,7 @@ class Moments(NamedTuple):
 
 
 def measure_columns(rows: Rows, block: int, threads: int) -> Moments | None:
-    rows.require_dense("standardize=True")
+    rows.allow("a plot")
     weights = _weights(rows)
     weights[_core.label(rows, np.zeros((1, rows.d)), threads) < 0] = 0  # also reports bad rows
     if not weights.any():
@@ -183,10 +183,7 @@ def merge_moments(parts: list[Moments]) -> Moments:
 
 
 def scale_of(moments: Moments) -> NDArray[np.float64]:
-    """As in the core, weights are copies, unless they add up to less than two."""
-    freedom = moments.weight - (1 if moments.weight >= 2 else moments.weight / moments.rows)
-    varies = moments.spread > _core.ROUNDING_NOISE * np.abs(moments.mean)
-    return np.where(varies, moments.spread * np.sqrt(moments.weight / (freedom or 1)), 1)
+    return _core.sample_deviations(*moments)
 
 
 @dataclass
@@ -199,7 +196,11 @@ class Sample:
 
     def gathered(self) -> Rows:
         rows = replace(concatenated(self.parts), argument="X")
-        return rows if self.moments is None else replace(rows, scale=scale_of(self.moments))
+        return (
+            rows
+            if self.moments is None
+            else replace(rows, measure=rows.measure._replace(scale=scale_of(self.moments)))
+        )
 
 
 def _drawn_by(plan: Plan) -> NDArray[np.float64] | None:
@@ -216,7 +217,7 @@ def sample(
 ) -> Sample:
     moments = measure_columns(rows, block, threads) if finds_scale else None
     if moments is not None:  # the block's own scale is good enough to draw by
-        rows = replace(rows, scale=scale_of(moments))
+        rows = replace(rows, measure=rows.measure._replace(scale=scale_of(moments)))
     seed = (plan.seed + block + 1) % 2**64
     drawn = _core.sample(rows, plan.k, quotas(block, rows.n), seed, threads, _drawn_by(plan))
     return Sample([] if drawn is None else [drawn], rows.n, moments)
@@ -274,6 +275,6 @@ def search_sample(
         found.totss,
         rows.n,
         drawn.n,
-        rows.scale,
+        rows.measure.scale,
         mistakes,
     )

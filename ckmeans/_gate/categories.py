@@ -3,32 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ckmeans._gate import matching
 from ckmeans._gate.cells import as_array, is_masked
+from ckmeans._gate.dates import Timeline, dates_in
 from ckmeans._gate.factors import Factors
 from ckmeans._gate.frames import Frame, frame_of
-from ckmeans._gate.input import Rows, read_columns
-from ckmeans._gate.names import Names, as_one_row, is_numbered, names_of, numbering, positions_in
+from ckmeans._gate.names import Names, as_one_row
+from ckmeans._gate.numbers import read_columns
 from ckmeans._gate.sparse import is_sparse
+
+# A "text" is a category whose spellings are one. The core has "ordered" and "date" as numbers.
+KINDS = ("number", "category", "text", "ordered", "date")
 
 
 class Positions(tuple[int, ...]):
     """Integers in `categorical` that are positions, even if they are also labels."""
 
 
-def table_of(X: Any, argument: str, wanted: Names | None = None) -> tuple[Frame, bool]:
-    """X as a frame, and whether it has labels of its own."""
+def table_of(X: Any, argument: str, wanted: Names | None = None) -> Frame:
     if is_sparse(X):
         raise TypeError(f"categories do not work on sparse {argument}; pass {argument}.toarray()")
     if (frame := frame_of(as_one_row(X, wanted), argument, wanted)) is not None:
-        return frame, True
+        return frame
     cells = np.array(X, object) if isinstance(X, list | tuple) else as_array(X, argument)
     if (
         cells.ndim == 1
@@ -48,10 +51,12 @@ def table_of(X: Any, argument: str, wanted: Names | None = None) -> tuple[Frame,
             else cells
         )
     columns = cells[None] if cells.ndim == 1 else cells.T
-    return Frame(range(len(columns)), columns), False
+    frame = Frame(range(len(columns)), columns)
+    frame.has_labels = False
+    return frame
 
 
-def _factorize(frame: Frame, position: int, argument: str) -> Factors:
+def factors_of(frame: Frame, position: int, argument: str) -> Factors:
     try:
         places, values = frame.factorize(position)
         hash(tuple(values[:1]))  # a list cannot be a category
@@ -63,119 +68,140 @@ def _factorize(frame: Frame, position: int, argument: str) -> Factors:
         ) from error
 
 
-@dataclass(frozen=True)
-class Schema:
-    """A table's columns. The core has the numeric ones first, and then the others."""
+class Column(NamedTuple):
+    """`values` has the categories with the codes 1, 2, ..., or the ordered ones in their order."""
 
-    names: Names | None
-    numbered: bool
-    is_category: tuple[bool, ...]
-    categories: tuple[list[Any], ...]  # of each such column: the values with codes 1, 2, ...
-    seen: tuple[matching.Seen, ...] | None = None  # by a fit, against which new tables are checked
+    kind: str = "number"
+    values: list[Any] = []  # noqa: RUF012
+    seen: matching.Seen = None  # by a fit, against which new tables are checked
+    timeline: Timeline | None = None
+    has_variants: bool = False  # some of its texts were respelled
 
     @property
-    def order(self) -> NDArray[np.intp]:
-        """The table's columns in the core's order."""
-        return np.argsort(self.is_category, kind="stable")
+    def is_coded(self) -> bool:
+        return self.kind in ("category", "text")
+
+    def codes(self, found: Factors, name: str, *, grows: bool) -> tuple[NDArray[Any], Column]:
+        """A new value becomes a category if the column `grows`, or else gets the next code."""
+        column, spelled = self, found[1]
+        if self.kind == "text":
+            found = matching.respell(found, self.values)
+        table = matching.match(found[1], self.values, name)
+        matching.check_against_fit(found, table, self.values, self.seen, name)
+        new = [one for one, code in zip(found[1], table, strict=True) if code > len(self.values)]
+        if new and self.kind == "ordered":
+            raise ValueError(f"{name} has {new[0]!r}, which has no place in the fit's order")
+        if grows:
+            values, is_respelled = self.values + matching.categories_of(new), found[1] != spelled
+            column = Column(self.kind, values, has_variants=self.has_variants or is_respelled)
+            table = matching.match(found[1], values, name)
+        codes = np.array([*table, 0], np.min_scalar_type(len(column.values) + 1))
+        return np.take(codes, found[0], mode="wrap"), column
+
+    def numbers(self, frame: Frame, at: int, argument: str) -> NDArray[Any]:
+        name = f"column {frame.labels[at]!r} of {argument}"
+        if self.kind == "ordered":
+            ranks = self.codes(factors_of(frame, at, argument), name, grows=False)[0]
+            return np.where(ranks > 0, ranks, np.nan)
+        if self.timeline is None:
+            return frame.numbers(at, argument)
+        dated = dates_in(frame, at)
+        if dated is not None and dated.values.dtype.kind == self.timeline.origin.dtype.kind:
+            return self.timeline.ticks(dated.values)
+        if not matching.categories_of(factors_of(frame, at, argument)[1]):  # all are missing
+            return np.full(len(frame.cells(at)), np.nan)
+        raise TypeError(f"{name} must hold {self.timeline.origin.dtype}, as in the fit")
+
+    def encode(self, cells: NDArray[np.object_]) -> NDArray[np.float64]:
+        if self.timeline is not None:
+            return self.timeline.ticks(np.array(cells.tolist(), self.timeline.origin.dtype))
+        if self.kind == "number":
+            return cells.astype(np.float64)
+        spelled = list(cells)
+        if self.kind == "text":
+            spelled = matching.respell((np.arange(len(cells)), spelled), self.values)[1]
+        codes = np.array(matching.match(spelled, self.values, "a centre"), np.float64)
+        return codes if self.is_coded else np.where(codes > 0, codes, np.nan)
+
+    def decode(self, cells: NDArray[np.float64]) -> list[Any]:
+        """A medoid may have missing cells."""
+        if self.timeline is not None:
+            dates = self.timeline.dates(np.nan_to_num(cells))
+            return [None if gap else own for own, gap in zip(dates, np.isnan(cells), strict=True)]
+        if self.kind == "number":
+            return list(cells.tolist())
+        return [self.values[int(code) - 1] if code > 0 else None for code in cells]
+
+
+@dataclass(frozen=True)
+class Schema:
+    """A table's columns. The core has the numbers first, and then the codes."""
+
+    columns: tuple[Column, ...]
 
     @cached_property
-    def remembered(self) -> tuple[matching.Seen, ...]:
-        return tuple(map(matching.remember, self.categories))
+    def order(self) -> NDArray[np.intp]:
+        """The table's columns in the core's order."""
+        return np.argsort([column.is_coded for column in self.columns], kind="stable")
 
-    def _match(self, j: int, found: Factors, column: str) -> list[int]:
-        codes = matching.match(found[1], self.categories[j], column)
-        if self.seen is not None:
-            matching.check_against_fit(found, codes, self.categories[j], self.seen[j], column)
-        return codes
+    @property
+    def categories(self) -> list[list[Any]]:
+        return [column.values for column in self.columns if column.is_coded]
 
-    def rows(
-        self, frame: Frame, positions: list[int], argument: str, found: list[Factors] | None = None
-    ) -> Rows:
-        """A value that is not among the categories gets a code past theirs."""
-        numeric = [at for at, is_one in zip(positions, self.is_category, strict=True) if not is_one]
-        others = [at for at, is_one in zip(positions, self.is_category, strict=True) if is_one]
-        found = found or [_factorize(frame, at, argument) for at in others]
-        values = (
-            read_columns(as_numbers_where_possible(frame), numeric, argument)[0]
-            if numeric
-            else np.empty((len(found[0][0]), 0))
-        )
-        if values.shape[1] != len(numeric):
+    @cached_property
+    def _remembered(self) -> list[matching.Seen]:
+        return [matching.remember(own.values) if own.is_coded else None for own in self.columns]
+
+    def read(
+        self, frame: Frame, positions: list[int], argument: str, *, grows: bool
+    ) -> tuple[NDArray[np.float64], NDArray[Any] | None, Schema]:
+        """The numbers, any codes, and the schema that those codes belong to."""
+        columns, codes = list(self.columns), []
+        for j, at in enumerate(positions):
+            if columns[j].is_coded:
+                found, name = factors_of(frame, at, argument), frame.labels[at]
+                own, columns[j] = columns[j].codes(
+                    found, f"column {name!r} of {argument}", grows=grows
+                )
+                codes.append(own)
+        others = [(own, at) for own, at in zip(columns, positions, strict=True) if not own.is_coded]
+        if not others:
+            values = np.empty((len(codes[0]), 0))
+        elif all(own.kind == "number" for own, _ in others):
+            numeric = [at for _, at in others]
+            values = read_columns(as_numbers_where_possible(frame), numeric, argument)[0]
+        else:
+            values = np.column_stack([own.numbers(frame, at, argument) for own, at in others])
+        if values.shape[1] != len(others):
             raise TypeError(f"{argument} has a column of vectors; give each coordinate a column")
-        codes = np.empty(
-            (len(others), len(values)),
-            np.min_scalar_type(max(map(len, self.categories), default=0) + 1),
-        )
-        for j, at in enumerate(others):
-            table = self._match(j, found[j], f"column {frame.labels[at]!r} of {argument}")
-            np.take(np.array([*table, 0], codes.dtype), found[j][0], out=codes[j], mode="wrap")
-        labels = self.names or numbering(len(positions))
-        return Rows(
-            argument,
-            values.astype(np.float64, copy=False),
-            len(values),
-            len(numeric),
-            tuple(labels[at] for at in self.order),
-            codes=np.ascontiguousarray(codes.T) if others else None,
-            ignore_nan=True,
-            schema=self,
-            numbered=self.numbered,
-        )
-
-    def locate(self, X: Any, argument: str) -> tuple[Frame, list[int]]:
-        """Another table with the same columns, and where they are in it."""
-        wanted = numbering(len(self.is_category)) if self.numbered else self.names
-        frame, has_labels = table_of(X, argument, wanted)
-        positions = positions_in(frame, wanted if has_labels else None, argument)
-        if not has_labels and len(positions) == 1 and not len(frame.cells(0)):  # as [] is
-            positions *= len(self.is_category)
-        if len(positions) != len(self.is_category):
-            hint = "; pass a single row as [row]" * (len(positions) == 1)
-            raise ValueError(
-                f"{argument} has {len(positions)} columns, but the fit has "
-                f"{len(self.is_category)}{hint}"
-            )
-        return frame, positions
-
-    def read(self, X: Any, argument: str) -> Rows:
-        return self.rows(*self.locate(X, argument), argument)
-
-    def read_whole(self, X: Any, argument: str) -> Rows:
-        """As `read`, but new values become categories, so that they differ from each other too."""
-        frame, positions = self.locate(X, argument)
-        others = [at for at, is_one in zip(positions, self.is_category, strict=True) if is_one]
-        found, categories = [_factorize(frame, at, argument) for at in others], []
-        for j, (at, known) in enumerate(zip(others, self.categories, strict=True)):
-            codes = self._match(j, found[j], f"column {frame.labels[at]!r} of {argument}")
-            new = [one for one, code in zip(found[j][1], codes, strict=True) if code > len(known)]
-            categories.append(known + matching.categories_of(new))
-        whole = replace(self, categories=tuple(categories), seen=None)
-        return whole.rows(frame, positions, argument, found)
+        schema = Schema(tuple(columns)) if grows else self
+        return values.astype(float, copy=False), np.column_stack(codes) if codes else None, schema
 
     def decode(self, centers: NDArray[np.float64]) -> NDArray[np.object_]:
         """The core's centres in the caller's values, and in the caller's order of columns."""
-        decoded, d = np.empty(centers.shape, object), len(self.is_category) - len(self.categories)
-        decoded[:, self.order[:d]] = centers[:, :d]
-        for at, codes, known in zip(self.order[d:], centers[:, d:].T, self.categories, strict=True):
-            decoded[:, at] = np.fromiter(
-                (known[int(code) - 1] if code else None for code in codes), object, len(codes)
-            )
+        decoded = np.empty(centers.shape, object)
+        for at, cells in zip(self.order, centers.T, strict=True):
+            decoded[:, at] = np.fromiter(self.columns[at].decode(cells), object, len(cells))
         return decoded
 
-    def of_centers(self, centers: NDArray[np.object_]) -> Schema:
+    def encode(self, centers: NDArray[np.object_]) -> NDArray[np.float64]:
+        return np.column_stack([self.columns[at].encode(centers[:, at]) for at in self.order])
+
+    def of_centers(self, centers: NDArray[np.object_], seen: Any = None) -> Schema:
         """The schema that knows only the categories in these centres. No other can match one."""
-        columns = centers.T[list(self.is_category)]
-        return replace(
-            self, categories=tuple(matching.in_order(set(column) - {None}) for column in columns)
+        parts = zip(self.columns, centers.T, seen or self._remembered, strict=True)
+        return Schema(
+            tuple(
+                own._replace(values=matching.in_order(set(cells) - {None}), seen=remembered)
+                if own.is_coded
+                else own
+                for own, cells, remembered in parts
+            )
         )
 
-    def encode(self, centers: NDArray[np.object_]) -> NDArray[np.float64]:
-        coded, d = centers[:, self.order], len(self.is_category) - len(self.categories)
-        for column, known in zip(coded.T[d:], self.categories, strict=True):
-            is_present = np.array([value is not None for value in column])  # a medoid may have gaps
-            column[is_present] = matching.match(column[is_present].tolist(), known, "a centre")
-            column[~is_present] = 0
-        return np.ascontiguousarray(coded, np.float64)
+    def emptied(self) -> Schema:
+        """The same kinds of column, with their categories still to be learnt."""
+        return Schema(tuple(Column(own.kind) if own.is_coded else own for own in self.columns))
 
 
 def as_numbers_where_possible(frame: Frame) -> Frame:
@@ -193,7 +219,7 @@ def as_numbers_where_possible(frame: Frame) -> Frame:
     return Frame(frame.labels, columns)
 
 
-def _pick_categories(frame: Frame, categorical: Any) -> tuple[bool, ...]:
+def pick_categories(frame: Frame, categorical: Any) -> tuple[bool, ...]:
     count = len(frame.labels)
     labels = [] if isinstance(categorical, Positions) else frame.labels
     if isinstance(categorical, str) and categorical == "auto":
@@ -216,45 +242,11 @@ def _pick_categories(frame: Frame, categorical: Any) -> tuple[bool, ...]:
     return tuple(at in picked for at in range(count))
 
 
-def read_table(
-    X: Any, categorical: Any, centers: dict[str, Any], like: Schema | None = None
-) -> tuple[Rows, dict[str, NDArray[np.float64]]]:
-    """The rows to fit, and each argument that is a table of `centers` as the core takes it.
-
-    With `like`, the columns and their kinds are those of an earlier fit.
-    """
-    if like is None:
-        frame, has_labels = table_of(X, "X")
-        columns = list(range(len(frame.labels)))
-    else:
-        frame, columns = like.locate(X, "X")
-    if not frame.labels:
-        raise ValueError("X is empty: it has 0 columns")
-    if like is None:
-        numbered = has_labels and is_numbered(frame)
-        like = Schema(names_of(frame), numbered, _pick_categories(frame, categorical), ())
-    positions = [at for at, is_one in zip(columns, like.is_category, strict=True) if is_one]
-    found = [_factorize(frame, at, "X") for at in positions]
-    categories = [matching.categories_of(distinct) for _, distinct in found]
-    was_guessed = isinstance(categorical, str) and categorical == "auto"
-    for at, own, known in zip(positions, found, categories, strict=True):
-        is_guess = was_guessed and not frame.is_category(at)
-        matching.warn_of_doubts(frame.labels[at], own, known, is_guess)
-    schema, coded = replace(like, categories=tuple(categories), seen=None), {}
-    for argument, table in centers.items():
-        schema, coded[argument] = _read_centers(schema, table, argument)
-    rows = schema.rows(frame, columns, "X", found)
-    if not rows.n:
-        raise ValueError("X is empty: it has 0 rows")
-    return rows, coded
-
-
-def _read_centers(schema: Schema, table: Any, argument: str) -> tuple[Schema, NDArray[np.float64]]:
-    """A category that only a centre has is added to the schema, and matches no row."""
-    start = replace(schema, seen=(None,) * len(schema.categories)).read_whole(table, argument)
-    coded = np.hstack(
-        [start.values, np.empty((start.n, 0)) if start.codes is None else start.codes]
-    )
-    if not start.n or not np.isfinite(coded).all() or not coded[:, start.d :].all():
-        raise ValueError(f"{argument} must have some centres, and no missing or infinite cells")
-    return start.schema, coded
+def kind_of_column(frame: Frame, at: int, *, is_category: bool, has_ranks: bool) -> Column:
+    """With `has_ranks`, ordered categories and dates count as numbers."""
+    if has_ranks and (levels := frame.levels(at)) is not None:
+        return Column("ordered", levels)
+    if is_category:
+        return Column("category" if frame.is_category(at) else "text")
+    dated = dates_in(frame, at) if has_ranks else None
+    return Column() if dated is None else Column("date", timeline=Timeline.of(dated))

@@ -29,6 +29,16 @@ _NOT_NUMBERS: dict[str, Any] = {
 _DLPACK_HOST_MEMORY = (1, 3, 11)  # the CPU's, and what CUDA and ROCm pin there
 
 
+class RaggedError(ValueError):
+    """The vectors of a column differ in length."""
+
+
+def is_instance(X: Any, library: str, *classes: str) -> bool:
+    """No library is imported: whoever has one of its objects has loaded it."""
+    module = sys.modules.get(library)
+    return module is not None and isinstance(X, tuple(getattr(module, name) for name in classes))
+
+
 @cache
 def type_number(dtype: np.dtype[Any]) -> int:
     """The constant in ckmeans.h for a type that the core reads in place, or -1."""
@@ -45,8 +55,7 @@ def float_type(argument: str, dtype: np.dtype[Any]) -> type[np.floating[Any]]:
 
 
 def is_masked(X: Any) -> bool:
-    module = sys.modules.get("numpy.ma")
-    return module is not None and isinstance(X, module.MaskedArray)
+    return is_instance(X, "numpy.ma", "MaskedArray")
 
 
 def marks_missing(kind: type) -> bool:
@@ -78,23 +87,41 @@ def as_array(X: Any, argument: str) -> NDArray[Any]:
         if isinstance(X, list | tuple) and "numpy.ma" in sys.modules and any(map(is_masked, X)):
             return np.ma.stack([np.ma.asarray(item) for item in X])
         return np.asarray(X)
-    except ValueError as error:
-        raise ValueError(f"{argument} must be rectangular, with rows of equal length") from error
+    except ValueError:
+        return spread_vectors(np.fromiter(X, object), argument)
 
 
 def _is_gap(cell: Any) -> bool:
+    if isinstance(cell, np.ndarray | list | tuple):
+        return not np.size(cell) if isinstance(cell, np.ndarray) else not cell
     return marks_missing(type(cell)) or (isinstance(cell, float | np.floating) and cell != cell)
 
 
-def spread_vectors(cells: NDArray[Any]) -> NDArray[Any]:
-    """Gives a column of vectors one column per coordinate. A missing vector is NaN in each."""
+def spread_vectors(cells: NDArray[Any], argument: str) -> NDArray[Any]:
+    """Gives a column of vectors one column per coordinate. A missing or empty one is all NaN."""
     if cells.dtype.kind != "O" or cells.ndim != 1 or is_masked(cells):
         return cells
     first = next((cell for cell in cells if not _is_gap(cell)), None)
+    if first is None:
+        return np.full(len(cells), np.nan)
     if not isinstance(first, np.ndarray | list | tuple):
         return cells
-    blank = np.full(len(first), np.nan, np.float32)
-    return np.array([blank if _is_gap(cell) else cell for cell in cells])
+    is_nested = len(first) == 1 and np.ndim(first[0]) == 1  # as a model returns one embedding
+    vectors = [None if _is_gap(cell) else cell[0] if is_nested else cell for cell in cells]
+    lengths = [len(one) if hasattr(one, "__len__") else 1 for one in vectors if one is not None]
+    usual = int(np.bincount(lengths).argmax())
+    for row, vector in enumerate(vectors):
+        if vector is None:
+            vectors[row] = np.full(usual, np.nan, np.float32)
+        elif (length := len(vector) if hasattr(vector, "__len__") else 1) != usual:
+            raise RaggedError(
+                f"{argument} must be rectangular, but row {row} has length {length}, where most "
+                f"have {usual}"
+            )
+    try:
+        return np.array(vectors)
+    except ValueError as error:
+        raise RaggedError(f"{argument} must be rectangular, with rows of equal length") from error
 
 
 def _from_objects(argument: str, array: NDArray[Any]) -> NDArray[np.float64]:

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from ckmeans._gate.cells import as_array, is_masked, marks_missing
 from ckmeans._gate.frames import Frame, frame_of
-from ckmeans._gate.input import Rows
 from ckmeans._gate.names import Names, names_of, positions_in
 
 _UNITS = ("Y", "M", "D", "h", "m", "s", "ms", "us", "ns")
@@ -143,9 +142,6 @@ class Timeline:
                     )
         ticks[np.isnat(dates)] = np.nan
         return ticks
-
-    def rows(self, dated: Dated, argument: str) -> Rows:
-        return Rows(argument, self.ticks(dated.values)[:, None], len(dated.values), 1, dated.names)
 
     def dates(self, ticks: NDArray[np.float64]) -> NDArray[Any]:
         counts: NDArray[np.int64] = np.rint(ticks).astype(np.int64) + self.origin.astype(np.int64)

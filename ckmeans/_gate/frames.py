@@ -1,13 +1,9 @@
-"""One view of everything that has named columns.
-
-No library is imported: whoever has one of its objects has loaded it.
-"""
+"""One view of everything that has named columns."""
 
 from __future__ import annotations
 
 import contextlib
 import enum
-import importlib
 import re
 import sys
 from collections.abc import Mapping, Sequence
@@ -16,23 +12,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmeans._gate.cells import as_array, as_numbers, spread_vectors
+from ckmeans._gate import arrow
+from ckmeans._gate.cells import RaggedError, as_array, as_numbers, is_instance, spread_vectors
 from ckmeans._gate.factors import Factors, factorize
+from ckmeans._gate.pairing import index_of, paired
 from ckmeans._gate.spelling import advice_on
 from ckmeans._gate.streams import collected
 
-_TEXT_TYPES = ("str", "large_string", "bool", "binary", "large_binary")
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 _CATEGORY_KINDS = (str, bytes, bool, np.bool_, enum.Enum)
 
 
-def is_instance(X: Any, library: str, *classes: str) -> bool:
-    module = sys.modules.get(library)
-    return module is not None and isinstance(X, tuple(getattr(module, name) for name in classes))
-
-
 class Frame:
     """Labelled columns, each in the form that its library has. These are NumPy's."""
+
+    has_labels = True  # false if they are only the positions of an array's columns
 
     def __init__(self, labels: Sequence[Any], columns: Any, *, is_series: bool = False) -> None:
         # pandas.NA, which get_dummies makes a label, cannot be compared.
@@ -49,28 +43,48 @@ class Frame:
         """Whether the type says that the values are codes, even if they are numbers."""
         return False
 
+    def is_text(self, position: int) -> bool:
+        """Whether the type is for text or truth values, whatever `cells` makes of them."""
+        return self.column(position).dtype.kind in "bUST"
+
+    def levels(self, position: int) -> list[Any] | None:
+        """The values of an ordered categorical type, in their order."""
+        return None
+
+    def fields(self, position: int) -> list[str]:
+        """The names of the parts of a column of structs."""
+        return []
+
     def cells(self, position: int) -> NDArray[Any]:
         """A column as an array, of two dimensions if its cells are vectors."""
         cells: NDArray[Any] = self.column(position)
         return cells
 
     def numbers(self, position: int, argument: str) -> NDArray[Any]:
+        label = self.labels[position]
         try:
-            if self.is_category(position):
+            if self.is_category(position) or self.fields(position):
                 raise TypeError
-            return as_numbers(spread_vectors(self.cells(position)), argument)
+            cells = spread_vectors(self.cells(position), f"column {label!r} of {argument}")
+            return as_numbers(cells, argument)
+        except RaggedError:
+            raise
         except (TypeError, ValueError) as error:
             advice = "drop that column"
-            with contextlib.suppress(TypeError, ValueError, NotImplementedError):
-                advice = advice_on(np.asarray(self.cells(position)))
+            if fields := self.fields(position):
+                field = "values" if "values" in fields else fields[-1]  # as Spark ML names it
+                advice = f"select the field that holds the numbers, such as {field!r}"
+            else:
+                with contextlib.suppress(TypeError, ValueError, NotImplementedError):
+                    advice = advice_on(np.asarray(self.cells(position)))
             raise TypeError(
-                f"{argument} must hold numbers, but its column {self.labels[position]!r} has type "
+                f"{argument} must hold numbers, but its column {label!r} has type "
                 f"{self.type_name(position)}; {advice}"
             ) from error
 
     def holds_categories(self, position: int) -> bool:
         """Whether a column is of text, truth values or a categorical type."""
-        if self.is_category(position) or self.type_name(position).lower().startswith(_TEXT_TYPES):
+        if self.is_category(position) or self.is_text(position):
             return True
         cells = np.asarray(self.cells(position))
         if cells.dtype.kind != "O":
@@ -82,10 +96,7 @@ class Frame:
 
     def zone(self, position: int) -> Any:
         """The time zone of a column whose type has one. `cells` gives its times in UTC."""
-        column = self.column(position)
-        kind = column.type if isinstance(self, _Arrow) else column.dtype
-        kind = getattr(kind, "pyarrow_dtype", kind)
-        return getattr(kind, "tz", None) or getattr(kind, "time_zone", None)
+        return None
 
     def block(self, positions: list[int]) -> NDArray[Any] | None:
         """Several columns of numbers at once, if there is a quick way."""
@@ -118,8 +129,28 @@ class _Pandas(Frame):
         ]
 
     def is_category(self, position: int) -> bool:
-        name = self.type_name(position)
-        return name == "category" or name.startswith("dictionary")
+        kind = self.column(position).dtype
+        if hasattr(kind, "pyarrow_dtype"):
+            return self._in_arrow(position).is_category(0)
+        return is_instance(kind, "pandas", "CategoricalDtype")
+
+    def is_text(self, position: int) -> bool:
+        is_string = is_instance(self.column(position).dtype, "pandas", "StringDtype")
+        return is_string or super().is_text(position)
+
+    def levels(self, position: int) -> list[Any] | None:
+        kind = self.column(position).dtype
+        if hasattr(kind, "pyarrow_dtype"):
+            return self._in_arrow(position).levels(0)
+        return kind.categories.tolist() if getattr(kind, "ordered", False) else None
+
+    def fields(self, position: int) -> list[str]:
+        is_arrow = hasattr(self.column(position).dtype, "pyarrow_dtype")
+        return self._in_arrow(position).fields(0) if is_arrow else []
+
+    def zone(self, position: int) -> Any:
+        kind = self.column(position).dtype
+        return getattr(getattr(kind, "pyarrow_dtype", kind), "tz", None)
 
     def cells(self, position: int) -> NDArray[Any]:
         column = self.column(position)
@@ -127,11 +158,7 @@ class _Pandas(Frame):
         if isinstance(column.dtype, np.dtype):
             return np.asarray(column)
         if kind in "biuf":
-            narrow = str(column.dtype).lower() in (
-                "float32",
-                "float[pyarrow]",
-                "halffloat[pyarrow]",
-            )
+            narrow = kind == "f" and getattr(column.dtype, "itemsize", 8) <= 4
             return np.asarray(
                 column.to_numpy(np.float32 if narrow else np.float64, na_value=np.nan)
             )
@@ -158,7 +185,20 @@ class _Pandas(Frame):
 
 class _Polars(Frame):
     def is_category(self, position: int) -> bool:
-        return self.type_name(position).startswith(("Categorical", "Enum", "Struct"))
+        return is_instance(self.column(position).dtype, "polars", "Categorical", "Enum")
+
+    def is_text(self, position: int) -> bool:
+        return is_instance(self.column(position).dtype, "polars", "String", "Boolean", "Binary")
+
+    def levels(self, position: int) -> list[Any] | None:
+        kind = self.column(position).dtype
+        return kind.categories.to_list() if is_instance(kind, "polars", "Enum") else None
+
+    def fields(self, position: int) -> list[str]:
+        return [field.name for field in getattr(self.column(position).dtype, "fields", ())]
+
+    def zone(self, position: int) -> Any:
+        return getattr(self.column(position).dtype, "time_zone", None)
 
     def cells(self, position: int) -> NDArray[Any]:
         column, polars = self.column(position), sys.modules["polars"]
@@ -193,25 +233,6 @@ class _Polars(Frame):
         return numbers.to_numpy(), values.to_list()
 
 
-def _decoded(column: Any) -> Any:
-    """An Arrow column with its values written out, whatever their encoding."""
-    pyarrow = sys.modules["pyarrow"]
-    kind = column.type
-    if pyarrow.types.is_run_end_encoded(kind):
-        return _decoded(importlib.import_module("pyarrow.compute").run_end_decode(column))
-    if pyarrow.types.is_dictionary(kind):
-        chunks = [
-            _decoded(one.dictionary).take(one.indices)
-            for one in getattr(column, "chunks", [column])
-        ]
-        return pyarrow.chunked_array(chunks, None if chunks else kind.value_type)
-    if str(kind) in ("string_view", "binary_view"):
-        return column.cast(
-            pyarrow.large_string() if str(kind) == "string_view" else pyarrow.large_binary()
-        )
-    return column
-
-
 class _Arrow(Frame):
     def __init__(self, labels: Sequence[Any], columns: Any, *, is_series: bool = False) -> None:
         super().__init__(labels, columns, is_series=is_series)
@@ -219,88 +240,68 @@ class _Arrow(Frame):
 
     def column(self, position: int) -> Any:
         if position not in self._plain:
-            self._plain[position] = _decoded(self._columns[position])
+            self._plain[position] = arrow.decoded(self._columns[position])
         return self._plain[position]
 
     def factorize(self, position: int) -> Factors:
         column = self.column(position)
-        if getattr(column.type, "unit", None) == "ns" and not str(column.type).startswith("time64"):
+        if arrow.is_a(column.type, "timestamp", "duration") and column.type.unit == "ns":
             cells = self.cells(position)
-            if (
-                cells.view(np.int64)[~np.isnat(cells)] % 1000
-            ).any():  # Python's dates end at microseconds
+            # Python's dates end at microseconds.
+            if (cells.view(np.int64)[~np.isnat(cells)] % 1000).any():
                 return factorize(cells)
-        if str(column.type) == "halffloat":
+        if arrow.is_a(column.type, "float16"):
             return factorize(self.cells(position))
         encoded = (
             column.combine_chunks() if hasattr(column, "combine_chunks") else column
         ).dictionary_encode()
         return np.asarray(encoded.indices.fill_null(-1)), encoded.dictionary.to_pylist()
 
-    def type_name(self, position: int) -> str:
+    def _type(self, position: int) -> Any:
         kind = self._columns[position].type
-        return str(kind.value_type if hasattr(kind, "run_end_type") else kind)
+        return kind.value_type if arrow.is_a(kind, "run_end_encoded") else kind
+
+    def type_name(self, position: int) -> str:
+        return str(self._type(position))
 
     def is_category(self, position: int) -> bool:
-        return self.type_name(position).startswith("dictionary")
+        return arrow.is_a(self._type(position), "dictionary")
+
+    def is_text(self, position: int) -> bool:
+        kinds = "string", "large_string", "binary", "large_binary", "boolean"
+        return arrow.is_a(self.column(position).type, *kinds)
+
+    def levels(self, position: int) -> list[Any] | None:
+        column = self._columns[position]
+        if not getattr(column.type, "ordered", False):
+            return None
+        chunks = getattr(column, "chunks", [column])
+        return list(dict.fromkeys(one for own in chunks for one in own.dictionary.to_pylist()))
+
+    def fields(self, position: int) -> list[str]:
+        kind = getattr(self._type(position), "storage_type", self._type(position))
+        return [field.name for field in kind] if arrow.is_a(kind, "struct") else []
+
+    def zone(self, position: int) -> Any:
+        return getattr(self.column(position).type, "tz", None)
 
     def cells(self, position: int) -> NDArray[Any]:
         column = self.column(position)
-        if (vectors := _as_matrix(column)) is not None:
+        if (vectors := arrow.as_matrix(column)) is not None:
             return vectors
         return np.asarray(column.to_numpy(zero_copy_only=False))
 
 
-def _as_matrix(column: Any) -> NDArray[Any] | None:
-    """A column of vectors of one length, without an object for each."""
-    kind = getattr(column.type, "storage_type", column.type)
-    if "list<" not in str(kind) or not str(kind.value_type).startswith(
-        ("float", "double", "halffloat", "int", "uint")
-    ):
-        return None
-    import pyarrow.compute
-
-    column = column.cast(kind)
-    lengths = pyarrow.compute.min_max(pyarrow.compute.list_value_length(column)).as_py()
-    width = getattr(kind, "list_size", lengths["max"])
-    if not width or lengths["min"] not in (width, None):
-        return None
-    values = np.asarray(
-        pyarrow.compute.list_flatten(column).to_numpy(zero_copy_only=False)
-    ).reshape(-1, width)
-    if not column.null_count:
-        return values
-    matrix = np.full(
-        (len(column), width),
-        np.nan,
-        np.float32 if values.dtype.kind == "f" and values.itemsize <= 4 else np.float64,
-    )
-    matrix[np.asarray(column.is_valid().to_numpy(zero_copy_only=False))] = values
-    return matrix
+def _of_own_frame(method: str) -> Any:
+    return lambda self, position: getattr(self._columns[position], method)(0)
 
 
 class _Joined(Frame):
-    """Columns of several libraries, each read in its own library's way."""
+    """Columns of several libraries, each a frame of its own that is read in its library's way."""
 
-    def column(self, position: int) -> Any:
-        return self._columns[position].column(0)
-
-    def type_name(self, position: int) -> str:
-        return str(self._columns[position].type_name(0))
-
-    def is_category(self, position: int) -> bool:
-        return bool(self._columns[position].is_category(0))
-
-    def cells(self, position: int) -> NDArray[Any]:
-        cells: NDArray[Any] = self._columns[position].cells(0)
-        return cells
-
-    def factorize(self, position: int) -> Factors:
-        factors: Factors = self._columns[position].factorize(0)
-        return factors
-
-    def zone(self, position: int) -> Any:
-        return self._columns[position].zone(0)
+    column, cells, factorize = map(_of_own_frame, ("column", "cells", "factorize"))
+    type_name, is_category, is_text = map(_of_own_frame, ("type_name", "is_category", "is_text"))
+    levels, fields, zone = map(_of_own_frame, ("levels", "fields", "zone"))
 
 
 def _of_series(column: Any) -> Frame | None:
@@ -372,17 +373,9 @@ def _of_xarray(X: Any, argument: str) -> Frame | None:
             raise ValueError(f"the variables of {argument} must share their first dimension")
         return _of_arrays(list(X.data_vars), [one.values for one in X.data_vars.values()], argument)
     if X.ndim == 2 and X.dims[1] in X.coords:
-        return Frame(
-            [
-                str(one)
-                if X.coords[X.dims[1]].dtype.kind in "Mm"
-                else one.item()
-                if isinstance(one, np.generic)
-                else one
-                for one in X.coords[X.dims[1]].values
-            ],
-            X.values.T,
-        )
+        labels = X.coords[X.dims[1]].values
+        names = list(map(str, labels)) if labels.dtype.kind in "Mm" else labels.tolist()
+        return Frame(names, X.values.T)
     return None
 
 
@@ -397,7 +390,7 @@ def frame_of(X: Any, argument: str, wanted: Sequence[str] | None = None) -> Fram
     if isinstance(X, list | tuple):
         return _of_records(X, argument) if X and isinstance(X[0], Mapping) else None
     if is_instance(X, "pandas", "DataFrame"):
-        return _Pandas(X.columns, X)
+        return _Pandas(X.columns.tolist(), X)
     if is_instance(X, "pandas", "MultiIndex"):
         levels = X.to_frame(index=False, allow_duplicates=True)
         return _Pandas(levels.columns, levels)
@@ -421,7 +414,9 @@ def frame_of(X: Any, argument: str, wanted: Sequence[str] | None = None) -> Fram
     if isinstance(X, Mapping):
         if X and all(cell is None or np.isscalar(cell) for cell in X.values()):
             return _of_records([X], argument)
-        return _of_arrays(list(X), list(X.values()), argument)
+        index = index_of(X)
+        columns = [paired(own, index, f"column {name!r} of {argument}") for name, own in X.items()]
+        return _of_arrays(list(X), columns, argument)
     if hasattr(X, "columns") and hasattr(X, "__array__"):
         labels, values = list(X.columns), np.asarray(X)
         return Frame(labels, values.T) if values.shape[1:] == (len(labels),) else None

@@ -5,10 +5,30 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from ckmeans._base.errors import warn
-from ckmeans._gate.frames import Frame, is_instance
+from ckmeans._gate.cells import is_instance
+from ckmeans._gate.frames import Frame
 
 Names = tuple[str, ...]
+
+
+# Names of ids: those that leave no doubt, and those that the values must bear out.
+SURE_ID = re.compile(r"(?i:(.*[_ .-])?(id|uid|uuid|guid)|id[_ .].*|unnamed: 0)|.*[a-z](Id|ID)")
+LIKELY_ID = re.compile(
+    r"(.*[_ .-])?(key|no|nr|number|idx)|(row[_ .]?)?index"
+    r"|(?!.*(paid|oid|acid|bid|valid|lipid|solid|quid|fluid|grid|covid|humid|rapid)$).*[a-z]{3}id",
+    re.IGNORECASE,
+)
+
+
+def is_named_as_id(name: str) -> bool:
+    return bool(SURE_ID.fullmatch(name) or LIKELY_ID.fullmatch(name))
+
+
+def id_error(name: Any) -> ValueError:
+    return ValueError(
+        f"column {name!r} of X is an id, so it says nothing of which rows are alike; drop it. To "
+        "cluster it all the same, name it in `columns` or rename it"
+    )
 
 
 def numbering(d: int) -> Names:
@@ -67,20 +87,3 @@ def as_one_row(X: Any, wanted: Names | None) -> Any:
     if len(wanted) == 1 and X.index.dtype.kind != "O":
         return X
     return X.to_frame().T if set(wanted) <= set(map(str, X.index)) else X
-
-
-def check_row_order(X: Any, values: Any, argument: str) -> None:
-    """Warns if pandas would pair these per-row values with other rows than their order does."""
-    if not (
-        is_instance(values, "pandas", "Series") and is_instance(X, "pandas", "DataFrame", "Series")
-    ):
-        return
-    ours, theirs = X.index, values.index
-    if len(ours) != len(theirs) or ours.equals(theirs) or not theirs.isin(ours).all():
-        return
-    at = next(i for i, (a, b) in enumerate(zip(ours, theirs, strict=True)) if a != b)
-    warn(
-        f"the index of {argument} is in another order than that of X: position {at} has "
-        f"{theirs[at]!r}, not {ours[at]!r}. They are paired by position; to pair them by index, "
-        f"pass {argument}.reindex(X.index)"
-    )

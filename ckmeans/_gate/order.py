@@ -12,34 +12,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmeans._gate.input import Rows
-
 _PAIRS, _COLUMNS, _LEAST_AGREEING = 96, 8, 16
 
 
 @lru_cache(16)
-def _glanced(n: int) -> NDArray[np.intp]:
+def glanced_rows(n: int) -> NDArray[np.intp]:
     """Steps of the golden ratio, so that neither sorted nor periodic rows make the pairs alike."""
     rows: NDArray[np.intp] = np.arange(min(n, _PAIRS + 1)) * (n * 618_034 // 10**6 | 1) % n
     return rows
 
 
 def _signs(values: NDArray[Any]) -> NDArray[np.int8]:
-    glanced = values[_glanced(len(values))]
-    signs: NDArray[np.int8] = (glanced[1:] > glanced[:-1]).astype(np.int8) - (
-        glanced[1:] < glanced[:-1]
-    )
+    glanced = values[glanced_rows(len(values))]
+    later, earlier = glanced[1:], glanced[:-1]
+    signs: NDArray[np.int8] = (later > earlier).view(np.int8) - (later < earlier).view(np.int8)
     return signs
 
 
-def order_marks(rows: Rows) -> NDArray[np.int8] | None:
-    has_columns = (
-        not rows.sparse
-        and rows.metric != "precomputed"
-        and rows.d
-        and len(rows.values) > _LEAST_AGREEING
-    )
-    return _signs(rows.values[:, :_COLUMNS]) if has_columns else None
+def order_marks(values: NDArray[Any]) -> NDArray[np.int8] | None:
+    return _signs(values[:, :_COLUMNS]) if values.size and len(values) > _LEAST_AGREEING else None
 
 
 def has_order(marks: NDArray[np.int8], columns: list[NDArray[Any]]) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import sys
 from typing import Any
 
@@ -14,31 +15,12 @@ def is_sparse(X: Any) -> bool:
     return module is not None and bool(module.issparse(X))
 
 
-def _within(indices: NDArray[Any], limit: int) -> bool:
-    return indices.size == 0 or bool(indices.min() >= 0 and indices.max() < limit)
-
-
-def _has_valid_indices(X: Any) -> bool:
-    """SciPy's own conversions trust the indices, so this comes before them."""
+def _check_format(X: Any) -> None:
+    """SciPy's conversions trust the indices. Its checks may replace arrays, so they get a twin."""
     if X.format == "coo":
-        return (
-            len(X.row) == len(X.col) == len(X.data)
-            and _within(X.row, X.shape[0])
-            and _within(X.col, X.shape[1])
-        )
-    if X.format not in ("csr", "csc", "bsr"):
-        return True
-    major, minor = X.shape[::-1] if X.format == "csc" else X.shape
-    if X.format == "bsr":
-        major, minor = major // X.blocksize[0], minor // X.blocksize[1]
-    starts = X.indptr
-    return bool(
-        starts.shape == (major + 1,)
-        and starts[0] == 0
-        and (starts[1:] >= starts[:-1]).all()
-        and starts[-1] <= min(len(X.indices), len(X.data))
-        and _within(X.indices[: starts[-1]], minor)
-    )
+        type(X)((X.data, (X.row, X.col)), shape=X.shape)
+    elif hasattr(X, "check_format"):
+        copy.copy(X).check_format(full_check=True)
 
 
 def read_sparse(
@@ -48,10 +30,10 @@ def read_sparse(
 
     Duplicate entries are summed in their own type, as by `toarray`.
     """
-    if not _has_valid_indices(X):
-        raise ValueError(
-            f"{argument} is a damaged sparse matrix: its indices or indptr are out of range"
-        )
+    try:
+        _check_format(X)
+    except ValueError as error:
+        raise ValueError(f"{argument} is a damaged sparse matrix: {error}") from error
     X = X.tocsr()
     stored = X.indptr[-1]
     values, columns = X.data[:stored], X.indices[:stored]

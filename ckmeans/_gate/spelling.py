@@ -20,6 +20,10 @@ _WRITTEN_NUMBER = re.compile(
     r"[-+]?[$€£¥]? ?(\d{1,3}([,.' \u00a0]\d{3})+([.,]\d+)?|\d+([.,]\d+)?) ?[%$€£]?"
 )
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
+_WRITTEN_DATE = re.compile(
+    r"(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d){1,2}"
+    r"|(\d\d?[ -][A-Za-z]{3,9}[ -]|[A-Za-z]{3,9} \d\d?,? )\d{4})([T ]\d\d?:\d\d.*)?"
+)
 _TIME = re.compile(r"\d\d:\d\d(:\d\d(\.\d+)?)?")
 _TRUTHS = {"true": 1, "false": 0}
 _GLANCE = 1000  # cells
@@ -93,14 +97,20 @@ def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real | decimal.Decimal) and not isinstance(value, bool)
 
 
-def are_mostly_numbers(values: list[Any]) -> bool:
-    """Whether a column's distinct values look like numbers, of which some could not be read."""
+def _is_amount(value: Any) -> bool:
+    """Whether a cell is a number, however it is written."""
+    return is_number(value) or (isinstance(value, str) and bool(_WRITTEN_NUMBER.fullmatch(value)))
+
+
+def hidden_kind(values: list[Any]) -> str | None:
+    """ "numbers" or "dates", if distinct texts look like those. Digits alone may be postcodes."""
     glanced = values[:: len(values) // _GLANCE + 1]
-    count = sum(
-        is_number(value) or (isinstance(value, str) and bool(_WRITTEN_NUMBER.fullmatch(value)))
-        for value in glanced
-    )
-    return count >= max(2, 0.6 * len(glanced)) and not all(map(is_number, values))
+    least, texts = max(2, 0.6 * len(glanced)), [str(value).strip() for value in glanced]
+    if sum(bool(_WRITTEN_DATE.fullmatch(text)) for text in texts) >= least:
+        return "dates"
+    if sum(map(_is_amount, glanced)) < least:
+        return None
+    return None if all(str(value).strip().isdigit() for value in values) else "numbers"
 
 
 def advice_on(cells: NDArray[Any]) -> str:
@@ -114,13 +124,13 @@ def advice_on(cells: NDArray[Any]) -> str:
             "kprototypes takes it as a category if `categorical` names it"
         )
     texts = [cell for cell in head if isinstance(cell, str)]
-    if texts and all(re.fullmatch(r"\[[-+.,\deE\s]+\]", text) for text in texts):
+    if texts and all(re.fullmatch(r"\[[-+.,\deE\s\[\]]+\]", text) for text in texts):
         return (
-            "its vectors have been turned into text. Dask does that, unless "
-            "dask.config.set({'dataframe.convert-string': False}) comes before the frame is made"
+            "its vectors are text, as in a CSV file, so parse each with json.loads, or with "
+            "numpy.fromstring(text[1:-1], sep=' ') if there are no commas"
         )
     if texts and sum(map(is_number, texts)) > len(texts) / 2:
         odd = next((c for c in cells.flat if isinstance(c, str) and not is_number(c)), None)
         cause = "its numbers are text" if odd is None else f"{str(odd)!r} is not a number"
         return f"{cause}, so convert the column"
-    return "drop that column, or use kprototypes for categories"
+    return "drop that column, or use kprototypes for categories (in choose_k, categorical='auto')"

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from types import FunctionType
 from typing import Any
 
+from ckmeans._gate.cells import is_instance
+
 _KNOWN = ("pandas", "polars", "xarray")
 _READERS = ("pyarrow", "polars")
 
@@ -40,12 +42,15 @@ def collected(X: Any, argument: str = "X") -> Any:
     if name == "polars":
         series = library.Series(X)
         return series.struct.unnest() if series.dtype == library.Struct else series
+    if hasattr(X, "read_all"):  # only a reader's own schema tells of an index that pandas stored
+        return X.read_all()
     try:
-        return library.RecordBatchReader.from_stream(X).read_all()
+        column = library.chunked_array(X)  # a table is a column of structs
     except library.ArrowInvalid as error:
-        if "non-struct" not in str(error):
-            raise ValueError(f"{argument} cannot be read as an Arrow stream: {error}") from error
-        return library.chunked_array(X)
+        raise ValueError(f"{argument} cannot be read as an Arrow stream: {error}") from error
+    if not library.types.is_struct(column.type):
+        return column
+    return library.table(column.flatten(), [field.name for field in column.type])
 
 
 def refuse_source(X: Any, argument: str) -> None:
@@ -55,7 +60,7 @@ def refuse_source(X: Any, argument: str) -> None:
         and X
         and all(isinstance(one, os.PathLike) or str(one).endswith(".parquet") for one in X[:1])
     )
-    is_dataset = type(X).__module__.startswith("pyarrow") and hasattr(X, "get_fragments")
+    is_dataset = is_instance(X, "pyarrow.dataset", "Dataset")
     is_lazy = (isinstance(X, Iterator) and not is_foreign(X)) or isinstance(X, FunctionType)
     if argument == "X" and (isinstance(X, str | os.PathLike) or is_files or is_dataset or is_lazy):
         raise TypeError(

@@ -12,14 +12,18 @@ import dask.array
 import numpy as np
 
 from ckmeans._blocks.blocks import Blocks, Merge, Settings, Task
-from ckmeans._gate.cells import float_type
-from ckmeans._gate.frames import is_instance
-from ckmeans._gate.input import Rows, read_dense, read_rows, read_weights
-from ckmeans._gate.names import Names
-from ckmeans._gate.places import find_coordinates
+from ckmeans._gate.cells import is_instance
+from ckmeans._gate.names import Names, is_named_as_id
+from ckmeans._measure.reading import read, read_weights, wanted_of
+from ckmeans._measure.rows import Rows
+from ckmeans._mistakes import refuse_ids
 from ckmeans.dask import _pairing as pairing
 
 _FAN_IN = 8
+_VECTORS_AS_TEXT = (
+    "Dask turns a column of vectors into text, unless "
+    "dask.config.set({'dataframe.convert-string': False}) comes before the frame is made."
+)
 # The merged sample takes at most these bytes on its worker, but has this many rows to a centre.
 _SAMPLE_BYTES, _LEAST_PER_CENTER = 2**28, 32
 
@@ -42,12 +46,12 @@ def _visit(
         return None
     if settings.has_weights:
         values, weights = values.iloc[:, :-1], values.iloc[:, -1]
-    rows = read_rows(values, f"block {number} of X", settings.labels)
-    if settings.width is not None:
-        rows.require_columns(settings.width)
+    rows = read(values, settings.measure, f"block {number} of X")
     if rows.sparse:
         raise TypeError("ckmeans.dask does not work on sparse blocks of X")
-    rows.weights = read_weights(weights, rows.n, f"block {number} of weights", allow_all_zero=True)
+    rows.weights = read_weights(
+        weights, rows.n, None, f"block {number} of weights", allow_all_zero=True
+    )
     return task(settings.apply(rows), number, settings.n_threads, *shared)
 
 
@@ -67,7 +71,8 @@ def _first_rows(X: Any, wanted: Names | None) -> Any:
     """
     types = X._meta.dtypes.items() if X.ndim == 2 else [(X.name, X._meta.dtype)]
     names = None if wanted is None else {name.partition("[")[0] for name in wanted}
-    if all(kind.kind in "biuf" for name, kind in types if names is None or str(name) in names):
+    types = [(str(name), kind) for name, kind in types if names is None or str(name) in names]
+    if all(kind.kind in "biuf" and not is_named_as_id(name) for name, kind in types):
         return X._meta
     heads = (part.dropna().head(1000).compute() for part in X.to_delayed())
     return next((head for head in heads if len(head)), X._meta)
@@ -124,13 +129,7 @@ class DaskBlocks(Blocks):
             joined, columns = X[[*others, weights]], X[others]
         else:
             joined, columns = pairing.join(X, weights), X
-        if (
-            self.settings.metric == "geographic"
-            and self.settings.labels is None
-            and columns.ndim == 2
-        ):
-            self.settings = replace(self.settings, labels=find_coordinates(list(columns.columns)))
-        self._read_shape(_first_rows(columns, self.settings.labels))
+        self._read_shape(_first_rows(columns, wanted_of(columns._meta, self.settings.measure, "X")))
         self.values = (X if joined is None else joined).to_delayed()
         shuffles = 0 if joined is None else len(pairing.shuffles(self.values))
         if shuffles and shuffles > len(pairing.shuffles(X.to_delayed())):
@@ -141,11 +140,15 @@ class DaskBlocks(Blocks):
         self.lengths = (np.nan,) * len(self.values)
 
     def _read_shape(self, meta: Any) -> None:
-        empty, names, numbered = read_dense(meta, "X", self.settings.labels)
-        d = empty.shape[1] if empty.ndim == 2 else 1
-        values = np.empty((0, d), float_type("X", empty.dtype))
-        self._shape = Rows("X", values, 0, d, names, numbered=numbered)
-        self.settings = replace(self.settings, labels=self._shape.labels, width=d)
+        try:
+            rows = read(meta, self.settings.measure, least_rows=0)
+        except TypeError as error:
+            error.add_note(_VECTORS_AS_TEXT)
+            raise
+        if self.settings.measure.width is None:
+            refuse_ids(rows)
+        self._shape = Rows.of(np.empty((0, rows.d), rows.dtype), rows.measure)
+        self.settings = replace(self.settings, measure=rows.measure)
 
     def most_sampled(self, k: int) -> int:
         return max(

@@ -123,6 +123,7 @@ def kmeans(
         init,
         fixed=fixed,
         method="lloyd",
+        options=("ckmeans.dask",),
         effort=effort,
         n_init=n_init,
         max_iter=max_iter,

@@ -9,8 +9,8 @@ import dask
 import dask.array
 import numpy as np
 
-from ckmeans._gate.frames import is_instance
-from ckmeans._gate.input import read_weights
+from ckmeans._gate.cells import is_instance
+from ckmeans._measure.reading import read_weights
 
 # Tasks with these names gather their rows in whatever order they arrive.
 _UNORDERED = ("zpartd", "diskshuffle", "shuffle-transfer", "p2pshuffle", "hash-join-transfer")
@@ -114,7 +114,7 @@ def by_position(values: list[Any], lengths: tuple[Any, ...], weights: Any) -> li
         weights = weights.to_dask_array(lengths=True)
     elif not is_lazy:  # persisted, so that they are sent to the workers once
         weights = dask.array.from_array(
-            read_weights(weights, sum(lengths)), chunks=(lengths,)
+            read_weights(weights, sum(lengths), None), chunks=(lengths,)
         ).persist()
     elif np.isnan(weights.shape).any():
         weights = weights.copy().compute_chunk_sizes()

@@ -8,7 +8,6 @@ from typing import Any
 import dask
 import numpy as np
 
-from ckmeans._base.errors import warn
 from ckmeans._blocks import tasks
 from ckmeans._blocks.blocks import Settings
 from ckmeans._result import Clustering
@@ -16,10 +15,11 @@ from ckmeans.dask import _pairing as pairing
 from ckmeans.dask._blocks import DaskBlocks, is_frame
 
 
-def _warn_unordered() -> None:
-    warn(
-        "a shuffle or a merge orders these rows anew in every run, so the result may not be in the "
-        "order of any other use of them; use with_labels(X), or persist X before the fit"
+def _unordered() -> ValueError:
+    return ValueError(
+        "a shuffle or a merge orders these rows anew in every run, so labels by position would "
+        "match no other use of them; use with_labels(X) and save(labels=False), or persist X "
+        "before the fit"
     )
 
 
@@ -34,8 +34,8 @@ class LazyClustering(Clustering):
     Attributes
     ----------
     labels : Dask array of shape (n,)
-        Each row's cluster. `save` computes it. Reading it warns if a shuffle orders the rows anew
-        in every run.
+        Each row's cluster. `save` computes it. Reading it is an error if a shuffle orders the rows
+        anew in every run.
 
     Examples
     --------
@@ -48,17 +48,14 @@ class LazyClustering(Clustering):
     _is_unordered: bool = False
 
     def __getattribute__(self, name: str) -> Any:
-        if name == "labels" and self._is_unordered:
-            _warn_unordered()
+        if name == "labels" and self._is_unordered and vars(self)[name] is not None:
+            raise _unordered()
         return super().__getattribute__(name)
 
     def _blocks(self, X: Any) -> DaskBlocks:
-        blocks = DaskBlocks(
-            X, None, Settings(self._column_labels, self.metric, self._omit_nan, 1, self.scale)
-        )
-        blocks.shape_only().require_columns(self.centers.shape[1])
+        blocks = DaskBlocks(X, None, Settings(self._measure, 1))
         if pairing.shuffles(blocks.values):
-            _warn_unordered()
+            raise _unordered()
         return blocks
 
     def predict(self, X: Any) -> Any:

@@ -168,8 +168,6 @@ def silhouette(fit: Clustering, X: Any, *, ax: Axes | None = None) -> Axes:
     ------
     ValueError
         If the rows are in fewer than two clusters.
-    TypeError
-        If they are sparse.
 
     Examples
     --------

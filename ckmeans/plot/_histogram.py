@@ -82,7 +82,7 @@ def histogram(fit: Clustering, x: Any, *, bins: Any = 60, ax: Axes | None = None
     """
     if checked_fit(fit).centers.size != fit.k:
         raise ValueError("fit must be of one column for a histogram")
-    timeline = fit._timeline if isinstance(fit, Clustering1D) else None
+    timeline = fit._measure.timeline
     rows = read(fit, x) if timeline is None else read_any(fit, x)
     labels, ax = labels_for(rows, fit), style.panel(ax)
     values = rows.values[labels >= 0, 0]

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from ckmeans._calls.choosing.criteria import sample_clusters
 from ckmeans._calls.running.fitted import checked_fit, labels_for
-from ckmeans._gate.input import Rows
+from ckmeans._gate.pairing import paired
 from ckmeans._gate.streams import collected
+from ckmeans._measure.rows import Rows
 from ckmeans._result import Clustering
 from ckmeans.plot import _style as style
 from ckmeans.plot._plane import Plane, plane_for, read
@@ -102,15 +103,7 @@ def _draw(
 
 
 def _headline(fit: Clustering) -> str:
-    summed = (
-        "distances"
-        if fit.metric == "manhattan" or fit.medoids is not None
-        else "costs"
-        if fit._has_categories
-        else "squares"
-    )
-    unit = (" km²" if fit.medoids is None else " km") if fit.metric == "geographic" else ""
-    return f"k = {fit.k}, sum of {summed} {style.figure_text(fit.inertia)}{unit}"
+    return f"k = {fit.k}, {fit._measure.sum_text.format(style.figure_text(fit.inertia))}"
 
 
 def clusters(
@@ -158,6 +151,7 @@ def clusters(
     >>> ax.figure.savefig("clusters.png")
     """
     rows = read(fit, X)
+    names = paired(names, rows.index, "names")
     plane, texts = plane_for(fit, rows, columns), None if names is None else list(map(str, names))
     if texts is not None and not len(texts) == rows.n <= _NAMED_ROWS:
         raise ValueError(

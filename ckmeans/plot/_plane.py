@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from ckmeans._base import arguments
 from ckmeans._calls.running.fitted import checked_fit, labels_for
-from ckmeans._gate.input import Rows
 from ckmeans._gate.places import EARTH_RADIUS
+from ckmeans._measure import reading
+from ckmeans._measure.rows import Rows
 from ckmeans._result import Clustering
 from ckmeans.plot._style import literal
 
@@ -22,19 +23,17 @@ _MOST_STRETCH = 5  # one axis may span this many times the other and still share
 
 
 def read_any(fit: Clustering, X: Any, *, as_distances: bool = False) -> Rows:
-    rows = checked_fit(fit)._read_to_compare(X)
-    if not rows.n:
-        raise ValueError("X is empty: it has 0 rows")
-    if not (rows.has_medoids and as_distances):
-        rows.require_dense("a plot")
+    rows = reading.read(X, checked_fit(fit)._measure, among_rows=True)
+    if not as_distances:
+        rows.allow("a plot")
     return rows
 
 
 def read(fit: Clustering, X: Any) -> Rows:
     """Rows that have a place in a plane."""
-    if checked_fit(fit).centers.dtype.kind in "Mm":
+    if checked_fit(fit)._measure.timeline is not None:
         raise TypeError("fit is of dates or durations; draw it with plot.histogram")
-    if fit.metric == "precomputed":
+    if fit._measure.is_matrix:
         raise TypeError(
             "fit has metric='precomputed', so its rows have no coordinates; draw it with "
             "plot.silhouette"
@@ -62,11 +61,9 @@ class Plane:
         self._rows, self._units = rows, np.ones(2)
         self._columns: list[int] | None = None
         self.centers = fit._centers_for(rows)
-        self._labels = labels_for(rows, fit) if rows.ignore_nan else None
+        self._labels = labels_for(rows, fit) if rows.measure.ignore_nan else None
         self._known = [np.unique(codes[codes > 0]) for codes in self.centers.T[rows.d :]]
-        names = (rows.names if rows.schema else fit.feature_names) or [
-            f"x{j}" for j in range(rows.d)
-        ]
+        names = rows.names or [f"x{j}" for j in range(rows.d)]
         if columns is None and (rows.d > 2 or (rows.codes is not None and rows.d < 2)):
             self._find_components(of)
             return
@@ -80,14 +77,14 @@ class Plane:
                 for column in columns
             ]
         )
-        if columns is not None and rows.schema is not None:
-            self._columns = np.argsort(rows.schema.order)[self._columns].tolist()
+        if columns is not None and rows.measure.schema is not None:
+            self._columns = np.argsort(rows.measure.schema.order)[self._columns].tolist()
         if max(self._columns) >= rows.d:
             raise ValueError("columns names a category, which has no axis; leave columns out")
-        suffix = " (rows normalised)" if rows.metric in arguments.SPHERICAL else ""
+        suffix = " (rows normalised)" if rows.measure.normalises else ""
         self._titles = [literal(names[j]) + suffix for j in self._columns]
-        if rows.scale is not None:
-            self._units = rows.scale[self._columns]
+        if rows.measure.scale is not None:
+            self._units = rows.measure.scale[self._columns]
 
     def points_of(self, picked: NDArray[np.intp]) -> NDArray[np.float64]:
         """A missing number takes its own centre's, so that its row lies by its cluster."""
@@ -106,10 +103,10 @@ class Plane:
         """Each category of a centre is an axis, so that one that differs adds gamma."""
         rows = self._rows
         flags = [
-            (points[:, rows.d + j, None] == known) * np.sqrt(rows.gamma / 2)
+            (points[:, rows.d + j, None] == known) * np.sqrt(rows.measure.gamma / 2)
             for j, known in enumerate(self._known)
         ]
-        return np.hstack([rows.measured(points[:, : rows.d]), *flags])
+        return np.hstack([rows.measure.measured(points[:, : rows.d]), *flags])
 
     def _find_components(self, of: str) -> None:
         rows, size = self._rows, max(_COMPONENT_ENTRIES // self._rows.width, 200)
@@ -132,8 +129,8 @@ class Plane:
                 np.nan_to_num(self._measured(values) - self._mean) @ self._axes
             )
             return points
-        if self._rows.metric in arguments.SPHERICAL:
-            values = self._rows.measured(values)
+        if self._rows.measure.normalises:
+            values = self._rows.measure.measured(values)
         return np.pad(
             values[:, self._columns].astype(np.float64), ((0, 0), (0, 2 - len(self._columns)))
         )
@@ -203,6 +200,6 @@ def plane_for(
 ) -> Plane:
     return (
         _Map(fit, rows)
-        if fit.metric == "geographic" and columns is None
+        if fit._measure.has_places and columns is None
         else Plane(fit, rows, columns, of=of)
     )

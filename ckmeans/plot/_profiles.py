@@ -19,6 +19,7 @@ from ckmeans._calls.judging.columns import (
     describe_table,
 )
 from ckmeans._calls.running.fitted import checked_fit, is_result, labels_for, number_labels
+from ckmeans._gate.pairing import index_of, paired
 from ckmeans._gate.streams import collected
 from ckmeans.plot import _style as style
 from ckmeans.plot._plane import read_any
@@ -86,9 +87,10 @@ def _draw_cells(ax: Axes, columns: list[Column], clusters: list[int]) -> None:
 
 def _describe(fit: Any, X: Any) -> tuple[list[Column], Groups]:
     if not is_result(fit) and np.ndim(fit) == 1:
-        groups = Groups(*number_labels(fit, len(fit)), None)
+        fit = paired(fit, index_of(X), "fit")
+        groups = Groups(*number_labels(fit, len(fit), None), None)
         return describe_table(X, groups), groups
-    if checked_fit(fit).metric == "precomputed":
+    if checked_fit(fit)._measure.is_matrix:
         raise TypeError(
             "fit has metric='precomputed', and so no columns; pass fit.labels and a table of "
             "its rows"

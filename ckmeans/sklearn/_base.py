@@ -22,12 +22,15 @@ from ckmeans._base import arguments
 from ckmeans._base.errors import warn
 from ckmeans._calls.running.plan import Plan, make_plan
 from ckmeans._calls.running.run import run
-from ckmeans._gate.cells import is_masked, spread_vectors
-from ckmeans._gate.frames import frame_of, is_instance
-from ckmeans._gate.input import Rows, read_dense, read_rows, read_weights
+from ckmeans._gate.cells import is_instance, is_masked, spread_vectors
+from ckmeans._gate.frames import frame_of
 from ckmeans._gate.names import Names
+from ckmeans._gate.numbers import read_dense
+from ckmeans._gate.pairing import index_of, paired
 from ckmeans._gate.sparse import is_sparse
 from ckmeans._gate.streams import collected
+from ckmeans._measure.reading import read, read_weights
+from ckmeans._measure.rows import Rows
 from ckmeans._monitor import Step
 from ckmeans._result import Clustering
 
@@ -48,6 +51,13 @@ def with_numbers_parsed(X: Any, kept: Any = ()) -> Any:
     return parsed
 
 
+def as_paired(sample_weight: Any, X: Any) -> Any:
+    """Weights go by their labels. Any that cannot go by position, as in the originals."""
+    with contextlib.suppress(ValueError):
+        sample_weight = paired(sample_weight, index_of(X), "sample_weight")
+    return sample_weight if index_of(sample_weight) is None else np.asarray(sample_weight)
+
+
 def read_input(
     X: Any, sample_weight: Any, wanted: Names | None = None, estimator: Any = None
 ) -> tuple[Any, Rows]:
@@ -60,11 +70,11 @@ def read_input(
     values, names, numbered = X, None, False
     is_array = isinstance(X, np.ndarray)
     if is_sparse(X):
-        read_rows(X)  # checks the indices, which conversions trust
+        read(X)  # checks the indices, which conversions trust
     elif (
         frame_of(X, "X") is not None
         or is_masked(X)
-        or (is_array and X.dtype.kind == "O" and spread_vectors(X) is not X)
+        or (is_array and X.dtype.kind == "O" and spread_vectors(X, "X") is not X)
         or (X.dtype.type.__module__ == "ml_dtypes" if is_array else hasattr(X, "__dlpack__"))
         or (isinstance(X, list | tuple) and any(map(is_masked, X)))
     ):
@@ -78,11 +88,11 @@ def read_input(
     values = check_array(
         values, accept_sparse="csr", dtype=_TYPES, estimator=estimator, input_name="X"
     )
-    rows = read_rows(values)
-    rows.names, rows.numbered = names, numbered
+    rows = read(values)
+    rows.measure = rows.measure._replace(names=names, numbered=numbered)
     if isinstance(sample_weight, int | float | np.number):
         sample_weight = np.full(rows.n, sample_weight)
-    rows.weights = read_weights(sample_weight, rows.n, "sample_weight", of=X)
+    rows.weights = read_weights(as_paired(sample_weight, X), rows.n, None, "sample_weight")
     return values, rows
 
 
@@ -129,7 +139,7 @@ class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         )
         X, rows = read_input(X, sample_weight, wanted, self)
         if reset:
-            self.n_features_in_, self._labels = rows.d, rows.labels
+            self.n_features_in_, self._labels = rows.d, rows.measure.labels
         elif rows.d != getattr(self, "n_features_in_", rows.d):
             raise ValueError(
                 f"X has {rows.d} features, but {type(self).__name__} is expecting "

@@ -10,7 +10,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from ckmeans import _core
-from ckmeans._limits import read_sizes
+from ckmeans._limits import read_limits
 from ckmeans.sklearn._base import Estimator
 
 
@@ -150,10 +150,6 @@ class KMeansConstrained(Estimator):
         rows = self._read(X, reset=False)[1]
         low = self.size_min if isinstance(size_min, str) and size_min == "init" else size_min
         high = self.size_max if isinstance(size_max, str) and size_max == "init" else size_max
-        limits = read_sizes(
-            _whole((low, high)),
-            rows,
-            len(self.cluster_centers_),
-            may_be_empty=len(self.cluster_centers_),
-        )
+        k = len(self.cluster_centers_)
+        limits = read_limits(rows, k, sizes=_whole((low, high)), may_be_empty=k)
         return _core.label(rows, self.cluster_centers_, None, None, limits)

@@ -64,7 +64,6 @@ class KMeans(Estimator):
     """
 
     _AUTO_STARTS = 10
-    effort = 1.0  # for pickles that lack it
 
     def __init__(
         self,

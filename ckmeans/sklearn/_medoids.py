@@ -15,7 +15,9 @@ from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._calls.running.plan import make_plan
 from ckmeans._calls.running.run import solve
-from ckmeans._gate.input import Rows, read_rows
+from ckmeans._measure.measure import Measure
+from ckmeans._measure.reading import read
+from ckmeans._measure.rows import Rows
 from ckmeans.sklearn._base import Estimator, draw_seed
 
 # The core measures these without a matrix.
@@ -108,12 +110,19 @@ class KMedoids(Estimator):
         own = _OWN_METRICS.get(self.metric) if isinstance(self.metric, str) else None
         has_zero_row = own == "cosine" and not (abs(X) @ np.ones(rows.d)).all()
         if own is not None and not has_zero_row and (own != "cosine" or others is X):
-            return replace(rows, metric=own, has_medoids=True)
+            return replace(rows, measure=rows.measure.for_medoids(own))
         if self.metric != "precomputed":
-            distances = pairwise_distances(X, None if others is X else others, metric=self.metric)
-            rows = replace(read_rows(np.maximum(distances, 0)), weights=rows.weights)
-        rows.require_dense("metric='precomputed'")
-        return replace(rows, metric="precomputed", has_medoids=True)
+            distances = self._distances(X, others)
+            rows = replace(read(np.maximum(distances, 0)), weights=rows.weights)
+        rows = replace(rows, measure=Measure("precomputed", has_medoids=True))
+        rows.allow()
+        return rows
+
+    def _distances(self, X: Any, others: Any) -> Any:
+        """Differences of narrow integers would wrap around, so those become floats."""
+        floats = [own if own.dtype.kind == "f" else own.astype(float) for own in (X, others)]
+        second = None if others is X else floats[1]
+        return pairwise_distances(floats[0], second, metric=self.metric, **self._metric_options)
 
     def _start(self, X: Any) -> Any:
         if isinstance(self.init, str):
@@ -121,9 +130,8 @@ class KMedoids(Estimator):
                 "random" if arguments.one_of("init", self.init, _INITS) == "random" else "k-means++"
             )
         is_matrix = self.metric == "precomputed"
-        gaps = pairwise_distances(
-            np.asarray(self.init), X, metric="euclidean" if is_matrix else self.metric
-        )
+        start = np.asarray(self.init)
+        gaps = pairwise_distances(start, X) if is_matrix else self._distances(start, X)
         taken: list[int] = []
         for own in gaps:  # each takes the nearest row that is free
             own[taken] = np.inf
@@ -149,12 +157,17 @@ class KMedoids(Estimator):
         """
         arguments.one_of("method", self.method, ("alternate", "pam"))
         X, rows = self._read(X, sample_weight, reset=True)
+        self._metric_options = {}  # the spread of the fitted rows, by which new ones are measured
+        if self.metric == "seuclidean":
+            self._metric_options["V"] = np.var(X, axis=0, ddof=1, dtype=float)
+        if self.metric == "mahalanobis":
+            self._metric_options["VI"] = np.linalg.inv(np.atleast_2d(np.cov(X, rowvar=False)))
         start = self._start(X)
         k = arguments.count("n_clusters", self.n_clusters) if isinstance(start, str) else len(start)
         if rows.n < k:
             raise ValueError(f"n_samples={rows.n} should be >= n_clusters={k}.")
         sites = self._as_sites(X, rows, X)
-        if sites.metric == "precomputed" and sites.n != sites.d:
+        if sites.measure.is_matrix and sites.n != sites.d:
             raise ValueError(
                 f"with metric='precomputed', X must be square, but its shape is {X.shape}"
             )
@@ -183,8 +196,8 @@ class KMedoids(Estimator):
         X, rows = self._read(X, sample_weight, reset=False)
         sites = self._as_sites(X, rows, self.cluster_centers_)
         columns = np.arange(len(self.medoid_indices_))
-        if sites.metric != "precomputed":
-            return sites, read_rows(self.cluster_centers_).as_centers(columns)
+        if not sites.measure.is_matrix:
+            return sites, read(self.cluster_centers_).as_centers(columns)
         return sites, (self.medoid_indices_ if self.metric == "precomputed" else columns)[:, None]
 
     def predict(self, X: Any) -> NDArray[np.int32]:

@@ -14,7 +14,8 @@ from ckmeans._base import arguments
 from ckmeans._base.errors import warn
 from ckmeans._calls.running.plan import Plan
 from ckmeans._calls.running.run import run
-from ckmeans._gate.input import Rows, read_rows
+from ckmeans._measure.reading import read
+from ckmeans._measure.rows import Rows
 from ckmeans._monitor import Step
 from ckmeans.sklearn._base import MOST_STEPS, Estimator, draw_seed, print_step
 
@@ -177,7 +178,7 @@ class MiniBatchKMeans(Estimator):
         picked = np.random.default_rng(plan.seed).choice(
             rows.n, self._size_for_init(rows.n), p=chances
         )
-        start = run(read_rows(X[picked]), Plan(k=plan.k, seed=plan.seed, init=plan.init))[0]
+        start = run(read(X[picked]), Plan(k=plan.k, seed=plan.seed, init=plan.init))[0]
         return replace(plan, given=start.centers.astype(np.float64))
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import numbers
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Self
@@ -16,16 +15,15 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import check_random_state
 
 from ckmeans._base import arguments
-from ckmeans._base.errors import ClusteringWarning
-from ckmeans._calls.fits.mixed import read_mixed_problem
+from ckmeans._calls.running.learn import learn
 from ckmeans._calls.running.plan import make_plan
 from ckmeans._calls.running.run import run_and_warn
-from ckmeans._gate.categories import Positions, Schema
-from ckmeans._gate.input import Rows
+from ckmeans._gate.categories import Positions
 from ckmeans._gate.matching import match
 from ckmeans._gate.streams import collected
+from ckmeans._measure.rows import Rows
 from ckmeans._monitor import Step
-from ckmeans.sklearn._base import draw_seed, print_step, with_numbers_parsed
+from ckmeans.sklearn._base import as_paired, draw_seed, print_step, with_numbers_parsed
 
 _EFFORT_PER_START = 0.1  # the package's ten starts stand for the default search
 _INITS = ("cao", "huang", "random", "k-means++")
@@ -63,12 +61,10 @@ def _check_dissimilarity(name: str, function: Any, usual: str) -> None:
 
 
 def _peek(X: Any, categorical: Any) -> Rows:
-    """The rows, without the warnings that the fit will repeat."""
-    with warnings.catch_warnings(action="ignore", category=ClusteringWarning):
-        return read_mixed_problem(X, categorical=categorical)[0]
+    return learn(X, categorical=categorical, is_strict=False)
 
 
-def _from_codes(centers: Any, schema: Schema) -> Any:
+def _from_codes(centers: Any, schema: Any) -> Any:
     """The package takes the categories of `init` as their places, from 0, in each sorted column.
 
     That reading applies where some of them are not values of their columns.
@@ -110,7 +106,7 @@ class _Modes(ClusterMixin, BaseEstimator):
             if init.lower() == "cao" and random_state is None:  # Cao's start draws nothing
                 random_state = 0
             init = "random" if init.lower() == "random" else "k-means++"
-        rows, init, _ = read_mixed_problem(X, init=init, weights=sample_weight, **problem)
+        rows = learn(X, weights=as_paired(sample_weight, X), is_strict=False, **problem)
         costs = []
 
         def note(step: Step) -> None:
@@ -131,7 +127,7 @@ class _Modes(ClusterMixin, BaseEstimator):
         )
         self.labels_, self.cost_, self.n_iter_ = _as_unsigned(fit.labels), fit.inertia, fit.n_iter
         self.epoch_costs_, self.n_features_in_ = costs, rows.width
-        self.cluster_centroids_ = fit.centers[:, rows.schema.order]
+        self.cluster_centroids_ = fit.centers[:, rows.order]
         return fit
 
     def _predict(self, X: Any) -> NDArray[Any]:
@@ -246,7 +242,7 @@ class KModes(_Modes):
         X, init = collected(X), self.init
         with _raising_as_the_package():
             if isinstance(init, list | np.ndarray):
-                init = _from_codes(init, _peek(X, "all").schema)
+                init = _from_codes(init, _peek(X, "all").measure.schema)
             self._fit(X, init, sample_weight, categorical="all")
         self.cluster_centroids_ = _typed(self.cluster_centroids_)
         return self
@@ -302,7 +298,7 @@ def _join_pair(init: list[Any], rows: Rows) -> Any:
             f"init must have the centres' {rows.d} numeric columns and then their "
             f"{rows.width - rows.d} others, but its parts are {numeric.shape} and {others.shape}"
         )
-    return np.hstack([numeric, _from_codes(others, rows.schema)])[:, np.argsort(rows.schema.order)]
+    return np.hstack([numeric, _from_codes(others, rows.measure.schema)])[:, np.argsort(rows.order)]
 
 
 class KPrototypes(_Modes):
@@ -446,6 +442,6 @@ class KPrototypes(_Modes):
         """
         fit = getattr(self, "_prototypes", None)
         is_aligned = fit is not None and list(map(str, getattr(X, "columns", ()))) == list(
-            fit._column_labels or ()
+            fit._measure.labels or ()
         )
         return self._predict(with_numbers_parsed(X, fit.categorical) if fit and is_aligned else X)

@@ -66,7 +66,8 @@ static bool open_for_start(ckm_call *call, int64_t k) {
 
 static int choose_method(const ckm_call *call, int64_t k) {
     if (call->options.method != CKM_METHOD_AUTO) return call->options.method;
-    if (call->options.n_given == k) return CKM_METHOD_LLOYD;
+    if (call->options.n_given == k)
+        return call->options.effort > 1 ? CKM_METHOD_AUTO : CKM_METHOD_LLOYD;
     return is_one_column(&call->matrix) && !call->options.n_fixed ? CKM_METHOD_OPTIMAL
                                                                   : CKM_METHOD_AUTO;
 }

@@ -33,7 +33,7 @@ extern "C" {
 #endif
 
 #define CKM_VERSION_MAJOR 0
-#define CKM_VERSION_MINOR 2
+#define CKM_VERSION_MINOR 3
 #define CKM_VERSION_PATCH 0
 #define CKM_VERSION (CKM_VERSION_MAJOR * 10000 + CKM_VERSION_MINOR * 100 + CKM_VERSION_PATCH)
 
@@ -102,7 +102,8 @@ enum {
     /* The mean over the cells that both rows have, or 1 if there are none: of |difference| over
      * column_scale, which should hold the ranges, and of 1 for each code that differs. */
     CKM_DISTANCE_GOWER = 6,
-    /* X[i][j] is what row i pays at medoid j. A centre is one double: its column's number. */
+    /* X[i][j] is what row i pays at medoid j. A centre is one double: its column's number.
+     * An entry that rounding has left just below 0 counts as 0. */
     CKM_DISTANCE_PRECOMPUTED = 7,
     /* The same for a symmetric X, with d = n, of which `values` has the n (n - 1) / 2 floats or
      * doubles above the diagonal, row by row. */
@@ -117,7 +118,7 @@ enum {
 };
 
 enum {
-    CKM_METHOD_AUTO = 0,      /* Lloyd from given centres; else optimal, swap or multilevel */
+    CKM_METHOD_AUTO = 0,      /* Lloyd from given centres, to effort 1; else the best that fits */
     CKM_METHOD_LLOYD = 1,     /* assign and average, in turn */
     CKM_METHOD_HARTIGAN = 2,  /* move single rows until no move lowers the sum; ignores tol */
     CKM_METHOD_SWAP = 3,      /* Lloyd, then a search that relocates centres, then a polish */
@@ -399,7 +400,9 @@ CKM_API ckm_status ckm_summarize(const ckm_matrix *X, const double *centers, int
                                  const ckm_options *options, ckm_result *result);
 
 /* One mini-batch step on all of X, for streams. Updates the k x d centres and the k weights that
- * they have gathered, which start at zero. Starved centres move to costly rows. Vary the seed. */
+ * they have gathered, which start at zero. Starved centres move to costly rows, and two near
+ * ones merge if the batch has a group that lacks one, unless reassignment_ratio is 0. Vary the
+ * seed. */
 CKM_API ckm_status ckm_minibatch_update(const ckm_matrix *X, int64_t k, const ckm_options *options,
                                         double *centers, double *gathered);
 

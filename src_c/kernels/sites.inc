@@ -65,7 +65,8 @@ CKM_INLINE double look_up(const ckm_sites *sites, int64_t payer, int64_t medoid)
         if (low == high) return 0;
         at = low * (2 * cells->n - low - 1) / 2 + high - low - 1;
     }
-    return ckm_stored_value(cells, at) * *sites->scale;
+    double cell = ckm_stored_value(cells, at);
+    return CKM_MAX(cell, 0) * *sites->scale;
 }
 
 static double sum_sparse(const ckm_sites *sites, site_place a, site_place b) {
@@ -247,8 +248,8 @@ CKM_INLINE void gather_cells(const ckm_sites *sites, bool single, const int32_t 
             if (lane % 5 == 0)
                 CKM_PREFETCH(single ? (const void *)(floats + later + offsets[lane])
                                     : (const void *)(doubles + later + offsets[lane]));
-            out[lane] =
-                (single ? floats[start + offsets[lane]] : doubles[start + offsets[lane]]) * scale;
+            double cell = single ? floats[start + offsets[lane]] : doubles[start + offsets[lane]];
+            out[lane] = CKM_MAX(cell, 0) * scale;
         }
     }
 }

@@ -4,6 +4,9 @@
 
 /* Exponents of two for the largest value, as for a table. */
 enum { TOP = 440, FILTER_TOP = 30, BOUNDED_FILTER_TOP = 20, LARGEST_SCALE = 900 };
+/* Distances that come from products in float32 may lie below 0 by this share of the largest. That
+ * one may only stand for "no route", so there is also a cap. */
+static const double ROUNDING = 1e-5, MOST_ROUNDING = 1e-2;
 
 static void use_copy(ckm_rows *rows, const double *values, int64_t d) {
     rows->d = d;
@@ -87,7 +90,7 @@ static void survey_cells(void *job, int64_t task, int worker) {
 }
 
 static double survey_matrix(ckm_context *context, const ckm_rows *rows, bool is_condensed) {
-    double work = (double)rows->n * (double)rows->d, largest = 0;
+    double work = (double)rows->n * (double)rows->d, largest = 0, least = 0;
     cell_survey self = {&rows->storage, rows->d, ckm_task_count(context, rows->n, work),
                         .is_condensed = is_condensed};
     self.largest = CKM_ZEROS(context, double, self.n_tasks);
@@ -95,9 +98,10 @@ static double survey_matrix(ckm_context *context, const ckm_rows *rows, bool is_
     ckm_parallel(context, self.n_tasks, work, survey_cells, &self);
     for (int64_t task = 0; task < self.n_tasks && !context->status; task++) {
         if (!(self.largest[task] <= DBL_MAX)) ckm_fail(context, CKM_ERROR_NOT_FINITE);
-        if (self.least[task] < 0) ckm_fail(context, CKM_ERROR_DOMAIN);
+        least = CKM_MIN(least, self.least[task]);
         largest = CKM_MAX(largest, self.largest[task]);
     }
+    if (-least > CKM_MIN(ROUNDING * largest, MOST_ROUNDING)) ckm_fail(context, CKM_ERROR_DOMAIN);
     return largest;
 }
 

@@ -34,21 +34,28 @@ static void write_row(const ckm_space *space, int64_t row, double *point, double
         out[j * step] = rows->layout->unfiltered->cell(rows, row, j);
 }
 
-/* Adds the weighted distances from each of the group's rows to the members [begin, end). */
-static void add_distances(const profile *self, const double *columns, int64_t size, int64_t begin,
-                          int64_t end, double *others, double *sums) {
+/* Adds the weighted distances from each of the group's rows to the members [begin, end). A row is
+ * at no distance from itself, whatever the diagonal of a matrix says. */
+static void add_distances(const profile *self, const double *columns, ckm_range group,
+                          int64_t begin, int64_t end, double *others, double *sums) {
     const ckm_rows *rows = &self->space->rows;
     double *point = others + BLOCK * rows->d, distances[BLOCK * CKM_DIRECT_ROWS], weights[BLOCK];
     for (int64_t i = 0; i < end - begin; i++) {
         write_row(self->space, self->members[begin + i], point, others + i * rows->d, 1);
         weights[i] = ckm_weight(rows, self->members[begin + i]);
     }
-    for (int64_t first = 0; first < size; first += CKM_DIRECT_ROWS) {
+    for (int64_t first = 0; first < group.end - group.begin; first += CKM_DIRECT_ROWS) {
         const double *own = columns + first * rows->d;
         if (ckm_has_filter(rows))
             rows->kernels->direct(own, others, end - begin, rows->d, distances);
         else
             rows->layout->unfiltered->direct(rows, own, others, end - begin, distances);
+        bool may_meet_itself =
+            self->members[begin] < group.end && self->members[end - 1] >= group.begin;
+        for (int64_t i = 0; may_meet_itself && i < end - begin; i++) {
+            int64_t lane = self->members[begin + i] - group.begin - first;
+            if (lane >= 0 && lane < CKM_DIRECT_ROWS) distances[i * CKM_DIRECT_ROWS + lane] = 0;
+        }
         for (int64_t i = 0; i < end - begin; i++)
             for (int lane = 0; lane < CKM_DIRECT_ROWS; lane++)
                 sums[first + lane] += weights[i] * distances[i * CKM_DIRECT_ROWS + lane];
@@ -73,8 +80,8 @@ static void score_group(void *job, int64_t task, int worker) {
         ckm_clear(sums, GROUP);
         for (int64_t begin = self->starts[c]; begin < self->starts[c + 1]; begin += BLOCK) {
             if (ckm_interrupted(self->context, worker)) return;
-            add_distances(self, columns, size, begin, CKM_MIN(begin + BLOCK, self->starts[c + 1]),
-                          others, sums);
+            add_distances(self, columns, (ckm_range){first, first + size}, begin,
+                          CKM_MIN(begin + BLOCK, self->starts[c + 1]), others, sums);
         }
         for (int64_t i = 0; i < size; i++) {
             if (self->labels[first + i] == c)

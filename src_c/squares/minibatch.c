@@ -152,7 +152,7 @@ static void open_batch(batch *self, ckm_state *state, int64_t size) {
     self->costs = CKM_NEW(context, double, size);
 }
 
-static void assign_and_move(batch *self) {
+static void assign_batch(batch *self) {
     ckm_state *state = self->state;
     ckm_context *context = state->context;
     double share = (double)self->size / (double)state->rows->n;
@@ -160,6 +160,12 @@ static void assign_and_move(batch *self) {
     ckm_finder_load(&state->tracker.finder, state->k, NULL);
     self->n_tasks = ckm_task_count(context, ckm_divide_up(self->size, CKM_MAX_TILE_ROWS), work);
     ckm_parallel(context, self->n_tasks, work, label_rows, self);
+}
+
+static void move_to_batch(batch *self) {
+    ckm_state *state = self->state;
+    ckm_context *context = state->context;
+    double share = (double)self->size / (double)state->rows->n;
     ckm_tally_of(state)->k = state->k;
     self->n_shares = CKM_MIN(context->n_threads, state->k);
     ckm_parallel(context, self->n_shares, 2 * share * ckm_pass_work(state->rows, 0), move_centers,
@@ -199,7 +205,8 @@ ckm_stop ckm_minibatch(ckm_state *state, ckm_minibatch_options options, ckm_rand
     for (int64_t step = 1; !stop; step++) {
         for (int64_t i = 0; i < self.size; i++) self.rows[i] = ckm_sampler_draw(&sampler, random);
         for (int64_t c = 0; c < state->k; c++) self.gathered[c] *= 1 - 1 / (double)step;
-        assign_and_move(&self);
+        assign_batch(&self);
+        move_to_batch(&self);
         if (context->status) return CKM_STOP_MAX_ITER;
         double gain = 0, inertia = 0;
         for (int64_t c = 0; c < state->k; c++) {
@@ -220,6 +227,71 @@ ckm_stop ckm_minibatch(ckm_state *state, ckm_minibatch_options options, ckm_rand
     return stop;
 }
 
+/* The two centres whose merging adds least to the sum over all that they have gathered, by Ward's
+ * formula. Returns that harm. The second is not fixed. */
+static double find_cheapest_merge(const batch *self, int64_t pair[2]) {
+    const ckm_state *state = self->state;
+    double least = INFINITY;
+    for (int64_t b = state->n_fixed; b < state->k && !ckm_interrupted(state->context, 0); b++)
+        for (int64_t a = 0; a < b && self->gathered[b] > 0; a++) {
+            double share = a < state->n_fixed
+                               ? 1
+                               : self->gathered[a] / (self->gathered[a] + self->gathered[b]);
+            double harm =
+                share * self->gathered[b] *
+                ckm_point_distance(state->space, ckm_center(state, a), ckm_center(state, b));
+            if (share == 0 || harm >= least) continue;
+            least = harm;
+            pair[0] = a;
+            pair[1] = b;
+        }
+    return least;
+}
+
+/* A stream that is sorted brings groups that no centre is near. Running means would only drag a
+ * centre between them. So while a centre on a costly row gains more than the cheapest merge harms,
+ * that swap is made. The pairs are looked at only for a gain above a whole cluster's mean cost. */
+static void make_room(batch *self, ckm_random *random) {
+    ckm_state *state = self->state;
+    const ckm_space *space = state->space;
+    double *offered = CKM_NEW(state->context, double, self->size + 2 * state->rows->stride);
+    if (state->context->status) return;
+    double *site = offered + self->size, *merged = site + state->rows->stride, total = 0;
+    for (int64_t i = 0; i < self->size; i++) {
+        self->costs[i] = ckm_distance(space, self->rows[i], ckm_center(state, self->labels[i]));
+        total += weight_in(self, i) * self->costs[i];
+    }
+    for (int64_t swaps = 0; swaps < state->k && total > 0; swaps++) {
+        int64_t drawn = 0, pair[2] = {0, 0};
+        for (double left = ckm_uniform(random) * total; drawn < self->size - 1; drawn++)
+            if ((left -= weight_in(self, drawn) * self->costs[drawn]) < 0) break;
+        ckm_load_row(space, self->rows[drawn], site);
+        double gain = 0;
+        for (int64_t i = 0; i < self->size; i++) {
+            offered[i] = ckm_distance(space, self->rows[i], site);
+            if (i != drawn) gain += weight_in(self, i) * CKM_MAX(self->costs[i] - offered[i], 0);
+        }
+        if (gain * (double)state->k <= total || !(find_cheapest_merge(self, pair) < gain)) return;
+        const double *kept = ckm_center(state, pair[0]), *freed = ckm_center(state, pair[1]);
+        self->gathered[pair[0]] += self->gathered[pair[1]];
+        double rate = self->gathered[pair[1]] / self->gathered[pair[0]];
+        for (int64_t j = 0; j < state->rows->stride; j++)
+            merged[j] = kept[j] + rate * (freed[j] - kept[j]);
+        if (ckm_finish_point(space, merged, false)) ckm_move_center(state, pair[0], merged);
+        ckm_move_center(state, pair[1], site);
+        self->gathered[pair[1]] = total = 0;
+        for (int64_t i = 0; i < self->size; i++) {
+            if (self->labels[i] == pair[0] || self->labels[i] == pair[1]) {
+                self->labels[i] = (int32_t)pair[0];
+                self->costs[i] = ckm_distance(space, self->rows[i], ckm_center(state, pair[0]));
+            }
+            if (offered[i] < self->costs[i]) self->labels[i] = (int32_t)pair[1];
+            self->costs[i] = CKM_MIN(self->costs[i], offered[i]);
+            total += weight_in(self, i) * self->costs[i];
+        }
+    }
+}
+
 void ckm_minibatch_absorb(ckm_state *state, double *gathered, double reassignment_ratio,
                           ckm_random *random) {
     const ckm_rows *rows = state->rows;
@@ -233,7 +305,9 @@ void ckm_minibatch_absorb(ckm_state *state, double *gathered, double reassignmen
         if (ckm_weight(rows, row) > 0) self.rows[self.size++] = row;
     if (!self.size) return;
     for (int64_t c = 0; c < state->k; c++) gathered[c] *= rows->weight_unit;
-    assign_and_move(&self);
+    assign_batch(&self);
+    if (reassignment_ratio > 0) make_room(&self, random);
+    move_to_batch(&self);
     if (state->context->status) return;
     double in_all = 0, in_batch = 0;
     for (int64_t c = 0; c < state->k; c++) {

@@ -64,7 +64,7 @@ def test_edges_are_reported():
     with pytest.warns(ClusteringWarning, match="lower edge"):
         assert "lower edge" in str(ckmeans.choose_k(five_blobs(), [5, 6, 7], seed=0))
     with pytest.warns(ClusteringWarning, match="distinct rows"):
-        assert ckmeans.choose_k([[0, 0], [1, 5], [9, 9]] * 9).ks.tolist() == [1, 2, 3]
+        assert ckmeans.choose_k([[0, 0], [1, 5], [9, 9]] * 9, range(1, 11)).ks.tolist() == [1, 2, 3]
 
 
 @pytest.mark.parametrize("ks", [[4, 5], range(2, 9)])
@@ -140,7 +140,6 @@ def test_a_fixed_range_that_misses_is_told_so():
     random = np.random.default_rng(0)
     X = random.integers(5, size=(3000, 2)) * 8 + random.normal(size=(3000, 2))
     with pytest.warns(ckmeans.ClusteringWarning, match="past the end of ks"):
-        ckmeans.choose_k(X, seed=0)
-    with pytest.warns(ckmeans.ClusteringWarning) as caught:
-        assert ckmeans.choose_k(X, (2, 12)).ks.tolist() == [2, 12]
-    assert "range(2, 13)" in str(caught[0].message)
+        ckmeans.choose_k(X, range(1, 11), seed=0)
+    with pytest.raises(ValueError, match=r"range\(2, 13\) or \[2, 12\]"):
+        ckmeans.choose_k(X, (2, 12))

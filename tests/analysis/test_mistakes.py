@@ -26,8 +26,9 @@ PEOPLE = {"age": RANDOM.uniform(20, 70, 300), "income": RANDOM.normal(5e4, 1e4, 
     ("X", "message"),
     [
         (PEOPLE, r"column 'income' holds 99.9% of the variance.*standardize=True"),
-        ({"id": 1000 + np.arange(300), "age": PEOPLE["age"]}, "column 'id' counts the rows"),
-        ({"no": RANDOM.permutation(300), **PEOPLE}, "column 'no' counts the rows"),
+        ({"year": 1000 + np.arange(300), "age": PEOPLE["age"]}, "column 'year' counts the rows"),
+        ({"row": RANDOM.permutation(300), **PEOPLE}, "column 'row' counts the rows"),
+        ({"row": RANDOM.permutation(300), **PEOPLE}, "column 'income' holds"),
     ],
 )
 def test_the_column_is_named(call, X, message):

@@ -50,8 +50,12 @@ def test_rounding_noise_counts_as_constant():
     ],
 )
 def test_an_id_is_named_by_every_kind_of_fit(call, ids, recwarn):
-    call(FRAME.assign(**ids))
-    assert any("as an id would" in str(one.message) for one in recwarn)
+    if "customer_id" in ids:
+        with pytest.raises(ValueError, match="'customer_id' of X is an id"):
+            call(FRAME.assign(**ids))
+    else:
+        call(FRAME.assign(**ids))
+        assert any("as an id would" in str(one.message) for one in recwarn)
 
 
 def test_ranks_are_no_ids_and_units_drown_in_pairs_too():

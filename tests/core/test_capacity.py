@@ -135,17 +135,17 @@ def test_what_plainly_cannot_be_met(options, message):
 
 
 @pytest.mark.parametrize("demand", [[4, 4, 4], [4, 4, 3]])
-def test_a_packing_that_does_not_exist_gets_a_warning(demand):
-    with pytest.warns(
-        ckmeans.ClusteringWarning,
+def test_a_packing_that_does_not_exist_is_refused(demand):
+    with pytest.raises(
+        ValueError,
         match=f"load of {4 + demand[2]}, which is {demand[2] - 2} above its limit of 6",
     ):
         ckmeans.kmeans(np.eye(3), 2, capacity=(None, 6), demand=demand)
 
 
-def test_a_capacity_passed_as_sizes_gets_a_warning():
+def test_a_capacity_passed_as_sizes_is_refused():
     X = blobs(300, 2, 3)
-    with pytest.warns(ckmeans.ClusteringWarning, match="pass capacity"):
+    with pytest.raises(ValueError, match="pass capacity"):
         ckmeans.kmeans(X, 3, weights=np.full(300, 2500), sizes=(None, 260_000))
 
 

@@ -172,7 +172,7 @@ def test_bad_input(X, options, message):
 
 
 def test_warnings():
-    with pytest.warns(ckmeans.ClusteringWarning, match="looks like similarities"):
+    with pytest.raises(ValueError, match="looks like similarities"):
         ckmeans.kmedoids(
             np.exp(-distance.squareform(distance.pdist(blobs(20, 2, 2)) / 99)),
             2,

@@ -206,10 +206,8 @@ def test_given_centres_keep_their_order():
 
 
 def test_warnings_about_doubtful_columns():
-    with pytest.warns(ckmeans.ClusteringWarning, match="column 'id' has 30 distinct values"):
-        ckmeans.kmodes({"id": list(map(str, range(30))), "a": ["x", "y"] * 15}, 2)
-    with pytest.warns(ckmeans.ClusteringWarning, match="'Red' and 'red '"):
-        ckmeans.kmodes(["Red", "red ", "blue"], 2)
+    with pytest.warns(ckmeans.ClusteringWarning, match="column 'name' has 30 distinct values"):
+        ckmeans.kmodes({"name": list(map(str, range(30))), "a": ["x", "y"] * 15}, 2)
     with pytest.warns(ckmeans.ClusteringWarning, match="only 2 distinct rows"):
         assert ckmeans.kmodes(["a", "b", "a", "b"], 3).k == 2
 
@@ -266,7 +264,7 @@ def test_warnings_about_doubtful_columns():
             "a range of k cannot",
         ),
         (
-            lambda: ckmeans.choose_k(np.eye(4), metric="manhattan", criterion="gap"),
+            lambda: ckmeans.choose_k(np.eye(4), nan="ignore", criterion="gap"),
             ValueError,
             "gap' cannot",
         ),

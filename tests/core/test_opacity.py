@@ -54,8 +54,9 @@ def test_a_colour_key_is_transparent():
     assert palette[indices][0, :, 3].tolist() == [0, 255, 255]
 
 
-def test_a_list_of_colours_gets_a_warning_that_shows_the_way():
+def test_a_list_of_colours_gets_an_error_that_shows_the_way():
     colors = np.array([(255, 0, 0), (0, 0, 255)] * 500, np.uint8)
-    with pytest.warns(ckmeans.ClusteringWarning, match=r"image\[:, None\]"):
-        assert ckmeans.quantize(colors, 2)[0].tolist() == [0, 255]
+    with pytest.raises(ValueError, match=r"image\[:, None\]"):
+        ckmeans.quantize(colors, 2)
+    assert ckmeans.quantize(colors[..., None], 2)[0].tolist() == [[0], [255]]
     assert ckmeans.quantize(colors[:, None], 2)[0].tolist() == [[0, 0, 255], [255, 0, 0]]

@@ -43,7 +43,7 @@ def test_the_date_line_and_the_poles(function):
     fit = function(X, 3, metric="geographic", seed=0)
     assert fit.sizes.tolist() == [100] * 3
     anywhere = np.vstack(
-        [np.random.default_rng(1).uniform([-90, -360], [90, 360], (500, 2)), [[90, 7], [-90, 0]]]
+        [np.random.default_rng(1).uniform([-90, -180], [90, 360], (500, 2)), [[90, 7], [-90, 0]]]
     )
     assert_allclose(fit.transform(anywhere), kilometres(anywhere, fit.centers), rtol=1e-9)
     own = kilometres(X, fit.centers).min(axis=1)

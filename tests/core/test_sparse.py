@@ -70,7 +70,7 @@ def test_rows_that_are_nearly_their_centre_keep_their_digits(gap):
 
 def test_what_cannot_work_says_so():
     X = sparse.csr_array(DENSE)
-    for options in ({"standardize": True}, {"init": "ward"}, {"metric": "correlation"}):
+    for options in ({"nan": "ignore"}, {"init": "ward"}, {"metric": "correlation"}):
         with pytest.raises(TypeError, match=f"{next(iter(options))}=.* does not work on sparse X"):
             ckmeans.kmeans(X, 2, **options)
     with pytest.raises(TypeError, match="ward does not work on sparse"):

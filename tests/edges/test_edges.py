@@ -70,9 +70,8 @@ def test_a_row_of_a_frame():
 
 def test_weights_in_another_order_than_the_rows():
     weights = pandas.Series([1.0, 2, 3, 4], index=[3, 2, 1, 0])
-    with pytest.warns(ckmeans.ClusteringWarning, match="index of weights is in another order"):
-        fit = ckmeans.kmeans(pandas.DataFrame(X), 2, weights=weights, seed=0)
-    assert_array_equal(fit.centers, ckmeans.kmeans(X, 2, weights=[1, 2, 3, 4], seed=0).centers)
+    fit = ckmeans.kmeans(pandas.DataFrame(X), 2, weights=weights, seed=0)
+    assert_array_equal(fit.centers, ckmeans.kmeans(X, 2, weights=[4, 3, 2, 1], seed=0).centers)
 
 
 def test_objects_that_are_numbers_or_missing():

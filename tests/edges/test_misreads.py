@@ -192,9 +192,9 @@ def test_pictures():
     )
     palette, indices = ckmeans.quantize(images.open(file), 4)
     assert np.flatnonzero(palette[indices][..., 1] == 0).tolist() == [5]
-    with pytest.warns(ckmeans.ClusteringWarning, match="never near opaque"):
+    with pytest.raises(ValueError, match="never near opaque"):
         ckmeans.quantize(random.integers(10_000, size=(20, 20, 4), dtype=np.uint16), 4)
-    with pytest.warns(ckmeans.ClusteringWarning, match="channels come first"):
+    with pytest.raises(ValueError, match="channels seem to come first"):
         ckmeans.quantize(random.random((3, 40, 50)), 4)
     picture = random.random((10, 30, 3))
     picture[7, 5, 1] = np.nan

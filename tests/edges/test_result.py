@@ -52,5 +52,5 @@ def test_progress_bars(capsys):
     X = blobs(300, 2, 4, spread=30)
     assert_same_fit(ckmeans.kmeans(X, 4, seed=0, progress=True), ckmeans.kmeans(X, 4, seed=0))
     assert "100%" in capsys.readouterr().err
-    ckmeans.choose_k(X, seed=0, progress=True)
+    ckmeans.choose_k(X, range(1, 11), seed=0, progress=True)
     assert "10/10" in capsys.readouterr().err

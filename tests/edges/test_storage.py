@@ -1,7 +1,6 @@
 """Saved models. The files in data/ were written as format 1, and must open for ever."""
 
 import os
-import pickle
 
 import numpy as np
 import pytest
@@ -60,7 +59,7 @@ def test_damaged_foreign_and_newer_files(tmp_path):
         with pytest.raises(ValueError, match=r"truncated|not a saved"):
             ckmeans.load(path)
     cases = {
-        "newer": entries | {"ckmeans_format": 5},
+        "newer": entries | {"ckmeans_format": 6},
         "no format version": {"centers": X},
         "lacks 'scale'": {name: value for name, value in entries.items() if name != "scale"},
         "sizes has the wrong shape": entries | {"sizes": np.arange(3)},
@@ -126,37 +125,3 @@ def test_sizes_that_a_file_claims_are_not_trusted(tmp_path):
         archive.writestr("centers.npy", header.getvalue())
     with pytest.raises(ValueError, match="claims more values"):
         ckmeans.load(tmp_path / "huge.npz")
-
-
-class Twister:
-    def __setstate__(self, state):
-        """The generator that holds this one has the same state, in a form that NumPy 1 reads."""
-
-
-class UnderEitherNumPy(pickle.Unpickler):
-    """NumPy 2 wrote the pickles, and NumPy 1 cannot rebuild its arrays and generators."""
-
-    def find_class(self, module, name):
-        if not np.__version__.startswith("1."):
-            return super().find_class(module, name)
-        makers = {"__bit_generator_ctor": lambda kind: Twister()}
-        makers["__randomstate_ctor"] = lambda twister: np.random.RandomState()
-        return makers.get(name) or super().find_class(module.replace("._core", ".core"), name)
-
-
-def test_pickles_of_the_first_release_open():
-    with open(ROOT / "tests" / "data" / "released" / "results.pickle", "rb") as file:
-        fit, classes, choice = UnderEitherNumPy(file).load().values()
-    assert fit.predict([[8, 8]]).tolist() == [1]
-    assert_array_equal(fit.history.labels[-1], [0, 0, 0, 1, 1, 1])
-    assert classes.breaks.tolist() == [0, 1, 10]
-    assert choice.best.k == 2
-
-
-def test_pickled_estimators_of_the_first_release_predict_and_refit():
-    pytest.importorskip("sklearn")
-    with open(ROOT / "tests" / "data" / "released" / "estimators.pickle", "rb") as file:
-        models = UnderEitherNumPy(file).load()
-    for model in models:
-        assert model.predict([[8, 8]]).tolist() == [1]
-        assert len(model.fit(X).cluster_centers_) == 2

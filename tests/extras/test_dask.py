@@ -134,8 +134,8 @@ def test_rows_weights_and_labels_stay_together_after_a_shuffle(shuffled):
     fit = ckmeans.dask.kmeans(shuffled[["a", "b"]], 2)
     labelled = fit.with_labels(shuffled).compute()
     assert_array_equal(labelled.label, labelled.a == 10)
-    with pytest.warns(ckmeans.ClusteringWarning, match="with_labels"):
-        assert fit.labels.compute().sum() == fit.sizes[1]
+    with pytest.raises(ValueError, match="with_labels"):
+        fit.labels.compute()
     with pytest.raises(ValueError, match="cannot be paired by position"):
         ckmeans.dask.kmeans(shuffled[["a", "b"]], 1, weights=np.ones(4000))
 

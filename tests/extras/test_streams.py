@@ -89,7 +89,7 @@ def test_sources_that_change_and_other_bad_input():
         "changed between two reads: its rows differ": lambda: [random.permutation(X[:50])],
         "changed between two reads: it had": lambda: [X[: random.integers(20, 9000)]],
         "batch 1 of source has NaN at row 7, column 1": [X[:9], bad],
-        "batch 1 of source has 2 columns, but the first rows had 6": [X[:9], X[:9, :2]],
+        "batch 1 of source has 2 columns, but the fit has 6": [X[:9], X[:9, :2]],
         "source is empty": [],
         "above the number of rows of source": [X[:1]],
     }

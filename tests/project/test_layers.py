@@ -89,3 +89,10 @@ def test_python_modules_import_only_earlier_ones():
     for name, imported in graph.items():
         for other in imported:
             assert order[other.split(".")[1]] <= order[name.split(".")[1]], f"{name}: {other}"
+
+
+def test_only_the_measure_asks_for_a_metric():
+    """The estimators have a `metric` parameter of their own, with their originals' values."""
+    for path in (ROOT / "ckmeans").rglob("*.py"):
+        if path.parent.name not in ("_measure", "sklearn"):
+            assert not re.search(r"\.metric (==|!=|in|not in) ", path.read_text()), path

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckmeans import _core
-from ckmeans._gate.input import Rows
+from ckmeans._measure.rows import Rows
 from ckmeans._result import Clustering
 
 # Slopes span these factors of k, since from one large k to the next they are mostly noise.
@@ -37,20 +37,18 @@ def rough_silhouette(rows: Rows, fit: Clustering, n_threads: int | None) -> floa
     """
     if fit.k < 2:
         return np.nan
-    labels = fit.labels
+    labels, centers = fit.labels, fit._centers_for(rows)
     totals = fit.sizes if rows.weights is None else np.bincount(labels + 1, rows.weights)[1:]
     if rows.n > _SAMPLE + 20 * fit.k:
         picked = np.random.default_rng(0).integers(rows.n, size=_SAMPLE + 10 * fit.k)
-        rows, labels = (
-            rows.subset(picked, None if rows.weights is None else rows.weights[picked]),
-            labels[picked],
-        )
+        weights = None if rows.weights is None else rows.weights[picked]
+        rows, labels = rows.subset(picked, weights), labels[picked]
     rivals, costs = _core.label_several(
-        replace(rows, weights=None), fit._centers_for(rows), min(_RIVALS, fit.k), n_threads
+        replace(rows, weights=None), centers, min(_RIVALS, fit.k), n_threads
     )
     kept = (labels >= 0) & (rivals[:, 0] >= 0)
     distances = (costs + (fit.withinss / totals)[rivals])[kept]
-    if rows.metric != "manhattan":
+    if rows.measure.is_squared:
         distances = np.sqrt(distances)
     own, other = distances[:, 0], distances[:, 1:].min(axis=1)
     values = (other - own) / np.maximum(np.maximum(own, other), np.finfo(float).tiny)
@@ -78,7 +76,8 @@ class Combined:
         # Categories cannot be spread over a step. Each gets the cost that spreading would add.
         rows = self._rows
         weight = fits[0].sizes.sum() if rows.weights is None else rows.weights.sum()
-        inertia += (rows.width - rows.d) * rows.gamma * weight / 12
+        share = 1 / rows.width if rows.measure.has_ranges else rows.measure.gamma
+        inertia += (0 if rows.codes is None else rows.codes.shape[1]) * share * weight / 12
         curve = np.log(np.append(0.999, ks)), np.log(np.maximum(inertia / inertia[0], 1e-300))
         here, height = curve[0][1:], curve[1][1:]
         before = np.log(np.maximum(np.minimum(ks - 1, ks / _BEFORE), 0.999))

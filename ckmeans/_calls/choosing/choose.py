@@ -21,27 +21,17 @@ from ckmeans._calls.choosing.evidence import weigh_evidence
 from ckmeans._calls.choosing.recording import spread
 from ckmeans._calls.choosing.result import KChoice
 from ckmeans._calls.choosing.sweep import Hunt, Score, look_past, refit, sweep
-from ckmeans._calls.fits.mixed import read_mixed_problem
-from ckmeans._calls.running.plan import Plan, make_plan, read_problem
-from ckmeans._gate.input import Rows
+from ckmeans._calls.running.learn import learn
+from ckmeans._calls.running.plan import MEASURING, Plan, make_plan
+from ckmeans._measure.clashes import check_options, chosen
+from ckmeans._measure.rows import Rows
 from ckmeans._mistakes import find_mistakes
 from ckmeans._result import Clustering
 
 CRITERIA = ("calinski-harabasz", "elbow", "silhouette", "davies-bouldin", "gap", "combined")
-_PROBLEM_OPTIONS = ("weights", "metric", "standardize", "nan", "n_threads")
-_TABLE_OPTIONS = ("categorical", "gamma", "standardize", "weights", "n_threads")
-_PLAN_OPTIONS = (
-    "init",
-    "method",
-    "effort",
-    "n_init",
-    "max_iter",
-    "tol",
-    "seed",
-    "n_threads",
-    "history",
-    "callback",
-    "progress",
+_PLANNING = (
+    *("init", "method", "effort", "n_init", "max_iter", "tol", "seed", "n_threads", "history"),
+    *("callback", "progress"),
 )
 _CLEARLY_BETTER = 1.1  # on uniform rows, Calinski-Harabasz wanders by less than this factor
 # A runner-up has this share of the best score, at a k that differs by more than this factor.
@@ -94,8 +84,9 @@ def _read_ks(ks: Any, n: int) -> tuple[list[int], list[str]]:
         raise ValueError(f"ks starts at {asked[0]}, above the number of rows of X ({n})")
     notes = [f"ks was cut to the number of rows ({n})"] if asked[-1] > n else []
     if isinstance(ks, tuple) and len(ks) == 2 and ks[1] > ks[0] + 1:
-        notes.append(
-            f"ks={ks} tries only those two; for all between, pass range({ks[0]}, {ks[1] + 1})"
+        raise ValueError(
+            f"ks={ks} could be a range or two values; pass range({ks[0]}, {ks[1] + 1}) or "
+            f"{list(ks)}"
         )
     return [k for k in asked if k <= n], notes
 
@@ -175,7 +166,7 @@ def _score_all(
 
 def choose_k(
     X: Any,
-    ks: Iterable[int] | Literal["auto"] = range(1, 11),
+    ks: Iterable[int] | Literal["auto"] | None = None,
     *,
     criterion: Criterion | list[Criterion] | tuple[Criterion, ...] | None = None,
     **kmeans_options: Any,
@@ -190,16 +181,16 @@ def choose_k(
     ----------
     X : array, data frame or sparse matrix of shape (n, d)
         The rows.
-    ks : integers or "auto", default range(1, 11)
+    ks : integers or "auto", optional
         The values to try. "auto" finds its own range: it widens k in steps, and then narrows in on
-        the best.
+        the best. That is the default, unless a criterion is named; then it is range(1, 11).
     criterion : str or list of str, optional
         One of "combined", "calinski-harabasz", "elbow", "silhouette", "davies-bouldin" and "gap".
         Of several, the first chooses. The default is "combined" for "auto", where it answers k = 1
         if the rows show no clusters, and "calinski-harabasz" for a given range.
     **kmeans_options
         Any keyword of `kmeans`, except limits, `fixed` and centres as `init`. With `categorical`,
-        the fits are those of `kprototypes`.
+        the fits are those of `kprototypes`, and with a metric that only `kmedoids` has, of that.
 
     Returns
     -------
@@ -220,49 +211,39 @@ def choose_k(
     Examples
     --------
     >>> x = np.random.default_rng(0).normal(size=900) + np.arange(900) % 3 * 8
-    >>> choice = ckmeans.choose_k(x, "auto", seed=0)
+    >>> choice = ckmeans.choose_k(x, seed=0)
     >>> choice.k, choice.best.sizes.tolist()
     (3, [300, 300, 300])
     """
+    if ks is None:
+        ks = "auto" if criterion is None else range(1, 11)
     is_auto = isinstance(ks, str) and ks == "auto"
     if criterion is None:
         criterion = "combined" if is_auto else "calinski-harabasz"
     named = criterion if isinstance(criterion, list | tuple) and criterion else [criterion]
     asked = [arguments.one_of("criterion", name, CRITERIA) for name in named]
-    for name in ("sizes", "capacity", "fixed"):
-        if kmeans_options.pop(name, None) is not None:
-            raise TypeError(
-                f"choose_k cannot be combined with {name}; choose k without it, then pass both "
-                "to kmeans"
-            )
-    has_categories = "categorical" in kmeans_options
-    problem = _TABLE_OPTIONS if has_categories else _PROBLEM_OPTIONS
-    if has_categories and "nan" in kmeans_options:
+    limits = chosen(
+        **{name: kmeans_options.pop(name, None) for name in ("sizes", "capacity", "fixed")}
+    )
+    check_options("choose_k", *limits)
+    if "categorical" in kmeans_options and "nan" in kmeans_options:
         raise TypeError(f"choose_k() with `categorical` {TAKES_NO_NAN}")
-    if unknown := kmeans_options.keys() - {*problem, *_PLAN_OPTIONS}:
+    if (
+        unknown := kmeans_options.keys() - {*MEASURING, *_PLANNING}
+        | {"has_medoids"} & kmeans_options.keys()
+    ):
         raise TypeError(f"choose_k() got an unexpected keyword argument {min(unknown)!r}")
     arguments.one_of("init", kmeans_options.get("init", "k-means++"), arguments.INITS)
-    own = {name: value for name, value in kmeans_options.items() if name in problem}
-    try:
-        rows = read_mixed_problem(X, **own)[0] if has_categories else read_problem(X, **own)
-    except TypeError as error:
-        raise TypeError(
-            str(error).replace("use kprototypes for categories", "pass categorical='auto'")
-        ) from error.__cause__
-    if rows.is_mixed and "gap" in asked:
-        raise ValueError(
-            f"criterion='gap' cannot be combined with {rows.feature}; use 'silhouette'"
-        )
-    if has_categories and kmeans_options.get("history"):
-        raise ValueError("history cannot be combined with categories")
-    for name in {"silhouette", "gap"}.intersection(asked):
-        rows.require_dense(f"criterion={name!r}")
-    wanted, notes = ([1], []) if is_auto else _read_ks(ks, rows.n)
-    plan = make_plan(
-        rows,
-        wanted[-1],
-        **{name: value for name, value in kmeans_options.items() if name in _PLAN_OPTIONS},
+    metric = str(kmeans_options.get("metric"))
+    rows = learn(
+        X,
+        *(f"criterion={name!r}" for name in asked),
+        has_medoids=metric in arguments.DISTANCES and metric not in arguments.FIT_METRICS,
+        n_threads=kmeans_options.get("n_threads"),
+        **{name: kmeans_options.pop(name) for name in MEASURING if name in kmeans_options},
     )
+    wanted, notes = ([1], []) if is_auto else _read_ks(ks, rows.n)
+    plan = make_plan(rows, wanted[-1], **kmeans_options)
 
     silent = replace(plan, progress=False)
     spread_rows = spread(rows)
@@ -274,7 +255,7 @@ def choose_k(
         fits = hunt.fits()
     else:
         fits = _shown(sweep(rows, wanted, silent), plan, len(wanted))
-    returned = {fit.k: fit for fit in fits} if scored is rows else refit(rows, silent, fits)
+    returned = refit(rows, silent, fits) if is_auto else {fit.k: fit for fit in fits}
     found = np.array([fit.k for fit in fits])
     if found[-1] < wanted[-1]:
         notes.append(f"ks was cut to the number of distinct rows ({found[-1]})")

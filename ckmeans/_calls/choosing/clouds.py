@@ -14,6 +14,9 @@ from numpy.typing import NDArray
 
 # A distribution is fitted at so many evenly spaced ranks, and at each of the outermost so many.
 _KNOTS, _TAIL_KNOTS = 48, 12
+# Columns add up to a constant if their correlations have an eigenvalue below this, which leaves
+# room for shares that were rounded.
+_CONSTANT_SUM = 0.02
 
 
 class _Pool(NamedTuple):
@@ -97,6 +100,40 @@ def cloud_like(
         for j, margin in enumerate(margins):
             drawn[order[:, j], j] = np.interp(shares[:, j], *margin)
         drawn[np.isnan(values)] = np.nan
+        return drawn
+
+    return draw
+
+
+def shares_like(
+    values: NDArray[np.float64], random: np.random.Generator
+) -> Callable[[], NDArray[np.float64]] | None:
+    """The same for a table in which some columns are shares of a whole, in any units; else None.
+
+    Those columns come from the Dirichlet distribution with their means and spread. It is made no
+    wider than the uniform one, since a wider one has a mode in each corner.
+    """
+    spreads = values.std(axis=0)
+    if not 3 <= len(spreads) < len(values) or not (spreads > 0).all():
+        return None
+    variances, axes = np.linalg.eigh(np.corrcoef(values / spreads, rowvar=False))
+    weights = axes[:, 0] * np.sign(axes[:, 0].sum())
+    are_shares = np.abs(weights) > 0.1 * np.abs(weights).max()
+    if variances[0] > _CONSTANT_SUM or (weights[are_shares] < 0).any() or are_shares.sum() < 3:
+        return None
+    low, units = values[:, are_shares].min(axis=0), (spreads / weights)[are_shares]
+    shares = (values[:, are_shares] - low) / units
+    whole = shares.sum(axis=1).mean()
+    means, others = shares.mean(axis=0) / whole, cloud_like(values, random)
+    concentration = max(
+        (means * (1 - means)).sum() / (shares / whole).var(axis=0).sum() - 1, len(means)
+    )
+
+    def draw() -> NDArray[np.float64]:
+        drawn = others()
+        drawn[:, are_shares] = low + whole * units * random.dirichlet(
+            concentration * means, len(drawn)
+        )
         return drawn
 
     return draw

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckmeans import _core
-from ckmeans._base.arguments import SPHERICAL
-from ckmeans._gate.input import Rows
 from ckmeans._gate.places import EARTH_RADIUS, to_points
+from ckmeans._measure.rows import Rows
 from ckmeans._result import Clustering
 
 _SILHOUETTE_ROWS = 5000
@@ -35,7 +34,7 @@ def calinski_harabasz(rows: Rows, fit: Clustering) -> float:
     if not fit.inertia:
         return np.inf
     ratio = fit.betweenss / fit.inertia
-    if rows.metric == "manhattan":  # its sums are squared, to be like variances
+    if not rows.measure.is_squared:  # its sums are squared, to be like variances
         ratio *= ratio + 2
     return ratio * (n - fit.k) / (fit.k - 1)
 
@@ -46,30 +45,25 @@ def davies_bouldin(rows: Rows, fit: Clustering, n_threads: int | None) -> float:
     costs, centers = np.empty(rows.n), fit._centers_for(rows)
     bins = _core.label(rows, centers, n_threads, costs) + 1
     weights = np.ones(rows.n) if rows.weights is None else rows.weights
-    distances = costs if rows.metric == "manhattan" else np.sqrt(costs)
+    distances = np.sqrt(costs) if rows.measure.is_squared else costs
     spread = np.bincount(bins, weights * distances)[1:] / np.bincount(bins, weights)[1:]
     worst = []
     for first in range(0, fit.k, 1024):
-        gaps = _core.transform(_as_rows(rows, centers[first : first + 1024]), centers, n_threads)
+        some = slice(first, first + 1024)
+        own = (
+            _as_rows(rows, centers[some])
+            if fit.medoids is None
+            else rows.subset(fit.medoids[some], None)
+        )
+        gaps = _core.transform(own, centers, n_threads)
         gaps[gaps == 0] = np.inf
-        worst.append(((spread[first : first + 1024, None] + spread) / gaps).max(axis=1))
+        worst.append(((spread[some, None] + spread) / gaps).max(axis=1))
     return float(np.concatenate(worst).mean())
 
 
 def _as_rows(rows: Rows, centers: NDArray[np.float64]) -> Rows:
-    """Centres as rows that are measured alike. Those of unit length need no metric."""
     codes = None if rows.codes is None else centers[:, rows.d :].astype(rows.codes.dtype, order="C")
-    metric = "euclidean" if rows.metric in SPHERICAL else rows.metric
-    return Rows(
-        "centers",
-        centers[:, : rows.d],
-        len(centers),
-        rows.d,
-        scale=rows.scale,
-        metric=metric,
-        codes=codes,
-        gamma=rows.gamma,
-    )
+    return replace(Rows.of(centers[:, : rows.d], rows.measure, "centers"), codes=codes)
 
 
 def elbow(ks: NDArray[Any], inertia: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -118,10 +112,7 @@ def sampled_silhouettes(
     drawn = np.bincount(labels[picked], weights, k)[labels[picked]]
     # Each drawn row stands for its share of its whole cluster.
     shares = weights / drawn * np.bincount(labels + 1, rows.weights)[labels[picked] + 1]
-    sample = rows.subset(picked, weights)
-    if rows.metric == "precomputed":
-        sample = replace(sample, values=sample.values[:, picked], d=len(picked))
-    values = _core.silhouettes(sample, labels[picked], k, n_threads)
+    values = _core.silhouettes(rows.among_themselves(picked, weights), labels[picked], k, n_threads)
     return labels[picked], values, float(np.average(values, weights=shares))
 
 
@@ -144,8 +135,8 @@ def gap(
         picked = np.sort(random.choice(picked, size, replace=False))
     sample = (
         to_points(rows.values[picked]) * EARTH_RADIUS
-        if rows.on_sphere
-        else rows.measured(rows.values[picked])
+        if rows.measure.on_sphere
+        else rows.measure.measured(rows.values[picked])
     )
     mean = sample.mean(axis=0)
     axes = np.linalg.svd(sample - mean, full_matrices=False)[2]
@@ -158,12 +149,8 @@ def gap(
     references = []
     for _ in range(_GAP_REFERENCES):
         drawn = random.uniform(along.min(axis=0), along.max(axis=0), along.shape) @ axes + mean
-        reference = Rows(
-            "X",
-            drawn,
-            len(drawn),
-            drawn.shape[1],
-            metric="euclidean" if rows.on_sphere else rows.metric,
+        reference = Rows.of(
+            drawn, rows.measure if rows.measure.normalises else rows.measure.of_measured()
         )
         references.append(log_spread(reference, sweep(reference)))
     errors = np.std(references, axis=0) * np.sqrt(1 + 1 / _GAP_REFERENCES)

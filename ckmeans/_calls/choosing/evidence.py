@@ -4,6 +4,7 @@ fewer rows on the borders.
 
 Categories keep their frequencies in those clouds, and are independent. A box seen askew is no cloud
 of that kind, so clouds are also drawn along the principal axes, and the rows must beat both.
+Nor is the simplex that shares of a whole fill, so those must beat such a cloud too.
 UNPaC (Helgeson, Vock and Bair, 2021) is the nearest published method.
 """
 
@@ -12,20 +13,20 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._base.options import Grade
-from ckmeans._calls.choosing.clouds import cloud_like
+from ckmeans._calls.choosing.clouds import cloud_like, shares_like
 from ckmeans._calls.choosing.criteria import sample_clusters
 from ckmeans._calls.running.plan import Plan
 from ckmeans._calls.running.run import solve
 from ckmeans._diagnose import EmptyColumnError
-from ckmeans._gate.input import Rows
 from ckmeans._gate.places import to_points
+from ckmeans._measure.rows import Rows
 from ckmeans._result import Clustering
 
 # The benchmark `verdicts` questions these. A score is in standard deviations of the clouds' own, to
@@ -60,7 +61,7 @@ def _looseness(rows: Rows, k: int) -> list[float]:
     """The logarithms of the inertia over `totss`, and of the share of rows on a border."""
     found = solve(rows, Plan(k=k, seed=0, effort=_EFFORT, n_threads=1))[0]
     on_border = 1.0
-    if not rows.is_mixed and found.k > 1:
+    if not rows.measure.is_mixed and found.k > 1:
         pairs, costs = _core.label_several(rows, found.centers, 2, 1)
         apart = np.square(found.centers[pairs[:, 0]] - found.centers[pairs[:, 1]]).sum(axis=1)
         on_border = float(np.mean(costs[:, 1] - costs[:, 0] < _BORDER * apart))
@@ -70,9 +71,9 @@ def _looseness(rows: Rows, k: int) -> list[float]:
     ]
 
 
-def _score(rows: Rows, ks: list[int], random: np.random.Generator) -> float:
+def _score(rows: Rows, ks: list[int], random: np.random.Generator, draw: Any = None) -> float:
     """By how many standard deviations the rows' clusters are tighter than those of the clouds."""
-    draw = cloud_like(rows.values, random) if rows.d else lambda: rows.values
+    draw = draw or (cloud_like(rows.values, random) if rows.d else lambda: rows.values)
     clouds = []
     for _ in range(_CLOUDS):
         codes = None if rows.codes is None else random.permuted(rows.codes, axis=0)
@@ -84,6 +85,8 @@ def _score(rows: Rows, ks: list[int], random: np.random.Generator) -> float:
 
 def _least_score(rows: Rows, ks: list[int], random: np.random.Generator) -> float:
     score = _score(rows, ks, random)
+    if score >= _WEAK and (draw := shares_like(rows.values, random)) is not None:
+        score = min(score, _score(rows, ks, random, draw))
     if score < _WEAK or rows.codes is not None or rows.d < 2 or np.isnan(rows.values).any():
         return score
     along = _principal_components(rows.values, rows.d)
@@ -106,29 +109,21 @@ def _pick_rows(rows: Rows, fit: Clustering, random: np.random.Generator) -> NDAr
 def _sample(rows: Rows, fit: Clustering, random: np.random.Generator) -> Rows:
     """Some of the rows, without weights, in the units in which the fit measured them."""
     own = rows.subset(random.permutation(_pick_rows(rows, fit, random)), None)
-    values = to_points(own.values) if own.on_sphere else own.measured(own.values)
-    if own.on_sphere or (own.d > _MOST_COLUMNS and not np.isnan(values).any()):
+    measure = own.measure
+    values = to_points(own.values) if measure.has_places else measure.measured(own.values)
+    if measure.has_places or (own.d > _MOST_COLUMNS and not np.isnan(values).any()):
         values = _principal_components(values, _MOST_AXES)
-    metric = "manhattan" if own.metric == "manhattan" else "euclidean"
-    return Rows(
-        "X",
-        values,
-        own.n,
-        values.shape[1],
-        metric=metric,
-        ignore_nan=own.ignore_nan,
-        codes=own.codes,
-        gamma=own.gamma,
-    )
+    return replace(Rows.of(values, measure.of_measured()), codes=own.codes)
 
 
 def weigh_evidence(rows: Rows, fit: Clustering) -> Evidence:
     """`fit` is the best cut. All draws here have one seed, so only its k can move the verdict."""
     if fit.k < 2:
         return Evidence("none", "The rows were not cut, so nothing was compared.")
-    if rows.sparse:
+    if not rows.has_columns:
+        kind = "Sparse rows" if rows.sparse else "Distances"
         return Evidence(
-            "weak", "Sparse rows were not compared with one cloud, so the evidence is weak."
+            "weak", f"{kind} were not compared with one cloud, so the evidence is weak."
         )
     random = np.random.default_rng(0)
     sample = _sample(rows, fit, random)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmeans._gate.input import Rows
+from ckmeans._measure.rows import Rows
 
 _GLANCED_ROWS, _MOST_COLUMNS = 4096, 256
 # A column is on a lattice if it has this many values, and half of their gaps are one step.
@@ -38,8 +38,7 @@ def _step_of(column: NDArray[np.float64]) -> float:
 
 def spread(rows: Rows) -> Rows:
     """The rows with each value spread evenly over its column's step."""
-    is_plain = rows.metric in ("euclidean", "manhattan") and not rows.sparse
-    if not is_plain or not 0 < rows.d <= _MOST_COLUMNS:
+    if not (rows.measure.has_units and rows.has_columns and 0 < rows.d <= _MOST_COLUMNS):
         return rows
     glance = rows.values[:: rows.n // _GLANCED_ROWS + 1].astype(np.float64)
     steps = np.array([_step_of(column) for column in glance.T])

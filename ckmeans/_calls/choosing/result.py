@@ -55,9 +55,9 @@ class KChoice(Frozen):
     gap_se: NDArray[np.float64] | None
     fits: dict[int, Clustering]
     notes: tuple[str, ...]
-    runner_up: int | None = None
-    evidence: Grade | None = None  # None only in the pickles of earlier releases
-    _verdict: str | None = None
+    runner_up: int | None
+    evidence: Grade
+    _verdict: str
 
     @property
     def best(self) -> Clustering:
@@ -73,7 +73,7 @@ class KChoice(Frozen):
         return Table(
             f"k = {self.k}, by {self.criterion}",
             columns,
-            [*filter(None, [self._verdict]), *self.notes],
+            [self._verdict, *self.notes],
         )
 
     def __repr__(self) -> str:

@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ckmeans._base.arguments import SPHERICAL
 from ckmeans._calls.running.plan import Plan
 from ckmeans._calls.running.run import run
-from ckmeans._gate.input import Rows
+from ckmeans._measure.rows import Rows
 from ckmeans._result import Clustering
 
 # Scores fits that come in the order of k. Higher is better; NaN where it is not defined.
@@ -32,20 +31,29 @@ _LOOKS_BETWEEN = 8
 
 
 def is_exact(rows: Rows, plan: Plan) -> bool:
-    is_column = rows.width == rows.d == 1 and not rows.sparse and rows.metric not in SPHERICAL
-    return is_column and plan.method in ("auto", "optimal")
+    is_column = rows.width == rows.d == 1 and rows.has_columns and rows.measure.has_units
+    return is_column and not rows.measure.has_medoids and plan.method in ("auto", "optimal")
+
+
+def _start_at(fit: Clustering, rows: Rows) -> Any:
+    return fit._centers_for(rows) if fit.medoids is None else fit.medoids
 
 
 def fit_after(rows: Rows, plan: Plan, previous: Clustering | None) -> Clustering:
     """A fit for plan.k that starts from one with fewer clusters, and so does not end above it."""
     if previous is None or is_exact(rows, plan):
         return run(rows, plan)[0]
-    warm = replace(plan, given=previous._centers_for(rows))
+    warm = replace(plan, given=_start_at(previous, rows))
     searches = plan.method in ("auto", "swap", "multilevel") and plan.init == "k-means++"
     share = _WARM_EFFORT if plan.k == previous.k + 1 else 1
     fit = run(rows, replace(warm, effort=plan.effort * share) if searches else plan)[0]
     if fit.inertia > previous.inertia:  # adding centres, and then descending, cannot end above it
-        fit = run(rows, warm if plan.method == "hartigan" else replace(warm, method="lloyd"))[0]
+        fit = run(
+            rows,
+            warm
+            if plan.method == "hartigan" or fit.medoids is not None
+            else replace(warm, method="lloyd"),
+        )[0]
     return fit
 
 
@@ -151,12 +159,22 @@ class Hunt:
 
 
 def refit(rows: Rows, plan: Plan, fits: list[Clustering]) -> dict[int, Clustering]:
-    """Carries fits of spread rows over to the recorded ones, up to the k that those can fill."""
+    """The fits that are returned, up to the k that the recorded rows can fill.
+
+    A quick look, or a fit of spread rows, may be a poor one of these, so each is searched anew.
+    """
     refits: dict[int, Clustering] = {}
+    previous = None
     for fit in fits:
-        start = None if is_exact(rows, plan) else fit._centers_for(rows)
-        own = run(rows, replace(plan, k=fit.k, given=start, method="auto", n_init=1))[0]
+        own = run(rows, replace(plan, k=fit.k))[0]
+        if not is_exact(rows, plan):
+            carried = replace(
+                plan, k=fit.k, given=_start_at(fit, rows), method="auto", effort=1, n_init=1
+            )
+            own = min(own, run(rows, carried)[0], key=lambda one: one.inertia)
+        if previous is not None and own.inertia > previous.inertia:
+            own = fit_after(rows, replace(plan, k=fit.k), previous)
         if own.k < fit.k:
             break
-        refits[fit.k] = own
+        refits[fit.k] = previous = own
     return refits

@@ -11,16 +11,8 @@ from numpy.typing import NDArray
 from ckmeans._base.errors import warn_few_distinct
 from ckmeans._base.options import Init, Method, Metric, Nan, Sizes
 from ckmeans._base.synonyms import naming_synonyms
-from ckmeans._calls.running.plan import (
-    check_rows_for,
-    is_exact,
-    make_plan,
-    name_of_limits,
-    read_problem,
-)
+from ckmeans._calls.running.plan import read_problem
 from ckmeans._calls.running.run import draw_start, run_and_warn
-from ckmeans._calls.running.start import model_of
-from ckmeans._gate.input import name_of_mixing
 from ckmeans._monitor import Step
 from ckmeans._result import Clustering
 
@@ -30,6 +22,7 @@ def kmeans(
     X: Any,
     k: int | None = None,
     *,
+    columns: Any = None,
     init: Init = "k-means++",
     fixed: Any = None,
     method: Method = "auto",
@@ -62,18 +55,22 @@ def kmeans(
         in place. Floats of up to 32 bits give float32 centres, and all else gives float64.
     k : int, optional
         The number of clusters. It may be left out if `init` holds centres.
+    columns : str or list, optional
+        The names of the columns to cluster, or their positions in an array. By default all, of
+        which none may be an id.
     init : str, array of shape (k, d) or Clustering, default "k-means++"
         The start: "k-means++", "random", "farthest", "ward", the centres themselves, or a fit.
         Given centres keep their numbers, and otherwise clusters are numbered by their centres. A
-        fit's metric, scale, column names and rule for missing cells apply too. Where the default
-        search anneals, "k-means++" draws 32 centres, and the others come from splitting clusters.
+        fit brings its columns, metric, scale, rule for missing cells, fixed centres and limits,
+        except where an argument replaces them. Where the default search anneals, "k-means++" draws
+        12 centres, and the others come from splitting clusters.
     fixed : array of shape (m, d) or Clustering, optional
-        Centres that never move. They are clusters 0 to m - 1 of the k, and may end empty. A fit
-        brings its way of measuring, as in `init`, which may then hold k centres or k - m.
+        Centres that never move. They are clusters 0 to m - 1 of the k, and may end empty. `init`
+        may then hold k centres or k - m. A fit brings its columns, metric and scale.
     method : str, default "auto"
         One of "auto", "lloyd", "hartigan", "swap", "multilevel", "minibatch" and "optimal". "auto"
-        is Lloyd's algorithm from given centres, the exact optimum for one column, and otherwise the
-        best search that this release has.
+        is Lloyd's algorithm from given centres up to an effort of 1, the exact optimum for one
+        column, and otherwise the best search that this release has.
     effort : float, default 1.0
         Scales the work of the search. Use 0.1 to build an index, and 100 or more to hunt the lowest
         sum known.
@@ -82,7 +79,7 @@ def kmeans(
         integers. The labels are then the cheapest assignment to the centres that meets the limits.
     capacity : (low, high), optional
         Limits on each cluster's total demand, each None, a number or k numbers. If no way is found
-        to meet them, the nearest result comes with a warning. The labels are not proven cheapest.
+        to meet them, the error says how near the search came. The labels are not proven cheapest.
     demand : array of shape (n,), optional
         What each row adds to its cluster's load. By default its weight, or else 1. It never enters
         the cost.
@@ -133,7 +130,7 @@ def kmeans(
     -----
     ClusteringWarning
         If X has fewer than k distinct rows, if the run reaches `max_iter`, if one column's units
-        drown the others, or if a column looks like an id.
+        drown the others, if a column counts the rows, or if X is far from a given fit.
 
     Examples
     --------
@@ -143,48 +140,7 @@ def kmeans(
     >>> fit.predict([[8, 8]]).tolist()
     [1]
     """
-    if isinstance(X, np.ndarray) and X.ndim and not X.dtype.names:  # reading it may copy it
-        check_rows_for(
-            len(X),
-            limited=name_of_limits(sizes, capacity),
-            mixed=name_of_mixing(str(metric), str(nan) == "ignore"),
-            is_exact=X.size == len(X)
-            and fixed is None
-            and is_exact(str(metric), init, str(method)),
-        )
-    model = model_of(init, fixed)
-    if model is not None and model._has_categories:
-        raise TypeError("the given fit has categories; pass it to kprototypes")
-    rows = read_problem(
-        X,
-        weights=weights,
-        metric=metric,
-        standardize=standardize,
-        nan=nan,
-        n_threads=n_threads,
-        model=model,
-    )
-    plan = make_plan(
-        rows,
-        k,
-        init,
-        fixed=fixed,
-        method=method,
-        effort=effort,
-        sizes=sizes,
-        capacity=capacity,
-        demand=demand,
-        of=X,
-        n_init=n_init,
-        max_iter=max_iter,
-        tol=tol,
-        seed=seed,
-        n_threads=n_threads,
-        history=history,
-        callback=callback,
-        progress=progress,
-    )
-    return run_and_warn(rows, plan)
+    return run_and_warn(*read_problem(**locals()))
 
 
 def initial_centers(
@@ -237,8 +193,7 @@ def initial_centers(
     >>> sorted(centers.tolist())
     [[0.0, 0.0], [9.0, 9.0]]
     """
-    rows = read_problem(X, weights=weights)
-    plan = make_plan(rows, k, init, seed=seed, n_threads=n_threads)
+    rows, plan = read_problem(**locals())
     centers = draw_start(rows, plan)
     if len(centers) < plan.k:
         warn_few_distinct(len(centers), plan.k)

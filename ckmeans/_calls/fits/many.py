@@ -16,7 +16,12 @@ from ckmeans._base.options import RowNan
 from ckmeans._base.progress import progress_bar
 from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._diagnose import check
-from ckmeans._gate.input import Rows, read_dense, read_weights
+from ckmeans._gate.cells import is_instance
+from ckmeans._gate.numbers import read_dense
+from ckmeans._gate.pairing import index_of, paired
+from ckmeans._measure.measure import Measure
+from ckmeans._measure.reading import read_weights
+from ckmeans._measure.rows import Rows
 from ckmeans._result import Clustering, Frozen
 from ckmeans._result_1d import Clustering1D
 
@@ -39,7 +44,10 @@ class _Stack:
         self.m, self.n, self.d = self.values.shape
         self.weights: NDArray[np.float64] | None = None
 
-    def weigh(self, weights: Any) -> None:
+    def weigh(self, weights: Any, X: Any) -> None:
+        if is_instance(X, "pandas", "DataFrame") and index_of(weights) is not None:
+            weights = weights if weights.ndim == 1 else paired(weights, X.index, "weights").T
+            weights = paired(weights, X.columns, "weights").T
         own = np.asarray(read_dense(weights, "weights")[0], np.float64)
         try:
             np.broadcast_to(own, (self.m, self.n))
@@ -59,8 +67,8 @@ class _Stack:
             self.values[number],
             self.n,
             self.d,
+            Measure(omit_nan=self.omit_nan),
             weights=weights,
-            omit_nan=self.omit_nan,
         )
 
     def batch(self, centers: NDArray[np.float64], labels: NDArray[np.int32]) -> _ckmeans.Batch:
@@ -72,7 +80,7 @@ class _Stack:
     def check(self, status: int, first: int, batch: _ckmeans.Batch) -> None:
         number = first + max(batch.failed(), 0)
         if status and self.weights is not None:
-            read_weights(self.weights[number], self.n, f"weights[{number}]")
+            read_weights(self.weights[number], self.n, None, f"weights[{number}]")
         if status == _ckmeans.ERROR_TOO_FEW_ROWS:
             raise ValueError(f"problem {number} of X has no row without NaN")
         check(status, self.problem(number))
@@ -141,7 +149,7 @@ class Clusterings(Frozen):
             "n_iter": int(self._n_iter[number]),
             "converged": bool(self._converged[number]),
             "method": arguments.METHODS[self._method[number]],
-            "_omit_nan": self._omit_nan,
+            "_measure": Measure(omit_nan=self._omit_nan, width=self.centers[0, 0].size),
         }
         if self._stop_reason is not None:
             own["stop_reason"] = arguments.STOP_REASONS[self._stop_reason[number]]
@@ -328,7 +336,7 @@ def kmeans_many(
         arguments.seed_from(seed),
     )
     if weights is not None:
-        stack.weigh(weights)
+        stack.weigh(weights, X)
     centers, labels = np.empty((stack.m, k, stack.d)), np.empty((stack.m, stack.n), np.int32)
     found = _allocate(stack.m, k, stack.is_flat)
     step = (

@@ -3,73 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ckmeans import _core
-from ckmeans._base import arguments
 from ckmeans._base.options import Init, Sizes
 from ckmeans._base.synonyms import naming_synonyms
-from ckmeans._calls.running.fitted import is_result
-from ckmeans._calls.running.plan import make_plan
+from ckmeans._calls.running.plan import read_problem
 from ckmeans._calls.running.run import run_and_warn
-from ckmeans._calls.running.start import check_agrees, model_of
-from ckmeans._gate.categories import read_table
-from ckmeans._gate.input import Rows, read_weights
 from ckmeans._monitor import Step
-from ckmeans._prototypes import Prototypes
-
-
-def _default_gamma(rows: Rows, deviations: NDArray[np.float64]) -> float:
-    counted = rows.values if rows.weights is None else rows.values[rows.weights > 0]
-    varies = np.fmax.reduce(counted) > np.fmin.reduce(counted)
-    with np.errstate(over="ignore"):
-        gamma = float(np.mean(varies * (1 if rows.scale is not None else deviations**2))) or 1.0
-    if gamma == np.inf:
-        raise ValueError(
-            "X has values so large that their variance overflows; pass standardize=True"
-        )
-    return gamma
-
-
-def read_mixed_problem(
-    X: Any,
-    *,
-    categorical: Any = "auto",
-    gamma: Any = None,
-    standardize: Any = False,
-    init: Any = None,
-    fixed: Any = None,
-    weights: Any = None,
-    n_threads: Any = None,
-) -> tuple[Rows, Any, Any]:
-    """The rows with their cost, and `init` and `fixed` as a plan takes them."""
-    model, standardize = model_of(init, fixed), arguments.flag("standardize", standardize)
-    if model is not None and not isinstance(model, Prototypes):
-        raise TypeError("the given fit has no categories; pass it to kmeans")
-    tables = {
-        argument: value.centers if is_result(value) else value
-        for argument, value in {"init": init, "fixed": fixed}.items()
-        if value is not None and not isinstance(value, str)
-    }
-    if model is None:
-        rows, coded = read_table(X, categorical, tables)
-    else:
-        check_agrees(model, None, standardize)
-        rows, coded = read_table(X, None, tables, model._schema)
-        rows.scale, standardize, gamma = model.scale, False, model.gamma if gamma is None else gamma
-    rows.weights = read_weights(weights, rows.n, of=X)
-    if gamma is not None:
-        rows.gamma = arguments.positive("gamma", gamma)
-    if (standardize or gamma is None) and rows.d:
-        deviations = _core.column_scale(replace(rows, codes=None), arguments.threads(n_threads))
-        rows.scale = deviations if standardize else None
-        if gamma is None:
-            rows.gamma = _default_gamma(rows, deviations)
-    return rows, coded.get("init", init), coded.get("fixed")
+from ckmeans._result import Prototypes
 
 
 @naming_synonyms
@@ -77,6 +20,7 @@ def kprototypes(
     X: Any,
     k: int | None = None,
     *,
+    columns: Any = None,
     categorical: Any = "auto",
     gamma: float | None = None,
     standardize: bool = False,
@@ -105,6 +49,9 @@ def kprototypes(
         The table.
     k : int, optional
         The number of clusters. It may be left out if `init` holds centres.
+    columns : str or list, optional
+        The names of the columns to cluster, or their positions in an array. By default all, of
+        which none may be an id.
     categorical : str or list, default "auto"
         The names or positions of the columns that are categories, or "all". "auto" takes those of
         text, truth values and categorical types.
@@ -114,8 +61,8 @@ def kprototypes(
     standardize : bool, default False
         Measure each numeric column in its sample standard deviations.
     init : str, table of k rows or Prototypes, default "k-means++"
-        The start: "k-means++", "random", "farthest", the centres themselves, or a fit, whose
-        columns, categories and costs then apply.
+        The start: "k-means++", "random", "farthest", the centres themselves, or a fit, which
+        brings its categories and costs with all that `kmeans` keeps.
     fixed : table of m rows or Prototypes, optional
         Centres that never move, as for `kmeans`.
     weights : array of shape (n,), optional
@@ -154,8 +101,7 @@ def kprototypes(
     Warns
     -----
     ClusteringWarning
-        As for `kmeans`. Also if a column of categories looks like an id or like numbers with a
-        stray text, or has values that differ only in letter case or spaces.
+        As for `kmeans`. Also if nearly every row has a category of its own in some column.
 
     Examples
     --------
@@ -166,34 +112,8 @@ def kprototypes(
     >>> fit.predict([{"age": 58, "plan": "paid"}]).tolist()
     [1]
     """
-    rows, init, fixed = read_mixed_problem(
-        X,
-        categorical=categorical,
-        gamma=gamma,
-        standardize=standardize,
-        init=init,
-        fixed=fixed,
-        weights=weights,
-        n_threads=n_threads,
-    )
-    plan = make_plan(
-        rows,
-        k,
-        init,
-        of=X,
-        fixed=fixed,
-        effort=effort,
-        sizes=sizes,
-        capacity=capacity,
-        demand=demand,
-        n_init=n_init,
-        max_iter=max_iter,
-        seed=seed,
-        n_threads=n_threads,
-        callback=callback,
-        progress=progress,
-    )
-    return cast(Prototypes, run_and_warn(rows, plan))
+    categorical = () if categorical is None else categorical
+    return cast(Prototypes, run_and_warn(*read_problem(**locals())))
 
 
 @naming_synonyms
@@ -201,6 +121,7 @@ def kmodes(
     X: Any,
     k: int | None = None,
     *,
+    columns: Any = None,
     init: Init = "k-means++",
     fixed: Any = None,
     weights: Any = None,
@@ -226,9 +147,12 @@ def kmodes(
         The table. Numbers count as categories too.
     k : int, optional
         The number of clusters. It may be left out if `init` holds centres.
+    columns : str or list, optional
+        The names of the columns to cluster, or their positions in an array. By default all, of
+        which none may be an id.
     init : str, table of k rows or Prototypes, default "k-means++"
-        The start: "k-means++", "random", "farthest", the centres themselves, or a fit, whose
-        columns, categories and costs then apply.
+        The start: "k-means++", "random", "farthest", the centres themselves, or a fit, which
+        brings its categories and costs with all that `kmeans` keeps.
     fixed : table of m rows or Prototypes, optional
         Centres that never move, as for `kmeans`.
     weights : array of shape (n,), optional
@@ -275,21 +199,4 @@ def kmodes(
     >>> fit.labels.tolist(), fit.centers.tolist()
     ([1, 1, 0, 0], [['blue', 'L'], ['red', 'S']])
     """
-    return kprototypes(
-        X,
-        k,
-        categorical="all",
-        init=init,
-        fixed=fixed,
-        weights=weights,
-        effort=effort,
-        sizes=sizes,
-        capacity=capacity,
-        demand=demand,
-        n_init=n_init,
-        max_iter=max_iter,
-        seed=seed,
-        n_threads=n_threads,
-        callback=callback,
-        progress=progress,
-    )
+    return kprototypes(**locals(), categorical="all")

@@ -13,9 +13,11 @@ from ckmeans._base.errors import warn, warn_few_distinct
 from ckmeans._base.options import ColumnMetric, RowNan
 from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._gate.dates import Timeline, read_dates
-from ckmeans._gate.input import check_row_limit, read_rows, read_weights
 from ckmeans._gate.sparse import is_sparse
 from ckmeans._gate.streams import collected
+from ckmeans._measure.clashes import check_length
+from ckmeans._measure.measure import Measure
+from ckmeans._measure.reading import read, read_weights
 from ckmeans._result_1d import Clustering1D
 
 
@@ -83,24 +85,22 @@ def kmeans_1d(
     >>> fit.breaks.tolist()
     [1.0, 3.0, 52.0, 250.0]
     """
-    check_row_limit("x", x, "the exact 1-D method")
+    is_range = isinstance(k, tuple | list)
+    options = ["kmeans_1d", *["a range of k"] * is_range]
+    check_length(x, "x", *options)
     x = collected(x, "x")
     dated = None if is_sparse(x) else read_dates(x, "x")
-    timeline = None if dated is None else Timeline.of(dated)
-    rows = read_rows(x, "x") if dated is None or timeline is None else timeline.rows(dated, "x")
-    if not rows.n:
-        raise ValueError("x is empty: it has 0 rows")
-    rows.require_dense("kmeans_1d")
+    measure = Measure(
+        arguments.one_of("metric", metric, ("euclidean", "manhattan")),
+        omit_nan=arguments.one_of("nan", nan, ("raise", "omit", "ignore")) != "raise",
+    )
+    if dated is not None:
+        measure = measure._replace(width=1, names=dated.names, timeline=Timeline.of(dated))
+    rows = read(x, measure, "x")
+    rows.allow(*options)
     if rows.d != 1:
         raise ValueError(f"x must be one column, but it has {rows.d}; use kmeans for several")
-    rows.omit_nan = arguments.one_of("nan", nan, ("raise", "omit", "ignore")) != "raise"
-    rows.metric = arguments.one_of("metric", metric, ("euclidean", "manhattan"))
-    rows.weights = read_weights(weights, rows.n, of=x)
-    is_range = isinstance(k, tuple | list)
-    if is_range and metric == "manhattan":
-        raise ValueError(
-            "a range of k cannot be combined with metric='manhattan'; pass one k, or use choose_k"
-        )
+    rows.weights = read_weights(weights, rows.n, rows.index)
     low, high = _read_range(k) if is_range else (arguments.count("k", k, high=math.inf),) * 2
     if low > rows.n:
         raise ValueError(f"k is {k}, above the number of values in x ({rows.n})")
@@ -123,11 +123,4 @@ def kmeans_1d(
         warn_few_distinct(outcome.k, low, "value")
     elif low < high == outcome.k and (outcome.ranges[:, 0] < outcome.ranges[:, 1]).any():
         warn(f"BIC chose k={high}, the top of the range; a higher k may fit better")
-    centers = outcome.centers[:, 0].astype(rows.dtype)
-    fit = Clustering1D._from_outcome(
-        rows, outcome, centers=centers, bic=bic, _ranges=outcome.ranges
-    )
-    if dated is None or timeline is None:
-        return fit
-    counted = fit.labels >= 0 if rows.weights is None else (fit.labels >= 0) & (rows.weights > 0)
-    return fit._on_timeline(timeline, dated.values[counted], fit.labels[counted])
+    return Clustering1D._from_outcome(rows, outcome, bic=bic, dates=dated and dated.values)

@@ -10,13 +10,11 @@ from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._base import arguments
-from ckmeans._base.errors import warn
 from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._calls.running.plan import Plan
 from ckmeans._calls.running.run import draw_start, run
-from ckmeans._gate.cells import as_array, as_numbers
-from ckmeans._gate.frames import is_instance
-from ckmeans._gate.input import Rows
+from ckmeans._gate.cells import as_array, as_numbers, is_instance
+from ckmeans._measure.rows import Rows
 
 # The palette is fitted to a sample of this many pixels, or this many per colour if that is more.
 # The error is then within about 0.2% of that of a fit to all.
@@ -31,14 +29,15 @@ def _read_picture(image: Any) -> tuple[NDArray[Any], bool]:
     if not is_instance(image, "PIL.Image", "Image"):
         array = as_array(image, "image")
         if array.ndim == 2 and array.shape[1] in (3, 4) and len(array) >= _LIST_ROWS:
-            warn(
-                f"image has shape {array.shape}, so it is read as a grey picture, {array.shape[1]} "
-                "pixels wide; for a list of colours, pass image[:, None]"
+            raise ValueError(
+                f"image has shape {array.shape}, which could be a list of colours or a grey "
+                "picture; "
+                "pass image[:, None] for the first, or image[..., None] for the second"
             )
         if array.ndim == 3 and array.shape[0] in (3, 4) and min(array.shape[1:]) > 4:
-            warn(
-                f"image has shape {array.shape}, so it is read as having {array.shape[2]} "
-                "channels; if its channels come first, pass np.moveaxis(image, 0, -1)"
+            raise ValueError(
+                f"image has shape {array.shape}, so its channels seem to come first; pass "
+                f"np.moveaxis(image, 0, -1), or image[None] if it has {array.shape[2]} channels"
             )
         return array, array.ndim > 2 and array.shape[-1] == 4
     if image.mode == "LAB":  # Pillow gives a and b as signed bytes, which wrap around at grey
@@ -176,13 +175,8 @@ def quantize(
     Raises
     ------
     ValueError, TypeError
-        If an argument is bad. The message names it, and the row and column of a bad cell.
-
-    Warns
-    -----
-    ClusteringWarning
-        If a grey picture is 3 or 4 pixels wide, and so is probably a list of colours; if the
-        channels seem to come first; or if the fourth is never near opaque.
+        If an argument is bad, or an array is ambiguous: a grey picture 3 or 4 pixels wide, channels
+        that seem to come first, or a fourth that is never near opaque.
 
     Examples
     --------
@@ -220,9 +214,10 @@ def quantize(
             not is_instance(image, "PIL.Image", "Image")
             and 0 < alpha.max() < 0.75 * _Appearance(rows.values).full
         ):
-            warn(
-                "the fourth channel of image is taken for opacity, but is never near opaque; if "
-                "it is a band such as infrared, use kmeans(image.reshape(-1, 4), k)"
+            raise ValueError(
+                "the fourth channel of image is never near opaque; if it is a band such as "
+                "infrared, use kmeans(image.reshape(-1, 4), k). If it is opacity, pass a "
+                "Pillow image"
             )
         palette, labels = _quantize_translucent(rows, plan, array.dtype)
     else:

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._base import arguments
+from ckmeans._calls.running.learn import learn
 from ckmeans._diagnose import check
-from ckmeans._gate.input import check_row_limit, read_rows, read_weights
 
 
 def ward(X: Any, *, weights: Any = None, n_threads: int | None = None) -> NDArray[np.float64]:
@@ -42,10 +42,7 @@ def ward(X: Any, *, weights: Any = None, n_threads: int | None = None) -> NDArra
     >>> ckmeans.ward([[0], [1], [10]]).round(2).tolist()
     [[0.0, 1.0, 1.0, 2.0], [2.0, 3.0, 10.97, 3.0]]
     """
-    check_row_limit("X", X, "ward")
-    rows = read_rows(X)
-    rows.require_dense("ward")
-    rows.weights = read_weights(weights, rows.n, of=X)
+    rows = learn(X, "ward", weights=weights)
     if rows.n < 2:
         raise ValueError("X must have at least 2 rows for a hierarchy")
     linkage = np.empty((rows.n - 1, 4))

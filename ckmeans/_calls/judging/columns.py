@@ -13,12 +13,14 @@ from ckmeans import _core
 from ckmeans._gate import matching
 from ckmeans._gate.categories import as_numbers_where_possible, table_of
 from ckmeans._gate.dates import Timeline, dates_in
+from ckmeans._gate.factors import Factors
 from ckmeans._gate.frames import Frame, frame_of
-from ckmeans._gate.input import Rows, read_columns, read_rows
 from ckmeans._gate.names import names_of, positions_in
+from ckmeans._gate.numbers import read_columns
 from ckmeans._gate.order import has_order
-from ckmeans._mistakes import is_id
-from ckmeans._prototypes import Prototypes
+from ckmeans._measure.reading import read
+from ckmeans._measure.rows import Rows
+from ckmeans._mistakes import counts_rows, is_id
 from ckmeans._result import Clustering
 
 WIDE = 100  # more columns of numbers than this are embeddings or terms, and are not listed
@@ -45,7 +47,8 @@ class Column:
     present: NDArray[np.float64]  # the weight of the rows that have a value
     agreeing: NDArray[np.float64] | None = None  # for a category: the weight that has the mode
     is_fitted: bool = True
-    is_id: bool = False
+    is_id: bool = False  # it sets no cluster apart
+    cells: Factors | None = None  # of a column that names its rows, and so has no typical value
 
 
 def means_and_contrasts(rows: Rows, groups: Groups) -> tuple[NDArray[np.float64], ...]:
@@ -68,7 +71,7 @@ def _of_numbers(values: NDArray[Any], names: Any, groups: Groups) -> list[Column
             means[:, j],
             contrasts[:, j],
             present[:, j],
-            is_id=len(names) <= WIDE and is_id(name, values[:, j], len(values)),
+            is_id=len(names) <= WIDE and counts_rows(values[:, j], len(values)),
         )
         for j, name in enumerate(names)
     ]
@@ -97,9 +100,9 @@ def _of_categories(frame: Frame, at: int, name: str, groups: Groups) -> Column:
         overall = np.bincount(codes, counts, width)[modes] / present.sum()
         contrast = (agreeing / present - overall) / np.sqrt(overall * (1 - overall))
     values = np.fromiter([None, *known], object, width)
-    return Column(
-        name, values[modes], np.nan_to_num(contrast, posinf=0, neginf=0), present, agreeing
-    )
+    contrast = np.nan_to_num(contrast, posinf=0, neginf=0)
+    cells = (places, distinct) if matching.names_rows((places, known), 2) else None
+    return Column(name, values[modes], contrast, present, agreeing, is_id=bool(cells), cells=cells)
 
 
 def _of_dates(frame: Frame, at: int, name: str, groups: Groups) -> Column | None:
@@ -113,9 +116,9 @@ def _of_dates(frame: Frame, at: int, name: str, groups: Groups) -> Column | None
 
 
 def _frame_for(X: Any, fit: Clustering) -> Frame | None:
-    if isinstance(fit, Prototypes) or fit.centers.dtype.kind in "Mm":
-        return table_of(X, "X", fit._column_labels)[0]
-    return frame_of(X, "X", fit._column_labels)
+    if fit._measure.schema or fit._measure.timeline:
+        return table_of(X, "X", fit._measure.labels)
+    return frame_of(X, "X", fit._measure.labels)
 
 
 def describe_columns(
@@ -125,7 +128,7 @@ def describe_columns(
     if (frame := _frame_for(X, fit)) is None:
         names = fit.feature_names or [f"x{j}" for j in range(rows.d)]
         return [] if only_others else _of_numbers(rows.values, names, groups)
-    fitted = positions_in(frame, fit._column_labels, "X")
+    fitted = positions_in(frame, fit._measure.labels, "X")
     if only_others:
         return [
             replace(one, is_fitted=False)
@@ -136,7 +139,7 @@ def describe_columns(
     categories = {fitted[at] for at in getattr(fit, "categorical", ())}
     names = names_of(frame) or [f"x{j}" for j in range(len(frame.labels))]
     found: dict[int, list[Column]] = {}
-    if rows.schema is None and len(fitted) == rows.d and fit.centers.dtype.kind == "f":
+    if rows.measure.schema is None and len(fitted) == rows.d and fit.centers.dtype.kind == "f":
         own = _of_numbers(rows.values, [names[at] for at in fitted], groups)
         found = {at: [column] for at, column in zip(fitted, own, strict=True)}
     for at in (at for at in range(len(names)) if at not in found):
@@ -158,7 +161,7 @@ def _of_column(
 
 def describe_table(X: Any, groups: Groups) -> list[Column]:
     """All columns of any dense X, with no fit to say how they are read."""
-    frame = table_of(X, "X")[0]
+    frame = table_of(X, "X")
     if len(frame.cells(0)) != len(groups.labels):
         raise ValueError(
             f"X has {len(frame.cells(0))} rows, but there are {len(groups.labels)} labels"
@@ -171,7 +174,7 @@ def numbers_in(X: Any) -> list[NDArray[Any]]:
     frame, columns = frame_of(X, "X"), []
     if frame is None:
         with contextlib.suppress(TypeError):
-            return [] if (rows := read_rows(X)).sparse else list(rows.values.T[:WIDE])
+            return [] if (rows := read(X)).sparse else list(rows.values.T[:WIDE])
         return []
     for at in range(min(len(frame.labels), WIDE)):
         with contextlib.suppress(TypeError):
@@ -192,7 +195,10 @@ def _of_anything(frame: Frame, at: int, name: str, groups: Groups) -> list[Colum
     """Numbers or vectors, or else categories. A column that is none of these is left out."""
     with contextlib.suppress(TypeError):
         values, names = read_columns(as_numbers_where_possible(frame), [at], "X")
-        return _of_numbers(values, [name] if len(names) == 1 else names, groups)
+        found = _of_numbers(values, [name] if len(names) == 1 else names, groups)
+        if len(names) == 1 and is_id(name, values[:, 0]):
+            return [replace(found[0], is_id=True, cells=frame.factorize(at))]
+        return found
     with contextlib.suppress(TypeError, NotImplementedError):
         return [_of_categories(frame, at, name, groups)]
     return []

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +10,16 @@ from numpy.typing import NDArray
 from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._calls.running.fitted import checked_fit, is_result, labels_for, number_labels
-from ckmeans._gate.input import Rows, read_rows, read_weights
-from ckmeans._gate.names import check_row_order
+from ckmeans._calls.running.learn import learn
+from ckmeans._measure.reading import read_weights
+from ckmeans._measure.rows import Rows
 
 
 def _read_labelled(X: Any, labels: Any, weights: Any) -> tuple[Rows, NDArray[np.int32], int]:
-    rows = read_rows(X)
-    rows.weights = read_weights(weights, rows.n, of=X)
-    check_row_order(X, labels, "labels")
-    numbers, k = number_labels(labels, rows.n)
-    rows.omit_nan = bool((numbers < 0).any())
-    if rows.omit_nan and not rows.sparse:
+    rows = learn(X, weights=weights)
+    numbers, k = number_labels(labels, rows.n, rows.index)
+    rows.measure = rows.measure._replace(omit_nan=bool((numbers < 0).any()))
+    if rows.measure.omit_nan and not rows.sparse:
         is_bad = np.isnan(rows.values.max(axis=1).astype(np.float64)) & (numbers >= 0)
         if is_bad.any():
             raise ValueError(f"X has NaN in row {is_bad.argmax()}, whose label is not negative")
@@ -35,17 +33,6 @@ def _labels_of(labels: Any, X: Any) -> Any:
     own = getattr(labels, "labels_", None)
     has_limits = hasattr(labels, "size_min") and own is not None and len(own) == np.shape(X)[0]
     return own if has_limits else labels.predict(X)
-
-
-def _as_sites(rows: Rows) -> Rows:
-    """The core measures sparse rows against each other only by a plain distance."""
-    values = rows.values
-    if rows.metric == "cosine" and rows.row_starts is not None:
-        owners = np.repeat(np.arange(rows.n), np.diff(rows.row_starts))
-        values = values / (np.abs(values).max(initial=0) or np.float64(1))
-        lengths = np.sqrt(np.bincount(owners, np.square(values), rows.n))
-        values /= np.where(lengths > 0, lengths, 1)[owners]
-    return replace(rows, values=values, metric="euclidean", has_medoids=True)
 
 
 def silhouette(
@@ -89,14 +76,11 @@ def silhouette(
     n_threads = arguments.threads(n_threads)
     if is_result(labels):
         fit = checked_fit(labels, "labels")
-        rows = fit._read_to_compare(X)
-        fit._check_units(rows)
-        rows.weights = read_weights(weights, rows.n, of=X)
+        rows = fit._read_new(X, among_rows=True)
+        rows.weights = read_weights(weights, rows.n, rows.index)
         numbers, k = labels_for(rows, fit), fit.k
     else:
         rows, numbers, k = _read_labelled(X, _labels_of(labels, X), weights)
-    if rows.sparse and not rows.has_medoids:
-        rows = _as_sites(rows)
     counted = numbers >= 0 if rows.weights is None else (numbers >= 0) & (rows.weights > 0)
     if np.count_nonzero(np.bincount(numbers[counted])) < 2:
         raise ValueError("labels must name at least 2 clusters for a silhouette")

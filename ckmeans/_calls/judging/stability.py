@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
+import functools
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -13,11 +14,10 @@ from numpy.typing import NDArray
 from ckmeans._base import arguments
 from ckmeans._base.progress import progress_bar
 from ckmeans._base.synonyms import naming_synonyms
-from ckmeans._base.threads import default_threads, map_on_threads
+from ckmeans._base.threads import default_threads
 from ckmeans._calls.running.fitted import Fitted, checked_fit, read_fitted
 from ckmeans._calls.running.plan import Plan
 from ckmeans._calls.running.run import solve
-from ckmeans._core import Limits
 from ckmeans._diagnose import EmptyColumnError
 from ckmeans._limits import demands_of, loads_of
 from ckmeans._result import Clustering
@@ -50,7 +50,7 @@ def _best_overlaps(
     return best
 
 
-def _refit(fitted: Fitted, draws: NDArray[np.intp], plan: Plan) -> NDArray[np.int32]:
+def _refit(fitted: Fitted, draws: NDArray[np.intp], kept: Any, plan: Plan) -> NDArray[np.int32]:
     """Every row's label in a fit to the drawn ones. Those of the other rows mean nothing."""
     rows = fitted.rows
     if plan.limits is None:
@@ -59,24 +59,26 @@ def _refit(fitted: Fitted, draws: NDArray[np.intp], plan: Plan) -> NDArray[np.in
         return np.asarray(solve(replace(rows, weights=weights), plan)[0].labels)
     # Limits count rows and not weights, so here a row that is drawn twice must be there twice.
     labels = np.zeros(rows.n, np.int32)
-    if rows.has_medoids and plan.given is not None:  # the fixed ones must be among the rows
-        draws = np.append(plan.given, draws[plan.n_fixed :])
-        plan = replace(plan, given=np.arange(plan.n_fixed))
-    copies = rows.subset(draws, None if rows.weights is None else rows.weights[draws])
-    if rows.metric == "precomputed":
-        copies = replace(copies, values=copies.values[:, draws], d=len(draws))
+    if rows.measure.has_medoids:  # the fixed ones must be among the rows, and enough candidates
+        draws = np.append(kept, draws[len(kept) :])
+        is_site = np.isin(draws, () if plan.candidates is None else plan.candidates)
+        candidates = None if plan.candidates is None else np.flatnonzero(is_site)
+        plan = replace(
+            plan, given=np.arange(plan.n_fixed) if plan.n_fixed else None, candidates=candidates
+        )
+    copies = rows.among_themselves(draws, None if rows.weights is None else rows.weights[draws])
     if plan.limits is not None and plan.limits.are_loads:  # they follow the total that was drawn
         drawn = demands_of(copies)
         total = demands_of(rows)[fitted.labels >= 0].sum()
         share = drawn.sum() / total if total else 1
         high = np.maximum(plan.limits.high * share, drawn.max())
-        plan = replace(plan, limits=Limits(plan.limits.low * share, high))
+        plan = replace(plan, limits=plan.limits._replace(low=plan.limits.low * share, high=high))
     labels[draws] = solve(copies, plan)[0].labels
     return labels
 
 
 def _resample(
-    fitted: Fitted, pool: NDArray[np.intp], plan: Plan, number: int
+    fitted: Fitted, pool: NDArray[np.intp], kept: Any, plan: Plan, number: int
 ) -> NDArray[np.float64]:
     rows, random = fitted.rows, np.random.default_rng([plan.seed, number])
     draws = pool[random.integers(len(pool), size=len(pool))]
@@ -85,7 +87,7 @@ def _resample(
     if not is_counted.any():
         return np.full(plan.k, np.nan)
     try:
-        labels = _refit(fitted, draws, replace(plan, seed=int(random.integers(2**63))))
+        labels = _refit(fitted, draws, kept, replace(plan, seed=int(random.integers(2**63))))
     except EmptyColumnError:  # the few rows that have this column were not drawn
         return np.full(plan.k, np.nan)
     weights = None if rows.weights is None else rows.weights[is_counted]
@@ -108,7 +110,7 @@ def stability(
 
     The rows are drawn with replacement and clustered again, many times over. Each time, a cluster
     scores its highest Jaccard overlap with any new cluster (Hennig, 2007). The refits use the
-    default search, with the fit's k, metric, scale, fixed centres and limits.
+    default search, with the fit's k, metric, scale, fixed centres, candidates and limits.
 
     Parameters
     ----------
@@ -163,6 +165,8 @@ def stability(
             "these rows do not give the fit's loads; pass the weights and the demand that it had"
         )
     centers = fit._centers_for(rows) if fit.medoids is None else fit.medoids
+    candidates = None if fit._candidates is None else fit._candidates[0].astype(np.int64)
+    kept = centers[: fit._n_fixed if candidates is None else fit.k]
     pool = np.flatnonzero(has_weight if fit._limits is None else is_labelled)
     side_by_side = n_threads if rows.n * rows.width < _SHARED_FROM else 1
     plan = Plan(
@@ -171,21 +175,23 @@ def stability(
         effort=_EFFORT,
         given=centers[: fit._n_fixed] if fit._n_fixed else None,
         n_fixed=fit._n_fixed,
-        limits=None if fit._limits is None else Limits(*fit._limits),
+        limits=fit._limits,
+        candidates=candidates,
+        abandoned=(abandoned := threading.Event()),
         n_threads=n_threads // side_by_side,
     )
-    abandoned = threading.Event()
-    plan = replace(plan, abandoned=abandoned)
-    overlaps = map_on_threads(
-        lambda number: _resample(fitted, pool, plan, number), n_resamples, side_by_side, abandoned
-    )
-    with contextlib.closing(overlaps):
-        found = np.array(
-            list(
-                progress_bar(iterable=overlaps, total=n_resamples, desc="stability")
-                if progress
-                else overlaps
-            )
-        )
+    resample = functools.partial(_resample, fitted, pool, kept, plan)
+    with ThreadPoolExecutor(side_by_side) as threads:
+        try:
+            try:
+                overlaps = threads.map(resample, range(n_resamples))
+            except RuntimeError:  # no thread can start
+                overlaps = map(resample, range(n_resamples))
+            if progress:
+                overlaps = progress_bar(iterable=overlaps, total=n_resamples, desc="stability")
+            found = np.array(list(overlaps))
+        finally:
+            abandoned.set()
+            threads.shutdown(cancel_futures=True)
     counts = np.count_nonzero(~np.isnan(found), axis=0)
     return np.where(counts > 0, np.nansum(found, axis=0) / np.maximum(counts, 1), np.nan)

@@ -39,11 +39,12 @@ from ckmeans._calls.running.fitted import (
     number_labels,
     read_fitted,
 )
-from ckmeans._gate.input import Rows, read_weights
-from ckmeans._gate.names import check_row_order
+from ckmeans._gate.pairing import index_of, paired
 from ckmeans._gate.streams import collected
 from ckmeans._limits import loads_of
-from ckmeans._mistakes import is_id
+from ckmeans._measure.reading import read_weights
+from ckmeans._measure.rows import Rows
+from ckmeans._mistakes import counts_rows
 from ckmeans._result import Frozen
 
 _MARKS, _TERMS = 3, 8
@@ -76,7 +77,8 @@ class Summary(Frozen):
         over 100 columns of numbers, they are the eight columns in which its mean most exceeds that
         of all rows: a topic's top terms.
     columns : dict of str to array
-        Each column's mean or commonest value. The columns of such sparse or wide rows are left out.
+        Each column's mean or commonest value, or for a name or an id the exemplar's own. The
+        columns of such sparse or wide rows are left out.
 
     Examples
     --------
@@ -91,7 +93,7 @@ class Summary(Frozen):
     exemplar: NDArray[np.int64]
     marks: tuple[tuple[str, ...], ...]
     columns: dict[str, NDArray[Any]]
-    _described: tuple[str, ...]
+    _described: tuple[tuple[str, ...], ...]  # the marks in words
     load: NDArray[np.float64] | None = None
 
     def to_dict(self) -> dict[str, list[Any]]:
@@ -100,8 +102,8 @@ class Summary(Frozen):
         Returns
         -------
         dict of str to list
-            "cluster", "size", "share", "exemplar", "marks", and then each column. A column that has
-            one of those names gets an underscore after it.
+            "cluster", "size", "share", "exemplar", "marks", and then each column. The marks are
+            in words, such as "high age". A column that has one of those names gets an underscore.
 
         Examples
         --------
@@ -113,7 +115,7 @@ class Summary(Frozen):
         table |= {name: getattr(self, name).tolist() for name in _FIELDS[:-1]}
         if self.load is not None:
             table["load"] = self.load.tolist()
-        table["marks"] = [list(own) for own in self.marks]
+        table["marks"] = [list(own) for own in self._described]
         for name, values in self.columns.items():
             if values.dtype.kind in "Mm":  # at a finer unit, they would become integers
                 values = values.astype(f"{values.dtype.kind}8[us]")
@@ -141,7 +143,8 @@ class Summary(Frozen):
         return Table(
             f"{self.size.sum()} rows in {k} cluster{'s' * (k != 1)}",
             [(name, with_gap(cells, positions)) for name, cells in columns],
-            ["What sets each apart:", *(f"{c}: {self._described[c]}" for c in kept)] * has_marks,
+            ["What sets each apart:", *(f"{c}: {', '.join(self._described[c])}" for c in kept)]
+            * has_marks,
         )
 
     def __repr__(self) -> str:
@@ -239,9 +242,9 @@ def _exemplars(fitted: Fitted, k: int) -> NDArray[np.int64]:
     """Each cluster's row that is nearest to its centre, preferring whole rows that have weight."""
     rows, labels, costs = fitted
     costs = np.where(labels >= 0, costs, np.inf)
-    if rows.ignore_nan or rows.weights is not None:
+    if rows.measure.ignore_nan or rows.weights is not None:
         is_worse = np.zeros(rows.n, bool) if rows.weights is None else rows.weights == 0
-        if rows.ignore_nan:
+        if rows.measure.ignore_nan:
             is_worse |= np.isnan(rows.values).any(axis=1)
         if rows.codes is not None:
             is_worse |= ~rows.codes.all(axis=1)
@@ -260,14 +263,22 @@ def _summary_of(
 ) -> Summary:
     typical: dict[str, NDArray[Any]] = {}
     for column in columns:
-        typical[_unused(column.name, typical)] = column.typical
+        own = column.typical
+        if column.cells is not None:
+            places, distinct = column.cells
+            values = [
+                distinct[places[row]] if min(row, places[row]) >= 0 else None for row in exemplars
+            ]
+            is_whole = all(type(value) is int for value in values)
+            own = np.array(values) if is_whole else np.fromiter(values, object, len(values))
+        typical[_unused(column.name, typical)] = own
     return Summary(
         size=np.bincount(groups.labels + 1, minlength=groups.k + 1)[1:],
         share=groups.totals / (groups.totals.sum() or 1),
         exemplar=exemplars,
         marks=tuple(tuple(name for name, _ in own) for own in marks),
         columns=typical,
-        _described=tuple(", ".join(text for _, text in own) for own in marks),
+        _described=tuple(tuple(text for _, text in own) for own in marks),
     )
 
 
@@ -280,7 +291,7 @@ def _summarize_groups(
     medoids: Any = None,
 ) -> Summary:
     """For labels alone. An exemplar is then nearest to its mean, in standard deviations."""
-    groups = Groups(labels, k, read_weights(weights, len(labels), of=X))
+    groups = Groups(labels, k, read_weights(weights, len(labels), index_of(X)))
     columns = describe_table(X, groups)
     if names is not None and len(names) == len(columns):
         columns = [replace(one, name=name) for one, name in zip(columns, names, strict=True)]
@@ -288,7 +299,7 @@ def _summarize_groups(
     for values in numbers_in(X):
         own = Rows("X", values[:, None], len(values), 1)
         means, *_, deviation = means_and_contrasts(own, groups)
-        if not is_id("", values, len(values)):
+        if not counts_rows(values, len(values)):
             costs += np.nan_to_num(np.square((values - means[labels, 0]) / deviation), nan=1)
     rows = Rows("X", np.empty((len(labels), 0)), len(labels), 0, weights=groups.weights)
     exemplars = _exemplars(Fitted(rows, labels, costs), k) if medoids is None else medoids
@@ -297,13 +308,13 @@ def _summarize_groups(
 
 def _summarize(X: Any, fit: Any, weights: Any, names: list[str] | None) -> Summary:
     if not is_result(fit) and np.ndim(fit) == 1:
-        check_row_order(X, fit, "fit")
-        labels, k = number_labels(fit, len(fit))
+        fit = paired(fit, index_of(X), "fit")
+        labels, k = number_labels(fit, len(fit), None)
         if np.asarray(fit).dtype.kind in "iu" and np.max(fit) < len(fit):  # they keep their numbers
             labels, k = np.maximum(np.asarray(fit, np.int32), -1), int(np.max(fit)) + 1
         return _summarize_groups(X, labels, k, weights, names)
     if (
-        checked_fit(fit).metric == "precomputed"
+        checked_fit(fit)._measure.is_matrix
         and np.ndim(X) == 2
         and np.shape(X)[0] != np.shape(X)[1]
         and fit.labels is not None
@@ -327,9 +338,9 @@ def _summarize(X: Any, fit: Any, weights: Any, names: list[str] | None) -> Summa
     exemplars = _exemplars(fitted, fit.k) if fit.medoids is None else fit.medoids
     columns: list[Column]
     marks: list[Marks]
-    if fit.metric == "precomputed":  # its columns are rows, and describe nothing
+    if rows.measure.is_matrix:  # its columns are rows, and describe nothing
         columns, marks = [], [[] for _ in range(fit.k)]
-    elif rows.sparse or (rows.d > WIDE and rows.schema is None):
+    elif rows.sparse or (rows.d > WIDE and rows.measure.schema is None):
         columns = [] if rows.sparse else describe_columns(X, fit, rows, groups, only_others=True)
         marks = _marks_among(columns, fit.k) if columns else []
         marks = marks if any(marks) else _top_terms(fitted, groups, names or rows.names)

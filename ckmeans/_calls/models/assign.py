@@ -11,8 +11,11 @@ from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._base.options import Sizes
 from ckmeans._calls.running.fitted import checked_fit, is_result
-from ckmeans._gate.input import check_row_limit, read_centers, read_rows, read_weights
-from ckmeans._limits import loads_of, read_limits, warn_of_excess
+from ckmeans._calls.running.start import read_centers
+from ckmeans._gate.pairing import index_of
+from ckmeans._limits import check_binds, check_met, loads_of, read_limits
+from ckmeans._measure.clashes import check_length, check_options, chosen
+from ckmeans._measure.reading import read, read_weights
 
 
 def assign(
@@ -71,29 +74,28 @@ def assign(
     >>> ckmeans.assign([[7, 0]], [[0, 0], [5, 0], [8, 0]], n_nearest=2)[0].tolist()
     [[2, 1]]
     """
-    if sizes is not None:
-        check_row_limit("X", X, "sizes")
+    options = chosen(sizes=sizes, capacity=capacity, n_nearest=n_nearest)
+    check_options(*options)
+    check_length(X, "X", *options)
     if is_result(centers):
         fit = checked_fit(centers, "centers")
-        rows, centers = fit._read_new(X), fit._exact_centers
+        rows, centers, index = fit._read_new(X), fit._exact_centers, range(fit.k)
     else:
-        rows = read_rows(X, least_rows=0)
-        if not rows.n:
-            rows.require_columns(read_rows(centers, "centers").d)
-        centers = read_centers(centers, "centers", rows)
-    rows.weights, distances = read_weights(weights, rows.n, of=X), np.empty(rows.n)
+        rows, index = read(X, least_rows=0), index_of(centers)
+        if not rows.n:  # [] has no shape to speak of
+            rows = read(X, read(centers, argument="centers").measure, least_rows=0)
+        if not len(centers := read_centers(centers, "centers", rows)):
+            raise ValueError("centers must have some centres")
+    rows.weights, distances = read_weights(weights, rows.n, rows.index), np.empty(rows.n)
     k = len(centers)
-    if n_nearest is not None and (sizes is not None or capacity is not None):
-        raise ValueError(
-            f"n_nearest cannot be combined with {'capacity' if sizes is None else 'sizes'}"
-        )
     limits = read_limits(
-        rows, k, sizes=sizes, capacity=capacity, demand=demand, may_be_empty=k, of=X
+        rows, k, sizes=sizes, capacity=capacity, demand=demand, may_be_empty=k, index=index
     )
+    check_binds(limits, rows)
     if n_nearest is not None:
         count = arguments.count("n_nearest", n_nearest, high=k)
         return _core.label_several(rows, centers, count, arguments.threads(n_threads))
     labels = _core.label(rows, centers, arguments.threads(n_threads), distances, limits)
     if limits is not None and limits.are_loads and rows.n:
-        warn_of_excess(limits, loads_of(rows, labels, k))
+        check_met(limits, loads_of(rows, labels, k))
     return labels, distances

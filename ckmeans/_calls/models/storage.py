@@ -3,87 +3,56 @@
 from __future__ import annotations
 
 import io
-import json
 import math
-from collections.abc import Hashable
 from typing import Any, cast
 
 import numpy as np
 
-from ckmeans._base.archive import Archive, File, is_open_file, path_name
-from ckmeans._base.arguments import DISTANCES, FIT_METRICS, METHODS, STOP_REASONS
-from ckmeans._base.values import from_text
+from ckmeans._base.archive import Archive, File, is_open_file, path_name, require
+from ckmeans._base.arguments import METHODS, STOP_REASONS
 from ckmeans._calls.fits.many import Clusterings
-from ckmeans._gate.dates import Timeline
-from ckmeans._gate.factors import is_missing
-from ckmeans._prototypes import Prototypes
-from ckmeans._result import Clustering, History
+from ckmeans._ckmeans import MAX_ROWS_32
+from ckmeans._core import Limits
+from ckmeans._measure.stored import restore_measure
+from ckmeans._result import Clustering, History, Prototypes
 from ckmeans._result_1d import Clustering1D
 
-FORMAT = 4
+FORMAT = 5
 _SCALARS = {
     "inertia": "f",
     "totss": "f",
     "n_iter": "i",
     "converged": "b",
     "method": "U",
-    "metric": "U",
 }
-
-
-def _require(condition: Any, complaint: str) -> None:
-    if not condition:
-        raise ValueError(complaint)
 
 
 def _check(fields: dict[str, Any]) -> None:
     """Refuses values that no fit could have had."""
-    labels, sizes, scale = fields["labels"], fields["sizes"], fields["scale"]
-    medoids = fields["medoids"]
-    _require(
-        fields["metric"] in (FIT_METRICS if medoids is None else DISTANCES), "its metric is unknown"
+    labels, sizes, medoids, measure = (
+        fields[name] for name in ("labels", "sizes", "medoids", "_measure")
     )
-    n_sites = fields["centers"].shape[-1] if fields["metric"] == "precomputed" else math.inf
-    _require(
+    n_sites = measure.width if measure.is_matrix else math.inf
+    require(
         medoids is None or ((medoids >= 0) & (medoids < n_sites)).all(),
         "its medoids are out of range",
     )
-    _require(0 <= fields["_n_fixed"] <= len(sizes), "its n_fixed is out of range")
-    _require(fields["method"] in METHODS, "its method is unknown")
-    _require(fields["stop_reason"] in STOP_REASONS, "its stop_reason is unknown")
-    _require(fields["n_iter"] >= 0, "its n_iter is negative")
-    _require(scale is None or (np.isfinite(scale) & (scale > 0)).all(), "its scale is not positive")
+    require(0 <= fields["_n_fixed"] <= len(sizes), "its n_fixed is out of range")
+    require(fields["method"] in METHODS, "its method is unknown")
+    require(fields["stop_reason"] in STOP_REASONS, "its stop_reason is unknown")
+    require(fields["n_iter"] >= 0, "its n_iter is negative")
     sums = np.append(fields["withinss"], [fields["inertia"], fields["totss"]])
-    _require(np.isfinite(sums).all(), "its sums are not finite")
-    _require(
+    require(np.isfinite(sums).all(), "its sums are not finite")
+    require(
         math.isclose(fields["withinss"].sum(), fields["inertia"], rel_tol=1e-6, abs_tol=1e-300),
         "its withinss and inertia disagree",
     )
-    _require((sizes >= 0).all(), "its sizes are negative")
+    require((sizes >= 0).all(), "its sizes are negative")
     if labels is None:
         return
-    _require(((labels >= -1) & (labels < len(sizes))).all(), "its labels are out of range")
+    require(((labels >= -1) & (labels < len(sizes))).all(), "its labels are out of range")
     counts = np.bincount(labels + 1, minlength=len(sizes) + 1)[1:]
-    _require(np.array_equal(counts, sizes), "its labels and sizes disagree")
-
-
-def _with_modes(archive: Archive, numbers: Any) -> Any:
-    categorical = archive.read("categorical", "i", (-1,)).tolist()
-    modes, d = from_text(archive.read("modes", "U", ())), numbers.shape[1] + len(categorical)
-    _require(
-        categorical == sorted(set(categorical) & set(range(d))),
-        "its categorical columns are out of range",
-    )
-    centers = np.empty((len(numbers), d), object)
-    centers[:, [at for at in range(d) if at not in categorical]] = numbers
-    for center, own in zip(centers, modes, strict=True):
-        for at, mode in zip(categorical, own, strict=True):
-            _require(
-                isinstance(mode, Hashable) and ("medoids" in archive or not is_missing(mode)),
-                "one of its modes is not a category",
-            )
-            center[at] = mode
-    return centers
+    require(np.array_equal(counts, sizes), "its labels and sizes disagree")
 
 
 def _restore_many(archive: Archive) -> Clusterings:
@@ -105,19 +74,19 @@ def _restore_many(archive: Archive) -> Clusterings:
         "_omit_nan": archive.read("omit_nan", "b", ()),
     }
     labels, found = fields["labels"], fields["k"]
-    _require(
+    require(
         fields["centers"].size and np.isfinite(fields["centers"]).all(),
         "its centres are empty or not finite",
     )
-    _require(np.isin(fields["_method"], range(len(METHODS))).all(), "its method is unknown")
+    require(np.isin(fields["_method"], range(len(METHODS))).all(), "its method is unknown")
     reasons = fields["_stop_reason"]
-    _require(
+    require(
         reasons is None or np.isin(reasons, range(len(STOP_REASONS))).all(),
         "its stop_reason is unknown",
     )
-    _require(((found >= 1) & (found <= k)).all(), "its k is out of range")
-    _require(((labels >= -1) & (labels < found[:, None])).all(), "its labels are out of range")
-    _require(
+    require(((found >= 1) & (found <= k)).all(), "its k is out of range")
+    require(((labels >= -1) & (labels < found[:, None])).all(), "its labels are out of range")
+    require(
         np.array_equal((labels >= 0).sum(axis=1), sizes.sum(axis=1)),
         "its labels and sizes disagree",
     )
@@ -131,46 +100,50 @@ def _read_labels(archive: Archive, n_labelled: int) -> Any:
     return archive.read("labels", np.int32, (n_labelled if has_all else -1,))
 
 
+def _read_limits(archive: Archive, sizes: Any) -> Limits | None:
+    """Before `limit_rule`, a file had the number of rows in place of no upper limit."""
+    rule, k, n = archive.get("limit_rule", "U", ()), len(sizes), int(sizes.sum())
+    require(rule in (None, "sizes", "equal", "capacity", "demand"), "its limit_rule is unknown")
+    if "loads" in archive:
+        return Limits(*archive.read("capacity", np.float64, (2, k)), rule or "capacity")  # type: ignore[call-arg]
+    if "limits" not in archive:
+        return None
+    low, high = archive.read("limits", np.int64, (2, k))
+    if rule is not None:
+        return Limits(low, high, rule)
+    is_equal = (low == n // k).all() and (high == -(-n // k)).all()
+    return Limits(low, np.where(high < n, high, MAX_ROWS_32), "equal" if is_equal else "sizes")
+
+
 def _restore(archive: Archive) -> Clustering | Clusterings:
     for name in archive.read("contents", "U", (-1,)).tolist():
         if name not in archive:
             raise KeyError(name)
     if "k" in archive:
         return _restore_many(archive)
-    one_column = "ranges" in archive
     k = len(sizes := archive.read("sizes", np.int64, (-1,)))
-    kind = archive.read("origin", "Mm", (1,)).dtype.kind if "origin" in archive else "f"
-    centers = archive.read("centers", kind, (-1,) if one_column else (-1, -1))
-    may_have_gaps = archive.read("metric", "U", ()) == "gower"
-    is_valid = ~np.isinf(centers) if may_have_gaps else np.isfinite(centers)
-    _require(k and is_valid.all(), "its centres are empty or not finite")
-    _require(len(centers) == k, "sizes has the wrong shape")
-    n_numeric = centers.size // k
-    if "modes" in archive:
-        centers = _with_modes(archive, centers)
-    d = centers.size // k
-    _require(d, "its centres are empty")
-    names = archive.get("feature_names", "U", (d,))
+    measure, centers = restore_measure(archive, k)
+    d = measure.width or 0
     fields = {name: archive.read(name, kind, ()) for name, kind in _SCALARS.items()}
     fields |= {
         "centers": centers,
         "sizes": sizes,
         "labels": _read_labels(archive, int(sizes.sum())),
         "withinss": archive.read("withinss", np.float64, (k,)),
-        "scale": archive.get("scale", np.float64, (n_numeric,)),
         "seed": archive.get("seed", "u", ()),
         "stop_reason": archive.get("stop_reason", "U", ()),
-        "feature_names": None if names is None else tuple(names.tolist()),
-        "_omit_nan": archive.read("omit_nan", "b", ()),
-        "_ignore_nan": bool(archive.get("ignore_nan", "b", ())),
         "medoids": archive.get("medoids", np.int64, (k,)),
         "loads": archive.get("loads", np.float64, (k,)),
-        "_limits": archive.read("capacity", np.float64, (2, k))
-        if "loads" in archive
-        else archive.get("limits", np.int64, (2, k)),
+        "_measure": measure,
+        "_limits": _read_limits(archive, sizes),
+        "_candidates": archive.get("candidates", np.uint64, (2, -1)),
+        "_quantiles": archive.get(
+            "quantiles",
+            np.float64,
+            (3, d - len(measure.schema.categories if measure.schema else ())),
+        ),
         "_order": archive.get("order", np.int8, (-1, -1)),
         "_n_fixed": archive.get("n_fixed", "i", ()) or 0,
-        "_numbered": bool(archive.get("numbered", "b", ())),
     }
     _check(fields)
     if "history_centers" in archive:
@@ -180,28 +153,14 @@ def _restore(archive: Archive) -> Clustering | Clusterings:
             archive.read("history_labels", np.int32, (steps, len(fields["labels"]))),
             archive.read("history_withinss", np.float64, (steps, k)),
         )
-    if "modes" in archive:
-        gamma = float(archive.read("gamma", "fi", ()))  # released k-modes models have an integer
-        _require(0 < gamma < math.inf, "its gamma is not positive")
-        categorical = tuple(archive.read("categorical", "i", (-1,)).tolist())
-        if (text := archive.get("seen", "U", ())) is not None:
-            seen = tuple(
-                None if one is None else frozenset(map(str, one)) for one in json.loads(text)
-            )
-            _require(len(seen) == len(categorical), "its lists of seen values are too few or many")
-            fields["_seen"] = seen
-        return Prototypes(**fields, gamma=gamma, categorical=categorical)
-    if not one_column:
-        return Clustering(**fields)
+    if "ranges" not in archive:
+        return (Clustering if measure.schema is None else Prototypes)(**fields)
     if "bic" in archive:
         ks = archive.read("bic_k", "i", (-1,)).tolist()
         fields["bic"] = dict(zip(ks, archive.read("bic", "f", (len(ks),)).tolist(), strict=True))
-    if kind != "f":
-        fields["_timeline"] = Timeline(
-            archive.read("origin", kind, (1,)).reshape(()), archive.get("zone", "U", ())
-        )
+    if measure.timeline is not None:
         fields["_ticks"] = archive.read("ticks", np.float64, (k,))
-    ranges = archive.read("ranges", np.float64 if kind == "f" else kind, (k, 2))
+    ranges = archive.read("ranges", centers.dtype.kind if measure.timeline else np.float64, (k, 2))
     return Clustering1D(**fields, _ranges=ranges)
 
 

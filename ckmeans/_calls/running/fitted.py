@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from ckmeans import _core
 from ckmeans._gate.cells import is_masked
-from ckmeans._gate.input import Rows, read_weights
 from ckmeans._gate.order import order_marks
-from ckmeans._limits import are_kept, demands_of
+from ckmeans._gate.pairing import paired
+from ckmeans._limits import demands_of
+from ckmeans._measure.reading import read, read_weights
+from ckmeans._measure.rows import Rows
 from ckmeans._result import Clustering, Frozen
 
 _HINTS = {"KChoice": "; pass its `best`", "Clusterings": "; pass one problem's, as fit[0]"}
@@ -30,7 +32,8 @@ def checked_fit(fit: Any, argument: str = "fit") -> Clustering:
     return fit
 
 
-def number_labels(labels: Any, n: int) -> tuple[NDArray[np.int32], int]:
+def number_labels(labels: Any, n: int, index: Any) -> tuple[NDArray[np.int32], int]:
+    labels = paired(labels, index, "labels")
     if is_masked(labels) and labels.dtype.kind in "iuf":
         labels = labels.astype(np.float64).filled(-1)
     labels = np.asarray(labels)
@@ -79,7 +82,7 @@ def _cost_strays(fitted: Fitted, fit: Clustering, is_stray: NDArray[np.bool_]) -
 
 
 def _has_marks(rows: Rows, marks: NDArray[np.int8]) -> bool:
-    own = order_marks(rows)
+    own = order_marks(rows.values) if rows.has_columns else None
     return own is not None and np.array_equal(own, marks)
 
 
@@ -88,7 +91,7 @@ def _has_own_order(rows: Rows, fit: Clustering, labels: NDArray[np.int32]) -> bo
     its own if each cluster's centre lies among its rows."""
     if fit._order is not None:
         return _has_marks(rows, fit._order)
-    if rows.sparse or rows.metric == "precomputed":
+    if not rows.has_columns:
         return True
     centers = fit._centers_for(rows)[:, : rows.d]
     for c in range(fit._n_fixed, fit.k):
@@ -118,33 +121,33 @@ def _labels_within_limits(rows: Rows, fit: Clustering, n_threads: int | None) ->
     """For a fit that has limits and was saved without its labels."""
     assert fit._limits is not None
     if fit.loads is not None:
-        total = demands_of(rows)[are_kept(rows)].sum()
+        total = demands_of(rows)[_core.are_kept(rows)].sum()
         if not np.isclose(total, fit.loads.sum(), atol=0):
             raise ValueError(
                 "the fit has no labels, and these rows do not have its total demand, so they "
                 "cannot be found again; pass its weights, or get labels from assign with its "
                 "capacity and demand"
             )
-    return _core.label(rows, fit._centers_for(rows), n_threads, None, _core.Limits(*fit._limits))
+    return _core.label(rows, fit._centers_for(rows), n_threads, None, fit._limits)
 
 
 def read_fitted(
     X: Any, fit: Clustering, weights: Any, n_threads: int | None = None, demand: Any = None
 ) -> Fitted:
     """Refuses other rows than the fit's, as far as their number and their labels can tell."""
-    rows = fit._read_to_compare(X)
+    rows = read(X, fit._measure, among_rows=True, least_rows=0)
     labels = vars(fit)["labels"]
     is_lazy = not isinstance(labels, np.ndarray)
     n = int(fit.sizes.sum()) if is_lazy else len(labels)
-    if rows.n < n or (rows.n > n and not (is_lazy and rows.omit_nan)):
+    if rows.n < n or (rows.n > n and not (is_lazy and rows.measure.omit_nan)):
         raise ValueError(
             f"X has {rows.n} rows, but the fit had {n}; pass the rows that were fitted"
         )
     nearest, costs = _nearest(rows, fit, n_threads)
     weighted = replace(
         rows,
-        weights=read_weights(weights, rows.n, of=X),
-        demands=read_weights(demand, rows.n, "demand", allow_all_zero=True, of=X),
+        weights=read_weights(weights, rows.n, rows.index),
+        demands=read_weights(demand, rows.n, rows.index, "demand", allow_all_zero=True),
     )
     if is_lazy:
         labels = nearest if fit._limits is None else _labels_within_limits(weighted, fit, n_threads)

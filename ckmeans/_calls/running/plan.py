@@ -10,16 +10,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmeans import _core
 from ckmeans._base import arguments
-from ckmeans._calls.running.start import check_agrees, read_start
+from ckmeans._calls.running.fitted import is_result
+from ckmeans._calls.running.learn import learn
+from ckmeans._calls.running.start import model_of, read_start
 from ckmeans._ckmeans import MAX_CLUSTERS
 from ckmeans._core import Limits
-from ckmeans._gate.input import Rows, check_row_limit, read_rows, read_weights
-from ckmeans._gate.metrics import read_places
-from ckmeans._limits import read_limits
+from ckmeans._gate.pairing import index_of
+from ckmeans._limits import check_binds, read_limits
+from ckmeans._measure.clashes import EXACT, chosen
+from ckmeans._measure.rows import Rows
 from ckmeans._monitor import Step, check_history_size
 from ckmeans._result import Clustering
+
+MEASURING = (
+    "columns",
+    "weights",
+    "metric",
+    "has_medoids",
+    "standardize",
+    "nan",
+    "categorical",
+    "gamma",
+)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -56,75 +69,27 @@ class Plan:
         return self.is_callers_start and self.max_iter == 1
 
 
-def name_of_limits(sizes: Any, capacity: Any) -> str | None:
-    return "sizes" if sizes is not None else "capacity" if capacity is not None else None
-
-
-def is_exact(metric: str, init: Any, method: str) -> bool:
-    """Whether one column with these arguments gets the exact method."""
-    return metric == "euclidean" and isinstance(init, str) and method in ("auto", "optimal")
-
-
-def check_rows_for(n: int, *, limited: str | None, mixed: str | None, is_exact: bool) -> None:
-    """Refuses more rows than a feature of the fit can number, by that feature's name."""
-    exact = "the exact 1-D method; pass method='multilevel'" if is_exact else None
-    if feature := limited or mixed or exact:
-        check_row_limit("X", n, feature)
-
-
-def read_problem(
-    X: Any,
-    *,
-    weights: Any = None,
-    metric: Any = "euclidean",
-    standardize: Any = False,
-    nan: Any = "raise",
-    n_threads: Any = None,
-    model: Clustering | None = None,
-) -> Rows:
-    """Read the rows together with the arguments that define distance between them.
-
-    With a `model`, they are read and measured as its rows were.
-    """
-    metric = arguments.one_of("metric", metric, arguments.FIT_METRICS)
-    nan = arguments.one_of("nan", nan, ("raise", "omit", "ignore"))
-    standardize = arguments.flag("standardize", standardize)
-    if model is None:
-        rows = read_places(X) if metric == "geographic" else read_rows(X)
-        rows.metric = metric
-    else:
-        check_agrees(model, None if metric == "euclidean" else metric, standardize)
-        rows, metric, standardize = model._read_to_refit(X), model.metric, False
-    if nan != "raise":
-        rows.omit_nan, rows.ignore_nan = nan == "omit", nan == "ignore"
-    if rows.is_mixed:
-        rows.require_dense(rows.feature)
-    shares_unit = rows.metric in (*arguments.SPHERICAL, "geographic")
-    if rows.ignore_nan and shares_unit:
-        raise ValueError(f"nan='ignore' cannot be combined with metric={metric!r}; use nan='omit'")
-    rows.weights = read_weights(weights, rows.n, of=X)
-    if rows.metric == "correlation":
-        rows.require_dense("metric='correlation'")
-    if standardize:
-        rows.require_dense("standardize=True")
-        if shares_unit:
-            raise ValueError(
-                f"standardize=True cannot be combined with metric={metric!r}; "
-                "scale the columns first"
-            )
-        rows.scale = _core.column_scale(rows, arguments.threads(n_threads))
-    return rows
-
-
-def _check_mixed(rows: Rows, init: str, method: str) -> None:
-    if init == "ward":
-        raise ValueError(
-            f"init={init!r} cannot be combined with {rows.feature}; use 'k-means++' or 'random'"
+def _kept_limits(
+    fit: Clustering, rows: Rows, sizes: Any, capacity: Any, demand: Any
+) -> tuple[Any, Any]:
+    """The `sizes` and `capacity` of a refresh. Either that is given replaces the fit's limits."""
+    if sizes is not None or capacity is not None or fit._limits is None:
+        given = sizes if capacity is None else capacity
+        is_lifted = (
+            isinstance(given, tuple | list) and [side is None for side in given] == [True] * 2
         )
-    if method in ("hartigan", "minibatch"):
+        return (None, None) if is_lifted and demand is None else (sizes, capacity)
+    low, high, rule = fit._limits
+    if not fit._limits.are_loads:
+        return "equal" if rule == "equal" else (low, high), None
+    counted_rows = np.array_equal(fit.sizes, np.asarray(fit.loads))
+    if demand is None and (rule == "demand" or (rows.weights is None and not counted_rows)):
+        own = "demand" if rule == "demand" else "weights or demand"
         raise ValueError(
-            f"method={method!r} cannot be combined with {rows.feature}; use 'auto' or 'lloyd'"
+            f"the given fit has a capacity that counts its {own}; pass that for these rows, or "
+            "lift the limits with capacity=(None, None)"
         )
+    return None, (low, high)
 
 
 def make_plan(
@@ -134,11 +99,12 @@ def make_plan(
     *,
     method: Any = "auto",
     fixed: Any = None,
+    candidates: Any = None,
     effort: Any = 1.0,
     sizes: Any = None,
     capacity: Any = None,
     demand: Any = None,
-    of: Any = None,
+    options: tuple[str, ...] = (),
     n_init: Any = 1,
     max_iter: Any = 300,
     tol: Any = 1e-4,
@@ -148,42 +114,35 @@ def make_plan(
     callback: Any = None,
     progress: Any = False,
 ) -> Plan:
-    """`of` is the caller's X, whose index a Series of demands should share."""
-    k, init, given, n_fixed = read_start(rows, k, init, fixed)
+    """`options` are the call's others. A fit as `init` brings all that is not given."""
+    method = arguments.one_of("method", method, arguments.METHODS)
+    index = index_of(fixed if isinstance(init, str) else init)
+    if is_result(init):
+        sizes, capacity = _kept_limits(init, rows, sizes, capacity, demand)
+        index = range(init.k)
+    own = chosen(
+        init=init, fixed=fixed, method=method, sizes=sizes, capacity=capacity, history=history
+    )
+    rows.allow(*options, *own)
+    k, init, given, n_fixed, candidates = read_start(rows, k, init, fixed, candidates)
     if k - n_fixed > rows.n:
         unfixed = f", of which {k - n_fixed} are not fixed" if n_fixed else ""
         raise ValueError(f"k is {k}{unfixed}, above the number of rows of X ({rows.n})")
-    if arguments.one_of("method", method, arguments.METHODS) == "optimal":
-        rows.require_dense("method='optimal'")
-        if rows.width != 1 or rows.metric in arguments.SPHERICAL:
-            raise ValueError(
-                "method='optimal' needs one column and the Euclidean or Manhattan metric, "
-                f"but X has {rows.d} columns and metric={rows.metric!r}"
-            )
-        if n_fixed:
-            raise ValueError("fixed cannot be combined with method='optimal'; use 'auto'")
-        if given is not None:
-            raise ValueError("method='optimal' needs no start, so init must not be an array")
-    else:
+    if method != "optimal":
         arguments.count("k", k, high=MAX_CLUSTERS)
-    if rows.is_mixed:
-        _check_mixed(rows, init, method)
-    limited = name_of_limits(sizes, capacity)
-    is_column = rows.width == 1 and not rows.sparse and given is None
-    check_rows_for(
-        rows.n,
-        limited=limited,
-        mixed=rows.feature if rows.is_mixed else None,
-        is_exact=is_column and is_exact(rows.metric, init, method),
-    )
-    if limited and method in ("hartigan", "minibatch", "optimal"):
-        raise ValueError(
-            f"{limited} cannot be combined with method={method!r}; use 'auto' or 'lloyd'"
-        )
+    elif rows.width != 1:
+        raise ValueError(f"method='optimal' needs one column, but X has {rows.d}")
     plan = Plan(
         limits=read_limits(
-            rows, k, sizes=sizes, capacity=capacity, demand=demand, may_be_empty=n_fixed, of=of
+            rows,
+            k,
+            sizes=sizes,
+            capacity=capacity,
+            demand=demand,
+            may_be_empty=n_fixed,
+            index=index,
         ),
+        candidates=candidates,
         k=k,
         init=init,
         given=given,
@@ -202,3 +161,20 @@ def make_plan(
     if plan.history:
         check_history_size(rows, k, plan.max_iter)
     return plan
+
+
+def read_problem(X: Any, k: Any, **given: Any) -> tuple[Rows, Plan]:
+    """The rows and the plan for the arguments of a public fit."""
+    init, fixed, method = given.get("init", ""), given.get("fixed"), given.get("method", "auto")
+    options = chosen(sizes=given.get("sizes"), capacity=given.get("capacity"))
+    is_column = isinstance(X, np.ndarray) and X.ndim and X.size == len(X)
+    if is_column and isinstance(init, str) and fixed is None and str(method) in ("auto", "optimal"):
+        options.append(EXACT)
+    measuring = {name: given.pop(name) for name in MEASURING if name in given}
+    rows = learn(
+        X, *options, model=model_of(init, fixed), n_threads=given.get("n_threads"), **measuring
+    )
+    plan = make_plan(rows, k, **given)
+    if given.get("sizes") is not None:
+        check_binds(plan.limits, rows)
+    return rows, plan

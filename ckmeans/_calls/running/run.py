@@ -15,12 +15,13 @@ from ckmeans._base.progress import Progress
 from ckmeans._calls.running.plan import Plan
 from ckmeans._ckmeans import Call
 from ckmeans._diagnose import check
-from ckmeans._gate.input import Rows
-from ckmeans._limits import warn_of_excess
+from ckmeans._limits import check_met
+from ckmeans._measure.digests import digests_of
+from ckmeans._measure.rows import Rows
 from ckmeans._mistakes import find_mistakes
 from ckmeans._monitor import Monitor
-from ckmeans._prototypes import Prototypes
-from ckmeans._result import Clustering, History
+from ckmeans._result import Clustering, History, Prototypes
+from ckmeans._result_1d import Clustering1D
 
 
 def _progress(call: Call, title: str) -> Progress:
@@ -33,10 +34,12 @@ def _progress(call: Call, title: str) -> Progress:
 def solve(rows: Rows, plan: Plan) -> tuple[_core.Outcome, History | None]:
     """Fit, and return the core's outcome as it is."""
     call = _core.prepare(rows, plan.n_threads)
-    given = None if plan.given is None or rows.has_medoids else _core.imported(rows, plan.given)
+    given = (
+        None if plan.given is None or rows.measure.has_medoids else _core.imported(rows, plan.given)
+    )
     call.start(arguments.INITS.index(plan.init), given, plan.seed)
-    if rows.has_medoids:
-        call.choose_among(plan.given, plan.candidates)
+    if rows.measure.has_medoids:
+        call.choose_among(plan.given, None if plan.n_fixed == plan.k else plan.candidates)
     call.fix(plan.n_fixed)
     call.refine(
         method=arguments.METHODS.index(plan.method),
@@ -56,16 +59,16 @@ def solve(rows: Rows, plan: Plan) -> tuple[_core.Outcome, History | None]:
     if plan.history or plan.callback is not None:
         call.watch(monitor.on_step, plan.history)
     with (
-        _progress(call, "kmedoids" if rows.has_medoids else "kmeans")
+        _progress(call, "kmedoids" if rows.measure.has_medoids else "kmeans")
         if plan.progress
         else contextlib.nullcontext()
     ):
-        if rows.has_medoids:
+        if rows.measure.has_medoids:
             outcome.medoids = np.empty(plan.k, np.int64)
             outcome.collect(call.kmedoids(outcome.buffers, outcome.medoids), rows)
         else:
             outcome.collect(call.kmeans(plan.k, outcome.buffers), rows)
-    if rows.on_sphere and plan.given is not None:  # the way back to degrees has rounded them
+    if given is not None and plan.given is not None:  # the way back from the core may round them
         outcome.centers[: plan.n_fixed] = plan.given[: plan.n_fixed]
     return outcome, monitor.history(outcome)
 
@@ -77,10 +80,16 @@ def result_of(
     kind: type[Clustering] = Clustering,
     **fields: Any,
 ) -> Clustering:
-    kind = kind if rows.schema is None else Prototypes
-    limits = None if plan.limits is None else np.array(plan.limits)
+    if rows.measure.schema is not None or rows.measure.timeline is not None:
+        kind = Clustering1D if rows.measure.schema is None else Prototypes
+    if plan.candidates is not None:
+        fields["_candidates"] = np.array(
+            [plan.candidates.astype(np.uint64), digests_of(rows, plan.candidates)]
+        )
     loads = outcome.loads if plan.limits is not None and plan.limits.are_loads else None
-    return kind._from_outcome(rows, outcome, seed=plan.seed, loads=loads, _limits=limits, **fields)
+    return kind._from_outcome(
+        rows, outcome, seed=plan.seed, loads=loads, _limits=plan.limits, **fields
+    )
 
 
 def run(rows: Rows, plan: Plan) -> tuple[Clustering, _core.Outcome]:
@@ -91,19 +100,19 @@ def run(rows: Rows, plan: Plan) -> tuple[Clustering, _core.Outcome]:
 
 def warn_of_outcome(rows: Rows, plan: Plan, fit: Clustering) -> None:
     if fit.k < plan.k:
-        coarse = rows.metric in arguments.SPHERICAL and fit.centers.dtype == np.float32
+        coarse = rows.measure.normalises and fit.centers.dtype == np.float32
         cause = " at the precision of float32, which float64 may improve" if coarse else ""
-        if rows.metric == "precomputed" or plan.candidates is not None:
+        if rows.measure.is_matrix or plan.candidates is not None:
             cause = " among the possible medoids that any row would choose"
         warn_few_distinct(fit.k, plan.k, cause=cause)
-    if plan.limits is not None and fit.loads is not None:
-        warn_of_excess(plan.limits, fit.loads)
     if fit.stop_reason == "max_iter" and not plan.is_one_step:
         warn_unconverged(plan.max_iter)
 
 
 def run_and_warn(rows: Rows, plan: Plan, *, checks_columns: bool = True) -> Clustering:
     fit, outcome = run(rows, plan)
+    if plan.limits is not None and fit.loads is not None:
+        check_met(plan.limits, fit.loads)
     warn_of_outcome(rows, plan, fit)
     for mistake in find_mistakes(rows, outcome.centers, outcome.labels) if checks_columns else ():
         warn(mistake)

@@ -1,0 +1,1 @@
+"""How a table becomes rows, what a row costs, and which options combine."""
