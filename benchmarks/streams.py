@@ -1,7 +1,6 @@
-"""`kmeans_stream` on Parquet shards that are sorted by topic, beside the same rows in memory.
+"""Streams of Parquet shards that are sorted by topic, beside the same rows in memory.
 
-The rows are sums of two text embeddings. With --slow there are 10 GB of them, and otherwise 1 GB.
---slow also shows the memory on 10 GB of made vectors, whose passes take far less time.
+The rows are sums of two text embeddings, stored as a column of vectors or as plain columns.
 """
 
 import os
@@ -14,16 +13,22 @@ import numpy as np
 from benchmarks import data
 from benchmarks.harness import duration, excess, extra_memory, heading, isolated, row, timed
 
-SHARD_ROWS = 65_000
+SHARD_ROWS, SHARDS = 65_000, 6
 
 
 def write_shard(folder: str, number: int, rows: np.ndarray) -> None:
-    import pyarrow
     import pyarrow.parquet
 
-    vectors = pyarrow.FixedSizeListArray.from_arrays(rows.ravel(), rows.shape[1])
-    path = Path(folder, f"{number:03}.parquet")
-    pyarrow.parquet.write_table(pyarrow.table({"embedding": vectors}), path, use_dictionary=False)
+    ids = {"id": np.arange(len(rows)) + number * SHARD_ROWS}
+    layouts = {
+        "vectors": {"e": pyarrow.FixedSizeListArray.from_arrays(rows.ravel(), rows.shape[1])},
+        "columns": {f"e{j}": column for j, column in enumerate(rows.T.copy())},
+    }
+    for layout, columns in layouts.items():
+        Path(folder, layout).mkdir(exist_ok=True)
+        pyarrow.parquet.write_table(
+            pyarrow.table(ids | columns), Path(folder, layout, f"{number:03}.parquet")
+        )
 
 
 def write_texts(folder: str, count: int) -> None:
@@ -37,88 +42,70 @@ def write_texts(folder: str, count: int) -> None:
         write_shard(folder, number, text[part] + np.float32(0.6) * seconds)
 
 
-def write_vectors(folder: str, count: int) -> None:
-    """Each shard has 80 groups of its own, in 24 directions of 384."""
-    random = np.random.default_rng(0)
-    directions = random.standard_normal((24, 384), np.float32)
-    for number in range(count):
-        inner = random.standard_normal((80, 24), np.float32)[random.integers(80, size=SHARD_ROWS)]
-        inner += np.float32(0.3) * random.standard_normal(inner.shape, np.float32)
-        write_shard(folder, number, inner @ directions)
-
-
-def shards(folder: str) -> Any:
+def in_memory(folder: str, k: int) -> list[float]:
+    """The times of a read, of the fit, of `assign` and of the write, and the sum."""
     import pyarrow.parquet
 
-    for path in sorted(Path(folder).iterdir()):
-        yield (
-            pyarrow.parquet.read_table(path)["embedding"]
-            .combine_chunks()
-            .flatten()
-            .to_numpy()
-            .reshape(SHARD_ROWS, -1)
-        )
-
-
-def in_memory(folder: str, k: int) -> list[float]:
-    """The times of one read and of the fit, and the sum."""
     import ckmeans
 
-    X = np.empty((len(os.listdir(folder)), *next(shards(folder)).shape), np.float32)
-    reading = timed(
-        lambda: [np.copyto(own, shard) for own, shard in zip(X, shards(folder), strict=True)], 0
-    )[0]
-    return [
-        reading,
-        *timed(lambda: ckmeans.kmeans(X.reshape(-1, X.shape[2]), k, seed=0).inertia, 0),
-    ]
+    reading, table = timed(lambda: pyarrow.parquet.read_table(folder), 3, 2)
+    is_vectors = "e" in table.column_names
+    X = table["e"].combine_chunks().flatten() if is_vectors else table.drop("id").to_pandas()
+    X = np.ascontiguousarray(X.to_numpy()).reshape(len(table), -1)
+    fitting, fit = timed(lambda: ckmeans.kmeans(X, k, seed=0), 0)
+    assigning, (labels, costs) = timed(lambda: ckmeans.assign(X, fit), 0)
+    result = pyarrow.table({"id": table["id"], "cluster": labels, "cost": costs})
+    writing = timed(lambda: pyarrow.parquet.write_table(result, f"{folder}.out"), 0)[0]
+    return [reading, fitting, assigning, writing, fit.inertia]
 
 
 def streamed(folder: str, k: int, max_memory: float, once: bool) -> list[float]:
-    """The time, the sum, and the memory added beyond the labels."""
+    """The time, the true sum, the memory added, and the time of `assign_stream`."""
+    import pyarrow.parquet
+
     import ckmeans
 
-    ckmeans.kmeans_stream(min(Path(folder).iterdir()), 2, max_memory=10**7)  # loads pyarrow's code
-    runs, source = [], shards(folder) if once else folder
+    files = [
+        pyarrow.parquet.ParquetFile(path, buffer_size=2**16, pre_buffer=False)
+        for path in Path(folder).iterdir()
+    ]
+    options = {"columns": files[0].schema_arrow.names[1:], "max_memory": max_memory, "seed": 0}
+    source: Any = (batch for file in files for batch in file.iter_batches(4096)) if once else folder
+    runs: list[Any] = []
     added = extra_memory(
-        lambda: runs.append(
-            timed(lambda: ckmeans.kmeans_stream(source, k, max_memory=max_memory, seed=0), 0)
-        )
+        lambda: runs.append(timed(lambda: ckmeans.kmeans_stream(source, k, **options), 0))
     )
-    time, fit = runs[0]
-    inertia = (
-        sum(ckmeans.assign(shard, fit)[1].sum() for shard in shards(folder))
-        if once
-        else fit.inertia
-    )
-    return [time, inertia, added - 4 * int(fit.sizes.sum())]
-
-
-def show_memory() -> None:
-    heading("10 GB of made vectors, k = 4,000", "`max_memory`", "Time", "Sum", "Memory added")
-    with tempfile.TemporaryDirectory() as folder:
-        write_vectors(folder, 100)
-        for limit in (1e9, 2e8):
-            time, inertia, added = isolated(streamed, folder, 4000, limit, False)
-            row(f"{limit / 1e6:.0f} MB", duration(time), f"{inertia:.6g}", f"{added / 1e6:.0f} MB")
+    (time, fit), out = runs[0], f"{folder}.out"
+    labelling = timed(lambda: ckmeans.assign_stream(folder, fit, out, max_memory=max_memory), 0)[0]
+    inertia = pyarrow.parquet.read_table(out)["cost"].to_numpy().sum()
+    assert abs(fit.inertia / inertia - 1) < (0.03 if once else 1e-9)
+    return [time, inertia, added, labelling]
 
 
 def main() -> None:
-    if "SLOW" in os.environ:
-        show_memory()
     if "EMBEDDINGS" not in os.environ:
         return
-    count = 100 if "SLOW" in os.environ else 10
-    heading(f"{count * SHARD_ROWS:,} rows", "k", "How", "Time", "Sum", "Memory added")
+    heading(
+        f"{SHARDS * SHARD_ROWS:,} x 384",
+        *("Layout", "k", "How", "Time", "Over 3 reads and 1.2 fits", "Sum", "Memory added"),
+        "`assign_stream` over a read, `assign` and the write",
+    )
     with tempfile.TemporaryDirectory() as folder:
-        write_texts(folder, count)
-        for k in (4000,) if "SLOW" in os.environ else (100, 1000):
-            reading, time, best = isolated(in_memory, folder, k)
-            row(str(k), f"In memory, after a read of {duration(reading)}", duration(time), "", "")
-            for how, *arguments in (
-                ("The default", 1e9, False),
-                ("200 MB", 2e8, False),
-                ("An iterator", 1e9, True),
-            ):
-                time, inertia, added = isolated(streamed, folder, k, *arguments)
-                row(str(k), how, duration(time), excess(inertia, best), f"{added / 1e6:.0f} MB")
+        write_texts(folder, SHARDS)
+        for layout, k in (("vectors", 100), ("vectors", 1000), ("columns", 1000)):
+            path = os.path.join(folder, layout)
+            reading, fitting, assigning, writing, best = isolated(in_memory, path, k)
+            ways = ("The default", 1e9, False), ("350 MB", 3.5e8, False), ("An iterator", 1e9, True)
+            for how, *arguments in ways[: 3 if (layout, k) == ("vectors", 1000) else 1]:
+                time, inertia, added, labelling = isolated(streamed, path, k, *arguments)
+                row(
+                    *(
+                        layout,
+                        k,
+                        how,
+                        duration(time),
+                        f"{time / (3 * reading + 1.2 * fitting):.2f}",
+                    ),
+                    *(excess(inertia, best), f"{added / 1e6:.0f} MB"),
+                    f"{labelling / (reading + assigning + writing):.2f}",
+                )

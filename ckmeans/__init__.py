@@ -13,6 +13,7 @@ except ModuleNotFoundError as error:
 
 from ckmeans._base.errors import ClusteringWarning
 from ckmeans._blocks.fit import kmeans_stream
+from ckmeans._blocks.labelling import assign_stream
 from ckmeans._calls.choosing.choose import choose_k
 from ckmeans._calls.choosing.result import KChoice
 from ckmeans._calls.fits.kmeans import initial_centers, kmeans
@@ -42,6 +43,7 @@ __all__ = [
     "Prototypes",
     "Summary",
     "assign",
+    "assign_stream",
     "choose_k",
     "get_include",
     "initial_centers",

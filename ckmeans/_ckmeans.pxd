@@ -84,9 +84,21 @@ cdef extern from "ckmeans_private.h" nogil:
     void ckm_clear_tuning()
     void ckm_places_on_sphere(const double *degrees, int64_t n, double *points)
     int64_t ckm_blocks_sample_size(int64_t k, double effort)
-    bint ckm_blocks_have_missed(
-        const double *costs, const double *estimates, int64_t k, int64_t n_sampled
-    )
-    bint ckm_blocks_deserve_a_step(
-        int64_t steps_taken, double pending_share, double effort, double tol
-    )
+    ctypedef enum ckm_request:
+        pass
+    ctypedef struct ckm_blocks:
+        int64_t (*serve)(void *user, ckm_request request) noexcept
+        int start, metric
+        bint is_single
+        int64_t k, d, n_iter
+        double *centers
+        double *means
+        const double *scale
+        double *weights
+        double *withinss
+        double *estimates
+        int64_t *members
+        int64_t *donors
+        double inertia, totss
+        int stop_reason
+    ckm_status ckm_search_blocks(ckm_blocks *blocks, const ckm_options *options)

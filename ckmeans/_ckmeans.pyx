@@ -79,16 +79,6 @@ def sample_size(int64_t k, double effort):
     return ckm_blocks_sample_size(k, effort)
 
 
-def has_missed(
-    const double[::1] costs not None, const double[::1] estimates not None, int64_t n_sampled
-):
-    return ckm_blocks_have_missed(&costs[0], &estimates[0], costs.shape[0], n_sampled)
-
-
-def deserves_a_step(int64_t steps_taken, double pending_share, double effort, double tol):
-    return ckm_blocks_deserve_a_step(steps_taken, pending_share, effort, tol)
-
-
 def status_message(int status):
     return ckm_status_message(<ckm_status>status).decode()
 
@@ -193,6 +183,47 @@ cdef class Batch:
 
     def failed(self):
         return self.batch.failed
+
+
+cdef int64_t serve_blocks(void *user, ckm_request request) noexcept with gil:
+    cdef BlockSearch search = <BlockSearch>user
+    cdef ckm_blocks *blocks = &search.blocks
+    try:
+        answer, blocks.is_single = search.serve(request, blocks.k)
+        return answer
+    except BaseException as error:
+        search.error = error
+        return -1
+
+
+cdef class BlockSearch:
+    """Runs a ckm_blocks on the caller's buffers."""
+
+    cdef ckm_blocks blocks
+    cdef object serve, error
+
+    def run(
+        self, serve, *, int start, int metric, int64_t n_fixed, double effort, int max_iter,
+        double tol, double[:, ::1] centers not None, double[:, ::1] means not None,
+        const double[::1] scale not None, double[::1] weights not None,
+        double[::1] withinss not None, double[::1] estimates not None,
+        int64_t[::1] members not None, int64_t[::1] donors not None,
+    ):
+        cdef ckm_blocks *own = &self.blocks
+        cdef ckm_options options = ckm_default_options()
+        options.n_fixed, options.effort, options.max_iter = n_fixed, effort, max_iter
+        options.tol, options.user = tol, <void *>self
+        self.serve, own.serve, own.start, own.metric = serve, serve_blocks, start, metric
+        own.k, own.d = centers.shape[0], centers.shape[1]
+        own.centers, own.means, own.scale = &centers[0, 0], &means[0, 0], &scale[0]
+        own.weights, own.withinss, own.estimates = &weights[0], &withinss[0], &estimates[0]
+        own.members, own.donors = &members[0], &donors[0]
+        with nogil:
+            status = ckm_search_blocks(own, &options)
+        error, self.error, self.serve = self.error, None, None
+        if error is not None:
+            raise error
+        return status, own.k, own.n_iter, own.totss, own.stop_reason
 
 
 cdef void point_at(ckm_matrix *matrix, const unsigned char[:, :, :] values, int type) noexcept:
@@ -337,10 +368,9 @@ cdef class Call:
         self.options.tol = tol
         self.options.effort = effort
 
-    def also_end_at(self, event):
+    def end_at(self, event):
         self.event = event
-        if self.options.cancel == NULL:
-            self.options.cancel = check_event
+        self.options.cancel = check_event
 
     def report_to(self, double[::1] share_done not None):
         self.share_done = share_done

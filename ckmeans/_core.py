@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ckmeans import _ckmeans
 from ckmeans._base.arguments import METHODS, STOP_REASONS
-from ckmeans._base.threads import threads_for_core
+from ckmeans._base.threads import abandonment, threads_for_core
 from ckmeans._diagnose import check, check_columns
 from ckmeans._gate.cells import type_number
 from ckmeans._gate.places import to_degrees, to_points
@@ -64,9 +64,11 @@ def prepare(rows: Rows, n_threads: int | None) -> _ckmeans.Call:
         omit_nan=rows.measure.omit_nan,
         ignore_nan=rows.measure.ignore_nan,
         n_threads=threads_for_core(n_threads),
-        max_bound_bytes=_MAPPED_BOUND_BYTES if rows.mapped else 0,
+        max_bound_bytes=_MAPPED_BOUND_BYTES if rows.mapped else rows.bound_bytes,
         interruptible=threading.current_thread() is threading.main_thread(),  # it gets signals
     )
+    if (abandoned := abandonment()) is not None:
+        call.end_at(abandoned)
     if rows.codes is not None:
         call.add_codes(as_bytes(rows.codes), rows.measure.gamma)
     if rows.measure.has_medoids:
@@ -123,15 +125,15 @@ class Limits(NamedTuple):
 class Outcome:
     """A ckm_result. Pass `buffers` to the core, then call `collect`."""
 
-    buffers: Any  # a _ckmeans.Result
-    centers: NDArray[np.float64]
-    labels: Any  # int32, or what stands for the labels of rows in blocks
-    sizes: NDArray[np.int64]
-    weights: NDArray[np.float64]
-    withinss: NDArray[np.float64]
-    order: NDArray[np.int32]
-    ranges: NDArray[np.float64]
-    loads: NDArray[np.float64]
+    buffers: Any = None  # a _ckmeans.Result
+    centers: Any = None  # k x d
+    labels: Any = None  # n of int32, or what stands for the labels of rows in blocks
+    sizes: Any = None  # k, as are the next three and `loads`
+    weights: Any = None
+    withinss: Any = None
+    order: Any = None
+    ranges: Any = None  # k x 2
+    loads: Any = None
     medoids: NDArray[np.int64] | None = None
     k: int = 0
     n_fixed: int = 0
@@ -303,9 +305,37 @@ def sample_deviations(
     mean: NDArray[Any], spread: NDArray[Any], weight: float, n_rows: int
 ) -> NDArray[np.float64]:
     """From root mean squares. As in the core, weights are copies unless they add up to under 2."""
-    freedom = weight - (1 if weight >= 2 else weight / n_rows)
+    freedom = weight - (1 if weight >= 2 else weight / max(n_rows, 1))
     varies = spread > ROUNDING_NOISE * np.abs(mean)
     return np.where(varies, spread * np.sqrt(weight / (freedom or 1)), 1)
+
+
+class Moments(NamedTuple):
+    """Of the columns, over the rows that count. `spread` is the root of the mean square."""
+
+    mean: NDArray[np.float64]
+    spread: NDArray[np.float64]
+    weight: float
+    n: int
+
+    def merged(self, other: Moments) -> Moments:
+        share, apart = other.weight / (self.weight + other.weight or 1), other.mean - self.mean
+        within = np.hypot(self.spread * np.sqrt(1 - share), other.spread * np.sqrt(share))
+        spread = np.hypot(within, apart * np.sqrt(share * (1 - share)))
+        return Moments(
+            self.mean + share * apart, spread, self.weight + other.weight, self.n + other.n
+        )
+
+
+def moments(rows: Rows, n_threads: int | None) -> Moments:
+    rows = replace(rows, measure=PLAIN._replace(omit_nan=rows.measure.omit_nan, names=rows.names))
+    labels = label(
+        replace(rows, weights=None), np.zeros((1, rows.d)), n_threads
+    )  # reports bad cells
+    if not (n := int(np.sum((labels == 0) & (rows.weights is None or rows.weights > 0)))):
+        return Moments(np.zeros(rows.d), np.zeros(rows.d), 0, 0)
+    means, weights, spreads = describe_groups(rows, labels, 1)
+    return Moments(means[0], spreads, weights.max(), n)
 
 
 def column_scale(rows: Rows, n_threads: int | None) -> NDArray[np.float64]:
@@ -314,11 +344,9 @@ def column_scale(rows: Rows, n_threads: int | None) -> NDArray[np.float64]:
         own = replace(rows, d=1, codes=None, measure=Measure(omit_nan=True))
         columns = (replace(own, values=rows.values[:, j : j + 1]) for j in range(rows.d))
         return np.array([column_scale(column, n_threads)[0] for column in columns])
-    rows = replace(rows, measure=PLAIN._replace(omit_nan=rows.measure.omit_nan, names=rows.names))
     if rows.sparse:
-        labels = label(rows, np.zeros((1, rows.d)), n_threads)  # also reports bad cells
-        means, weights, spreads = describe_groups(rows, labels, 1)
-        return sample_deviations(means[0], spreads, weights.max(), int(np.sum(labels == 0)))
+        return sample_deviations(*moments(rows, n_threads))
+    rows = replace(rows, measure=PLAIN._replace(omit_nan=rows.measure.omit_nan, names=rows.names))
     scale = np.empty(rows.d)
     check(prepare(rows, n_threads).column_scale(scale), rows)
     return scale

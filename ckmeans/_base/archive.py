@@ -6,6 +6,7 @@ import contextlib
 import io
 import math
 import os
+from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
@@ -33,6 +34,28 @@ def is_open_file(path: Any, method: str) -> bool:
     return hasattr(path, method)
 
 
+@contextlib.contextmanager
+def replacing(path: str) -> Iterator[IO[bytes]]:
+    """A new file, which takes the place of any at this path if the block ends well."""
+    target = os.path.realpath(path)
+    partial = os.path.join(os.path.dirname(target), f".ckmeans-{os.urandom(8).hex()}.partial")
+    try:
+        with open(partial, "xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if os.path.isfile(target):
+            os.chmod(partial, os.stat(target).st_mode)
+        os.replace(partial, target)
+    except OSError as error:
+        if error.filename != partial:
+            raise
+        raise type(error)(error.errno, error.strerror, path) from None
+    finally:
+        with contextlib.suppress(OSError):
+            os.remove(partial)
+
+
 def write_archive(entries: dict[str, Any], path: Any) -> None:
     """Write the entries that are not None, and their names as `contents`."""
     arrays: Any = {name: np.asarray(value) for name, value in entries.items() if value is not None}
@@ -42,23 +65,8 @@ def write_archive(entries: dict[str, Any], path: Any) -> None:
         np.savez(buffer, **arrays)
         path.write(buffer.getbuffer())
         return
-    target = os.path.realpath(path_name(path))
-    partial = os.path.join(os.path.dirname(target), f".ckmeans-{os.urandom(8).hex()}.partial")
-    try:
-        with open(partial, "xb") as file:
-            np.savez(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        if os.path.isfile(target):
-            os.chmod(partial, os.stat(target).st_mode)
-        os.replace(partial, target)
-    except OSError as error:
-        if error.filename is None:
-            raise
-        raise type(error)(error.errno, error.strerror, path_name(path)) from None
-    finally:
-        with contextlib.suppress(OSError):
-            os.remove(partial)
+    with replacing(path_name(path)) as file:
+        np.savez(file, **arrays)
 
 
 class Archive:

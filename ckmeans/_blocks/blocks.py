@@ -1,10 +1,10 @@
-"""What the search asks of blocks of rows: to apply a task to each, and merge the results."""
+"""What the search asks of blocks of rows: to apply a task to each, and add up the results."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from ckmeans._calls.running.learn import begin
@@ -14,84 +14,44 @@ from ckmeans._measure.clashes import check_options
 from ckmeans._measure.measure import Measure
 from ckmeans._measure.rows import Rows
 
-# A task is called with a block's rows, its number, the threads that it may use, and what all share.
-Task = Callable[..., Any]
-Merge = Callable[[list[Any]], Any]
 
-
-@dataclass(frozen=True)
-class Settings:
-    """How the rows of every block are read and measured."""
-
-    measure: Measure
-    n_threads: int | None
-    has_weights: bool = False  # as the last column of each block
-    as_points: bool = False  # places become points of the unit sphere, whose means can be merged
-
-    @property
-    def scale(self) -> Any:
-        return self.measure.scale
-
-    def with_scale(self, scale: Any) -> Settings:
-        return replace(self, measure=self.measure._replace(scale=scale))
-
-    def apply(self, rows: Rows) -> Rows:
-        if self.as_points:
-            return replace(
-                rows, values=to_points(rows.values), d=3, measure=self.measure.of_points()
-            )
-        return replace(rows, measure=self.measure)
-
-
-def read_settings(
-    function: str, *, init: Any, fixed: Any, n_threads: int | None, **measuring: Any
-) -> tuple[Settings, bool]:
-    """The settings, and whether the columns' scale is still to be found."""
+def begin_blocks(function: str, init: Any, fixed: Any, **measuring: Any) -> tuple[Measure, bool]:
+    """The measure, and whether its scale is still to be found."""
     model = model_of(init, fixed)
     check_options(function, *model._measure.options if model else ())
     measure, finds_scale = begin(model, **measuring)
     check_options(function, *measure.options)
-    return Settings(measure, n_threads), finds_scale
+    return measure, finds_scale
+
+
+def mergeable(rows: Rows) -> Rows:
+    """The rows in a form whose means add up. Places become points of the unit sphere."""
+    if rows.measure.on_sphere:
+        return replace(rows, values=to_points(rows.values), d=3, measure=rows.measure.of_points())
+    return rows
 
 
 class Blocks(ABC):
     """Each call of `reduce` is one read of all rows."""
 
     argument = "X"
-    settings: Settings
-    _shape: Rows
-    can_be_read_again = True
-    is_local = False  # the blocks are taken in turn, in this process
-    # Is called with a block's number and labels, if they are to be kept.
-    keep_labels: Callable[[int, Any], None] | None = None
+    shape: Rows  # none of the rows, with their measure and the widest type that has been read
+    n: int | None = None  # once it is known
+    memory: float  # the bytes that the centres and the sample may take
+    # From a block's number and length: about its share of all rows, or more.
+    share_of: Callable[[int, int], float]
+    is_strict = False  # that memory is a limit, and not only a wish
+    is_single_use = keeps_labels = False
 
-    def shape_only(self) -> Rows:
-        """Rows without values, against which centres can be checked."""
-        return self.settings.apply(self._shape)
-
+    @abstractmethod
     def share_read(self) -> float | None:
         """How far the present read has come, if that is known."""
-        return None
 
     @abstractmethod
-    def most_sampled(self, k: int) -> int:
-        """The rows that memory allows in a sample."""
+    def reduce(self, task: Callable[..., Any], *shared: Any) -> Any:
+        """Calls `task(rows, block number, *shared)`. Returns the first result, to which `add` has
+        joined the others in a fixed order, or None if there is no row."""
 
-    @abstractmethod
-    def quotas(self, size: int, k: int) -> Callable[[int, int], int]:
-        """For a sample of this size: from a block's number and length, the rows to draw from it."""
-
-    @abstractmethod
-    def reduce(
-        self,
-        task: Task,
-        merge: Merge,
-        *shared: Any,
-        then: Callable[[Any], Any] | None = None,
-        follow: Callable[[Any], None] | None = None,
-    ) -> Any:
-        """The merged results, or None if there is no row. They merge in an order that is fixed.
-
-        `then` is applied to that where it was merged. Between blocks that are taken in turn,
-        `follow` is shown the result so far.
-        """
+    def too_small(self, k: int, needed: float) -> Exception:
+        """The error for a strict `memory` that is below what is needed."""
+        raise NotImplementedError

@@ -12,15 +12,25 @@ import numpy as np
 from ckmeans._base import arguments
 from ckmeans._base.options import BlockMetric, Init, RowNan
 from ckmeans._base.synonyms import naming_synonyms
-from ckmeans._blocks.blocks import read_settings
+from ckmeans._blocks.blocks import begin_blocks
 from ckmeans._blocks.search import search
-from ckmeans._blocks.sources import open_source
-from ckmeans._blocks.stream import StreamBlocks
+from ckmeans._blocks.sources import is_files, open_batches
+from ckmeans._blocks.stream import READER_SHARE, StreamBlocks
+from ckmeans._calls.running.fitted import is_result
 from ckmeans._calls.running.plan import make_plan
 from ckmeans._calls.running.run import result_of, warn_of_outcome
-from ckmeans._measure.reading import listed
+from ckmeans._measure.reading import listed, used_columns
 from ckmeans._monitor import Step
 from ckmeans._result import Clustering
+
+
+def _joined(parts: list[Any]) -> Any:
+    """Empties the list as it copies, so that memory holds the labels about once."""
+    labels = np.empty(end := sum(map(len, parts)), np.int32)
+    while parts:
+        labels[end - len(parts[-1]) : end] = parts[-1]
+        end -= len(parts.pop())
+    return labels if len(labels) else None
 
 
 @naming_synonyms
@@ -51,23 +61,25 @@ def kmeans_stream(
     Parameters
     ----------
     source : path, list, array, dataset, function or iterator
-        A Parquet file, folder, glob or list of files, which needs pyarrow; a pyarrow Dataset; an
+        A Parquet file, folder, glob, address or list, which needs pyarrow; a pyarrow Dataset; an
         array that is read by slices, such as h5py's or Zarr's; a list of batches; or a function
         that returns a new iterator of batches each time. A batch is anything that `kmeans` takes. A
         bare iterator is read once: `labels` is then None, and the sizes and sums are estimates from
-        the sample.
+        samples.
     k : int, optional
         The number of clusters. It may be left out if `init` holds centres.
     columns : str or list, optional
         The names of the columns to cluster, or their positions in an array. By default, all but the
         weights, a stored pandas index and Hive's partition keys.
     max_memory : int, default 1000000000
-        The bytes that the fit may add, beyond one batch and the labels.
+        The bytes that the fit may add, beyond one batch and the labels. A limit that is too low for
+        a good fit is refused, with the memory that would do.
     weights : str, optional
         The name of a column that holds each row's weight.
     init : str, array of shape (k, d) or Clustering, default "k-means++"
         The start, as for `kmeans`. From given centres, Lloyd's algorithm reads the source once for
-        each iteration, until it converges or the callback stops it.
+        each iteration, until it converges or the callback stops it. A fit is refreshed in three
+        reads, or more if its rows have moved far.
     fixed : array of shape (m, d) or Clustering, optional
         Centres that never move, as for `kmeans`.
     effort : float, default 1.0
@@ -110,14 +122,8 @@ def kmeans_stream(
     >>> fit.labels.tolist(), fit.centers.tolist()
     ([0, 1, 0, 1], [[0.0, 1.0], [9.0, 9.0]])
     """
-    settings, finds_scale = read_settings(
-        "kmeans_stream",
-        init=init,
-        fixed=fixed,
-        metric=metric,
-        standardize=standardize,
-        nan=nan,
-        n_threads=arguments.threads(n_threads),
+    measure, finds_scale = begin_blocks(
+        "kmeans_stream", init, fixed, metric=metric, standardize=standardize, nan=nan
     )
     max_memory = math.ceil(arguments.positive("max_memory", max_memory))
     if weights is not None and not isinstance(weights, str):
@@ -125,11 +131,21 @@ def kmeans_stream(
             f"weights must be the name of a column of source, not {type(weights).__name__}"
         )
     columns = listed(columns)
-    wanted = None if columns is None else list(map(str, columns))
-    opened = open_source(source, wanted, [] if weights is None else [weights])
-    blocks = StreamBlocks(opened, settings, columns, weights, max_memory)
+    if is_files(source):
+        from ckmeans._blocks.parquet import Files
+
+        files = Files(source)
+        names = (
+            list(map(str, columns)) if columns else used_columns(measure, files.data, files.fields)
+        )
+        optional = names if measure.omit_nan else []
+        names = list(dict.fromkeys(names if weights is None else [*names, weights]))
+        opened = files.source(names, optional, READER_SHARE * max_memory)
+    else:
+        opened = open_batches(source)
+    blocks = StreamBlocks(opened, measure, columns, weights, max_memory)
     plan = make_plan(
-        replace(blocks.shape_only(), n=2**63),
+        replace(blocks.shape, n=2**63),
         k,
         init,
         fixed=fixed,
@@ -141,8 +157,10 @@ def kmeans_stream(
         callback=callback,
         progress=progress,
     )
-    outcome = search(blocks, plan, finds_scale=finds_scale, title="kmeans_stream")
-    outcome.labels = blocks.labels()
-    fit = result_of(blocks.shape_only(), plan, outcome)
-    warn_of_outcome(blocks.shape_only(), plan, fit)
+    outcome = search(
+        blocks, plan, is_refresh=is_result(init), finds_scale=finds_scale, title="kmeans_stream"
+    )
+    outcome.labels = _joined(outcome.labels)
+    fit = result_of(blocks.shape, plan, outcome)
+    warn_of_outcome(blocks.shape, plan, fit)
     return fit

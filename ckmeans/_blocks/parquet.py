@@ -1,176 +1,248 @@
-"""Parquet files and Arrow datasets, a few megabytes at a time."""
+"""Parquet files and Arrow datasets, a few megabytes at a time.
+
+pyarrow.dataset finds the files and their Hive keys. Its scanner would hold whole row groups, so
+each file is read by a ParquetFile, which holds a page of each column.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import glob
 import os
+import tempfile
 from collections.abc import Callable, Iterator
-from pathlib import Path
+from functools import partial
+from pathlib import PurePath
 from typing import Any
-from urllib.parse import unquote
 
 from ckmeans._base.errors import missing_extra
+from ckmeans._blocks.sources import Batch, Source
 from ckmeans._gate.frames import without_index
 
 try:
     import pyarrow
+    import pyarrow.dataset as ds
+    import pyarrow.fs
     import pyarrow.parquet
 except ImportError as error:
     raise missing_extra("reading Parquet", "pyarrow", "parquet") from error
 
-# From the bytes that a batch should have: each batch, its file, and its first row there.
-Reader = Callable[[int], Iterator[tuple[Any, str, int]]]
-_TEXT_SUFFIXES = {".csv", ".tsv", ".txt", ".json", ".jsonl"}
-_BUFFER = 2**20
-
-
-def _is_data(path: Path) -> bool:
-    """As Spark, Hive and Arrow have it. That passes over _SUCCESS and .crc files."""
-    return (
-        not any(part.startswith((".", "_")) and "=" not in part for part in path.parts)
-        and path.suffix != ".crc"
-    )
-
-
-def _files_under(source: Any) -> list[Path]:
-    path = Path(source).expanduser()
-    if path.is_file():
-        return [path]
-    if path.is_dir():
-        found = [
-            Path(folder, name)
-            for folder, _, names in os.walk(path, followlinks=True)
-            for name in names
-        ]
-        found = [file for file in found if _is_data(file.relative_to(path))]
-        named = [file for file in found if file.suffix in (".parquet", ".parq", ".pq", "")]
-        return sorted(named or found, key=str)
-    matches = sorted(glob.glob(str(path), recursive=True))
-    if not matches:
-        raise FileNotFoundError(
-            f"source names {os.fspath(source)!r}, and there is no such file or folder"
-        )
-    return sorted(
-        {
-            file
-            for match in matches
-            if _is_data(Path(Path(match).name))
-            for file in _files_under(match)
-        },
-        key=str,
-    )
+_BUFFER, _BATCH_COPIES = 2**16, 6
+_COLUMN_BYTES = 4 * 2**20  # the most that a usual page and dictionary take, packed and unpacked
 
 
 @contextlib.contextmanager
-def _blaming(name: Any, row: int | None = None) -> Iterator[None]:
+def _blaming(path: str) -> Iterator[None]:
     try:
         yield
     except (MemoryError, FileNotFoundError, PermissionError):
         raise
     except (pyarrow.ArrowException, OSError) as error:
-        where = "" if row is None else f" from row {row} on"
-        raise ValueError(f"{name} is damaged{where}, or is not Parquet: {error}") from error
-
-
-def _open(path: Path) -> Any:
-    if (
-        _TEXT_SUFFIXES.intersection(suffix.lower() for suffix in path.suffixes[-2:])
-        and path.suffix != ".parquet"
-    ):
+        advice = f"; for text, pass lambda: pandas.read_csv({path!r}, chunksize=100_000)"
+        is_named = ".parq" in PurePath(path).name.lower()
         raise ValueError(
-            f"{path} is text, not Parquet; pass a function that reads it in batches, such as "
-            f"lambda: pandas.read_csv({str(path)!r}, chunksize=100_000)"
+            f"{path} is damaged, or is not Parquet: {error}{advice * (not is_named)}"
+        ) from error
+
+
+def _is_hidden(*parts: str) -> bool:
+    return any(part.startswith((".", "_")) and "=" not in part for part in parts)
+
+
+def _is_parquet(system: Any, path: str) -> bool:
+    """By its name or its first bytes, so that a file that is cut short still counts."""
+    if path.endswith((".crc", "_metadata")):
+        return False
+    with system.open_input_stream(path, compression=None) as file:
+        return file.read(4) == b"PAR1" or path.lower().endswith((".parquet", ".parq", ".pq"))
+
+
+def _files_at(system: Any, path: str) -> list[str]:
+    if system.get_file_info(path).type != pyarrow.fs.FileType.Directory:
+        return [path] * _is_parquet(system, path)
+    if system.get_file_info(f"{path}/_delta_log").type == pyarrow.fs.FileType.Directory:
+        raise ValueError(
+            f"{path} is a Delta table, whose folder keeps files that are no longer in it; pass "
+            "DeltaTable(path).to_pyarrow_dataset()"
         )
-    with _blaming(path):
-        return pyarrow.parquet.ParquetFile(path, buffer_size=_BUFFER, pre_buffer=False)
+    found = ds.dataset(path, pyarrow.schema([]), filesystem=system, ignore_prefixes=["."]).files
+    shown = (file for file in found if not _is_hidden(*PurePath(file).relative_to(path).parts))
+    return [file for file in shown if _is_parquet(system, file)]
 
 
-def _data_columns(schema: Any) -> list[str]:
-    index = (schema.pandas_metadata or {}).get("index_columns", ())
-    return [schema.names[at] for at in without_index(schema.names, index, ())]
+def _find(source: Any) -> tuple[Any, list[str]]:
+    """The file system of a path, address or pattern, and the files that it names."""
+    if "://" in (text := os.fsdecode(source)):
+        system, path = pyarrow.fs.FileSystem.from_uri(text)
+    else:
+        system, path = pyarrow.fs.LocalFileSystem(), PurePath(os.path.expanduser(text)).as_posix()
+    if (info := system.get_file_info(path)).is_file:  # in a list, markers may be among the shards
+        return system, _files_at(system, path) if _is_hidden(info.base_name) else [path]
+    if info.type == pyarrow.fs.FileType.Directory:
+        return system, _files_at(system, path)
+    if not (matches := glob.glob(path, recursive=True)):
+        raise FileNotFoundError(f"source names {text!r}, and there is no such file or folder")
+    named = PurePath(path).parts
+    shown = (one for one in map(PurePath, matches) if not _is_hidden(*set(one.parts) - set(named)))
+    return system, sorted({file for one in shown for file in _files_at(system, one.as_posix())})
 
 
-def _key(path: Path, name: str) -> float | str | None:
-    """The value that a folder such as year=2024 gives to a column."""
-    for key, _, text in (part.partition("=") for part in reversed(path.parent.parts)):
-        if key == name and text:
-            with contextlib.suppress(ValueError):
-                return float("nan" if text == "__HIVE_DEFAULT_PARTITION__" else text)
-            return unquote(text)
-    return None
+def _dataset_of(source: Any) -> Any:
+    """A dataset whose schema has the Hive keys alone, so that no file can disagree with it."""
+    found = [_find(one) for one in (source if isinstance(source, list | tuple) else [source])]
+    if not (files := [file for _, own in found for file in own]):
+        raise ValueError(f"source is empty: {source!r} holds no Parquet file")
+    options = ds.FileSystemFactoryOptions(partitioning=ds.HivePartitioning.discover())
+    factory = ds.FileSystemDatasetFactory(found[0][0], files, ds.ParquetFileFormat(), options)
+    with _blaming(files[0]):
+        return factory.finish(factory.inspect_schemas()[-1])
 
 
-def _read_file(path: Path, names: list[str], size: int) -> Iterator[tuple[Any, str, int]]:
-    with _open(path) as file:
-        stored = [name for name in names if name in file.schema_arrow.names]
-        keys = {name: _key(path, name) for name in names if name not in stored}
-        if missing := [name for name, value in keys.items() if value is None]:
-            raise ValueError(f"{path} has no column named {', '.join(map(repr, missing))}")
-        groups = [file.metadata.row_group(at) for at in range(file.num_row_groups)]
-        group = max(groups, key=lambda group: group.num_rows)
-        chunks = (group.column(at) for at in range(group.num_columns))
-        cells = sum(
-            chunk.num_values for chunk in chunks if chunk.path_in_schema.startswith(tuple(stored))
-        )
-        step = max(size * group.num_rows // (8 * max(cells, group.num_rows)), 1)
-        batches, row = file.iter_batches(step, columns=stored, use_threads=False), 0
-        while True:
-            with _blaming(path, row):
-                batch = next(batches, None)
-            if batch is None:
-                return
-            for name, value in keys.items():
-                batch = batch.append_column(name, pyarrow.repeat(value, batch.num_rows))
-            yield batch, str(path), row
-            row += batch.num_rows
+class Files:
+    """Reads every footer at once, so that most damage shows before any work is done."""
 
+    def __init__(self, source: Any) -> None:
+        is_given = isinstance(source, ds.Dataset)
+        self._dataset = dataset = source if is_given else _dataset_of(source)
+        # A filtered dataset shows neither its filter nor its fragments in public.
+        self._filter = dataset._scan_options.get("filter")
+        self.fields: dict[str, list[Any]] = {field.name: [field] for field in dataset.schema}
+        self._shards, self._n, keys = [], 0, set()
+        index = set(map(str, (dataset.schema.pandas_metadata or {}).get("index_columns", ())))
+        self._is_parquet = isinstance(getattr(dataset, "format", None), ds.ParquetFileFormat)
+        for shard in dataset._get_fragments(self._filter):
+            keys |= set(ds.get_partition_keys(shard.partition_expression))
+            if not self._is_parquet:
+                continue
+            with _blaming(shard.path), self._open(shard) as file:
+                n = sum(file.metadata.row_group(at).num_rows for at in range(file.num_row_groups))
+                schema = file.schema_arrow
+            self._shards += [shard] * (n > 0)
+            self._n += n
+            index |= set(map(str, (schema.pandas_metadata or {}).get("index_columns", ())))
+            for field in schema if n and not is_given else ():
+                if field not in (known := self.fields.setdefault(field.name, [])):
+                    known.append(field)
+        self.paths = [shard.path for shard in self._shards]
+        names = list(self.fields)
+        self.data = [names[at] for at in without_index(names, [*index, *keys], ())]
 
-def open_files(source: Any, wanted: list[str] | None, also: list[str]) -> tuple[Reader, int]:
-    """Reads every file's footer at once, so that most damage shows before any work is done."""
-    listed = source if isinstance(source, list | tuple) else [source]
-    paths, n = [], 0
-    for path in (
-        file
-        for one in listed
-        for file in _files_under(one)
-        if len(listed) == 1 or _is_data(Path(file.name))
-    ):
-        if not path.stat().st_size:
-            continue
-        with _open(path) as file:
-            if file.metadata.num_rows:
-                paths.append(path)
-                n += file.metadata.num_rows
-                wanted = _data_columns(file.schema_arrow) if wanted is None else wanted
-    names = list(dict.fromkeys([*(wanted or ()), *also]))
-    return lambda size: (batch for path in paths for batch in _read_file(path, names, size)), n
+    @staticmethod
+    def _open(shard: Any) -> Any:
+        return pyarrow.parquet.ParquetFile(shard.open(), buffer_size=_BUFFER, pre_buffer=False)
 
-
-def open_dataset(dataset: Any, wanted: list[str] | None, also: list[str]) -> tuple[Reader, int]:
-    if wanted is None:
-        first = next(iter(dataset.get_fragments()), None) if hasattr(dataset, "files") else None
-        stored = dataset.schema.names if first is None else first.physical_schema.names
-        wanted = [name for name in _data_columns(dataset.schema) if name in stored]
-    names = list(dict.fromkeys([*wanted, *also]))
-    if missing := [name for name in names if name not in dataset.schema.names]:
-        raise ValueError(f"source has no column named {', '.join(map(repr, missing))}")
-
-    def read(size: int) -> Iterator[tuple[Any, str, int]]:
-        with _blaming("a file of source"):
-            row_bytes = max(dataset.head(1, columns=names).nbytes, 1)
-            scanner = dataset.scanner(
-                columns=names,
-                batch_size=max(size // row_bytes, 1),
-                batch_readahead=1,
-                fragment_readahead=1,
+    def field(self, name: str) -> Any:
+        """A column's type in all shards together."""
+        schemas = [pyarrow.schema([field]) for field in self.fields[name]]
+        try:
+            return pyarrow.unify_schemas(schemas, promote_options="permissive")[0].with_nullable(
+                True
             )
-            name, row = None, 0
-            for batch, fragment in scanner.scan_batches():
-                own = getattr(fragment, "path", "source")
-                name, row = own, row * (own == name)
-                yield batch, own, row
-                row += batch.num_rows
+        except pyarrow.ArrowException as error:
+            raise ValueError(f"the shards of source disagree on column {name!r}: {error}") from None
 
-    with _blaming("a file of source"):
-        return read, dataset.count_rows()
+    def schema(self, names: list[str]) -> Any:
+        return pyarrow.schema(map(self.field, names))
+
+    def source(self, names: list[str], optional: list[str], memory: float) -> Source:
+        """Reads these columns, with at most about `memory` in buffers. A shard that lacks an
+        optional one has nulls there."""
+        if missing := [name for name in names if name not in self.fields]:
+            raise ValueError(f"source has no column named {', '.join(map(repr, missing))}")
+        memory = min(memory, most := _COLUMN_BYTES * len(names))
+
+        def read(size: int) -> Iterator[Batch]:
+            for shard in self._shards:
+                row = 0
+                for batch in self._read_shard(shard, names, optional, size, memory):
+                    yield Batch(batch, shard.path, row)
+                    row += len(batch)
+
+        def scan(size: int) -> Iterator[Batch]:
+            with _blaming("source"):
+                step = max(size // max(self._dataset.head(1, columns=names).nbytes, 1), 1)
+                options = {"batch_size": step, "batch_readahead": 1, "fragment_readahead": 1}
+                row = 0
+                for batch in filter(len, self._dataset.to_batches(columns=names, **options)):
+                    yield Batch(batch, "source", row)
+                    row += len(batch)
+
+        n = self._n if self._is_parquet and self._filter is None else None
+        return Source(
+            read if self._is_parquet else scan, n, has_files=True, held=memory, most_held=most
+        )
+
+    def _read_shard(
+        self, shard: Any, names: list[str], optional: list[str], size: int, memory: float
+    ) -> Iterator[Any]:
+        tested = [
+            name for name in self.fields if self._filter is not None and name in str(self._filter)
+        ]
+        needed, keys = (
+            list(dict.fromkeys(names + tested)),
+            ds.get_partition_keys(shard.partition_expression),
+        )
+        with _blaming(shard.path), self._open(shard) as file:
+            has = set(file.schema_arrow.names)
+            stored, absent = (
+                [name for name in needed if name in has],
+                [name for name in needed if name not in has],
+            )
+            if missing := [
+                name for name in absent if name in names and name not in (*keys, *optional)
+            ]:
+                raise ValueError(
+                    f"{shard.path} has no column named {', '.join(map(repr, missing))}"
+                )
+            for batch in _read_file(file, stored, size, memory):
+                for name in absent:
+                    value = pyarrow.scalar(keys.get(name), self.field(name).type)
+                    batch = batch.append_column(name, pyarrow.repeat(value, len(batch)))
+                if self._filter is None:
+                    yield batch.select(names) if absent else batch
+                else:
+                    yield from filter(
+                        len, pyarrow.table(batch).filter(self._filter).select(names).to_batches()
+                    )
+
+
+def _read_file(file: Any, names: list[str], size: int, memory: float) -> Iterator[Any]:
+    """The batches of a file, with no more columns open than `memory` has pages for."""
+    for number in range(file.num_row_groups):
+        group, held, cells = file.metadata.row_group(number), dict.fromkeys(names, 0), 0
+        unpacked = 0
+        for chunk in map(group.column, range(group.num_columns)):
+            path = chunk.path_in_schema
+            while path and path not in held:
+                path = path.rpartition(".")[0]
+            if path:
+                own = chunk.total_uncompressed_size
+                held[path] += min(2 * own, _COLUMN_BYTES) + _BUFFER
+                cells, unpacked = cells + chunk.num_values, unpacked + own
+        row_bytes = max(8 * cells, unpacked, 8 * group.num_rows, 1) / max(group.num_rows, 1)
+        width = max(int(len(names) * memory / max(sum(held.values()), 1)), 1)
+        read = partial(file.iter_batches, row_groups=[number], use_threads=False)
+        if width >= len(names) or len(names) == 1:
+            yield from filter(len, read(max(int(size / row_bytes), 1), columns=names))
+        else:  # while the batches are handed on, they can have the room of the pages
+            step = max(int(max(size, memory / _BATCH_COPIES) / row_bytes), 1)
+            yield from _spooled(partial(read, step), names, width // 3 + 1)
+
+
+def _spooled(read: Callable[..., Any], names: list[str], width: int) -> Iterator[Any]:
+    """Reads `width` columns at a time. Their batches wait in a temporary file for the others."""
+    with tempfile.TemporaryFile() as spool:
+        places: dict[int, list[tuple[int, int, Any]]] = {}
+        for at in range(0, len(names), width):
+            schema = None
+            for number, batch in enumerate(read(columns=names[at : at + width])):
+                schema = schema or batch.schema.remove_metadata()
+                places.setdefault(number, []).append(
+                    (spool.tell(), spool.write(batch.serialize()), schema)
+                )
+        for parts in places.values():
+            columns = []
+            for start, length, schema in parts:
+                spool.seek(start)
+                columns += pyarrow.ipc.read_record_batch(spool.read(length), schema).columns
+            yield pyarrow.RecordBatch.from_arrays(columns, names)

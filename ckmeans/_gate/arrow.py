@@ -47,3 +47,15 @@ def as_matrix(column: Any) -> NDArray[Any] | None:
     matrix = np.full((len(column), width), np.nan, np.float32 if is_narrow else np.float64)
     matrix[np.asarray(column.is_valid().to_numpy(zero_copy_only=False))] = values.reshape(-1, width)
     return matrix
+
+
+def side_by_side(columns: list[Any]) -> NDArray[Any] | None:
+    """Several columns of one type of float as a matrix, if each is in one piece."""
+    pyarrow = sys.modules["pyarrow"]
+    kinds = {type(column) for column in columns}
+    if len(columns) < 2 or kinds not in ({pyarrow.FloatArray}, {pyarrow.DoubleArray}):
+        return None
+    batch = pyarrow.RecordBatch.from_arrays(columns, [""] * len(columns))
+    if not len(batch):
+        return None
+    return np.ascontiguousarray(batch.to_tensor(null_to_nan=True, row_major=False).to_numpy())

@@ -291,6 +291,9 @@ class _Arrow(Frame):
             return vectors
         return np.asarray(column.to_numpy(zero_copy_only=False))
 
+    def block(self, positions: list[int]) -> NDArray[Any] | None:
+        return arrow.side_by_side([self._columns[position] for position in positions])
+
 
 def _of_own_frame(method: str) -> Any:
     return lambda self, position: getattr(self._columns[position], method)(0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,12 @@ class Measure(NamedTuple):
     def labels(self) -> Names | None:
         """What the columns of other tables are matched to."""
         return numbering(self.width or 0) if self.numbered else self.names
+
+    def sources_in(self, columns: Collection[str]) -> list[str]:
+        """The columns of a table that it reads. One of vectors stands for all its coordinates."""
+        names = self.labels or ()
+        own = (name if name in columns else name.rpartition("[")[0] or name for name in names)
+        return list(dict.fromkeys(own))
 
     @property
     def is_matrix(self) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -63,6 +63,15 @@ def wanted_of(X: Any, measure: Measure, argument: str) -> Names | None:
     if names is None or frame.is_series or (wanted and set(wanted) <= set(names)):
         return wanted
     return find_coordinates(names, argument)
+
+
+def used_columns(measure: Measure, data: list[str], present: Collection[str]) -> list[str]:
+    """The columns that a measure reads of a source which has those `present`, of which some are
+    `data`. Without names of its own, it reads all of those."""
+    if measure.has_places and measure.labels:
+        return list(wanted_of({name: [] for name in present}, measure, "source") or data)
+    sources = measure.sources_in(present)
+    return data if not sources or (measure.numbered and sources[0] not in present) else sources
 
 
 def _read_numbers(X: Any, measure: Measure, argument: str, least_rows: int) -> Rows:

@@ -33,6 +33,7 @@ class Rows:
     index: Any = None  # the caller's labels of the rows, by which other arguments are paired
     is_by_position: bool = True  # no names have said which column is which
     first_row: int = 0  # the number that errors give to row 0, if these are a part of a file
+    bound_bytes: int = 0  # the most that the core may spend on bounds, or 0 for its own choice
 
     @classmethod
     def of(cls, values: NDArray[Any], measure: Measure = PLAIN, argument: str = "X") -> Rows:
@@ -102,6 +103,18 @@ class Rows:
             values=self.values[picked],
             codes=None if self.codes is None else self.codes[picked],
         )
+
+    def cut(self, begin: int, end: int) -> Rows:
+        """A view of some consecutive rows of numbers."""
+        some = cells = slice(begin, end := min(end, self.n))
+        own = replace(self, n=end - begin, first_row=self.first_row + begin, index=None)
+        if self.row_starts is not None and self.columns is not None:
+            starts = self.row_starts[begin : end + 1]
+            cells = slice(starts[0], starts[-1])
+            own.row_starts, own.columns = starts - starts[0], self.columns[cells]
+        own.values = self.values[cells]
+        own.weights = None if self.weights is None else self.weights[some]
+        return own
 
     def among_themselves(self, picked: NDArray[Any], weights: NDArray[np.float64] | None) -> Rows:
         """As `subset`, but a matrix keeps only the distances between those rows."""

@@ -8,14 +8,16 @@ from typing import Any, cast
 
 import numpy as np
 
+from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._base.options import BlockMetric, Init, RowNan
 from ckmeans._base.synonyms import naming_synonyms
-from ckmeans._blocks import tasks
-from ckmeans._blocks.blocks import read_settings
+from ckmeans._blocks.blocks import begin_blocks
 from ckmeans._blocks.search import search
+from ckmeans._calls.running.fitted import is_result
 from ckmeans._calls.running.plan import make_plan
 from ckmeans._calls.running.run import result_of, warn_of_outcome
+from ckmeans._measure.reading import listed
 from ckmeans._monitor import Step
 from ckmeans.dask import _pairing as pairing
 from ckmeans.dask._blocks import DaskBlocks
@@ -27,6 +29,7 @@ def kmeans(
     X: Any,
     k: int | None = None,
     *,
+    columns: Any = None,
     init: Init = "k-means++",
     fixed: Any = None,
     weights: Any = None,
@@ -45,8 +48,8 @@ def kmeans(
     """Cluster the rows of a Dask array or data frame without gathering them.
 
     The default search runs on a weighted sample, and two more reads of all rows finish. From given
-    centres, Lloyd's algorithm runs on all rows. Every pass reads X once, so persist it first if it
-    fits in the workers' memory.
+    centres, Lloyd's algorithm runs on all rows, and a fit is refreshed in three reads. Persist X
+    first if it fits in the workers' memory.
 
     Parameters
     ----------
@@ -54,6 +57,9 @@ def kmeans(
         The rows.
     k : int, optional
         The number of clusters. It may be left out if `init` holds centres.
+    columns : str or list, optional
+        The names of the columns to cluster, or their positions in an array. By default, all but the
+        weights.
     init : str, array of shape (k, d) or Clustering, default "k-means++"
         The start, as for `ckmeans.kmeans`.
     fixed : array of shape (m, d) or Clustering, optional
@@ -106,19 +112,13 @@ def kmeans(
     >>> ckmeans.dask.kmeans(X, 2).centers.tolist()
     [[0.0, 1.0], [9.0, 9.0]]
     """
-    settings, finds_scale = read_settings(
-        "ckmeans.dask",
-        init=init,
-        fixed=fixed,
-        metric=metric,
-        standardize=standardize,
-        nan=nan,
-        n_threads=arguments.count("n_threads", n_threads),
+    measure, finds_scale = begin_blocks(
+        "ckmeans.dask", init, fixed, metric=metric, standardize=standardize, nan=nan
     )
-    blocks = DaskBlocks(X, weights, settings)
-    n = 2**63 if np.isnan(blocks.lengths).any() else sum(blocks.lengths)
+    n_threads = arguments.count("n_threads", n_threads)
+    blocks = DaskBlocks(X, weights, measure, listed(columns))
     plan = make_plan(
-        replace(blocks.shape_only(), n=n),
+        replace(blocks.shape, n=2**63 if blocks.n is None else blocks.n),
         k,
         init,
         fixed=fixed,
@@ -133,9 +133,11 @@ def kmeans(
         callback=callback,
         progress=progress,
     )
-    outcome = search(blocks, plan, finds_scale=finds_scale, title="kmeans")
-    outcome.labels = blocks.stack(tasks.label, np.empty(0, np.int32), outcome.centers)
-    shape, is_unordered = blocks.shape_only(), bool(pairing.shuffles(blocks.values))
+    outcome = search(
+        blocks, plan, is_refresh=is_result(init), finds_scale=finds_scale, title="kmeans"
+    )
+    outcome.labels = blocks.stack(_core.label, np.empty(0, np.int32), outcome.centers, n_threads)
+    shape, is_unordered = blocks.shape, bool(pairing.shuffles(blocks.values))
     fit = result_of(shape, plan, outcome, LazyClustering, _is_unordered=is_unordered)
     warn_of_outcome(shape, plan, fit)
     return cast(LazyClustering, fit)

@@ -28,8 +28,8 @@ def delayed_blocks(collection: Any) -> list[Any]:
 
 
 def _is_computed(task: Any) -> bool:
-    """Whether a graph holds a block's value or a future for it, and no way to compute it."""
-    is_node = type(task).__name__ in ("DataNode", "Future", "TaskRef")
+    """Whether a graph holds a block's value, a future or another name for it, but no work."""
+    is_node = type(task).__name__ in ("DataNode", "Future", "TaskRef", "Alias")
     return (
         is_node
         or is_instance(task, "pandas", "DataFrame", "Series")

@@ -8,8 +8,7 @@ from typing import Any
 import dask
 import numpy as np
 
-from ckmeans._blocks import tasks
-from ckmeans._blocks.blocks import Settings
+from ckmeans import _core
 from ckmeans._result import Clustering
 from ckmeans.dask import _pairing as pairing
 from ckmeans.dask._blocks import DaskBlocks, is_frame
@@ -53,7 +52,7 @@ class LazyClustering(Clustering):
         return super().__getattribute__(name)
 
     def _blocks(self, X: Any) -> DaskBlocks:
-        blocks = DaskBlocks(X, None, Settings(self._measure, 1))
+        blocks = DaskBlocks(X, None, self._measure)
         if pairing.shuffles(blocks.values):
             raise _unordered()
         return blocks
@@ -85,7 +84,7 @@ class LazyClustering(Clustering):
         """
         if not dask.is_dask_collection(X):
             return super().predict(X)
-        return self._blocks(X).stack(tasks.label, np.empty(0, np.int32), self.centers)
+        return self._blocks(X).stack(_core.label, np.empty(0, np.int32), self.centers, 1)
 
     def transform(self, X: Any) -> Any:
         """Return the distance from each row to each centre.
@@ -116,7 +115,7 @@ class LazyClustering(Clustering):
             return super().transform(X)
         blocks = self._blocks(X)
         return blocks.stack(
-            tasks.transform, np.empty((0, self.k), blocks.shape_only().dtype), self.centers
+            _core.transform, np.empty((0, self.k), blocks.shape.dtype), self.centers, 1
         )
 
     def with_labels(self, X: Any, name: str = "label") -> Any:

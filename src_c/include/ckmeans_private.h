@@ -12,14 +12,46 @@
 ckm_status ckm_sample_rows(const ckm_matrix *X, int64_t k, int64_t size, const ckm_options *options,
                            int64_t *picks, double *weights, int64_t *count);
 
-/* For rows that come in blocks: how many to sample; whether the clusters' costs on all rows show
- * that a sample has missed a group; and whether one more step, which would take off this share of
- * the cost, is worth a read. */
+/* What the search over blocks asks of its caller, and what `serve` then returns. */
+typedef enum {
+    /* Search a sample for `centers`, and set `estimates` to its clusters' costs. Returns its size.
+     */
+    CKM_READ_SAMPLE,
+    /* The same for a sample that is drawn by the costs at `centers`, and searched from them. */
+    CKM_READ_SAMPLE_BY_COST,
+    /* Set `means`, `weights`, `withinss` and `members` for `centers`. Returns a digest of the
+     * labels. */
+    CKM_READ_SUMS,
+    /* Put the rows of ckm_find_refills, with their weights, in the places of the empty clusters.
+     * Set `donors` to their labels there, and to -1 elsewhere. Returns how many there are. */
+    CKM_READ_REFILLS,
+    /* An iteration has ended. Returns whether to stop. */
+    CKM_SHOW_STEP
+} ckm_request;
+
+/* Only centres from a plain sample are numbered by position. Given centres converge, and those of a
+ * fit get a few steps. */
+enum { CKM_FROM_SAMPLE, CKM_FROM_SAMPLE_AT_CENTERS, CKM_FROM_CENTERS, CKM_FROM_FIT };
+
+typedef struct {
+    int64_t (*serve)(void *user, ckm_request request); /* a negative answer ends the search */
+    int start, metric;
+    bool is_single;                         /* in: whether all rows so far were floats */
+    int64_t k, d;                           /* k falls if too few rows are distinct */
+    double *centers, *means;                /* in and out: k x d */
+    const double *scale;                    /* in: the d divisors */
+    double *weights, *withinss, *estimates; /* in: k each */
+    int64_t *members, *donors;              /* in: k each; members have a positive weight */
+    int64_t n_iter;                         /* out, with the rest */
+    double inertia, totss;
+    ckm_stop stop_reason;
+} ckm_blocks;
+
+/* Reads n_fixed, effort, max_iter, tol and user of the options. */
+ckm_status ckm_search_blocks(ckm_blocks *blocks, const ckm_options *options);
+
+/* The rows that its sample should have. */
 int64_t ckm_blocks_sample_size(int64_t k, double effort);
-bool ckm_blocks_have_missed(const double *costs, const double *estimates, int64_t k,
-                            int64_t n_sampled);
-bool ckm_blocks_deserve_a_step(int64_t steps_taken, double pending_share, double effort,
-                               double tol);
 
 /* The rows that empty clusters would take, in turn, where X is only a part of the rows and the
  * clusters have these numbers of members in all. */

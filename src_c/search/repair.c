@@ -13,10 +13,13 @@ typedef struct {
     int64_t count;
 } swaps;
 
-bool ckm_sample_has_missed(ckm_state *state, const double *estimates, double share) {
-    double cost = ckm_state_inertia(state), unforeseen = 0;
-    for (int64_t c = 0; c < state->k && !state->context->status; c++)
-        unforeseen += CKM_MAX(state->withinss[c] - estimates[c], 0);
+bool ckm_estimates_have_missed(const double *costs, const double *estimates, int64_t k,
+                               double optimism, double share) {
+    double cost = 0, unforeseen = 0;
+    for (int64_t c = 0; c < k; c++) {
+        cost += costs[c];
+        unforeseen += CKM_MAX(costs[c] - optimism * estimates[c], 0);
+    }
     return unforeseen > share * cost;
 }
 

@@ -12,8 +12,16 @@
  * Past the work limit it mends only gross faults, and the fewer the lower the effort. */
 bool ckm_repair(ckm_state *state, double work_limit, double effort, ckm_random *random);
 
-/* Whether the clusters of an assigned state cost so much more than a sample estimated that the
- * sample must have missed some rows that matter. That is by more than this share of the cost. */
-bool ckm_sample_has_missed(ckm_state *state, const double *estimates, double share);
+/* Whether a sample must have missed some rows that matter: the clusters' costs exceed its
+ * estimates, each times `optimism`, by more than this share of their sum. */
+bool ckm_estimates_have_missed(const double *costs, const double *estimates, int64_t k,
+                               double optimism, double share);
+
+/* The same for an assigned state, with estimates that allow for their optimism. */
+static inline bool ckm_sample_has_missed(ckm_state *state, const double *estimates, double share) {
+    ckm_state_inertia(state);
+    return !state->context->status &&
+           ckm_estimates_have_missed(state->withinss, estimates, state->k, 1, share);
+}
 
 #endif

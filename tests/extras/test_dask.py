@@ -150,6 +150,14 @@ def test_weights_from_the_same_parquet_file(tmp_path):
     )
 
 
+def test_sparse_blocks_and_positions_of_columns():
+    lazy = da.from_array(X, (500, 4))
+    blocks = lazy.map_blocks(pytest.importorskip("scipy.sparse").csr_matrix)
+    assert_like_local(X, blocks, init=X[:7], standardize=True)
+    assert_like_local(X, lazy, init=X[:7, [3, 0]], columns=[3, 0])
+    assert ckmeans.dask.kmeans(blocks, 7).inertia < 1.01 * ckmeans.kmeans(X, 7).inertia
+
+
 def test_standardize():
     rows, weights = X * [1, 1e3, 1e-3, 0] + 1e4, np.arange(3000) % 3
     fit = assert_like_local(

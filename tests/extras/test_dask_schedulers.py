@@ -75,6 +75,15 @@ def test_weights_are_never_paired_with_rows_that_dask_has_sorted(scheduler):
     assert ckmeans.dask.kmeans(lazy, 1, weights=table.w.sort_index()).centers.tolist() == [[1]]
 
 
+def test_a_persisted_shuffle_has_a_settled_order(scheduler):
+    table = pandas.DataFrame({"a": X[:, 0], "b": X[:, 1], "g": np.arange(900) % 7})
+    lazy = frames.from_pandas(table, npartitions=3).shuffle("g").persist()
+    options = {"init": X[:3], "weights": WEIGHTS, "columns": ["a", "b"]}
+    fit = ckmeans.dask.kmeans(lazy, progress=True, **options)
+    rows = pandas.concat(dask.compute(*lazy.to_delayed()))
+    assert_allclose(fit.centers, ckmeans.kmeans(rows, **options).centers)
+
+
 def test_a_column_of_vectors(scheduler):
     table = pandas.DataFrame({"embedding": list(X)})
     with dask.config.set({"dataframe.convert-string": False}):

@@ -40,7 +40,47 @@ def test_three_reads_reach_the_sum_in_memory(is_sorted, options):
     assert_array_equal(again.centers, fit.centers)
     once = ckmeans.kmeans_stream(source(), 20, max_memory=SMALL, seed=0, **options)
     assert (once.labels, once.sizes.sum()) == (None, len(X))
-    assert ckmeans.assign(rows, once)[1].sum() <= 1.02 * local.inertia
+    true_sum = ckmeans.assign(rows, once)[1].sum()
+    assert true_sum <= 1.02 * local.inertia
+    assert_allclose(once.inertia, true_sum, rtol=0.03)
+    again = ckmeans.kmeans_stream(source := Counted(rows), init=fit, max_memory=SMALL)
+    assert source.reads <= 3
+    assert again.inertia <= fit.inertia
+    assert np.mean(again.labels == fit.labels) > 0.97
+
+
+@pytest.mark.parametrize("is_single_use", [False, True])
+@pytest.mark.parametrize(("d", "k"), [(2, 100), (64, 60)])
+def test_the_least_memory_that_is_accepted_gives_a_good_fit(is_single_use, d, k):
+    rows = blobs(30_000, d, 300, spread=1)
+    source = (lambda: iter(np.array_split(rows, 9))) if is_single_use else lambda: rows
+    with pytest.raises(ValueError, match="needs at least") as refusal:
+        ckmeans.kmeans_stream(source(), k, max_memory=300_000)
+    enough = int(str(refusal.value).split()[-1].replace(",", ""))
+    fit = ckmeans.kmeans_stream(source(), k, max_memory=enough, seed=0)
+    true_sum = ckmeans.assign(rows, fit)[1].sum()
+    assert true_sum <= 1.03 * ckmeans.kmeans(rows, k, seed=0).inertia
+    assert_allclose(fit.inertia, true_sum, rtol=0.03)
+
+
+@pytest.mark.parametrize("kind", ["f4", "u1"])
+def test_a_narrow_first_batch_does_not_round_the_others(kind):
+    batches = [np.ones((50, 2), kind), 1.7e9 + np.repeat(np.arange(5.0), 20).reshape(50, 2)]
+    fits = [ckmeans.kmeans_stream(own, 6, seed=0) for own in (batches, batches[::-1])]
+    assert (fits[0].k, fits[0].inertia) == (6, 0)
+    assert_array_equal(fits[0].centers, fits[1].centers)
+
+
+def test_reordered_rows_are_noticed_even_if_their_sums_agree():
+    sparse, random = pytest.importorskip("scipy.sparse"), np.random.default_rng(0)
+    rows, parts = np.eye(12)[random.integers(12, size=300)], [X[:9], X[9:20]]
+    for source in (
+        lambda: [random.permutation(rows)],
+        lambda: [sparse.csr_array(random.permutation(rows))],
+        lambda: [X[:9], parts.pop()[: 11 * len(parts)]],
+    ):
+        with pytest.raises(ValueError, match="changed between two reads"):
+            ckmeans.kmeans_stream(source, 3)
 
 
 @pytest.mark.parametrize("seed", range(4))

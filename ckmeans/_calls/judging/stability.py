@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import functools
-import threading
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +12,7 @@ from numpy.typing import NDArray
 from ckmeans._base import arguments
 from ckmeans._base.progress import progress_bar
 from ckmeans._base.synonyms import naming_synonyms
-from ckmeans._base.threads import default_threads
+from ckmeans._base.threads import default_threads, workers
 from ckmeans._calls.running.fitted import Fitted, checked_fit, read_fitted
 from ckmeans._calls.running.plan import Plan
 from ckmeans._calls.running.run import solve
@@ -177,21 +175,12 @@ def stability(
         n_fixed=fit._n_fixed,
         limits=fit._limits,
         candidates=candidates,
-        abandoned=(abandoned := threading.Event()),
         n_threads=n_threads // side_by_side,
     )
     resample = functools.partial(_resample, fitted, pool, kept, plan)
-    with ThreadPoolExecutor(side_by_side) as threads:
-        try:
-            try:
-                overlaps = threads.map(resample, range(n_resamples))
-            except RuntimeError:  # no thread can start
-                overlaps = map(resample, range(n_resamples))
-            if progress:
-                overlaps = progress_bar(iterable=overlaps, total=n_resamples, desc="stability")
-            found = np.array(list(overlaps))
-        finally:
-            abandoned.set()
-            threads.shutdown(cancel_futures=True)
+    with workers(side_by_side) as submit:
+        runs = [submit(resample, number) for number in range(n_resamples)]
+        shown = progress_bar(iterable=runs, desc="stability") if progress else runs
+        found = np.array([run.result() for run in shown])
     counts = np.count_nonzero(~np.isnan(found), axis=0)
     return np.where(counts > 0, np.nansum(found, axis=0) / np.maximum(counts, 1), np.nan)

@@ -71,8 +71,8 @@ def with_names(measure: Measure, names: Names | None) -> Measure:
     """The measure that reads the columns which the caller has named."""
     if names is None or measure.width is None:
         return measure if names is None else measure._replace(names=names)
-    fitted = {name if name in names else name.rpartition("[")[0] for name in measure.labels or ()}
-    if fitted - set(names) or (fitted and set(names) - fitted):
+    fitted = set(measure.sources_in(set(names)))
+    if fitted and fitted != set(names):
         raise ValueError("columns differs from the columns of the given fit; leave columns out")
     return measure if fitted else measure._replace(names=names)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -57,7 +56,6 @@ class Plan:
     history: bool = False
     callback: Callable[[Step], object] | None = None
     progress: bool = False
-    abandoned: threading.Event | None = None  # ends a fit on a thread that gets no signals
 
     @property
     def is_callers_start(self) -> bool:

@@ -25,10 +25,9 @@ from ckmeans._result_1d import Clustering1D
 
 
 def _progress(call: Call, title: str) -> Progress:
-    progress, share_done = Progress(title, is_shown=True), np.zeros(1)
+    share_done = np.zeros(1)
     call.report_to(share_done)
-    progress.enter(1, lambda: float(share_done[0]))
-    return progress
+    return Progress(title, lambda: float(share_done[0]))
 
 
 def solve(rows: Rows, plan: Plan) -> tuple[_core.Outcome, History | None]:
@@ -50,8 +49,6 @@ def solve(rows: Rows, plan: Plan) -> tuple[_core.Outcome, History | None]:
     )
     if plan.limits is not None:
         plan.limits.impose(call, rows)
-    if plan.abandoned is not None:
-        call.also_end_at(plan.abandoned)
     call.batches(plan.batch_size, plan.reassignment_ratio)
     outcome = _core.Outcome.allocate(rows, plan.k)
     outcome.n_fixed = plan.n_fixed
