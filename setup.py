@@ -35,6 +35,8 @@ MSVC_ARCH = {"avx2": ["/arch:AVX2"], "avx512": ["/arch:AVX512"]}
 class BuildCore(build_ext):
     def build_extensions(self) -> None:
         package = Path(self.build_lib, "ckmeans")
+        if self.inplace or self.editable_mode:  # as tests and benchmarks are built, and no wheel
+            self.compiler.define_macro("CKM_HOOKS")
         objects = self.compile_core()
         shutil.rmtree(package / "lib", ignore_errors=True)
         (package / "lib").mkdir(parents=True)  # MSVC's archiver does not make it

@@ -9,11 +9,11 @@ from benchmarks import picture
 SUITES = (
     "grid",
     "steps",
+    "small_k",
     "mechanisms",
     "constants",
     "scale",
     "embeddings",
-    "cores",
     "effort",
     "sizes",
     "capacity",

@@ -1,8 +1,5 @@
 """Dirty tables against ordinary data of the same shape, and how often the filters fall back."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
 from benchmarks import data
@@ -40,17 +37,7 @@ def table(kind: str, n: int, d: int) -> tuple[np.ndarray, np.ndarray | None]:
     return X, random.lognormal(0, 6, n) if kind == "skewed weights" else None
 
 
-def cost(call: Callable[[], Any], n: int) -> list[float]:
-    """Seconds, and exact distances per row that were spent on doubts."""
-    from ckmeans import _ckmeans
-
-    seconds = timed(call, 0.5)[0]
-    _ckmeans.watch_fallbacks(True)
-    call()
-    return [seconds, _ckmeans.watch_fallbacks(False) / n]
-
-
-def measure(kind: str, n: int, d: int, k: int) -> list[list[float]]:
+def measure(kind: str, n: int, d: int, k: int) -> list[float]:
     import ckmeans
 
     X, weights = table(kind, n, d)
@@ -62,10 +49,10 @@ def measure(kind: str, n: int, d: int, k: int) -> list[list[float]]:
         lambda: ckmeans.ward(X[: n // 2], weights=half),
         lambda: ckmeans.silhouette(X[: n // 2], labels, weights=half),
     )
-    return [cost(call, n) for call in calls]
+    return [timed(call, 0.5)[0] for call in calls]
 
 
-def special(name: str) -> list[list[float]]:
+def special(name: str) -> list[float]:
     """An ordinary case, and its awkward twin."""
     from scipy.sparse import csr_array
 
@@ -79,29 +66,29 @@ def special(name: str) -> list[list[float]]:
             csr_array((values, columns * (d // 2000), starts), (2000, d)) for d in (2000, 2**17)
         ]
         return [
-            cost(lambda X=X: ckmeans.kmeans(X, 10, metric="cosine", seed=0), 2000) for X in pair
+            timed(lambda X=X: ckmeans.kmeans(X, 10, metric="cosine", seed=0), 0.5)[0] for X in pair
         ]
     X = table("sorted rows", 50_000, 8)[0]
     starts = (data.random_rows(X, 500), np.repeat(X[:1], 500, axis=0))
     return [
-        cost(lambda start=start: ckmeans.kmeans(X, init=start, max_iter=ITERATIONS), len(X))
+        timed(lambda start=start: ckmeans.kmeans(X, init=start, max_iter=ITERATIONS), 0.5)[0]
         for start in starts
     ]
 
 
-def cell(found: list[float], ordinary: list[float]) -> str:
-    return f"{ratio(found[0] / ordinary[0])} ({found[1]:.2g})"
+def cell(found: float, ordinary: float) -> str:
+    return ratio(found / ordinary)
 
 
 def main() -> None:
     for n, d, k in ((20_000, 2, 300), (20_000, 12, 100), (10_000, 64, 50)):
-        title = f"{n:,} x {d}, k = {k}: time over ordinary data (exact fallbacks per row)"
+        title = f"{n:,} x {d}, k = {k}: time over ordinary data"
         heading(title, "Data", "Default", "Lloyd", "Ward", "Silhouettes")
         ordinary = isolated(measure, "ordinary", n, d, k)
-        row("ordinary", *(f"{duration(seconds)} ({count:.2g})" for seconds, count in ordinary))
+        row("ordinary", *map(duration, ordinary))
         for kind in KINDS:
             row(kind, *map(cell, isolated(measure, kind, n, d, k), ordinary))
-    heading("Other cliffs", "Case", "Time over ordinary data (exact fallbacks per row)")
+    heading("Other cliffs", "Case", "Time over ordinary data")
     for name in ("Sparse rows in 2^17 columns, not 2,000", "Sorted rows, 500 equal centres"):
         ordinary, awkward = isolated(special, name)
         row(name, cell(awkward, ordinary))

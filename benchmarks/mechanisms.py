@@ -1,4 +1,7 @@
-"""What each mechanism of the search buys: the sum without it, when it has the same time."""
+"""What each mechanism of the search buys: the sum without it, when it has the same time.
+
+A way to skip distances changes no sum, so it is judged by the time without it.
+"""
 
 import math
 from typing import Any
@@ -18,6 +21,17 @@ CELLS = [
     Cell("towns", 1000, 2, 100),
     Cell("ratings", 20_000, 3, 30),
 ]
+SHORTCUTS = (
+    "bounds",
+    "separations",
+    "byte_bounds",
+    "groups",
+    "projection",
+    "boxes",
+    "margins",
+    "int16s",
+)
+LLOYD_CELLS = [Cell("patches", 100_000, 16, 256), Cell("fashion", 20_000, 784, 255)]
 MOST_EFFORT = 2.9  # from 3 a population would start
 
 
@@ -43,8 +57,22 @@ def question(title: str, changes: list[tuple[str, float]]) -> None:
         row(f"{name} = {value:g}", *(f"{rise - 1:+.2%} in {time:.1f}x" for time, rise in found))
 
 
+def time_shortcuts() -> None:
+    package = released.import_from(None)
+    heading("The time without each way to skip a distance", "Cell", *SHORTCUTS)
+    grid = [(cell, "auto") for cells in ladders.wanted().values() for cell in cells]
+    for cell, method in grid + [(cell, "lloyd") for cell in filter(ladders.is_wanted, LLOYD_CELLS)]:
+        changes = [(), *(((name, 0),) for name in SHORTCUTS)]
+        usual, *others = trials.compare(
+            cell, *(Contender(package, 1, own, method) for own in changes)
+        )
+        row(f"{cell.title}, {method}", *(f"{one.time / usual.time:.2f}x" for one in others))
+
+
 def main() -> None:
-    switches = [
-        name for name, value in trials.tuned_numbers().items() if "." not in name and value == 1
-    ]
-    question("The sum without each mechanism", [(name, 0) for name in switches])
+    time_shortcuts()
+    numbers = trials.tuned_numbers().items()
+    switches = [name for name, value in numbers if "." not in name and value == 1]
+    question(
+        "The sum without each mechanism", [(name, 0) for name in switches if name not in SHORTCUTS]
+    )

@@ -13,6 +13,7 @@ from benchmarks.harness import THREADS, timed
 from benchmarks.ladders import Cell
 
 SEEDS = 3
+COLUMNS = ("breathing", "unfiltered", "annealing", "interchange", "relocating")
 # Short fits are noisy in both time and sum, so they get more seeds.
 LEAST_SECONDS, MOST_SEEDS = 0.4, 24
 
@@ -29,6 +30,7 @@ class Contender(NamedTuple):
     package: Any
     effort: float = 1
     tuning: tuple[tuple[str, float], ...] = ()
+    method: str = "auto"
 
 
 def tuned_numbers() -> dict[str, float]:
@@ -37,6 +39,14 @@ def tuned_numbers() -> dict[str, float]:
     calls = re.findall(
         r'ckm_tuned\(\s*"([\w.]+)",\s*([-\d.e]+)\)', "".join(path.read_text() for path in sources)
     )
+    table = (sources[0].parent.parent / "search" / "tuning.h").read_text()
+    for name, cells in re.findall(r"X\((\w+),([-\d.eANY, ]+)\)", table):
+        named = zip(COLUMNS, cells.split(","), strict=True)
+        calls += [
+            (f"{own}.{name}", value)
+            for own, value in named
+            if value.strip() not in ("0", "ANY", "1e9")
+        ]
     return {name: float(value) for name, value in calls}
 
 
@@ -54,7 +64,7 @@ def retune(package: Any, tuning: tuple[tuple[str, float], ...] = ()) -> None:
     if hasattr(core, "retune"):  # an earlier release cannot be retuned
         core.clear_tuning()
         for name, value in (*asked_tuning(), *tuning):
-            assert core.retune(name.encode(), value) == 0
+            assert core.retune(name.encode(), value) == 0, "build with pip install -e ."
 
 
 def fit(contender: Contender, X: Any, k: int, seed: int) -> tuple[float, float]:
@@ -62,7 +72,7 @@ def fit(contender: Contender, X: Any, k: int, seed: int) -> tuple[float, float]:
     with warnings.catch_warnings(action="ignore"):
         start = time.perf_counter()
         found = contender.package.kmeans(
-            X, k, effort=contender.effort, seed=seed, n_threads=THREADS
+            X, k, effort=contender.effort, method=contender.method, seed=seed, n_threads=THREADS
         )
     return time.perf_counter() - start, found.inertia
 

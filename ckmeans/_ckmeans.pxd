@@ -77,11 +77,8 @@ cdef extern from "ckmeans_private.h" nogil:
     ckm_status ckm_assign_packed(
         const ckm_matrix *X, const ckm_packed *packed, const ckm_options *options, int32_t *labels
     )
-    int64_t ckm_watch_fallbacks(bint watch)
-    double ckm_imagine_threads(bint imagine)
     ckm_status ckm_retune(const char *name, double value)
     const char *ckm_whole_isa()
-    void ckm_clear_tuning()
     void ckm_places_on_sphere(const double *degrees, int64_t n, double *points)
     int64_t ckm_blocks_sample_size(int64_t k, double effort)
     ctypedef enum ckm_request:

@@ -54,20 +54,12 @@ def default_threads():
     return ckm_default_threads()
 
 
-def watch_fallbacks(bint watch):
-    return ckm_watch_fallbacks(watch)
-
-
-def imagine_threads(bint imagine):
-    return ckm_imagine_threads(imagine)
-
-
 def retune(const char *name, double value):
     return ckm_retune(name, value)
 
 
 def clear_tuning():
-    ckm_clear_tuning()
+    return ckm_retune(NULL, 0)
 
 
 def places_on_sphere(const double[:, ::1] degrees not None, double[:, ::1] points not None):

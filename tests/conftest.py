@@ -10,7 +10,7 @@ import pytest
 
 _OF_THE_PLATFORM = (
     *("this CPU has no", "reads /proc", "needs fork", "needs free-threaded Python"),
-    *("needs the sources", "the links lead into a checkout"),
+    *("needs the sources", "needs a build with hooks", "the links lead into a checkout"),
 )
 _NEEDED_BY = {"pyarrow": ["dask.dataframe"], "matplotlib": ["PIL"], "sklearn": ["threadpoolctl"]}
 

@@ -1,5 +1,6 @@
 """Independent truth in plain NumPy, and the data that several test files share."""
 
+import contextlib
 import itertools
 import os
 import subprocess
@@ -9,7 +10,10 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+
+from ckmeans import _ckmeans
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(__file__).parent / "data"
@@ -184,3 +188,14 @@ def output_of(code, **environment):
     done = run_python("-c", code, **environment)
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+@contextlib.contextmanager
+def retuned(name, value):
+    """Replaces one of the search's numbers. Wheels cannot."""
+    if _ckmeans.retune(name.encode(), value):
+        pytest.skip("needs a build with hooks")
+    try:
+        yield
+    finally:
+        _ckmeans.clear_tuning()

@@ -40,7 +40,7 @@ for target in "$@"; do
     # slower to compile. AddressSanitizer still sees each of their accesses.
     for_kernels=""
     [ "$target" != asan ] || for_kernels="-fno-sanitize=pointer-overflow,null,alignment"
-    export compile="$cc -std=c11 -DCKM_ASSERTIONS -UNDEBUG -ffp-contract=off -Wall -Wextra -Werror $flags ${extra%% *} -Isrc_c" out
+    export compile="$cc -std=c11 -DCKM_ASSERTIONS -DCKM_HOOKS -UNDEBUG -ffp-contract=off -Wall -Wextra -Werror $flags ${extra%% *} -Isrc_c" out
     # shellcheck disable=SC2016
     printf '%s\n' src_c/*/*.c tests/c/*.c | sed "/^src_c.kernels/s/\$/ $for_kernels/" |
         xargs -P "$(getconf _NPROCESSORS_ONLN)" -I{} bash -c 'set -- $1; $compile -c "$@" -o "$out/${1//\//_}.o"' _ {}

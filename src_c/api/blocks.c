@@ -17,9 +17,11 @@ typedef struct {
 } reading;
 
 int64_t ckm_blocks_sample_size(int64_t k, double effort) {
-    ckm_tuning tuning = ckm_tuning_with_filters(&(ckm_rows){.layout = &(ckm_layout){0}}, k);
-    double searched = sqrt(CKM_MAX(effort, tuning.least_effort)) *
-                      CKM_MAX(tuning.least_rows, tuning.rows_per_center * (double)k);
+    ckm_tuning tuning = ckm_tuning_from(CKM_BREATHING, k);
+    /* Only one update follows it, so it is as large as a middle level. */
+    double searched =
+        sqrt(CKM_MAX(effort, tuning.least_effort)) *
+        CKM_MAX(tuning.least_rows * tuning.level_ratio / 2, tuning.rows_per_center * (double)k);
     return (int64_t)CKM_MIN(tuning.sample_from * searched, CKM_MAX_ROWS_32);
 }
 

@@ -162,7 +162,7 @@ ckm_status ckm_minibatch_update(const ckm_matrix *X, int64_t k, const ckm_option
                        (ckm_tracker_options){.capacity = k}, false);
         state.k = k;
         ckm_import_centers(&state, centers, k);
-        state.n_fixed = CKM_MIN(call.options.n_fixed, k);
+        ckm_fix_centers(&state, state.centers, CKM_MIN(call.options.n_fixed, k));
         ckm_minibatch_absorb(&state, gathered, call.options.reassignment_ratio, &random);
         if (!context->status) ckm_export_points(&call.space, state.centers, k, centers);
     }

@@ -182,9 +182,9 @@ static ckm_sample draw_sample(ckm_call *call, const double *points, int64_t k, i
         open_assigned(call, &state, points, k, CKM_NEW(context, int32_t, call->space.rows.n));
         ckm_sketch_labelled(&state, NULL, sketches);
     } else {
-        ckm_tuning tuning = ckm_tuning_with_filters(&call->space.rows, k);
+        ckm_tuning tuning = ckm_tuning_from(CKM_BREATHING, k);
         ckm_finder finder;
-        k = CKM_MIN(k, tuning.rough_centers);
+        k = CKM_MIN(k, (int64_t)tuning.rough_centers);
         ckm_finder_open(context, &finder, &call->space, NULL,
                         (ckm_finder_options){.capacity = k, .at_once = k});
         k = ckm_sketch_roughly(&finder, call->loss, k, size, &tuning, &random, sketches);

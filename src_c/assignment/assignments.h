@@ -12,6 +12,9 @@ void ckm_assign_by_margins(ckm_state *state);
  * state must then be restarted. */
 void ckm_assign_by_shortlists(ckm_state *state, int64_t width);
 
+/* Whether a scan for such shortlists looks at all of k centres. */
+bool ckm_looks_at_all(const ckm_rows *rows, int64_t k, int64_t width);
+
 /* The shortlists of a state that has them. They are made anew if centres have jumped since. */
 ckm_shortlists ckm_shortlists_of(ckm_state *state);
 

@@ -2,15 +2,16 @@
  * cheaply when they were last scanned. Joining a small cluster is cheaper than the distance says,
  * since its mean comes to meet the row.
  *
- * A scan looks at all centres, or at a list (nearest/near.h) of those that are near the row's own
- * or were on the last shortlists in its cluster. It is put off until the shortlists are needed. */
+ * A scan looks at all centres while they are few, and otherwise at each row's candidates. It is put
+ * off until the shortlists are needed. */
 #include "assignment/assignments.h"
 
-#include "nearest/near.h"
+#include "assignment/candidates.h"
 #include "runtime/roster.h"
 #include "runtime/tuned.h"
 
-enum { NEIGHBORS = 8 };
+/* The search asks only for the first few of a cluster's neighbours. */
+enum { FIRST_NEIGHBORS = 8, MOST_VOTERS = 32 };
 /* Between two scans a row is measured against this many times its shortlist, in all. */
 enum { USES_PER_SCAN = 4, CYCLES_PER_USE = 30 };
 /* Where rows are sparse or few, the passes over the dense centres take most of the time. */
@@ -20,8 +21,8 @@ typedef struct {
     ckm_state *state;
     ckm_shortlists lists;
     bool are_outdated;
-    bool are_related; /* to the present centres, though they may be outdated */
-    int64_t room, n_tasks;
+    int64_t scanned_k; /* the centres at the last scan, or 0 if all have jumped since */
+    int64_t room, degree, n_tasks;
     double scan_work;   /* of the last scan */
     float *discounts;   /* per cluster */
     int32_t *neighbors; /* per cluster: itself, then those on most of its rows' shortlists */
@@ -48,32 +49,32 @@ static double pass_work(const ckm_state *state) {
 
 /* ---- The neighbours ---- */
 
+/* A cluster's neighbours are the centres that most of its rows have on their shortlists. */
 static void elect_neighbors(const shortlists *self, int32_t cluster, int32_t *votes) {
-    enum { MOST_VOTERS = 16 };
     const int32_t *lists = self->lists.centers + self->starts[cluster] * self->lists.width;
     int64_t size = self->starts[cluster + 1] - self->starts[cluster], step = 1 + size / MOST_VOTERS;
-    int32_t *elected = self->neighbors + cluster * NEIGHBORS;
-    int64_t width = self->lists.width, counts[NEIGHBORS] = {0};
-    for (int i = 0; i < NEIGHBORS; i++) elected[i] = (cluster + i) % (int32_t)self->state->k;
-    for (int64_t voter = 0; voter < size; voter += step)
-        for (int64_t i = 0; i < width; i++) votes[lists[voter * width + i]]++;
-    votes[cluster] = 0;
+    int64_t width = self->lists.width, degree = self->degree, count = 0;
+    uint64_t keys[MOST_VOTERS * CKM_LONGEST_SHORTLIST];
     for (int64_t voter = 0; voter < size; voter += step)
         for (int64_t i = 0; i < width; i++) {
-            int32_t other = lists[voter * width + i], count = votes[other];
-            int at = NEIGHBORS;
-            votes[other] = 0;
-            for (; count && at > 1; at--) {
-                if (counts[at - 1] > count || (counts[at - 1] == count && elected[at - 1] < other))
-                    break;
-                if (at == NEIGHBORS) continue;
-                counts[at] = counts[at - 1];
-                elected[at] = elected[at - 1];
-            }
-            if (at == NEIGHBORS) continue;
-            counts[at] = count;
-            elected[at] = other;
+            keys[count] = (uint64_t)lists[voter * width + i];
+            count += !votes[lists[voter * width + i]]++;
         }
+    int64_t kept = 0;
+    for (int64_t i = 0; i < count; i++) {
+        int32_t other = (int32_t)keys[i];
+        uint64_t key = (uint64_t)(MOST_VOTERS - votes[other]) << 32 | (uint32_t)other;
+        votes[other] = 0;
+        if (other == cluster || (kept == degree - 1 && key > keys[kept - 1])) continue;
+        int64_t at = CKM_MIN(kept, degree - 2);
+        for (kept = at + 1; at > 0 && keys[at - 1] > key; at--) keys[at] = keys[at - 1];
+        keys[at] = key;
+    }
+    int32_t *elected = self->neighbors + cluster * degree;
+    for (int64_t i = 0; i < degree; i++) {
+        int64_t other = i < FIRST_NEIGHBORS ? (cluster + i) % self->state->k : cluster;
+        elected[i] = (int32_t)(i && i <= kept ? (int64_t)(keys[i - 1] & INT32_MAX) : other);
+    }
 }
 
 static void elect_for_some(void *job, int64_t task, int worker) {
@@ -92,61 +93,55 @@ static void elect_all(shortlists *self) {
 
 static const int32_t *neighbors(const ckm_state *state, int64_t cluster, int64_t *count) {
     const shortlists *self = state->of_assignment;
-    *count = NEIGHBORS;
+    *count = FIRST_NEIGHBORS;
     CKM_ASSERT(self->lists.width > 0); /* there has been a scan */
-    return self->neighbors + cluster * NEIGHBORS;
+    return self->neighbors + cluster * self->degree;
 }
 
-/* ---- The borders ---- */
+/* ---- What the last scan tells of the next ---- */
 
-typedef struct {
-    const shortlists *of;
-    int32_t *starts, *places; /* the last shortlists, by the cluster that each row is in now */
-    ckm_borders borders;
-    int64_t n_tasks;
-} gathering;
-
-static void gather_for_some(void *job, int64_t task, int worker) {
-    const gathering *self = job;
-    const ckm_state *state = self->of->state;
-    const ckm_shortlists lists = self->of->lists;
-    int32_t *votes = self->of->votes + worker * state->capacity, *known = self->borders.centers;
-    ckm_range part = ckm_piece(state->k, self->n_tasks, task);
-    for (int64_t c = part.begin; c < part.end; c++) {
-        int64_t begin = self->starts[c] * lists.width, end = begin;
-        for (int32_t at = self->starts[c]; at < self->starts[c + 1]; at++)
-            for (int64_t i = 0; i < lists.width; i++) {
-                int32_t other = known[end] = lists.centers[self->places[at] * lists.width + i];
-                end += !votes[other] & (other < state->k);
-                votes[other] = other < state->k;
-            }
-        for (int64_t at = begin; at < end; at++) votes[known[at]] = 0;
-        self->borders.places[c] = (ckm_range){begin, end};
-    }
+/* Without a last scan, a row has the centres that are nearest to its own. */
+static ckm_earlier from_centers(shortlists *self) {
+    const ckm_state *state = self->state;
+    int64_t k = state->k, count = self->degree;
+    int32_t *starts = CKM_ZEROS(state->context, int32_t, k + 1);
+    ckm_space space = ckm_space_of_points(state->space, state->centers, k, NULL);
+    ckm_finder finder = ckm_finder_over(&state->tracker.finder, &space);
+    ckm_finder_rank(&finder, (ckm_ranks){count, self->neighbors,
+                                         CKM_NEW(state->context, double, k * count)});
+    return (ckm_earlier){k,      count, count, self->neighbors, state->labels, self->neighbors,
+                         starts, NULL};
 }
 
-/* A cluster borders on the centres that any of its rows had on its last shortlist. */
-static ckm_borders gather_borders(const shortlists *of) {
-    ckm_state *state = of->state;
+static ckm_earlier from_last_scan(shortlists *self) {
+    const ckm_state *state = self->state;
     ckm_context *context = state->context;
-    int64_t count = of->lists.count;
-    gathering self = {of, CKM_NEW(context, int32_t, state->k + 1),
-                      .places = CKM_NEW(context, int32_t, count)};
-    self.borders.centers = CKM_NEW(context, int32_t, count * of->lists.width);
-    self.borders.places = CKM_NEW(context, ckm_range, state->k);
-    if (context->status) return (ckm_borders){0};
-    int32_t *labels = self.borders.centers; /* the room is free until the sort is done */
-    for (int64_t at = 0; at < count; at++) labels[at] = state->labels[of->lists.rows[at]];
-    ckm_sort_rows(context, labels, count, state->k, self.starts, self.places);
-    double work = 4 * (double)(count * of->lists.width);
-    self.n_tasks = ckm_task_count(context, state->k, work);
-    ckm_parallel(context, self.n_tasks, work, gather_for_some, &self);
-    for (int64_t c = 0; c < state->k && !context->status; c++) {
-        ckm_range own = self.borders.places[c];
-        double share = (double)(self.starts[c + 1] - self.starts[c]) / (double)count;
-        self.borders.mean_count += share * (double)(own.end - own.begin);
-    }
-    return context->status ? (ckm_borders){0} : self.borders;
+    ckm_shortlists lists = self->lists;
+    int64_t k = state->k;
+    int32_t *centers = CKM_NEW(context, int32_t, lists.count * lists.width);
+    int32_t *places = CKM_NEW(context, int32_t, state->rows->n);
+    int32_t *parents = CKM_ZEROS(context, int32_t, k),
+            *leads = CKM_ZEROS(context, int32_t, k);
+    int32_t *starts = CKM_NEW(context, int32_t, k + 1),
+            *offspring = CKM_NEW(context, int32_t, k);
+    if (context->status) return (ckm_earlier){0};
+    memcpy(centers, lists.centers, (size_t)(lists.count * lists.width) * sizeof *centers);
+    /* Boyer and Moore's vote finds the earlier cluster that had most of each one's rows. */
+    for (int32_t then = 0, at = 0; then < self->scanned_k; then++)
+        for (; at < self->starts[then + 1]; at++) {
+            int32_t now = state->labels[lists.rows[at]];
+            places[lists.rows[at]] = at;
+            if (!leads[now]) parents[now] = then;
+            leads[now] += parents[now] == then ? 1 : -1;
+        }
+    for (int32_t c = 0; c < k; c++)
+        if (parents[c] == c) parents[c] = -1;
+    ckm_sort_by_label(parents, k, k, starts, offspring);
+    /* After much growth the offspring are many, and the old neighbours far away. */
+    bool steps = k < 2 * self->scanned_k && ckm_tuned("graph", 1);
+    return (ckm_earlier){self->scanned_k, lists.width, self->degree,
+                         centers,         places,      steps ? self->neighbors : NULL,
+                         starts,          offspring};
 }
 
 /* ---- The scan ---- */
@@ -163,39 +158,37 @@ static void find_discounts(shortlists *self) {
     }
 }
 
-static ckm_lists choose_lists(const shortlists *self) {
-    const ckm_state *state = self->state;
-    const ckm_finder *finder = &state->tracker.finder;
-    int64_t least = (int64_t)(ckm_tuned("lists.least", 3) * (double)self->room);
-    ckm_lists lists = {.length = CKM_MAX(least, self->room)};
-    if (self->are_related && ckm_lists_may_pay(finder, lists) && ckm_tuned("borders", 1))
-        lists.borders = gather_borders(self);
-    lists.length = ckm_choose_list_length(finder, state->labels, lists, work_between_scans(state));
-    return lists;
+/* Clusters of very few rows have too few voters to elect a graph that can be searched. */
+bool ckm_looks_at_all(const ckm_rows *rows, int64_t k, int64_t width) {
+    return !ckm_scores_by_list(rows) || !ckm_tuned("candidates", 1) || rows->n < width * k ||
+           (double)k <= ckm_tuned("candidates.from_k", 100) * (double)width;
 }
 
 static void scan(shortlists *self) {
     ckm_state *state = self->state;
     ckm_finder *finder = &state->tracker.finder;
     ckm_block *mark = ckm_mark(state->context);
+    ckm_earlier earlier = {0};
     ckm_finder_load(finder, state->k, NULL);
-    ckm_lists lists = choose_lists(self);
+    if (!ckm_looks_at_all(state->rows, state->k, self->room))
+        earlier = self->scanned_k >= self->room && self->scanned_k <= state->k
+                      ? from_last_scan(self)
+                      : from_centers(self);
     self->lists.width = CKM_MIN(self->room, state->k);
-    ckm_ranks ranks = {.count = self->lists.width, .centers = self->lists.centers};
     find_discounts(self);
     if (ckm_tuned("discounts", 1)) finder->discounts = self->discounts;
     finder->trusts_bytes = ckm_has_bytes(finder);
     ckm_sort_rows(state->context, state->labels, state->rows->n, state->k, self->starts,
                   self->lists.rows);
-    ckm_rank_near(finder, self->starts, self->lists.rows, lists, ranks);
+    if (state->context->status) return;
+    self->scan_work = ckm_rank_candidates(finder, state->labels, earlier, self->lists);
     finder->discounts = NULL;
     finder->trusts_bytes = false;
     elect_all(self);
-    self->scan_work = ckm_ranking_work(finder, lists);
     ckm_release(state->context, mark);
     state->work += self->scan_work + CYCLES_PER_COORDINATE * (double)(state->k * state->rows->d);
     self->are_outdated = false;
-    self->are_related = true;
+    self->scanned_k = state->k;
 }
 
 ckm_shortlists ckm_shortlists_of(ckm_state *state) {
@@ -215,7 +208,7 @@ void ckm_outdate_shortlists(ckm_state *state) {
 
 static void restart(ckm_state *state) {
     ckm_nearest_assignment.restart(state);
-    ((shortlists *)state->of_assignment)->are_related = false;
+    ((shortlists *)state->of_assignment)->scanned_k = 0;
     ckm_outdate_shortlists(state);
 }
 
@@ -265,9 +258,11 @@ void ckm_assign_by_shortlists(ckm_state *state, int64_t width) {
     CKM_ASSERT(state->rows->n <= INT32_MAX && width <= CKM_LONGEST_SHORTLIST);
     CKM_ASSERT(state->labels != state->counted);
     *self = (shortlists){.state = state, .room = width, .are_outdated = true};
+    self->degree = CKM_MAX(FIRST_NEIGHBORS,
+                           (int64_t)(ckm_tuned("candidates.degree", 8) * (double)(width - 3)));
     self->lists.centers = CKM_NEW(context, int32_t, state->rows->n * width);
     self->discounts = CKM_NEW(context, float, state->capacity);
-    self->neighbors = CKM_ZEROS(context, int32_t, state->capacity * NEIGHBORS);
+    self->neighbors = CKM_ZEROS(context, int32_t, state->capacity * self->degree);
     self->starts = CKM_NEW(context, int32_t, state->capacity + 1);
     self->lists.count = state->rows->n_kept;
     self->lists.rows = CKM_NEW(context, int32_t, state->rows->n);

@@ -85,18 +85,12 @@ void ckm_places_on_sphere(const double *degrees, int64_t n, double *points);
 /* As ckm_isa, but with any extension for products of integers, as in "avx512-vnni". */
 const char *ckm_whole_isa(void);
 
-/* For benchmarks: how many exact distances the process has spent on doubts that filters left. They
- * are counted only between a call with `true` and one with `false`, which returns the count. */
-int64_t ckm_watch_fallbacks(bool watch);
-
-/* For benchmarks: between a call with `true` and one with `false`, the process runs every parallel
- * loop on one thread. The second call returns the seconds that the threads asked for would have
- * saved. */
-double ckm_imagine_threads(bool imagine);
-
 /* For benchmarks and tests: replaces one of the search's numbers (runtime/tuned.h) in the whole
- * process, until the tuning is cleared. No fit may be running during either call. */
+ * process, or with a name of NULL puts them all back. No fit may be running. Wheels lack it. */
+#ifdef CKM_HOOKS
 ckm_status ckm_retune(const char *name, double value);
-void ckm_clear_tuning(void);
+#else
+#define ckm_retune(name, value) ((void)(name), (void)(value), CKM_ERROR_UNSUPPORTED)
+#endif
 
 #endif

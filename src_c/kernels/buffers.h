@@ -183,11 +183,10 @@ typedef struct {
     double *point;                 /* room for one */
     ckm_hit *hits;
     int count;
-    bool is_untransposed; /* the rows were not transposed */
-    bool wants_ranking;   /* the scores will go to best_two as they are */
-    bool is_measured;     /* `exact` belongs to the present scores */
-    bool met_non_finite;  /* in a row that was not checked beforehand */
-    char separation[64];  /* tiles of different workers share no cache line */
+    bool wants_ranking;  /* the scores will go to best_two as they are */
+    bool is_measured;    /* `exact` belongs to the present scores */
+    bool met_non_finite; /* in a row that was not checked beforehand */
+    char separation[64]; /* tiles of different workers share no cache line */
 } ckm_tile;
 
 /* A *record* is a point's worth of weighted sums of (x - anchor) * scale, then these totals. The

@@ -195,49 +195,6 @@ CKM_INLINE void score_transposed_copies(int size, line_scorer *score_line, const
 
 /* ---- Rows as they lie ---- */
 
-/* Kept copies come straight from memory, so the next rows' are fetched meanwhile. */
-CKM_INLINE void multiply_copy_block(int size, const ckm_panel *panel, const int32_t *ids,
-                                    int64_t first, int width, const ckm_tile *tile, int lane) {
-    const void *const *rows = tile->untransposed + lane;
-    const void *const *next =
-        tile->untransposed + CKM_MIN(lane + UNTRANSPOSED_ROWS, TILE_ROWS - UNTRANSPOSED_ROWS);
-    const char *centers[UNTRANSPOSED_CENTERS];
-    int64_t bytes = panel->stride * size;
-    vi sums[UNTRANSPOSED_ROWS][UNTRANSPOSED_CENTERS];
-    CKM_FOR_UNROLLED (int c = 0; c < width; c++)
-        centers[c] = codes_of(size, panel, ids ? ids[first + c] : first + c);
-    EACH_UNTRANSPOSED_PAIR(r, c) sums[r][c] = vi_set(0);
-    for (int64_t at = 0; at < bytes; at += 4 * LANES) {
-        CKM_FOR_UNROLLED (int r = 0; r < UNTRANSPOSED_ROWS; r++)
-            CKM_PREFETCH((const char *)next[r] + at);
-        EACH_UNTRANSPOSED_PAIR(r, c)
-        sums[r][c] = add_products(size, load_words(rows[r], at, bytes),
-                                  load_words(centers[c], at, bytes), sums[r][c]);
-    }
-    EACH_UNTRANSPOSED_PAIR(r, c)
-    tile->scores[(first + c) * TILE_ROWS + lane + r] =
-        (float)(vi_sum(sums[r][c]) + (size == 1 ? tile->offsets[lane + r] : 0));
-}
-
-CKM_INLINE void score_untransposed_copies(int size, const ckm_panel *panel, const int32_t *ids,
-                                          int64_t count, ckm_tile *tile) {
-    for (int lane = 0; lane < TILE_ROWS; lane += UNTRANSPOSED_ROWS) {
-        int64_t c = 0;
-        for (; c + 3 <= count; c += 3) multiply_copy_block(size, panel, ids, c, 3, tile, lane);
-        if (count - c == 2) multiply_copy_block(size, panel, ids, c, 2, tile, lane);
-        if (count - c == 1) multiply_copy_block(size, panel, ids, c, 1, tile, lane);
-    }
-    for (int half = 0; half < TILE_ROWS; half += LANES) {
-        vf units = vf_load(tile->units + half), lengths = vf_load(tile->lengths + half);
-        for (int64_t c = 0; c < count; c++) {
-            int64_t id = ids ? ids[c] : c;
-            float *scores = tile->scores + c * TILE_ROWS + half;
-            vf product = vf_mul(vf_mul(vf_load(scores), vf_set(panel->units[id])), units);
-            vf_store(scores, vf_add(product, vf_add(vf_set(panel->copy_lengths[id]), lengths)));
-        }
-    }
-}
-
 CKM_INLINE void score_copy_row_block(int size, const ckm_panel *panel, const ckm_single_row *own,
                                      const int32_t *ids, int width, float *scores) {
     int64_t bytes = panel->stride * size;
@@ -247,11 +204,17 @@ CKM_INLINE void score_copy_row_block(int size, const ckm_panel *panel, const ckm
         centers[c] = codes_of(size, panel, ids[c]);
         sums[c] = vi_set(0);
     }
-    for (int64_t at = 0; at < bytes; at += 4 * LANES) {
-        vf row = load_words(own->codes, at, bytes);
+    const char *codes = own->codes;
+    int64_t at = 0;
+    for (; at + 4 * LANES <= bytes; at += 4 * LANES) {
+        vf row = vf_load((const void *)(codes + at));
         CKM_FOR_UNROLLED (int c = 0; c < width; c++)
-            sums[c] = add_products(size, row, load_words(centers[c], at, bytes), sums[c]);
+            sums[c] = add_products(size, row, vf_load((const void *)(centers[c] + at)), sums[c]);
     }
+    CKM_FOR_UNROLLED (int c = 0; c < width; c++)
+        if (at < bytes)
+            sums[c] = add_products(size, load_words(codes, at, bytes),
+                                   load_words(centers[c], at, bytes), sums[c]);
     float unit = own->rounding.unit;
 #ifdef HAS_INT16S
     if (size == 2) unit = int16_unit(own->length);
@@ -294,10 +257,7 @@ CKM_INLINE void score_copy_row(int size, const ckm_panel *panel, const ckm_singl
     static void score_##name(const ckm_panel *panel, const int32_t *ids, int64_t count,            \
                              ckm_tile *tile) {                                                     \
         set_units(size, tile);                                                                     \
-        if (tile->is_untransposed)                                                                 \
-            score_untransposed_copies(size, panel, ids, count, tile);                              \
-        else                                                                                       \
-            score_packed_##name(panel, ids, count, tile);                                          \
+        score_packed_##name(panel, ids, count, tile);                                              \
         set_copy_slacks(size, panel, count, tile);                                                 \
     }                                                                                              \
     static void score_row_of_##name(const ckm_panel *panel, const ckm_single_row *own,             \

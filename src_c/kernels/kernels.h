@@ -166,11 +166,6 @@ typedef struct ckm_kernels {
     void (*best_cuts)(const ckm_sides *sides, int64_t low, int64_t high, int64_t first,
                       double *least, double *cuts);
 
-    /* ---- untransposed.inc ---- */
-    /* As `score` by products, for the rows in tile->untransposed. */
-    void (*score_untransposed)(const ckm_panel *panel, const int32_t *ids, int64_t count,
-                               ckm_tile *tile);
-
     /* ---- projection.inc ---- */
     /* Writes count + 1 columns for the rows in tile->untransposed: their products with the basis,
      * and then the root of what that leaves of their squared lengths, raised by `error`. The scores
@@ -225,7 +220,7 @@ struct ckm_coder {
                            void *codes);
     /* Fills code_columns from tile->untransposed, whose copies have so many bytes. */
     void (*pack)(int64_t bytes, ckm_tile *tile);
-    /* As `score` above, for a tile that is packed or untransposed. */
+    /* As `score` above, for a tile that is packed. */
     void (*score)(const ckm_panel *panel, const int32_t *ids, int64_t count, ckm_tile *tile);
     /* Leaves a packed tile's products with a panel whose lengths are zero, in place of scores. */
     void (*multiply)(const ckm_panel *panel, int64_t count, ckm_tile *tile);

@@ -65,10 +65,3 @@ CKM_INLINE void blank_far_rows(int64_t count, ckm_tile *tile) {
         for (int64_t c = 0; c < count; c++) tile->scores[c * TILE_ROWS + lane] = 0;
     }
 }
-
-/* The register block for rows that are scored as they lie, with the columns along the lanes. */
-enum { UNTRANSPOSED_ROWS = 4, UNTRANSPOSED_CENTERS = 3 };
-
-#define EACH_UNTRANSPOSED_PAIR(r, c)                                                               \
-    CKM_FOR_UNROLLED (int r = 0; r < UNTRANSPOSED_ROWS; r++)                                       \
-        CKM_FOR_UNROLLED (int c = 0; c < width; c++)

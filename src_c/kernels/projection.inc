@@ -6,7 +6,14 @@ static void project(const ckm_panel *basis, int64_t count, float error, ckm_tile
         basis->coder->pack(basis->stride * basis->coder->size, tile);
         basis->coder->multiply(basis, count, tile);
     } else {
-        multiply_untransposed(basis, NULL, count, tile);
+        for (int lane = 0; lane < TILE_ROWS; lane++)
+            for (int32_t j = 0; j < count; j += 4) {
+                const int32_t ids[4] = {j, j + 1, j + 2, j + 3};
+                float products[4];
+                score_row(basis, tile->untransposed[lane], 0, ids, CKM_MIN(count - j, 4), products);
+                for (int64_t i = j; i < CKM_MIN(count, j + 4); i++)
+                    tile->scores[i * TILE_ROWS + lane] = products[i - j];
+            }
     }
     for (int half = 0; half < TILE_ROWS; half += LANES) {
         vf lengths = vf_load(tile->lengths + half), kept = vf_set(0);

@@ -23,8 +23,6 @@
 
 #include "kernels/copies.inc"
 
-#include "kernels/untransposed.inc"
-
 #include "kernels/projection.inc"
 
 const ckm_kernels TABLE = {
@@ -46,7 +44,6 @@ const ckm_kernels TABLE = {
     .score = score,
     .score_sparse = score_sparse,
     .score_row = score_row,
-    .score_untransposed = score_untransposed,
     .project = project,
     .best_two = best_two,
     .not_above = not_above,

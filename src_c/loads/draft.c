@@ -117,7 +117,7 @@ void ckm_draft_recenter(ckm_draft *draft, int32_t cluster) {
     int32_t members[CKM_LARGEST_RECENTERED];
     double distances[CKM_LARGEST_RECENTERED];
     int64_t count = 0;
-    if (cluster < state->n_fixed || !loader->sizes[cluster] ||
+    if (ckm_is_fixed(state, cluster) || !loader->sizes[cluster] ||
         loader->sizes[cluster] > CKM_LARGEST_RECENTERED)
         return;
     for (int32_t row = draft->heads[cluster]; row >= 0; row = draft->next[row]) {

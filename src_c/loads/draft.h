@@ -43,7 +43,7 @@ static inline double ckm_excess_with(const ckm_loader *loader, int64_t cluster, 
                                      int rows) {
     double excess = ckm_load_excess(loader->loads[cluster] + demand, loader->low[cluster],
                                     loader->high[cluster]);
-    return loader->sizes[cluster] + rows || cluster < loader->state->n_fixed
+    return loader->sizes[cluster] + rows || ckm_is_fixed(loader->state, cluster)
                ? excess
                : excess + loader->mean;
 }

@@ -51,7 +51,7 @@ void ckm_measure_loads(ckm_loader *loader);
 void ckm_move_loaded_row(ckm_loader *loader, int64_t row, int32_t to);
 
 static inline bool ckm_may_leave(const ckm_loader *loader, int32_t cluster) {
-    return loader->sizes[cluster] > 1 || cluster < loader->state->n_fixed;
+    return loader->sizes[cluster] > 1 || ckm_is_fixed(loader->state, cluster);
 }
 
 typedef struct {

@@ -229,7 +229,7 @@ static void take_step(recreating *self, double mending_share) {
         *own = self->is_stuck ? *own + WHEN_STUCK / 512
                               : CKM_MIN(*own * self->hardening, self->hardest);
     }
-    if (self->asked.relocates && cluster >= self->state->n_fixed &&
+    if (self->asked.relocates && !ckm_is_fixed(self->state, cluster) &&
         ckm_uniform(random) < self->relocation_share)
         ruin_by_relocation(self, cluster);
     else

@@ -15,7 +15,7 @@ static ckm_size_limits limits_in_tokens(const ckm_loader *loader, int64_t count)
     int64_t *low = CKM_NEW(state->context, int64_t, state->k),
             *high = CKM_NEW(state->context, int64_t, state->k);
     for (int64_t c = 0; c < state->k && !state->context->status; c++) {
-        int64_t least = c >= state->n_fixed;
+        int64_t least = !ckm_is_fixed(state, c);
         low[c] =
             CKM_MAX((int64_t)(CKM_MIN(loader->low[c] / loader->total, 1) * (double)count), least);
         high[c] = CKM_MAX(

@@ -186,7 +186,7 @@ typedef struct {
 static swap find_best_swap(const interchanging *self) {
     const segment *sums = self->segments;
     double lowest[4 * CKM_SITE_LANES] = {0}, *losses = sums->reliefs;
-    int64_t n_fixed = self->state->n_fixed;
+    int64_t n_fixed = ckm_first_free(self->state);
     for (int lane = 0; lane < 2 * CKM_SITE_LANES; lane++) lowest[lane] = INFINITY;
     for (int64_t c = n_fixed; c < self->k; c++) {
         double removal = self->removals[c] * (1 + ROUNDING), *own = losses + c * CKM_SITE_LANES;
@@ -237,7 +237,7 @@ static void make_swap(interchanging *self, int lane, int32_t cluster) {
 /* A random site takes the place of the medoid that it best replaces, or else of a random one. */
 static void shake(interchanging *self, ckm_random *random) {
     const ckm_rows *rows = self->state->rows;
-    int64_t row = ckm_random_below(random, rows->n), n_fixed = self->state->n_fixed;
+    int64_t row = ckm_random_below(random, rows->n), n_fixed = ckm_first_free(self->state);
     double site;
     if (ckm_is_omitted(rows, row)) return;
     rows->layout->load(rows, row, &site);
@@ -301,7 +301,7 @@ static bool sweep(interchanging *self, int64_t breadth, double work_limit) {
     ckm_state *state = self->state;
     ckm_block *mark = ckm_mark(state->context);
     double cheapest = INFINITY;
-    for (int64_t c = state->n_fixed; c < self->k; c++)
+    for (int64_t c = ckm_first_free(state); c < self->k; c++)
         cheapest = CKM_MIN(cheapest, self->removals[c]);
     for (int64_t c = 0; c < self->k; c++) self->is_disturbed[c] |= self->promises[c] > cheapest;
     int64_t count = 0;

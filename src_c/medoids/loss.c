@@ -37,7 +37,7 @@ static double update(ckm_state *state) { return ckm_summed_update(state, find_me
 static double total(ckm_state *state) {
     ckm_block *mark = ckm_mark(state->context);
     int32_t *labels = CKM_NEW(state->context, int32_t, state->rows->n);
-    double medoid = state->n_fixed ? -1 : ckm_medoid(state, 0), cost = 0;
+    double medoid = ckm_first_free(state) ? -1 : ckm_medoid(state, 0), cost = 0;
     if (!labels) return 0;
     for (int64_t row = 0; row < state->rows->n; row++)
         labels[row] = ckm_is_omitted(state->rows, row) ? -1 : 0;

@@ -9,7 +9,13 @@
 
 /* On AVX2, copies measured no faster below FROM_D. Those made tile by tile, and not kept, need more
  * centres to repay the making. */
-enum { FROM_D = 20, UP_TO_D = 16384, FROM_ROWS = 1024, UNKEPT_FROM_K = 48 };
+enum {
+    FROM_D = 20,
+    UP_TO_D = 16384,
+    FROM_ROWS = 1024,
+    UNKEPT_FROM_K = 48,
+    UNKEPT_FROM_ENTRIES = 4000
+};
 enum { PROBES = 32, MOST_RIVALS = 128 };
 /* The doubts that int16 copies can afford. */
 static const double DOUBTS_PER_ROW = 0.5, DOUBTS_PER_RIVAL = 0.01;
@@ -129,13 +135,14 @@ void ckm_choose_copies(ckm_finder *finder, ckm_finder_options options) {
     const ckm_space *space = finder->space;
     const ckm_rows *rows = &space->rows;
     const ckm_coders *coders = ckm_choose_coders();
-    const ckm_coder *int16s = coders->int16s.size ? &coders->int16s : NULL;
+    const ckm_coder *int16s =
+        coders->int16s.size && ckm_tuned("int16s", 1) ? &coders->int16s : NULL;
     if (!ckm_scores_by_list(rows) || space->frame.by_differences) return;
     if (rows->d < FROM_D || rows->d > UP_TO_D) return;
     if (options.use == CKM_FOR_SINGLE_ROWS) finder->panel.coder = int16s;
     if (options.use == CKM_FOR_SINGLE_ROWS || rows->n < FROM_ROWS) return;
-    if (options.use != CKM_TO_STEER && !options.copy_bytes && options.capacity < UNKEPT_FROM_K)
-        return;
+    bool repays = options.capacity >= CKM_MAX(UNKEPT_FROM_K, UNKEPT_FROM_ENTRIES / rows->d);
+    if (options.use != CKM_TO_STEER && !options.copy_bytes && !repays) return;
     int64_t n_rivals = CKM_MIN(options.capacity, MOST_RIVALS);
     findings found = probe(finder->context, space, n_rivals);
     finder->typical = found.typical;

@@ -25,7 +25,6 @@ int32_t ckm_nearest_extended(const ckm_finder *finder, ckm_tile *tile, int64_t r
         best = distance;
         label = center;
     }
-    ckm_count_fallbacks(count);
     return label;
 }
 
@@ -52,7 +51,6 @@ static void decide_together(const ckm_finder *finder, ckm_tile *tile, const int3
     int64_t lanes = finder->kernels->tile_rows;
     ckm_tile_measure(finder, tile, ids, count);
     bool has_filter = ckm_has_filter(&finder->space->rows);
-    if (has_filter) ckm_count_fallbacks(count * tile->count);
     finder->kernels->exact_best_two(tile, count, best, second, positions);
     for (; doubtful; doubtful &= doubtful - 1) {
         int lane = ckm_lowest_bit(doubtful);
@@ -89,7 +87,6 @@ static void decide(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids,
         decide_together(finder, tile, ids, count, doubtful);
         return;
     }
-    ckm_count_fallbacks(pairs);
     for (const ckm_hit *hit = tile->hits; hit < tile->hits + n_hits; hit++) {
         int32_t center = id_at(ids, hit->position);
         for (uint32_t lanes = hit->lanes; lanes; lanes &= lanes - 1) {
@@ -127,7 +124,7 @@ void ckm_tile_nearest(const ckm_finder *finder, ckm_tile *tile, const int32_t *i
     float limits[CKM_MAX_TILE_ROWS];
     CKM_ASSERT(ids || count == finder->k || !finder->projection);
     if (ids || !finder->projection || !ckm_tile_score_nearest(finder, tile, limits)) {
-        ckm_tile_pack_for(finder, tile, count);
+        ckm_tile_pack(finder, tile);
         ckm_tile_choose(finder, tile, ids, count);
         return;
     }

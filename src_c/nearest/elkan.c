@@ -94,8 +94,8 @@ static bool choose(ckm_tracker *tracker, int64_t row, float slack, const int32_t
         double distance = ckm_exact_distance(finder, row, ids[i]);
         ckm_offer(finder, &nearest, ids[i], distance);
     }
-    if (n_close > 1) ckm_count_fallbacks(n_close);
-    if (n_close > 1 && ckm_needs_extended(finder->space, nearest)) return false;
+    if (n_close > 1)
+        if (n_close > 1 && ckm_needs_extended(finder->space, nearest)) return false;
 
     int32_t label = n_close > 1 ? nearest.label : ids[best];
     for (int64_t i = 0; i < count; i++)

@@ -157,11 +157,8 @@ bool ckm_tile_fill(const ckm_finder *finder, ckm_tile *tile, int64_t *row, int64
 /* Prepares the first tile->count rows for scoring. */
 void ckm_tile_pack(const ckm_finder *finder, ckm_tile *tile);
 
-/* The same, but leaves the rows as they lie. */
+/* Its first half: points tile->untransposed at each row in the form that the panel takes. */
 void ckm_tile_pack_untransposed(const ckm_finder *finder, ckm_tile *tile);
-
-/* Either, if they will meet only `count` centres, which may not repay transposing them. */
-void ckm_tile_pack_for(const ckm_finder *finder, ckm_tile *tile, int64_t count);
 
 /* Scores them against the centres `ids`, or against the first `count` if it is NULL. */
 void ckm_tile_score(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t count);

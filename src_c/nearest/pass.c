@@ -1,9 +1,11 @@
 /* Full passes over the rows. */
 #include "nearest/finder.h"
 
+#include "runtime/tuned.h"
+
 void ckm_finder_open_shortcuts(ckm_finder *finder, int64_t capacity, bool with_groups) {
-    ckm_projection_open(finder, capacity);
-    if (with_groups) ckm_groups_open(finder, capacity);
+    if (ckm_tuned("projection", 1)) ckm_projection_open(finder, capacity);
+    if (with_groups && ckm_tuned("groups", 1)) ckm_groups_open(finder, capacity);
 }
 
 void ckm_finder_update_shortcuts(ckm_finder *finder, bool anew) {

@@ -77,7 +77,6 @@ static bool sort_exactly(const ckm_finder *finder, ckm_tile *tile, int lane, can
                                  ckm_tile_distance(finder, tile, lane, one->center, one->center);
     sort_plain(run, length);
     if (length == 1 || !ckm_has_filter(&finder->space->rows)) return true;
-    ckm_count_fallbacks(length);
     ckm_nearest extremes = {0, run[length - 1].distance.fraction, run[1].distance.fraction};
     if (!ckm_needs_extended(finder->space, extremes)) return true;
     sort_extended(finder, tile, lane, run, length);
@@ -174,7 +173,7 @@ static void pick_nearest(const ckm_finder *finder, ckm_tile *tile, int lane, can
 /* Scores the tile, and sets for each lane the largest score that a wanted centre can have. */
 static void score_all(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids, int64_t n_ids,
                       int64_t wanted, float *limits) {
-    ckm_tile_pack_for(finder, tile, n_ids);
+    ckm_tile_pack(finder, tile);
     ckm_tile_score(finder, tile, ids, n_ids);
     if (finder->discounts) finder->kernels->scale_scores(tile, ids, n_ids, finder->discounts);
     finder->kernels->find_bars(tile, n_ids, wanted, limits);

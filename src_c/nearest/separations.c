@@ -65,7 +65,6 @@ static void measure_tile(void *job, int64_t task, int worker) {
     }
     if (n_coarse) {
         ckm_tile_measure(&finder, tile, NULL, finder.k);
-        ckm_count_fallbacks(finder.k * tile->count);
     }
     kernels->store_separations(tile, finder.k, finder.panel.error.relative,
                                tracker->separations + first, tracker->width);

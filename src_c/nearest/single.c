@@ -27,7 +27,6 @@ static int32_t nearest_listed(const ckm_finder *finder, int64_t row, const int32
     ckm_nearest nearest = ckm_no_nearest();
     for (int64_t i = 0; i < count; i++)
         ckm_offer(finder, &nearest, ids[i], ckm_exact_distance(finder, row, ids[i]));
-    ckm_count_fallbacks(count);
     if (!ckm_needs_extended(finder->space, nearest)) return nearest.label;
     return ckm_nearest_extended(finder, finder->tiles, row, ids, count);
 }

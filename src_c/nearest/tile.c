@@ -7,10 +7,6 @@ static const float COARSE = 1.0f / 16;
 
 enum { CACHED_BYTES = 1 << 20 }; /* fewer stay in the second-level cache */
 
-/* When rows are best left untransposed. Measured on AVX2, with floats and with int16 copies. Bytes
- * are too quickly transposed. */
-enum { MOST_FOR_UNTRANSPOSED = 24, UNTRANSPOSED_FROM_D = 72, UNTRANSPOSED_D_PER_CENTER = 10 };
-
 bool ckm_tile_fill(const ckm_finder *finder, ckm_tile *tile, int64_t *row, int64_t end,
                    int32_t *labels) {
     const uint8_t *omitted = finder->space->rows.omitted;
@@ -39,8 +35,8 @@ static void repeat_first_row(const ckm_finder *finder, ckm_tile *tile) {
         tile->rows[lane] = tile->rows[0];
 }
 
-/* Points tile->untransposed at each row in the form that the panel takes. */
-static void pack_untransposed(const ckm_finder *finder, ckm_tile *tile) {
+void ckm_tile_pack_untransposed(const ckm_finder *finder, ckm_tile *tile) {
+    repeat_first_row(finder, tile);
     const ckm_panel *panel = &finder->panel;
     ckm_single_row own = {0};
     for (int lane = 0; lane < finder->kernels->tile_rows; lane++) {
@@ -60,31 +56,13 @@ static void pack_untransposed(const ckm_finder *finder, ckm_tile *tile) {
 void ckm_tile_pack(const ckm_finder *finder, ckm_tile *tile) {
     const ckm_space *space = finder->space;
     repeat_first_row(finder, tile);
-    tile->is_untransposed = false;
     if (!ckm_has_filter(&space->rows)) return;
     if (!finder->panel.coder) {
         space->rows.layout->pack(&space->rows, &space->frame, tile);
         return;
     }
-    pack_untransposed(finder, tile);
+    ckm_tile_pack_untransposed(finder, tile);
     finder->panel.coder->pack(ckm_code_bytes(&finder->panel), tile);
-}
-
-void ckm_tile_pack_untransposed(const ckm_finder *finder, ckm_tile *tile) {
-    repeat_first_row(finder, tile);
-    pack_untransposed(finder, tile);
-    tile->is_untransposed = true;
-}
-
-void ckm_tile_pack_for(const ckm_finder *finder, ckm_tile *tile, int64_t count) {
-    const ckm_rows *rows = &finder->space->rows;
-    bool are_few = count <= MOST_FOR_UNTRANSPOSED &&
-                   rows->d >= UNTRANSPOSED_FROM_D + UNTRANSPOSED_D_PER_CENTER * count;
-    if (are_few && ckm_scores_by_list(rows) && !finder->panel.by_differences &&
-        !ckm_has_bytes(finder))
-        ckm_tile_pack_untransposed(finder, tile);
-    else
-        ckm_tile_pack(finder, tile);
 }
 
 /* Rows without a filter have their exact costs as scores. */
@@ -107,8 +85,6 @@ void ckm_tile_score(const ckm_finder *finder, ckm_tile *tile, const int32_t *ids
         score_exactly(finder, tile, count);
     else if (finder->panel.coder)
         finder->panel.coder->score(&finder->panel, ids, count, tile);
-    else if (tile->is_untransposed)
-        finder->kernels->score_untransposed(&finder->panel, ids, count, tile);
     else
         space->rows.layout->score(&space->rows, &space->frame, &finder->panel, ids, count, tile);
 }
@@ -173,7 +149,6 @@ int64_t ckm_tile_within(const ckm_finder *finder, ckm_tile *tile, const int32_t 
         pairs += ckm_count_bits(tile->hits[i].lanes & coarse);
     if (!pairs || !ckm_tile_pays_to_measure(finder, pairs, count)) return n_hits;
     ckm_tile_measure(finder, tile, ids, count);
-    ckm_count_fallbacks(count * tile->count);
     return list_within(finder, tile, count, limits, &coarse);
 }
 

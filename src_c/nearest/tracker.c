@@ -17,8 +17,8 @@ static const double SEPARATIONS_MUST_SKIP = 0.25;
 enum { SEPARATIONS_IDLE_UPDATES = 12, SEPARATION_ENTRIES_PER_ROW = 8 };
 
 /* Bounds and integer copies may take as many bytes as the rows do. Of wide rows, which fill memory,
- * they may take only a share. */
-static const double LEAST_BUDGET = 64e6, WIDE_SHARE = 0.125, LEAST_WIDE_BUDGET = 192e6;
+ * they may take only what a copy in bytes of floats does. */
+static const double LEAST_BUDGET = 64e6, WIDE_SHARE = 0.27, LEAST_WIDE_BUDGET = 192e6;
 
 static void open_scratch(ckm_tracker *tracker, ckm_scratch *scratch, int64_t width) {
     ckm_context *context = tracker->finder.context;
@@ -39,11 +39,13 @@ static void open_pruning(ckm_tracker *tracker, int64_t capacity, int64_t width, 
     if (!ckm_scores_by_list(rows)) return;
     double separation_bytes = 4 * (double)width * (double)width;
     if (capacity >= SEPARATIONS_FROM_K && capacity <= SEPARATIONS_UP_TO_K &&
-        capacity * SEPARATIONS_ROWS_PER_CENTER <= rows->n && separation_bytes <= budget) {
+        capacity * SEPARATIONS_ROWS_PER_CENTER <= rows->n && separation_bytes <= budget &&
+        ckm_tuned("separations", 1)) {
         ckm_separations_open(tracker, capacity, width);
         budget -= separation_bytes;
     }
-    if (rows->d >= ELKAN_FROM_D && capacity * rows->d >= ELKAN_FROM_ENTRIES)
+    if (rows->d >= ELKAN_FROM_D && capacity * rows->d >= ELKAN_FROM_ENTRIES &&
+        ckm_tuned("byte_bounds", 1))
         ckm_elkan_open(tracker, width, budget);
 }
 
@@ -74,14 +76,14 @@ void ckm_tracker_open(ckm_context *context, ckm_tracker *tracker, const ckm_spac
         tracker->distances = CKM_NEW(context, double, rows->n);
         return;
     }
-    if (!options.keep_bounds || (cap > 0 && 8 * (double)rows->n > cap)) {
+    if (!options.keep_bounds || !ckm_tuned("bounds", 1) || (cap > 0 && 8 * (double)rows->n > cap)) {
         ckm_finder_open_shortcuts(&tracker->finder, options.capacity, true);
         return;
     }
     tracker->seen = CKM_NEW(context, double, options.capacity * rows->stride);
     tracker->drifts = CKM_ZEROS(context, float, width);
     /* Boxes may have the bytes that they save on bounds too. */
-    if (copy_bytes > 0)
+    if (copy_bytes > 0 && ckm_tuned("boxes", 1))
         tracker->boxes =
             ckm_boxes_open(&tracker->finder, options.capacity, copy_bytes + 8 * (double)rows->n);
     if (tracker->boxes) return;

@@ -83,19 +83,6 @@ bool ckm_interrupted(ckm_context *context, int worker) {
     return context->status != CKM_OK;
 }
 
-static int64_t watching, fallbacks; /* atomic */
-
-int64_t ckm_watch_fallbacks(bool watch) {
-    int64_t count = ckm_atomic_load(&fallbacks);
-    ckm_atomic_store(&fallbacks, 0);
-    ckm_atomic_store(&watching, watch);
-    return count;
-}
-
-void ckm_count_fallbacks(int64_t count) {
-    if (ckm_atomic_load(&watching)) ckm_atomic_add(&fallbacks, count);
-}
-
 typedef struct {
     ckm_context *parent;
     ckm_subcall *run;

@@ -72,9 +72,6 @@ bool ckm_interrupted(ckm_context *context, int worker);
 /* Counts cycles towards the caller's options.progress. ckm_parallel counts its own. */
 void ckm_advance(ckm_context *context, double work);
 
-/* See ckm_watch_fallbacks. */
-void ckm_count_fallbacks(int64_t count);
-
 /* On Linux: the CPUs that the quotas under `root` allow the groups listed in `memberships`. */
 int64_t ckm_cgroup_cpus(const char *memberships, const char *root);
 

@@ -110,42 +110,9 @@ void ckm_team_close(ckm_context *context) {
     context->team = NULL;
 }
 
-static int64_t is_imagining, nanoseconds_saved; /* atomic */
-
-double ckm_imagine_threads(bool imagine) {
-    double saved = 1e-9 * (double)ckm_atomic_load(&nanoseconds_saved);
-    ckm_atomic_store(&nanoseconds_saved, 0);
-    ckm_atomic_store(&is_imagining, imagine);
-    return saved;
-}
-
-/* Runs the tasks one by one, and deals each to the imagined worker that would be free first. */
-static void run_as_if_shared(const ckm_context *context, int64_t n_tasks, ckm_task *run,
-                             void *job) {
-    enum { MOST_IMAGINED = 256 };
-    const double handing_over = 2e-6; /* seconds */
-    double busy[MOST_IMAGINED] = {0}, total = 0, longest = 0;
-    for (int64_t task = 0; task < n_tasks; task++) {
-        int first = 0;
-        for (int worker = 1; worker < CKM_MIN(context->n_threads, MOST_IMAGINED); worker++)
-            if (busy[worker] < busy[first]) first = worker;
-        double start = ckm_seconds();
-        run(job, task, 0);
-        double seconds = ckm_seconds() - start;
-        total += seconds;
-        busy[first] += seconds;
-        longest = CKM_MAX(longest, busy[first]);
-    }
-    ckm_atomic_add(&nanoseconds_saved, (int64_t)(1e9 * (total - longest - handing_over)));
-}
-
 static void run_tasks(ckm_context *context, int64_t n_tasks, double work, ckm_task *run,
                       void *job) {
     bool share = context->n_threads > 1 && n_tasks > 1 && work >= PARALLEL_FROM;
-    if (share && ckm_atomic_load(&is_imagining)) {
-        run_as_if_shared(context, n_tasks, run, job);
-        return;
-    }
     /* If a callback forked, this may be the child, which has none of the workers. */
     if (share && context->team && context->team->process != ckm_process_id())
         ckm_team_close(context);

@@ -5,6 +5,10 @@
 /* Returns `value`, unless ckm_retune has replaced it. `python -m benchmarks constants` finds the
  * calls in the source, so both arguments must be literals. A value of 1 or 0 is a mechanism that is
  * on or off. */
+#ifdef CKM_HOOKS
 double ckm_tuned(const char *name, double value);
+#else
+#define ckm_tuned(name, value) ((double)(value))
+#endif
 
 #endif

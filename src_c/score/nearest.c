@@ -1,11 +1,15 @@
 /* Each row's nearest centre, and its squared distance to it. */
-#include "nearest/finder.h"
+#include "nearest/boxes.h"
 #include "nearest/ranking.h"
 #include "score/score.h"
 
 /* From here up, what underflows in exact space would be 0 in the caller's units too. */
 enum { HARMLESS_UNDERFLOW_FROM = 100 };
 enum { TWINS_MATTER_FROM = 256 }; /* rows; fewer do not repay looking for equal centres */
+
+/* From here on, sorting rows of few columns into boxes pays for a single pass. */
+enum { BOXES_FROM_K = 800 };
+static const double MOST_BOX_BYTES = 256e6;
 
 /* Each row has `count` labels and distances. */
 static void unscale(ckm_context *context, const ckm_space *space, const double *centers,
@@ -38,9 +42,18 @@ bool ckm_score_nearest(ckm_context *context, const ckm_space *space, const doubl
     ckm_finder finder;
     ckm_finder_open(context, &finder, space, centers,
                     (ckm_finder_options){.capacity = k, .at_once = k, .use = CKM_TO_LABEL});
-    ckm_finder_open_shortcuts(&finder, k, true);
+    ckm_boxes *boxes = k >= BOXES_FROM_K ? ckm_boxes_open(&finder, k, MOST_BOX_BYTES) : NULL;
+    if (!boxes) ckm_finder_open_shortcuts(&finder, k, true);
     ckm_finder_load(&finder, k, NULL);
     if (space->rows.n >= TWINS_MATTER_FROM) ckm_finder_park_twins(&finder);
+    if (boxes && !context->status) {
+        const ckm_rows *rows = &space->rows;
+        if (!rows->omitted && !isfinite(rows->layout->magnitude(rows, (ckm_range){0, rows->n})))
+            return false;
+        ckm_boxes_label(boxes, labels, NULL);
+        if (distances) ckm_score_labelled(context, space, centers, labels, distances);
+        return true;
+    }
     ckm_finder_update_shortcuts(&finder, true);
     ckm_finder_label(&finder, labels, distances);
     if (ckm_finder_met_non_finite(&finder)) return false;

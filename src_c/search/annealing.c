@@ -1,13 +1,10 @@
 /* The strategy for the sum of squares where a pass over all centres is dear. Clusters grow by
  * bisection, each row looks only at its shortlist, centres are exchanged by measured gains, and the
- * rows are annealed. None of these takes longer with more centres, except the scans that make the
- * shortlists. */
+ * rows are annealed. None of these takes much longer with more centres. */
 #include "assignment/assignments.h"
 #include "search/exchange.h"
 #include "search/moves.h"
 #include "search/strategies.h"
-
-static double free_cycles(void) { return ckm_tuned("annealing.free_cycles", 2e7); }
 
 /* A row borders on more clusters in more columns. */
 static int64_t shortlist_width(const ckm_rows *rows) {
@@ -16,40 +13,24 @@ static int64_t shortlist_width(const ckm_rows *rows) {
 }
 
 /* In few columns the rows' costs vary more, so a sample needs more of them. */
-static double least_rows(const ckm_rows *rows) {
-    return ckm_tuned("annealing.least_rows", 10000) * (1 + 8 / (double)rows->d);
+static ckm_tuning for_columns(const ckm_rows *rows, int64_t k) {
+    ckm_tuning own = ckm_tuning_from(CKM_ANNEALING, k);
+    own.least_rows *= 1 + 8 / (double)rows->d;
+    return own;
 }
 
 static double expected_work(const ckm_rows *rows, int64_t k) {
+    ckm_tuning own = for_columns(rows, k);
     double per_row = ckm_tuned("annealing.cycles_per_row", 5500) + 25 * ckm_counted_entries(rows);
-    return free_cycles() + per_row * ckm_rows_in_search(rows, k, least_rows(rows));
+    return own.free_cycles + per_row * ckm_rows_in_search(rows, k, &own);
 }
 
+/* Where breathing is nearly as quick, more exchanges keep the sum as low as its own. */
 static ckm_tuning tune(const ckm_rows *rows, int64_t k) {
-    ckm_tuning tuning = ckm_tuning_with_filters(rows, k);
-    tuning.extra_centers = 0;
-    tuning.converges = tuning.keeps_bounds = false;
-    tuning.trusts_scores = true;
-    tuning.least_rows = least_rows(rows);
-    tuning.sample_from = tuning.full_effort_up_to = 2;
-    tuning.top_effort = 0;
-    tuning.top_cycles = INFINITY;
-    tuning.last_steps = 0;
-    /* Where breathing is nearly as quick, more exchanges keep the sum as low as its own. */
+    ckm_tuning own = for_columns(rows, k);
     double share = CKM_MIN(expected_work(rows, k) / ckm_breathing.expected_work(rows, k), 1);
-    tuning.passes =
-        ckm_tuned("annealing.passes", 1) + ckm_tuned("annealing.more_passes", 6) * share * share;
-    tuning.share_of_first = 0;
-    tuning.free_cycles = free_cycles();
-    tuning.worth_another = ckm_tuned("annealing.worth_another", 0.004);
-    tuning.depth = 1 + (int64_t)(ckm_tuned("annealing.depth", 0.15) * (double)k);
-    tuning.shrink = 0.25;
-    tuning.noise = 0;
-    tuning.returns = INFINITY;
-    tuning.population_from = 30;
-    tuning.children = 1;
-    tuning.child_effort = 0.5;
-    return tuning;
+    own.passes += ckm_tuned("annealing.more_passes", 6) * share * share;
+    return own;
 }
 
 static bool suits(const ckm_loss *loss, const ckm_rows *rows) {
@@ -64,17 +45,6 @@ static void open_annealing(ckm_state *state, const ckm_search *search) {
 
 static int64_t scale_by_care(const ckm_search *search, double usual) {
     return (int64_t)ceil(usual * sqrt(CKM_MAX(search->care, 0.01)));
-}
-
-/* k-means++ draws only the first few centres, since it takes longer with each. */
-static void grow(ckm_state *state, const ckm_search *search, int64_t k, ckm_start start,
-                 ckm_random *random) {
-    int64_t seeded = CKM_MAX(start.n_given, state->n_fixed) +
-                     scale_by_care(search, ckm_tuned("annealing.seeded", 12));
-    if (start.init != CKM_INIT_PLUS_PLUS || !ckm_tuned("growth", 1)) seeded = k;
-    ckm_start_plainly(state, search, CKM_MIN(seeded, k), start, random);
-    if (state->k < k) ckm_grow(state, k, random);
-    if (state->k < k) ckm_bring_to_k(state, k, 0, 0, random);
 }
 
 /* Where floats cannot tell the rows' distances apart, the centres descend instead. */
@@ -97,11 +67,33 @@ static double resting_heat(void) { return ckm_tuned("annealing.resting_heat", 4.
 /* The rows stay warm, for the next exchange. Centres take longer to find their places between fixed
  * ones, and need more heat. */
 static void settle(ckm_state *state, const ckm_search *search, double work_limit) {
-    double friction = 1 + 2 * (double)state->n_fixed / (double)state->k;
+    double friction = 1 + 2 * ckm_fixed_share(state);
     ckm_schedule schedule = {
         scale_by_care(search, friction * friction * ckm_tuned("annealing.sweeps", 3)),
         friction * ckm_tuned("annealing.first_heat", 7), resting_heat()};
     anneal(state, search, schedule, work_limit);
+}
+
+/* Among many centres, a row finds its candidates by way of their forebears. So the clusters grow in
+ * stages, with a scan after each. */
+static void grow_in_stages(ckm_state *state, int64_t k, ckm_random *random) {
+    int64_t fewer = (int64_t)((double)k / ckm_tuned("annealing.growth", 8));
+    if (fewer > state->k && !ckm_looks_at_all(state->rows, k, shortlist_width(state->rows))) {
+        grow_in_stages(state, fewer, random);
+        ckm_shortlists_of(state);
+    }
+    ckm_grow(state, k, random);
+}
+
+/* k-means++ draws only the first few centres, since it takes longer with each. */
+static void grow(ckm_state *state, const ckm_search *search, int64_t k, ckm_start start,
+                 ckm_random *random) {
+    int64_t seeded = CKM_MAX(start.n_given, ckm_first_free(state)) +
+                     scale_by_care(search, ckm_tuned("annealing.seeded", 12));
+    if (start.init != CKM_INIT_PLUS_PLUS || !ckm_tuned("growth", 1)) seeded = k;
+    ckm_start_plainly(state, search, CKM_MIN(seeded, k), start, random);
+    if (state->k < k) grow_in_stages(state, k, random);
+    if (state->k < k) ckm_bring_to_k(state, k, 0, 0, random);
 }
 
 static double exchange(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
@@ -125,6 +117,10 @@ static void cool(ckm_state *state, const ckm_search *search, double work_limit) 
 }
 
 static void polish(ckm_state *state, const ckm_search *search, double passes) {
+    /* Shortlists that come straight from growth have not yet been searched for on the graph. */
+    if (search->is_settled &&
+        !ckm_looks_at_all(state->rows, state->k, shortlist_width(state->rows)))
+        ckm_outdate_shortlists(state);
     cool(state, search, state->work + passes * ckm_state_pass(state));
 }
 

@@ -58,7 +58,7 @@ static void bisect_some(void *job, int64_t task, int worker) {
                                .sides = self->sides + own->begin,
                                .room = self->room + worker * self->room_size,
                                .worker = worker};
-        if (self->hosts[i].index < self->state->n_fixed)
+        if (ckm_is_fixed(self->state, self->hosts[i].index))
             trial.fixed = ckm_center(self->state, self->hosts[i].index);
         if (trial.count < 2) continue;
         trial.facing = ckm_random_below(&random, trial.count);
@@ -100,17 +100,11 @@ static void split(cutting *self, int64_t host, int64_t other) {
     cut first = {.begin = whole.begin, .end = whole.middle},
         second = {.begin = whole.middle, .end = whole.end};
     bool first_stays =
-        host >= self->state->n_fixed && whole.middle - whole.begin >= whole.end - whole.middle;
+        !ckm_is_fixed(self->state, host) && whole.middle - whole.begin >= whole.end - whole.middle;
     self->cuts[host] = first_stays ? first : second;
     self->cuts[other] = first_stays ? second : first;
     relabel(self, self->cuts[other].begin, self->cuts[other].end, other);
     ckm_move_center_to_row(self->state, other, self->roster[self->cuts[other].begin]);
-}
-
-/* Counts the rows under their new labels, and moves the centres to the best places for them. */
-static void conclude(ckm_state *state, int64_t k) {
-    ckm_state_resize(state, k);
-    ckm_state_update(state);
 }
 
 /* A round splits a share of the clusters, and any others that gain at least half as much. */
@@ -137,36 +131,9 @@ void ckm_grow(ckm_state *state, int64_t k, ckm_random *random) {
         self.n_hosts = 2 * n_splits;
     }
     ckm_release(context, mark);
-    conclude(state, count);
-}
-
-/* Pairs hosts with removals, so that no cluster has two parts to play. The first pair is made even
- * if it promises no gain, since nothing else can lead out of a local minimum. */
-static void make_exchanges(cutting *self, const ckm_removal *removals, int64_t n_removals,
-                           int64_t most) {
-    const cut *cuts = self->cuts;
-    int64_t k = self->state->k;
-    uint8_t *is_taken = CKM_ZEROS(self->state->context, uint8_t, k);
-    /* The settling that follows makes up the rest of what a removal costs. Beside fixed centres,
-     * which cannot close a gap, a new centre also gains more than its host's rows show. */
-    double least_gain =
-        ckm_tuned("exchange.least_gain", 0.7) * (1 - (double)self->state->n_fixed / (double)k);
-    for (int64_t h = 0, r = 0, count = 0; is_taken && h < k && r < n_removals && count < most;) {
-        int64_t host = self->hosts[h].index;
-        ckm_removal removal = removals[r];
-        if (is_taken[host]) {
-            h++;
-        } else if (is_taken[removal.gone] || is_taken[removal.heir] || removal.gone == host ||
-                   removal.heir == host) {
-            r++;
-        } else {
-            if (!(-self->hosts[h].key > (count ? least_gain * removal.harm : 0))) break;
-            is_taken[host] = is_taken[removal.gone] = is_taken[removal.heir] = 1;
-            relabel(self, cuts[removal.gone].begin, cuts[removal.gone].end, removal.heir);
-            split(self, host, removal.gone);
-            count++;
-        }
-    }
+    state->k = count; /* nearly every row has a new label, so all are counted afresh */
+    ckm_state_recount(state);
+    ckm_state_update(state);
 }
 
 double ckm_exchange_centers(ckm_state *state, int64_t count, double noise, ckm_random *random) {
@@ -185,8 +152,18 @@ double ckm_exchange_centers(ckm_state *state, int64_t count, double noise, ckm_r
     if (context->status) return 0;
     rank_by_gain(&self, k, noise, random);
     double highest_gain = self.cuts[self.hosts->index].gain;
-    make_exchanges(&self, removals, n_removals, count);
+    /* The settling that follows makes up the rest of what a removal costs. Beside fixed centres,
+     * which cannot close a gap, a new centre also gains more than its host's rows show. */
+    ckm_pairing rule = {count, ckm_tuned("exchange.least_gain", 0.7) * (1 - ckm_fixed_share(state)),
+                        true};
+    count = ckm_pair_swaps(state, removals, n_removals, self.hosts, k, rule);
+    for (int64_t i = 0; i < count; i++) {
+        cut gone = self.cuts[removals[i].gone];
+        relabel(&self, gone.begin, gone.end, removals[i].heir);
+        split(&self, self.hosts[i].index, removals[i].gone);
+    }
     ckm_release(context, mark);
-    conclude(state, k);
+    ckm_state_resize(state, k);
+    ckm_state_update(state);
     return highest_gain;
 }

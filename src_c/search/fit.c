@@ -206,7 +206,8 @@ static void open_state(ckm_context *context, fitting *self, const ckm_space *spa
     const ckm_rows *rows = &space->rows;
     bool is_batched = self->method == CKM_METHOD_MINIBATCH;
     bool is_far = self->levels.top_is_far && options->tol > 0;
-    bool by_margins = (is_batched || is_far) && ckm_has_filter(rows) && !ckm_has_limits(options);
+    bool by_margins = (is_batched || is_far) && ckm_has_filter(rows) && !ckm_has_limits(options) &&
+                      ckm_tuned("margins", 1);
     bool revisits_rows =
         is_batched ? rows->n <= USUAL_BATCHES * ckm_minibatch_size(options->batch_size, self->k)
                    : !is_far;
@@ -240,8 +241,7 @@ static double expect_work(const fitting *self, const ckm_rows *rows) {
     const ckm_options *options = self->options;
     double pass = ckm_pass_work(rows, self->k), work = 12 * pass;
     if (is_a_search(self->method)) {
-        double searched =
-            ckm_rows_in_search(rows, self->k, self->tuning.least_rows) / (double)rows->n;
+        double searched = ckm_rows_in_search(rows, self->k, &self->tuning) / (double)rows->n;
         double usual = self->strategy->expected_work ? self->strategy->expected_work(rows, self->k)
                                                      : 150 * searched * pass;
         work = 2 * pass + (0.3 + 0.7 * options->effort) * (usual + self->tuning.free_cycles);
@@ -275,12 +275,13 @@ void ckm_fit(ckm_context *context, const ckm_space *space, const ckm_loss *loss,
     bool may_renumber = !context->status && !ckm_limits_differ(options, k);
     if (may_renumber && self.is_callers_start && is_a_search(self.method) && state->k == k)
         ckm_number_like(state, self.start.given, origins);
-    if (may_renumber && !keeps_order && state->n_fixed) ckm_number_by_position(state, origins);
+    if (may_renumber && !keeps_order && ckm_first_free(state))
+        ckm_number_by_position(state, origins);
     if (context->status) return;
 
     for (int32_t c = 0; c < state->k; c++) order[c] = c;
     /* Ties go by position here, so these numbers need no new assignment. */
-    if (!keeps_order && !state->n_fixed)
+    if (!keeps_order && !ckm_first_free(state))
         ckm_order_centers(context, state->centers, state->k, rows->d, rows->stride, order);
     ckm_describe(state, order, result);
 
@@ -289,7 +290,7 @@ void ckm_fit(ckm_context *context, const ckm_space *space, const ckm_loss *loss,
                           result->centers + c * rows->callers_d);
         if (result->order) result->order[c] = origins[order[c]];
     }
-    if (state->n_fixed)
-        ckm_copy(result->centers, options->given_centers, state->n_fixed * rows->callers_d);
+    if (ckm_first_free(state))
+        ckm_copy(result->centers, options->given_centers, ckm_first_free(state) * rows->callers_d);
     result->stopped = self.observer.stopped;
 }

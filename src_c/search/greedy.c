@@ -45,7 +45,7 @@ static void measure_tile(seeding *self, ckm_tile *tile, const int32_t *ids, int6
     for (int lane = 0; lane < tile->count; lane++)
         limits.reach[lane] = ckm_to_filter(self->space, self->nearest[tile->rows[lane]]);
     if (ids || !ckm_tile_bound(finder, tile)) {
-        ckm_tile_pack_for(finder, tile, count);
+        ckm_tile_pack(finder, tile);
         ckm_tile_score(finder, tile, ids, count);
     }
     int64_t n_hits = ckm_tile_within(finder, tile, ids, count, &limits);

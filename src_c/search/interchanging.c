@@ -4,23 +4,10 @@
 #include "search/strategies.h"
 
 static ckm_tuning tune(const ckm_rows *rows, int64_t k) {
-    ckm_tuning tuning = ckm_tuning_without_filter(rows, k);
-    tuning.rows_per_center = ckm_rows_per_center();
-    tuning.least_rows = ckm_tuned("interchanging.least_rows", 8192);
-    tuning.least_effort = 0.1;
-    tuning.full_effort_up_to = 2;
-    tuning.merges_duplicates = false;
-    tuning.level_passes = 6;
-    tuning.most_cycles = tuning.top_cycles = 3e10;
-    tuning.passes = ckm_tuned("interchanging.passes", 3);
-    tuning.free_cycles = ckm_tuned("interchanging.free_cycles", 4e7);
-    tuning.depth = tuning.retry_depth =
-        2 + (int64_t)(ckm_tuned("interchanging.depth", 1.5) * sqrt((double)k));
-    tuning.shrink = 0.1;
-    tuning.returns = 30;
-    tuning.children = 2;
-    tuning.child_effort = 0.3;
-    return tuning;
+    ckm_tuning own = ckm_tuning_from(CKM_INTERCHANGE, k);
+    (void)rows;
+    own.extra_centers = CKM_MIN(k / 2 + 1, 2 + k / 5);
+    return own;
 }
 
 static void open_interchanging(ckm_state *state, const ckm_search *search) {
@@ -30,7 +17,7 @@ static void open_interchanging(ckm_state *state, const ckm_search *search) {
 
 static ckm_swap_request within(const ckm_search *search, double work_limit) {
     double sweep_work =
-        ckm_tuned("interchanging.sweep_work", 2e8) * CKM_MAX(search->effort, search->care);
+        ckm_tuned("interchange.sweep_work", 2e8) * CKM_MAX(search->effort, search->care);
     return (ckm_swap_request){.sweep_work = sweep_work, .work_limit = work_limit};
 }
 

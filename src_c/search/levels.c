@@ -13,7 +13,7 @@ static double searched_rows(const ckm_tuning *tuning, int64_t k, double effort) 
            CKM_MAX(tuning->least_rows, tuning->rows_per_center * (double)k);
 }
 
-/* Levels at even ratios down from all rows. */
+/* Under limits: levels at even ratios down from all rows. */
 static void plan_from_top(ckm_levels *levels, const ckm_tuning *tuning, double n, double searched) {
     int64_t descending[CKM_MOST_LEVELS];
     while (n > tuning->sample_from * searched && levels->count < CKM_MOST_LEVELS) {
@@ -38,7 +38,7 @@ ckm_levels ckm_plan_levels(const ckm_rows *rows, int64_t k, const ckm_tuning *tu
                            double effort) {
     ckm_levels levels = {0};
     double n = (double)rows->n_kept, searched = searched_rows(tuning, k, effort);
-    if (tuning->level_by_level)
+    if (tuning->has_limits)
         plan_from_top(&levels, tuning, n, searched);
     else
         plan_from_bottom(&levels, tuning, rows, searched, CKM_MIN(effort, 1));
@@ -103,7 +103,7 @@ static ckm_stop search_level(climbing *self, ckm_state *level, ckm_search search
 static bool limits_have_misled(const climbing *self, ckm_state *level) {
     double estimate = 0;
     for (int64_t c = 0; c < self->k; c++) estimate += self->estimates[c];
-    return ckm_state_inertia(level) > self->search.tuning->misled_ratio * estimate;
+    return ckm_state_inertia(level) > MISLED_RATIO * estimate && self->search.tuning->has_limits;
 }
 
 /* Assigns a level to the centres of the one below, and improves them. */
@@ -111,9 +111,7 @@ static void refine_level(climbing *self, ckm_state *level) {
     ckm_search search = self->search;
     const ckm_tuning *tuning = search.tuning;
     bool is_top = level == self->whole;
-    double swapping = !is_top                   ? tuning->middle_effort
-                      : self->levels.top_is_far ? 0
-                                                : tuning->top_effort;
+    double swapping = is_top && !self->levels.top_is_far ? tuning->top_effort : 0;
     if (swapping > 0) search.strategy->open(level, &search);
     ckm_state_restart(level, self->k);
 
@@ -160,10 +158,10 @@ static bool solve_below(climbing *self, ckm_state *above, const int32_t *sketche
     ckm_chances chances = {.size = self->levels.sizes[number],
                            .sketches = sketches,
                            .n_clusters = self->n_sketched,
-                           .by_count = self->search.tuning->samples_by_count};
+                           .by_count = self->search.tuning->has_limits};
     ckm_sample sample = ckm_draw_sample(context, above->rows, chances, self->random);
     ckm_space space = ckm_space_of_sample(context, above->space, sample);
-    int64_t needed = CKM_MAX(self->k - above->n_fixed, 1);
+    int64_t needed = CKM_MAX(self->k - ckm_first_free(above), 1);
     bool suffices = !context->status && ckm_count_distinct(context, &space.rows, needed) == needed;
     ckm_state level;
     if (suffices) ckm_open_beside(context, &level, above, &space, self->k, self->search.tuning);

@@ -56,13 +56,13 @@ bool ckm_meets_limits(ckm_state *state, const ckm_options *options, bool may_reo
         total += demands ? demands[row] : 1;
     }
     for (int64_t c = 0; c < k; c++) {
-        meets &= sizes[c].index || c < state->n_fixed;
+        meets &= sizes[c].index || ckm_is_fixed(state, c);
         sizes[c].index = c;
         places[c] = (ckm_ranked){CKM_MIN(high_of(options, c), total) +
                                      low_of(options, c) / (double)(state->rows->n + 1),
                                  c};
     }
-    int64_t n_kept = may_reorder ? state->n_fixed : k; /* clusters that keep their places */
+    int64_t n_kept = may_reorder ? ckm_first_free(state) : k; /* clusters that keep their places */
     ckm_sort_ranked(sizes + n_kept, k - n_kept);
     ckm_sort_ranked(places + n_kept, k - n_kept);
     ckm_copy(centers, state->centers, k * stride);

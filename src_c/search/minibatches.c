@@ -17,7 +17,7 @@ static bool search_start(ckm_state *state, int64_t k, ckm_start start, const ckm
     double share =
         CKM_MAX(CKM_MIN((double)n / (double)(FULL_START_FROM * size), 1), LEAST_START_SHARE);
     ckm_options defaults = ckm_default_options();
-    ckm_tuning tuning = ckm_tuning_with_filters(state->rows, k);
+    ckm_tuning tuning = ckm_breathing.tune(state->rows, k);
     tuning.rough_centers /= 2;
     ckm_search search = {&ckm_breathing,  &tuning,   options->effort * share,
                          defaults.tol,    .care = 1, .max_iter = defaults.max_iter,

@@ -92,11 +92,35 @@ int64_t ckm_list_removals(ckm_state *state, int64_t most, double noise, ckm_rand
     for (int64_t i = 0; i < k && count < most; i++) {
         int32_t gone = (int32_t)ranking[i].index, heir = heirs[gone];
         CKM_ASSERT(heir != gone);
-        if (gone < state->n_fixed || is_taken[gone] || is_taken[heir]) continue;
+        if (ckm_is_fixed(state, gone) || is_taken[gone] || is_taken[heir]) continue;
         is_taken[gone] = is_taken[heir] = 1;
         removals[count++] = (ckm_removal){gone, heir, harms[gone]};
     }
     ckm_release(context, mark);
+    return count;
+}
+
+int64_t ckm_pair_swaps(ckm_state *state, ckm_removal *removals, int64_t n_removals,
+                       ckm_ranked *offers, int64_t n_offers, ckm_pairing rule) {
+    uint8_t *is_taken = CKM_ZEROS(state->context, uint8_t, state->k);
+    int64_t count = 0;
+    for (int64_t o = 0, r = 0; is_taken && o < n_offers && r < n_removals && count < rule.most;) {
+        ckm_removal removal = removals[r];
+        int64_t host = rule.are_splits ? offers[o].index : removal.gone;
+        bool clashes = rule.are_splits && (removal.gone == host || removal.heir == host);
+        if (is_taken[host]) {
+            o++;
+        } else if (is_taken[removal.gone] || is_taken[removal.heir] || clashes) {
+            r++;
+        } else {
+            if (!(-offers[o].key >
+                  (count || !rule.are_splits ? rule.least_gain * removal.harm : 0)))
+                break;
+            is_taken[host] = is_taken[removal.gone] = is_taken[removal.heir] = 1;
+            removals[count] = removals[r++];
+            offers[count++] = offers[o++];
+        }
+    }
     return count;
 }
 

@@ -21,6 +21,19 @@ typedef struct {
 int64_t ckm_list_removals(ckm_state *state, int64_t most, double noise, ckm_random *random,
                           ckm_removal *removals);
 
+typedef struct {
+    int64_t most;
+    double least_gain; /* the share of a removal's harm that a new centre must gain */
+    /* The offers are splits of the clusters that they index, so no cluster may play two parts. The
+     * first is then taken for any gain, since nothing else can lead out of a local minimum. */
+    bool are_splits;
+} ckm_pairing;
+
+/* Pairs the cheapest removals with the best offers of a new centre, whose keys are minus their
+ * gains. Brings the pairs to the front of both lists, and returns their number. */
+int64_t ckm_pair_swaps(ckm_state *state, ckm_removal *removals, int64_t n_removals,
+                       ckm_ranked *offers, int64_t n_offers, ckm_pairing rule);
+
 /* Removes centres of an assigned state until k are left, and assigns the rows. */
 void ckm_remove_centers(ckm_state *state, int64_t k, double noise, ckm_random *random);
 

@@ -13,7 +13,7 @@ static void reorder(ckm_state *state, const int32_t *order, int32_t *origins) {
     memcpy(old_origins, origins, (size_t)k * sizeof *origins);
     bool differs = false;
     for (int64_t c = 0; c < k; c++) {
-        CKM_ASSERT(c >= state->n_fixed || order[c] == c);
+        CKM_ASSERT(!ckm_is_fixed(state, c) || order[c] == c);
         ckm_move_center(state, c, before.centers + order[c] * stride);
         state->prices[c] = before.prices[order[c]];
         origins[c] = old_origins[order[c]];
@@ -38,7 +38,7 @@ void ckm_drop_empty(ckm_state *state, int32_t *origins) {
 
 void ckm_number_by_position(ckm_state *state, int32_t *origins) {
     const ckm_rows *rows = state->rows;
-    int64_t first = state->n_fixed;
+    int64_t first = ckm_first_free(state);
     if (first == state->k) return;
     ckm_block *mark = ckm_mark(state->context);
     int32_t *order = CKM_ZEROS(state->context, int32_t, state->k);
@@ -58,11 +58,11 @@ static int64_t list_overlaps(ckm_state *state, const int32_t *earlier, ckm_ranke
     int32_t *roster = CKM_NEW(state->context, int32_t, state->rows->n);
     int32_t *shared = CKM_ZEROS(state->context, int32_t, k);
     ckm_sort_rows(state->context, state->labels, state->rows->n, k, starts, roster);
-    for (int64_t c = state->n_fixed; c < k && !state->context->status; c++) {
+    for (int64_t c = ckm_first_free(state); c < k && !state->context->status; c++) {
         for (int32_t at = starts[c]; at < starts[c + 1]; at++) shared[earlier[roster[at]]]++;
         for (int32_t at = starts[c]; at < starts[c + 1]; at++) {
             int32_t label = earlier[roster[at]];
-            if (shared[label] && label >= state->n_fixed)
+            if (shared[label] && !ckm_is_fixed(state, label))
                 pairs[count++] = (ckm_ranked){-shared[label], c * k + label};
             shared[label] = 0;
         }

@@ -12,7 +12,7 @@ typedef struct {
 
 static void place_centers(ckm_state *state, ckm_search search, bool relocates, ckm_random *random) {
     ckm_context *context = state->context;
-    int64_t k = state->k, n_free = k - state->n_fixed;
+    int64_t k = state->k, n_free = k - ckm_first_free(state);
     ckm_block *mark = ckm_mark(context);
     double per_cluster = CKM_MIN(8 + (double)state->rows->n_kept / (double)k,
                                  ckm_tuned("packing.tokens", 24) + 8192 / (double)k);

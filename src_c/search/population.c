@@ -28,19 +28,19 @@ void ckm_open_beside(ckm_context *context, ckm_state *other, const ckm_state *st
     int32_t *labels = CKM_NEW(context, int32_t, space->rows.n);
     ckm_state_open(context, other, space, state->loss, labels, options, false);
     other->tracker.is_short_of_memory = is_short;
-    ckm_fix_centers(other, state->centers, state->n_fixed);
+    ckm_fix_centers(other, state->centers, ckm_first_free(state));
     ckm_pass_on_limits(state, other);
 }
 
 /* A parent's free centres by their distance from a point. */
 static ckm_ranked *rank_around(ckm_state *state, const double *middle, const ckm_snapshot *parent) {
     ckm_ranked *ranking = CKM_NEW(state->context, ckm_ranked, parent->k);
-    for (int64_t c = state->n_fixed; ranking && c < parent->k; c++) {
+    for (int64_t c = ckm_first_free(state); ranking && c < parent->k; c++) {
         const double *center = parent->centers + c * state->rows->stride;
-        ranking[c - state->n_fixed] =
+        ranking[c - ckm_first_free(state)] =
             (ckm_ranked){ckm_point_distance(state->space, middle, center), c};
     }
-    if (ranking) ckm_sort_ranked(ranking, parent->k - state->n_fixed);
+    if (ranking) ckm_sort_ranked(ranking, parent->k - ckm_first_free(state));
     return ranking;
 }
 
@@ -48,7 +48,7 @@ static ckm_ranked *rank_around(ckm_state *state, const double *middle, const ckm
  * places of those that the outer one loses. Without room for more centres it loses as many as it
  * gains. */
 static void recombine(const population *self, ckm_state *state, int64_t first, ckm_random *random) {
-    int64_t k = self->k, n_free = k - state->n_fixed, stride = state->rows->stride;
+    int64_t k = self->k, n_free = k - ckm_first_free(state), stride = state->rows->stride;
     int64_t second = (first + 1 + ckm_random_below(random, self->n_members - 1)) % self->n_members;
     const ckm_snapshot *outer = &self->members[first], *inner = &self->members[second];
     const double *middle = inner->centers + ckm_random_below(random, k) * stride;
@@ -64,16 +64,16 @@ static void recombine(const population *self, ckm_state *state, int64_t first, c
     if (state->capacity == k) n_lost = n_gained;
 
     int64_t count = n_free - n_lost + n_gained;
-    ckm_copy(state->prices, outer->prices, state->n_fixed);
+    ckm_copy(state->prices, outer->prices, ckm_first_free(state));
     for (int64_t i = 0; i < count; i++) {
         const ckm_snapshot *parent = i < n_gained ? inner : outer;
         int64_t c = i < n_gained ? gained[i].index : lost[i - n_gained + n_lost].index;
-        int64_t place = count == n_free ? lost[i].index : state->n_fixed + i;
+        int64_t place = count == n_free ? lost[i].index : ckm_first_free(state) + i;
         ckm_move_center(state, place, parent->centers + c * stride);
         state->prices[place] = parent->prices[c];
     }
     ckm_release(state->context, mark);
-    ckm_state_restart(state, state->n_fixed + count);
+    ckm_state_restart(state, ckm_first_free(state) + count);
 }
 
 static void make_child(const population *self, ckm_state *state, int64_t number) {

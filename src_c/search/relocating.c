@@ -4,32 +4,9 @@
 #include "assignment/assignments.h"
 #include "search/strategies.h"
 
-/* Any loss under limits on sizes, where a pass solves a transportation problem. Tuned on blobs, s4,
- * d31 and image patches. */
 static ckm_tuning tune(const ckm_rows *rows, int64_t k) {
-    ckm_tuning tuning = ckm_tuning_without_filter(rows, k);
-    tuning.least_rows = 1024;
-    tuning.full_effort_up_to = 2;
-    tuning.level_ratio = 6;
-    tuning.level_by_level = true;
-    tuning.level_passes = 60;
-    tuning.most_cycles = tuning.top_cycles = 6e9;
-    tuning.last_cycles = 1e6;
-    tuning.passes = 180;
-    tuning.free_cycles = 1.2e7;
-    tuning.descent_share = 0.05;
-    tuning.removing_steps = INT32_MAX;
-    tuning.removing_slow = 1e-3;
-    tuning.depth = 1 + k / 12;
-    tuning.retry_depth = 1;
-    tuning.shrink = 0.5;
-    tuning.returns = INFINITY;
-    tuning.children = 4;
-    tuning.extra_centers = 0;
-    tuning.keeps_bounds = tuning.merges_duplicates = false;
-    tuning.samples_by_count = tuning.has_limits = true;
-    tuning.misled_ratio = MISLED_RATIO;
-    return tuning;
+    (void)rows;
+    return ckm_tuning_from(CKM_RELOCATING, k);
 }
 
 /* A place in a ranking of k, near its start more often than not. */
@@ -40,7 +17,7 @@ static int64_t draw_rank(ckm_random *random, int64_t k) {
 
 static void trade_places(ckm_state *state, int64_t a, int64_t b) {
     int64_t stride = state->rows->stride;
-    if (CKM_MIN(a, b) < state->n_fixed) return;
+    if (ckm_is_fixed(state, CKM_MIN(a, b))) return;
     ckm_copy(state->spare, ckm_center(state, a), stride);
     ckm_move_center(state, a, ckm_center(state, b));
     ckm_move_center(state, b, state->spare);
@@ -99,11 +76,11 @@ static void move_centers(ckm_state *state, const int32_t *labels, const double *
     int64_t k = state->k;
     ckm_block *mark = ckm_mark(state->context);
     const ckm_ranked *movers =
-        rank_by_price(state, state->n_fixed, estimate_removals(state, labels));
+        rank_by_price(state, ckm_first_free(state), estimate_removals(state, labels));
     const ckm_ranked *hosts = rank_by_price(state, 0, withinss);
     if (state->context->status) return;
     for (int64_t i = 0; i < count; i++) {
-        int64_t mover = movers[draw_rank(random, k - state->n_fixed)].index;
+        int64_t mover = movers[draw_rank(random, k - ckm_first_free(state))].index;
         int64_t host = hosts[k - 1 - draw_rank(random, k)].index;
         bool differ =
             limits.low[mover] != limits.low[host] || limits.high[mover] != limits.high[host];
@@ -122,7 +99,7 @@ static double relocate(ckm_state *state, const ckm_search *search, ckm_attempt a
     ckm_snapshot_recall(attempt.best, state);
     move_centers(state, attempt.best->labels, attempt.best->withinss, attempt.depth, random);
     ckm_descent rule =
-        ckm_relaxation(tuning->removing_steps, tuning->removing_slow, attempt.work_limit);
+        ckm_relaxation((int64_t)tuning->removing_steps, tuning->removing_slow, attempt.work_limit);
     rule.goal = attempt.best->inertia;
     ckm_relax(state, search, rule);
     return 0;

@@ -9,7 +9,7 @@
 typedef struct {
     ckm_state *state;
     ckm_removal *removals;
-    const ckm_ranked *proposals;
+    ckm_ranked *proposals;
     int64_t count;
 } swaps;
 
@@ -57,11 +57,9 @@ static double plan_swaps(swaps *self, ckm_random *random) {
                            .bars = harms,
                            .n_bars = n_removals};
     self->proposals = ckm_propose(state, asked, random, &n_proposals);
-    for (; self->count < CKM_MIN(n_removals, n_proposals); self->count++) {
-        double net = -self->proposals[self->count].key - harms[self->count];
-        if (net <= 0) break;
-        promise += net;
-    }
+    self->count = ckm_pair_swaps(state, self->removals, n_removals, self->proposals, n_proposals,
+                                 (ckm_pairing){.most = state->k, .least_gain = 1});
+    for (int64_t i = 0; i < self->count; i++) promise += -self->proposals[i].key - harms[i];
     return promise;
 }
 

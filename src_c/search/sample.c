@@ -45,16 +45,17 @@ int64_t ckm_sketch_roughly(const ckm_finder *of_rows, const ckm_loss *loss, int6
     ckm_context *context = of_rows->context;
     const ckm_space *space = of_rows->space;
     ckm_block *mark = ckm_mark(context);
-    int64_t size = CKM_MIN(CKM_MIN(tuning->rough_rows, ckm_divide_up(n_drawn, 4)), space->rows.n);
+    int64_t size =
+        CKM_MIN(CKM_MIN((int64_t)tuning->rough_rows, ckm_divide_up(n_drawn, 4)), space->rows.n);
     ckm_space few = ckm_space_of(space, ckm_draw_rows(context, &space->rows, size, random));
-    k = ckm_count_distinct(context, &few.rows, CKM_MIN(k, tuning->rough_centers));
+    k = ckm_count_distinct(context, &few.rows, CKM_MIN(k, (int64_t)tuning->rough_centers));
     if (context->status) return 0;
     ckm_state rough;
     ckm_state_open(context, &rough, &few, loss, CKM_NEW(context, int32_t, size),
                    (ckm_tracker_options){.capacity = k, .keep_bounds = true}, false);
     ckm_seed_state(&rough, k, (ckm_start){.init = CKM_INIT_PLUS_PLUS}, random);
     ckm_state_restart(&rough, k);
-    ckm_descend(&rough, ckm_lloyd(tuning->rough_steps, 0), NULL);
+    ckm_descend(&rough, ckm_lloyd((int64_t)tuning->rough_steps, 0), NULL);
     ckm_finder finder = ckm_finder_beside(of_rows, rough.centers, k);
     finder.trusts_bytes = ckm_has_bytes(&finder);
     ckm_finder_load(&finder, k, NULL);

@@ -128,9 +128,9 @@ void ckm_seed(ckm_context *context, const ckm_space *space, int64_t k, ckm_start
 void ckm_seed_state(ckm_state *state, int64_t k, ckm_start start, ckm_random *random) {
     ckm_block *mark = ckm_mark(state->context);
     double *points = CKM_ZEROS(state->context, double, k * state->rows->stride);
-    if (start.n_given < state->n_fixed)
-        start =
-            (ckm_start){start.init, state->centers, state->n_fixed, state->n_fixed, start.haste};
+    if (start.n_given < ckm_first_free(state))
+        start = (ckm_start){start.init, state->centers, ckm_first_free(state),
+                            ckm_first_free(state), start.haste};
     ckm_seed(state->context, state->space, k, start, random, points);
     ckm_move_centers(state, points, k);
     ckm_release(state->context, mark);

@@ -5,13 +5,12 @@
 #include "search/descend.h"
 #include "search/strategy.h"
 
-double ckm_rows_per_center(void);
-
 extern const ckm_strategy ckm_breathing, ckm_annealing, ckm_interchanging, ckm_relocating;
 
 /* The rows of the searched sample, and as many again for the levels above it. */
-static inline double ckm_rows_in_search(const ckm_rows *rows, int64_t k, double least) {
-    return CKM_MIN((double)rows->n, 2 * CKM_MAX(least, ckm_rows_per_center() * (double)k));
+static inline double ckm_rows_in_search(const ckm_rows *rows, int64_t k, const ckm_tuning *tuning) {
+    return CKM_MIN((double)rows->n,
+                   2 * CKM_MAX(tuning->least_rows, tuning->rows_per_center * (double)k));
 }
 
 /* Of the strategies for free sizes that suit the loss, the one that expects the least work. */
@@ -29,7 +28,5 @@ void ckm_settle_by_descent(ckm_state *state, const ckm_search *search, double wo
 void ckm_refine_by_descent(ckm_state *state, const ckm_search *search, double work_limit);
 void ckm_polish_by_descent(ckm_state *state, const ckm_search *search, double passes);
 void ckm_relax(ckm_state *state, const ckm_search *search, ckm_descent rule);
-ckm_tuning ckm_tuning_with_filters(const ckm_rows *rows, int64_t k);
-ckm_tuning ckm_tuning_without_filter(const ckm_rows *rows, int64_t k);
 
 #endif

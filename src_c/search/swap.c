@@ -38,7 +38,7 @@ static double worth_a_swap(swapping *self) {
  * has plateaus of ties, so there an equal state is kept too, to carry the search across them. */
 static void consider(swapping *self, double inertia) {
     bool gains = inertia < self->best.inertia * (1 - LEAST_GAIN);
-    bool is_tie = inertia == self->best.inertia && self->tuning->keeps_ties;
+    bool is_tie = inertia == self->best.inertia && !self->state->loss->is_smooth;
     self->is_far_from_done = inertia < self->last * (1 - worth_a_swap(self));
     self->last = CKM_MIN(inertia, self->last);
     self->at_best = (gains || is_tie) && !self->state->context->status;
@@ -86,7 +86,8 @@ static void run_swaps(swapping *self, double least_work, double work_limit) {
             depth -= (int64_t)(tuning->shrink * (double)depth + ckm_uniform(self->random));
             depth = CKM_MAX(depth, 1);
         } else if (++failures % 2 == 0) {
-            depth = 1 + ckm_random_below(self->random, CKM_MIN(tuning->depth, tuning->retry_depth));
+            depth = 1 + ckm_random_below(self->random,
+                                         CKM_MIN(tuning->depth, (int64_t)tuning->retry_depth));
         }
     }
     return_to_best(self);
@@ -134,7 +135,7 @@ ckm_stop ckm_swap(ckm_state *state, ckm_search search, ckm_random *random, ckm_o
     double first_passes = (state->work - start) / pass;
     double passes = tuning->passes + tuning->share_of_first * first_passes + free_passes;
     /* Centres cannot slide past fixed ones, so swaps must carry them. */
-    passes += ckm_tuned("passes_for_fixed", 48) * (double)state->n_fixed / (double)state->k;
+    passes += ckm_tuned("passes_for_fixed", 48) * ckm_fixed_share(state);
     passes = search.effort * CKM_MIN(passes, CKM_MAX(tuning->most_cycles / pass - first_passes, 0));
     double swaps_from = state->work;
     double least_work = swaps_from + PATIENT_SHARE * free_passes * pass;

@@ -108,61 +108,97 @@ enum { START_BATCHES = 3, LEAST_START_ROWS = 3072 };
 enum { FULL_START_FROM = 64 };
 #define LEAST_START_SHARE 0.1
 
-/* ---- What differs between problems ---- */
+/* ---- What differs between strategies ----
+ *
+ * Breathing has two columns. The first is for the sum of squares, whose passes filters and bounds
+ * make cheap. The second is for any other loss, and was tuned on planted categories, penguins,
+ * blobs, digits and pixels. Relocating was tuned on blobs, s4, d31 and image patches. */
+typedef enum {
+    CKM_BREATHING,
+    CKM_UNFILTERED,
+    CKM_ANNEALING,
+    CKM_INTERCHANGE,
+    CKM_RELOCATING
+} ckm_column;
+
+/* clang-format off */
+#define CKM_NUMBERS(X)                                                                             \
+    /*                      breathing   unfiltered    annealing interchange   relocating    */     \
+    /* The rough centres by which samples are drawn: how many, on how many rows, in how many       \
+     * steps. */                                                                                   \
+    X(rough_centers,               32,           8,          32,           8,           8)         \
+    X(rough_rows,                8192,         512,        8192,         512,         512)         \
+    X(rough_steps,                  5,           2,           5,           2,           2)         \
+    /* The searched sample has so many rows for each centre, and at least so many. Both grow       \
+     * with the root of the effort, from the least effort up. */                                   \
+    X(rows_per_center,            256,          64,         256,         256,          64)         \
+    X(least_rows,                6000,        2048,       10000,        8192,        1024)         \
+    X(least_effort,              0.01,           1,        0.01,         0.1,           1)         \
+    /* In multiples of that sample: the rows from which it is drawn, the rows up to which a        \
+     * search of all gets the full effort, and the next level. */                                  \
+    X(sample_from,                  4,           2,           2,           2,           2)         \
+    X(full_effort_up_to,            4,           1,           2,           2,           2)         \
+    X(level_ratio,                  8,           8,           8,           8,           6)         \
+    /* Swaps on all rows get the effort times the sample's share of them, times this. With 0 a     \
+     * level only descends, for at most these passes and until a step gains this share of tol. */  \
+    X(top_effort,                   4,           0,           0,           0,           0)         \
+    X(level_passes,                15,          11,          15,           6,          60)         \
+    X(level_slow,                 0.2,           1,         0.2,           1,           1)         \
+    /* No budget is above the first of these, and that of all rows is not above the second. */     \
+    X(most_cycles,                ANY,         ANY,         ANY,        3e10,         6e9)         \
+    X(top_cycles,                   0,       3.5e8,         ANY,        3e10,         6e9)         \
+    /* Then all rows get so many more steps, at least one, or these cycles if that is more. */     \
+    X(last_steps,                   2,           0,           0,           0,           0)         \
+    X(last_cycles,                  0,         2e7,           0,         2e7,         1e6)         \
+    /* The swaps' budget: passes, a share of what the first descent took, and cycles. The last     \
+     * descent and the moves of single rows get shares of it on top. */                            \
+    X(passes,                      36,          90,           1,           3,         180)         \
+    X(share_of_first,             0.5,           0,           0,           0,           0)         \
+    X(free_cycles,              1.9e6,         4e6,         2e7,         4e7,       1.2e7)         \
+    X(descent_share,              0.5,           0,           0,           0,        0.05)         \
+    X(moves_share,                0.3,           0,           0,           0,           0)         \
+    /* Swaps go on, whatever the budget, while the last one gained this share of the cost. */      \
+    X(worth_another,              ANY,         ANY,       0.004,         ANY,         ANY)         \
+    /* The most steps of a descent after adding centres, and after removing them. It also ends     \
+     * when a step gains less than a share of what the disturbed clusters cost. */                 \
+    X(adding_steps,               1e9,           2,           0,           0,           0)         \
+    X(removing_steps,             1e9,           8,           0,           0,         1e9)         \
+    X(first_slow,                3e-4,        1e-3,        3e-4,        1e-3,        1e-3)         \
+    X(adding_slow,             1.2e-2,        2e-3,           0,           0,           0)         \
+    X(removing_slow,             4e-4,        2e-3,           0,           0,        1e-3)         \
+    /* The first swap moves so many centres, plus shares of k and of its root. A failure takes     \
+     * a share off that depth, and a retry has at most the last. */                                \
+    X(least_depth,                  4,           2,           1,           2,           1)         \
+    X(depth_per_k,                0.2,         0.2,        0.15,           0,     0.08334)         \
+    X(depth_per_root,               0,           0,           0,         1.5,           0)         \
+    X(shrink,                    0.03,        0.25,        0.25,         0.1,         0.5)         \
+    X(retry_depth,                  5,           5,           5,         1e9,           1)         \
+    /* The share by which gains and harms are raised at random. */                                 \
+    X(noise,                      0.6,         0.6,           0,         0.6,         0.6)         \
+    /* Where clusters are plain, swaps lead back to the best cost. So many of those end the        \
+     * search. */                                                                                  \
+    X(returns,                      6,          12,         ANY,          30,         ANY)         \
+    /* The rows of a cluster below which moves of single rows matter. */                           \
+    X(small_cluster,               52,           0,           0,           0,           0)         \
+    /* The effort from which there is a population, its children for each unit, and their          \
+     * effort. */                                                                                  \
+    X(population_from,              3,           3,          30,           3,           3)         \
+    X(children,                     4,           7,           1,           2,           4)         \
+    X(child_effort,              0.04,        0.15,         0.5,         0.3,        0.15)
+/* clang-format on */
 
 typedef struct {
+#define CKM_DECLARE(name, ...) double name;
+    CKM_NUMBERS(CKM_DECLARE)
+#undef CKM_DECLARE
+    int64_t depth;         /* of the first swap, for this k */
     int64_t extra_centers; /* that a state needs room for */
-    bool keeps_ties, keeps_bounds, trusts_scores, merges_duplicates, samples_by_count, has_limits;
-    double misled_ratio;
-
-    /* The rough centres by which samples are drawn: how many, on how many rows, in how
-     * many steps. */
-    int64_t rough_centers, rough_rows, rough_steps;
-
-    /* The searched sample has this many rows for each centre, and at least so many. Both grow with
-     * the root of the effort, from `least_effort` up. */
-    double rows_per_center, least_rows, least_effort;
-    /* In multiples of that: the rows from which a sample is drawn, and up to which a search on all
-     * rows gets the full effort. */
-    double sample_from, full_effort_up_to;
-    /* Each level has this many times the rows of the one below. With `level_by_level` they go on up
-     * to all rows; otherwise there is one between the searched sample and all. */
-    double level_ratio;
-    bool level_by_level;
-    /* The swaps on a level get the effort times its share of searched rows times this. With 0 the
-     * level only descends, for at most these passes and until a step gains this share of tol. */
-    double middle_effort, top_effort, level_passes, level_slow;
-    /* No budget is above the first of these, and that of all rows not above the second. */
-    double most_cycles, top_cycles;
-    /* After that, all rows get this many more steps, at least one, or these cycles if that
-     * is more. */
-    double last_steps, last_cycles;
-
     /* Whether the search on all rows starts and ends with Lloyd's algorithm run to `tol`. */
     bool converges;
-    /* The swaps' budget: passes, a share of what the first descent took, and cycles. */
-    double passes, share_of_first, free_cycles;
-    /* Shares of that budget which the last descent and the moves of single rows get on top. */
-    double descent_share, moves_share;
-    /* Swaps go on, whatever the budget, while the last one gained this share of the cost. */
-    double worth_another;
-    /* The most steps of the first descent, and of those after adding and after removing centres. */
-    int64_t first_steps, adding_steps, removing_steps;
-    /* They end when a step gains less than this share of the cost of the disturbed clusters. Where
-     * clusters overlap, a swap needs many slow steps to catch up with the best cost. */
-    double first_slow, adding_slow, removing_slow;
-    /* The centres that the first swap moves, and that a retry moves at most. */
-    int64_t depth, retry_depth;
-    double shrink; /* the share that a failure takes off the depth */
-    double noise;  /* the share by which gains and harms are raised at random */
-    /* Where clusters are plain, even deep swaps lead back to the best cost. This many of those
-     * without progress end the search. */
-    double returns;
-    int64_t small_cluster; /* rows below which single moves matter */
-
-    /* The effort from which there is a population, the children for each unit of it, and the effort
-     * of each child. */
-    double population_from, children, child_effort;
+    bool keeps_bounds, trusts_scores, merges_duplicates, has_limits;
 } ckm_tuning;
+
+/* One column of the table. A benchmark knows each number as in "annealing.passes". */
+ckm_tuning ckm_tuning_from(ckm_column column, int64_t k);
 
 #endif

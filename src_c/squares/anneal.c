@@ -83,7 +83,8 @@ static int32_t choose_target(const annealing *self, int64_t place, int32_t own, 
     }
     *is_by_copy = ckm_means_measure(&self->means, row, ids, count, worker, distances);
     /* A fixed cluster must be as hot as its neighbours, or it would draw their rows. */
-    double size = own < self->state->n_fixed ? ckm_cluster_weight(self->state, own) : own_weight;
+    double size =
+        ckm_is_fixed(self->state, own) ? ckm_cluster_weight(self->state, own) : own_weight;
     double share = self->least_share + weight / (size + DAMPING_ROWS * weight);
     double staying = sum_change(self, own, -weight, distances[0]) * (1 + self->heat * share);
     if (!(staying <= DBL_MAX)) return own;

@@ -54,7 +54,7 @@ static void follow_mean(passes *self, int32_t cluster) {
     const ckm_rows *rows = state->rows;
     const double *center = ckm_center(state, cluster);
     double *mean = state->spare, mass = ckm_mass(state, cluster);
-    if (cluster < state->n_fixed || ckm_is_empty(state, cluster)) {
+    if (ckm_is_fixed(state, cluster) || ckm_is_empty(state, cluster)) {
         self->masses[cluster] = ckm_occupants(state, cluster) ? mass : 0;
         self->rounding[cluster] = 0;
         return;
@@ -77,7 +77,7 @@ static void choose_targets(passes *self, ckm_tile *tile) {
     int64_t count = state->k;
     ckm_limits limits = {.terms = self->inverse_masses};
     double best[CKM_MAX_TILE_ROWS];
-    ckm_tile_pack_for(finder, tile, count);
+    ckm_tile_pack(finder, tile);
     ckm_tile_score(finder, tile, NULL, count);
     for (int lane = 0; lane < tile->count; lane++) {
         int64_t row = tile->rows[lane];

@@ -232,9 +232,10 @@ ckm_stop ckm_minibatch(ckm_state *state, ckm_minibatch_options options, ckm_rand
 static double find_cheapest_merge(const batch *self, int64_t pair[2]) {
     const ckm_state *state = self->state;
     double least = INFINITY;
-    for (int64_t b = state->n_fixed; b < state->k && !ckm_interrupted(state->context, 0); b++)
+    for (int64_t b = ckm_first_free(state); b < state->k && !ckm_interrupted(state->context, 0);
+         b++)
         for (int64_t a = 0; a < b && self->gathered[b] > 0; a++) {
-            double share = a < state->n_fixed
+            double share = ckm_is_fixed(state, a)
                                ? 1
                                : self->gathered[a] / (self->gathered[a] + self->gathered[b]);
             double harm =

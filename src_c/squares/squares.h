@@ -14,7 +14,7 @@ static inline ckm_tally *ckm_tally_of(const ckm_state *state) { return state->of
 
 /* Writes the mean of a cluster that has occupants (state/state.h). */
 static inline void ckm_center_of_mass(const ckm_state *state, int64_t cluster, double *point) {
-    if (cluster < state->n_fixed)
+    if (ckm_is_fixed(state, cluster))
         ckm_copy(point, ckm_center(state, cluster), state->rows->d);
     else
         ckm_tally_mean(ckm_tally_of(state), cluster, point);

@@ -70,6 +70,17 @@ static inline double ckm_cluster_weight(const ckm_state *state, int64_t cluster)
     return state->loss->weight(state, cluster);
 }
 
+/* The fixed centres come first. Code outside this folder asks these three, and not the count. */
+static inline int64_t ckm_first_free(const ckm_state *state) { return state->n_fixed; }
+
+static inline bool ckm_is_fixed(const ckm_state *state, int64_t cluster) {
+    return cluster < state->n_fixed;
+}
+
+static inline double ckm_fixed_share(const ckm_state *state) {
+    return (double)state->n_fixed / (double)state->k;
+}
+
 /* A fixed centre acts as one more row in its cluster, so heavy that the others cannot pull it
  * away. Whatever weighs clusters or keeps them from emptying asks these two, and needs to know
  * no more. */

@@ -40,9 +40,7 @@ static int64_t count_outside(const dirt *table, const ckm_finder *finder, ckm_ti
 /* Wide rows with few centres are scored as they lie, so the transposed kernels get a turn first. */
 static int64_t score_tile(const dirt *table, const ckm_finder *finder, ckm_tile *tile) {
     ckm_tile_pack(finder, tile);
-    int64_t outside = count_outside(table, finder, tile);
-    ckm_tile_pack_for(finder, tile, table->k);
-    return outside + (tile->is_untransposed ? count_outside(table, finder, tile) : 0);
+    return count_outside(table, finder, tile);
 }
 
 static void check_table(dirt *table, ckm_finder_use use, int64_t *tried) {
@@ -174,5 +172,5 @@ void test_bounds(void) {
     CHECK(tried[BY_PRODUCTS] > 0 && tried[BY_DIFFERENCES] > 0);
     CHECK(tried[BY_INT16S] > 0 || !ckm_choose_coders()->int16s.size);
     CHECK(tried[BY_BYTES] > 0);
-    ckm_clear_tuning();
+    ckm_retune(NULL, 0);
 }

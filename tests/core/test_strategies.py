@@ -1,24 +1,12 @@
 """Each strategy alone, and the shapes at which the search once had steps."""
 
-import contextlib
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from oracles import assert_same_fit, blobs
+from oracles import assert_same_fit, blobs, retuned
 from uneven import far, lloyd_median
 
 import ckmeans
-from ckmeans import _ckmeans
-
-
-@contextlib.contextmanager
-def without(mechanism):
-    assert _ckmeans.retune(mechanism.encode(), 0) == 0
-    try:
-        yield
-    finally:
-        _ckmeans.clear_tuning()
 
 
 def overlapping(n, d):
@@ -31,7 +19,7 @@ def overlapping(n, d):
 def test_the_strategies_agree_near_where_they_meet(n, d, k):
     X, sums = overlapping(n, d), []
     for other in ("annealing", "breathing"):
-        with without(other):
+        with retuned(other, 0):
             sums.append(np.mean([ckmeans.kmeans(X, k, seed=seed).inertia for seed in range(3)]))
     assert sums[0] != sums[1]
     assert_allclose(*sums, rtol=0.01)
@@ -44,9 +32,9 @@ def test_annealing_goes_on_while_one_centre_has_much_at_stake():
     def mean_sum(**options):
         return np.mean([ckmeans.kmeans(X, 30, seed=seed, **options).inertia for seed in range(8)])
 
-    with without("breathing"):
+    with retuned("breathing", 0):
         patient = mean_sum()
-        with without("swaps.chance"):
+        with retuned("swaps.chance", 0):
             assert patient < mean_sum()
     assert patient < 1.01 * mean_sum(method="swap")
 
@@ -114,7 +102,7 @@ def test_bytes_change_no_label_and_hardly_the_sum(kind):
     fit = ckmeans.kmeans(X, 300, seed=0)
     assert_same_fit(fit, ckmeans.kmeans(X, 300, seed=0, n_threads=1))
     nearest = ckmeans.assign(X, fit, n_nearest=3)
-    with without("bytes"):
+    with retuned("bytes", 0):
         assert_array_equal(fit.labels, fit.predict(X))
         assert_array_equal(nearest, ckmeans.assign(X, fit, n_nearest=3))
         assert fit.inertia <= 1.01 * ckmeans.kmeans(X, 300, seed=0).inertia

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from oracles import assert_same_fit, assert_valid, blobs, lloyd, squared_distances
+from oracles import assert_same_fit, assert_valid, blobs, lloyd, retuned, squared_distances
 from uneven import WIDE_KINDS, make_wide_case, worst_ratio
 
 import ckmeans
@@ -165,22 +165,17 @@ def test_rows_of_bytes_without_a_copy_give_the_bits_of_those_with_one(dtype, d, 
 def test_copies_of_some_rows_give_the_bits_of_copies_of_all():
     X = blobs(8000, 96, 40, 0, spread=0.3).astype(np.float32)
     with_all = ckmeans.kmeans(X, 60, seed=0)
-    assert ckmeans._ckmeans.retune(b"copies.share_of_budget", 0.002) == 0  # about half of them
-    try:
+    with retuned("copies.share_of_budget", 0.002):  # about half of them
         assert_same_fit(ckmeans.kmeans(X, 60, seed=0), with_all)
-    finally:
-        ckmeans._ckmeans.clear_tuning()
 
 
-def test_scans_of_borders_find_what_scans_of_all_centres_do():
+def test_searches_of_the_graph_find_what_scans_of_all_centres_do():
     """Each row lies between two of many topics, so its rival is far from its own centre."""
     random = np.random.default_rng(0)
     topics = random.normal(size=(600, 200))[random.integers(600, size=(2, 12_000))]
     X = topics[0] + 0.8 * topics[1] + 0.3 * random.normal(size=(12_000, 200))
-    usual = ckmeans.kmeans(X, 800, seed=0).inertia
-    try:
-        assert ckmeans._ckmeans.retune(b"lists", 0) == 0
+    usual = ckmeans.kmeans(X, 800, seed=0)
+    assert_same_fit(ckmeans.kmeans(X, 800, seed=0, n_threads=1), usual)
+    with retuned("candidates", 0):
         whole = ckmeans.kmeans(X, 800, seed=0).inertia
-    finally:
-        ckmeans._ckmeans.clear_tuning()
-    assert whole != usual < 1.005 * whole
+    assert whole != usual.inertia < 1.005 * whole

@@ -44,6 +44,11 @@ def test_the_files_of_the_search_call_only_earlier_ones():
             assert order.index(name) <= order.index(path.stem), f"{path} includes {name}"
 
 
+def test_only_the_state_reads_its_count_of_fixed_centres():
+    for path in (ROOT / "src_c").glob("*/*.[ch]"):
+        assert path.parent.name == "state" or "state->n_fixed" not in path.read_text(), path
+
+
 def test_the_search_knows_no_loss():
     """Only the methods that belong to the sum of squares name it."""
     for path in (ROOT / "src_c" / "search").iterdir():

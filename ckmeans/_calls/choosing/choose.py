@@ -283,7 +283,9 @@ def choose_k(
             k, runner_up, verdict = 1, k, f"If you need segments anyway, the best cut is fits[{k}]."
     elif not is_auto and len(notes) == n_notes and found[-1] == wanted[-1]:
         _check_past_the_end(rows, plan, fits, notes)
-    for note in [*notes, *find_mistakes(rows, best._centers_for(rows), best.labels)]:
+    # A column that drowns the others shows best in the fewest clusters that cut the rows at all.
+    cut = returned[min((own for own in returned if own > 1), default=k)]
+    for note in [*notes, *find_mistakes(rows, cut._centers_for(rows), cut.labels)]:
         warn(note)
     return KChoice(
         k=k,
