@@ -10,6 +10,7 @@ SUITES = (
     "grid",
     "steps",
     "small_k",
+    "proofs",
     "mechanisms",
     "constants",
     "scale",

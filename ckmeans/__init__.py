@@ -23,6 +23,7 @@ from ckmeans._calls.fits.mixed import kmodes, kprototypes
 from ckmeans._calls.fits.one_column import kmeans_1d
 from ckmeans._calls.fits.quantize import quantize
 from ckmeans._calls.fits.ward import ward
+from ckmeans._calls.judging.certify import Certificate, certify
 from ckmeans._calls.judging.silhouette import silhouette
 from ckmeans._calls.judging.stability import stability
 from ckmeans._calls.judging.summary import Summary, summary
@@ -35,6 +36,7 @@ from ckmeans._result_1d import Clustering1D
 
 __version__ = _version()
 __all__ = [
+    "Certificate",
     "Clustering",
     "Clustering1D",
     "ClusteringWarning",
@@ -44,6 +46,7 @@ __all__ = [
     "Summary",
     "assign",
     "assign_stream",
+    "certify",
     "choose_k",
     "get_include",
     "initial_centers",
@@ -65,6 +68,7 @@ __all__ = [
 
 # Help, tracebacks and pickles then name the public path.
 for _public in (
+    Certificate,
     Clustering,
     Clustering1D,
     Clusterings,

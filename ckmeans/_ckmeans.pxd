@@ -20,6 +20,9 @@ cdef extern from "ckmeans.h" nogil:
         const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_result *result,
         int64_t *medoids
     )
+    ckm_status ckm_certify(
+        const ckm_matrix *X, int64_t k, const ckm_options *options, double *lower_bound
+    )
     ckm_status ckm_ward(const ckm_matrix *X, const ckm_options *options, double *linkage)
     ckm_status ckm_assign(
         const ckm_matrix *X, const double *centers, int64_t k, const ckm_options *options,

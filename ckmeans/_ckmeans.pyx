@@ -20,7 +20,7 @@ cdef extern from "ckmeans_capi.h":
         CKM_API_VERSION, ckm_version, ckm_status_message, ckm_isa, ckm_default_threads, ckm_kmeans,
         ckm_kmeans_1d, ckm_ward, ckm_assign, ckm_transform, ckm_silhouette, ckm_initial_centers,
         ckm_summarize, ckm_minibatch_update, ckm_column_scale, ckm_kmeans_many, ckm_assign_many,
-        ckm_assign_several, ckm_kmedoids};
+        ckm_assign_several, ckm_kmedoids, ckm_certify};
     """
     const char *CKM_CAPSULE_NAME
     const void *API_TABLE "(&api_table)"
@@ -445,6 +445,11 @@ cdef class Call:
             status = ckm_transform(
                 &self.matrix, &centers[0, 0], centers.shape[0], &self.options, &out[0, 0]
             )
+        return self.outcome(status)
+
+    def certify(self, int64_t k, double[::1] bound not None):
+        with nogil:
+            status = ckm_certify(&self.matrix, k, &self.options, &bound[0])
         return self.outcome(status)
 
     def ward(self, double[:, ::1] linkage not None):

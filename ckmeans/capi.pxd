@@ -225,3 +225,6 @@ cdef ckm_status ckm_kmedoids(
     const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_result *result,
     int64_t *medoids
 ) noexcept nogil
+cdef ckm_status ckm_certify(
+    const ckm_matrix *X, int64_t k, const ckm_options *options, double *lower_bound
+) noexcept nogil

@@ -171,3 +171,9 @@ cdef ckm_status ckm_kmedoids(
     int64_t *medoids
 ) noexcept nogil:
     return api.kmedoids(X, k, options, result, medoids)
+
+
+cdef ckm_status ckm_certify(
+    const ckm_matrix *X, int64_t k, const ckm_options *options, double *lower_bound
+) noexcept nogil:
+    return api.certify(X, k, options, lower_bound)

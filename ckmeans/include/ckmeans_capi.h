@@ -14,7 +14,7 @@
 #include "ckmeans.h"
 
 /* Goes up by one whenever slots, or fields of the structs in ckmeans.h, are added. */
-#define CKM_API_VERSION 4
+#define CKM_API_VERSION 5
 #define CKM_CAPSULE_NAME "ckmeans._ckmeans._C_API"
 
 typedef struct ckm_api {
@@ -47,6 +47,8 @@ typedef struct ckm_api {
     /* Since 0.2.0: */
     ckm_status (*kmedoids)(const ckm_matrix *, int64_t, const ckm_options *, ckm_result *,
                            int64_t *);
+    /* Since 0.3.0: */
+    ckm_status (*certify)(const ckm_matrix *, int64_t, const ckm_options *, double *);
 } ckm_api;
 
 /* NULL, with an exception set, if ckmeans is missing or older than this header. */

@@ -60,6 +60,10 @@ static inline bool ckm_is_plain(const ckm_matrix *X) {
 bool ckm_call_read_loads(ckm_call *call, int64_t k, int64_t n_may_be_empty);
 void ckm_call_report_loads(ckm_call *call, ckm_result *result);
 
+/* For an opened call with a plain distance (medoids.c): checks and applies any candidates. Returns
+ * whether all is well. */
+bool ckm_call_restrict_medoids(ckm_call *call);
+
 /* The exact optimum for one Manhattan column (medians.c). */
 void ckm_call_fit_medians(ckm_call *call, int64_t k, ckm_result *result);
 

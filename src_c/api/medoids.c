@@ -17,6 +17,16 @@ static void check_positions(ckm_call *call, const int64_t *positions, int64_t co
     ckm_release(&call->context, mark);
 }
 
+bool ckm_call_restrict_medoids(ckm_call *call) {
+    const ckm_options *options = &call->options;
+    const ckm_matrix *X = &call->matrix;
+    ckm_call_refuse(call, ckm_is_precomputed(X->distance) && X->d != X->n, CKM_ERROR_ARGUMENT);
+    check_positions(call, options->candidates, options->n_candidates);
+    if (options->candidates && !call->context.status)
+        ckm_restrict_medoids(&call->context, &call->space, options->candidates, options->n_candidates);
+    return !call->context.status;
+}
+
 /* The same rows under the metric of k-means that is most like their distance. False if none is. */
 static bool find_likeness(const ckm_call *call, ckm_matrix *like) {
     const ckm_matrix *X = &call->matrix;
@@ -92,17 +102,14 @@ static void run_kmedoids(ckm_call *call, int64_t k, ckm_result *result, int64_t 
     ckm_options *options = &call->options;
     ckm_matrix *X = &call->matrix, like;
     ckm_call_refuse(call,
-                    options->n_given > k || options->given_centers || !X->distance ||
-                        (ckm_is_precomputed(X->distance) && X->d != X->n),
+                    options->n_given > k || options->given_centers || !X->distance,
                     CKM_ERROR_ARGUMENT);
     ckm_call_refuse(call, options->method != CKM_METHOD_AUTO || options->init == CKM_INIT_WARD,
                     CKM_ERROR_UNSUPPORTED);
     if (ckm_call_refuse(call, k > CKM_MAX_CLUSTERS, CKM_ERROR_LIMIT)) return;
     check_positions(call, options->given_rows, options->n_given);
-    check_positions(call, options->candidates, options->n_candidates);
     if (!ckm_call_open(call, (ckm_opening){.purpose = CKM_FOR_SUMS, .takes_tables = true})) return;
-    if (options->candidates)
-        ckm_restrict_medoids(context, &call->space, options->candidates, options->n_candidates);
+    if (!ckm_call_restrict_medoids(call)) return;
     double *start = CKM_NEW(context, double, k),
            *found = CKM_NEW(context, double, k);
     if (!context->status) check_medoids(call, k);

@@ -386,6 +386,15 @@ CKM_API ckm_status ckm_transform(const ckm_matrix *X, const double *centers, int
 CKM_API ckm_status ckm_silhouette(const ckm_matrix *X, const int32_t *labels, int64_t k,
                                   const ckm_options *options, double *silhouettes);
 
+/* ---- Proving ---- */
+
+/* Since 0.3.0. Writes a cost that no clustering of X into k is below, with rounding allowed for. It
+ * serves the sum of squares, one Manhattan column, and with X->distance, medoids among any
+ * candidates. A higher effort gives a tighter bound, and given centres may help to find it. Limits
+ * and fixed centres are not read. From five columns up, its last digits may depend on the CPU. */
+CKM_API ckm_status ckm_certify(const ckm_matrix *X, int64_t k, const ckm_options *options,
+                               double *lower_bound);
+
 /* ---- Building blocks ---- */
 
 /* The k x d centres that the methods LLOYD, HARTIGAN and SWAP start from. The others draw theirs

@@ -98,6 +98,11 @@ static void grow(ckm_state *state, const ckm_search *search, int64_t k, ckm_star
 
 static double exchange(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
                        ckm_random *random) {
+    if (attempt.centers) {
+        ckm_state_restart_from(state, attempt.centers, state->k);
+        settle(state, search, attempt.work_limit);
+        return 0;
+    }
     if (!attempt.is_at_best) ckm_snapshot_restore(attempt.best, state);
     ckm_state_inertia(state);
     ckm_shortlists_of(state);

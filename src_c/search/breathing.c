@@ -39,20 +39,29 @@ void ckm_settle_by_descent(ckm_state *state, const ckm_search *search, double wo
     ckm_relax(state, search, ckm_relaxation(INT32_MAX, tuning->first_slow, work_limit));
 }
 
+/* Returns the share of the clusters that it disturbed. */
+static double breathe_in_and_out(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
+                                 double slow, ckm_random *random) {
+    const ckm_snapshot *best = attempt.best;
+    ckm_snapshot_recall(best, state);
+    int64_t added =
+        ckm_add_centers(state, best->labels, best->withinss, attempt.depth, attempt.noise, random);
+    double disturbed = (double)added / (double)best->k;
+    ckm_relax(state, search, ckm_relaxation((int64_t)search->tuning->adding_steps, slow * disturbed, INFINITY));
+    ckm_remove_centers(state, best->k, attempt.noise, random);
+    return disturbed;
+}
+
 static double breathe(ckm_state *state, const ckm_search *search, ckm_attempt attempt,
                       ckm_random *random) {
     const ckm_tuning *tuning = search->tuning;
     const ckm_snapshot *best = attempt.best;
     bool is_small = (double)state->rows->n < tuning->small_cluster * (double)best->k;
-    ckm_snapshot_recall(best, state);
-    int64_t added =
-        ckm_add_centers(state, best->labels, best->withinss, attempt.depth, attempt.noise, random);
-    double disturbed = (double)added / (double)best->k;
-    double slow = is_small ? SLOW_WHEN_SMALL : tuning->adding_slow;
-    ckm_relax(state, search,
-              ckm_relaxation((int64_t)tuning->adding_steps, slow * disturbed, INFINITY));
-    ckm_remove_centers(state, best->k, attempt.noise, random);
-
+    double slow = is_small ? SLOW_WHEN_SMALL : tuning->adding_slow, disturbed = 1 / (double)best->k;
+    if (attempt.centers)
+        ckm_state_restart_from(state, attempt.centers, best->k);
+    else
+        disturbed = breathe_in_and_out(state, search, attempt, slow, random);
     slow = is_small ? SLOW_WHEN_SMALL : tuning->removing_slow;
     ckm_descent rule = ckm_relaxation((int64_t)tuning->removing_steps, slow * disturbed, INFINITY);
     if (!is_small) rule.goal = best->inertia;

@@ -26,6 +26,7 @@ typedef struct {
     int64_t depth;   /* the most centres to move */
     double noise;    /* the share by which gains and harms are raised at random */
     double work_limit;
+    const double *centers; /* NULL, or k points to try in place of any move */
 } ckm_attempt;
 
 /* Each function but `open` leaves the state assigned. */

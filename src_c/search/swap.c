@@ -4,6 +4,7 @@
 
 #include "search/descend.h"
 #include "search/repair.h"
+#include "search/summary.h"
 #include "state/refill.h"
 
 typedef struct {
@@ -63,6 +64,19 @@ static bool is_at_stake(swapping *self, double share, int64_t tries) {
     return 2 * tries < self->k && chance * share > worth_a_swap(self);
 }
 
+static void try_groupings(swapping *self) {
+    ckm_state *state = self->state;
+    ckm_groupings found = ckm_group_summary(state, &self->search, self->random);
+    bool was_far_from_done = self->is_far_from_done;
+    for (int64_t i = 0; i < found.count && may_take(self, 2); i++) {
+        ckm_attempt attempt = {&self->best, .work_limit = INFINITY,
+                               .centers = found.centers + i * self->k * state->rows->stride};
+        self->search.strategy->swap(state, &self->search, attempt, self->random);
+        consider(self, ckm_state_inertia(state));
+    }
+    self->is_far_from_done = was_far_from_done;
+}
+
 static void run_swaps(swapping *self, double least_work, double work_limit) {
     ckm_state *state = self->state;
     const ckm_tuning *tuning = self->tuning;
@@ -74,7 +88,7 @@ static void run_swaps(swapping *self, double least_work, double work_limit) {
         if ((double)returns >= most_returns && state->work >= least_work) break;
         double noise = tuning->noise + NOISE_PER_FAILURE * (double)failures;
         double before = self->best.inertia, progress = before * PROGRESS / (double)self->k;
-        ckm_attempt attempt = {&self->best, self->at_best, depth, noise, work_limit};
+        ckm_attempt attempt = {&self->best, self->at_best, depth, noise, work_limit, NULL};
         double stake = self->search.strategy->swap(state, &self->search, attempt, self->random);
         double inertia = ckm_state_inertia(state);
         consider(self, inertia);
@@ -148,6 +162,9 @@ ckm_stop ckm_swap(ckm_state *state, ckm_search search, ckm_random *random, ckm_o
         self.is_far_from_done |= was_far_from_done;
         return_to_best(&self);
     }
+    double before = state->work;
+    if (!search.is_trusted && may_take(&self, 2)) try_groupings(&self);
+    work_limit += ckm_tuned("summary.extra_share", 0.1) * (state->work - before);
     run_swaps(&self, least_work, work_limit);
 
     /* What a swap left has not converged until it is polished. */

@@ -117,6 +117,15 @@ def labels_for(rows: Rows, fit: Clustering) -> NDArray[np.int32]:
     return own if is_own else nearest
 
 
+def costs_for(rows: Rows, fit: Clustering, n_threads: int | None) -> NDArray[np.float64]:
+    """Each row's cost under those labels."""
+    nearest, costs = _nearest(rows, fit, n_threads)
+    if fit._limits is not None:
+        own = labels_for(replace(rows, weights=None), fit)
+        _cost_strays(Fitted(rows, own, costs), fit, own != nearest)
+    return costs
+
+
 def _labels_within_limits(rows: Rows, fit: Clustering, n_threads: int | None) -> NDArray[np.int32]:
     """For a fit that has limits and was saved without its labels."""
     assert fit._limits is not None

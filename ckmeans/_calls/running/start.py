@@ -67,7 +67,7 @@ def read_centers(centers: Any, argument: str, rows: Rows) -> NDArray[np.float64]
     return valid
 
 
-def _candidates_of(fit: Clustering, rows: Rows) -> NDArray[np.int64] | None:
+def candidates_of(fit: Clustering, rows: Rows) -> NDArray[np.int64] | None:
     if fit._candidates is None:
         return None
     positions, digests = fit._candidates[0].astype(np.int64), fit._candidates[1]
@@ -118,7 +118,7 @@ def _read_medoids(rows: Rows, init: Any, fixed: Any, candidates: Any) -> tuple[A
     if candidates is not None:
         candidates = read_positions(candidates, "candidates", rows)
     elif is_result(init):
-        candidates = _candidates_of(init, rows)
+        candidates = candidates_of(init, rows)
     if is_result(fixed):
         fixed = _medoids_of(
             checked_fit(fixed, "fixed"), "fixed", rows, fixed.k, np.ones(rows.n, bool)
