@@ -12,7 +12,14 @@ import numpy as np
 from benchmarks import data, trials
 from benchmarks.harness import THREADS, duration, heading, ratio, row, timed
 
-PMED = {5: (33, 1355), 10: (67, 1255), 15: (100, 1729), 18: (40, 4809), 25: (167, 1828), 30: (200, 1989)}
+PMED = {
+    5: (33, 1355),
+    10: (67, 1255),
+    15: (100, 1729),
+    18: (40, 4809),
+    25: (167, 1828),
+    30: (200, 1989),
+}
 
 
 def shared(folder: str, name: str) -> np.ndarray:
@@ -24,7 +31,12 @@ def cases() -> Iterator[tuple[str, Any, int, dict[str, Any]]]:
 
     scaled = {"standardize": True}
     arrests = Path(__file__).parent.parent / "examples" / "usarrests.csv"
-    yield "USArrests", np.loadtxt(arrests, delimiter=",", skiprows=1, usecols=range(1, 5)), 4, scaled
+    yield (
+        "USArrests",
+        np.loadtxt(arrests, delimiter=",", skiprows=1, usecols=range(1, 5)),
+        4,
+        scaled,
+    )
     yield "iris", datasets.load_iris().data, 3, {}
     for folder, name, k in (
         *(("SIPU", name, k) for name, k in (("s1", 15), ("s4", 15), ("a3", 50), ("birch1", 100))),
@@ -66,9 +78,14 @@ def main() -> None:
         assert show(f"pmed{number}", X, fit, 0) <= optimum
     if "SIPU" in os.environ:
         X = shared("SIPU", "a3")
-        peer = timed(lambda: kmedoids.fasterpam(cdist(X, X), 50, random_state=0, n_cpu=THREADS), 0)[0]
+        peer = timed(lambda: kmedoids.fasterpam(cdist(X, X), 50, random_state=0, n_cpu=THREADS), 0)[
+            0
+        ]
         show("a3", X, ckmeans.kmedoids(X, 50, effort=10, seed=0), peer)
     heading("A million rows", "Rows", "k", "Gap", "Time", "Over a fit")
-    for title, X in (("Map points", data.load("large:towns")), ("16 columns", data.load("large:gaussians")[: 10**6])):
+    for title, X in (
+        ("Map points", data.load("large:towns")),
+        ("16 columns", data.load("large:gaussians")[: 10**6]),
+    ):
         seconds, fit = timed(partial(ckmeans.kmeans, X, 10, seed=0), 0)
         show(title, X, fit, seconds)

@@ -11,3 +11,4 @@ print(fit)
 for cluster in range(fit.k):
     members = [state for state, label in zip(STATES, fit.labels, strict=True) if label == cluster]
     print(f"{cluster}: {', '.join(members[:5])}, ...")
+print(ckmeans.certify(table, fit, seed=0))

@@ -37,7 +37,8 @@ typedef struct {
     int worker;
 } task_state;
 
-static void add_term(quadratic *sum, const ckm_spot *spot, const double *middle, double weight, double from) {
+static void add_term(quadratic *sum, const ckm_spot *spot, const double *middle, double weight,
+                     double from) {
     sum->value += weight * (spot->multiplier - ckm_gap(spot->x, middle) - from);
     for (int j = 0; j < CKM_AXES; j++) sum->pull[j] += weight * (spot->x[j] - middle[j]);
     sum->weight += weight;
@@ -54,7 +55,8 @@ static quadratic shifted(quadratic sum, const double *from, const double *to) {
 
 /* Returns the maximum on the box, and writes about where it is. Offsets keep their digits in a box
  * too small for its own coordinates to. */
-static double maximize(const quadratic *sum, const ckm_box *box, const double *middle, double *top) {
+static double maximize(const quadratic *sum, const ckm_box *box, const double *middle,
+                       double *top) {
     double value = sum->value;
     for (int j = 0; j < CKM_AXES; j++) {
         double step = sum->weight > 0 ? sum->pull[j] / sum->weight : 0;
@@ -66,11 +68,13 @@ static double maximize(const quadratic *sum, const ckm_box *box, const double *m
 }
 
 /* The first `count` of the list are in doubt on the parent box, whose middle `sure` is about. */
-static void explore(task_state *self, ckm_box box, quadratic sure, const double *before, int64_t count, int depth) {
+static void explore(task_state *self, ckm_box box, quadratic sure, const double *before,
+                    int64_t count, int depth) {
     const ckm_spot *spots = self->whole->spots;
     double middle[CKM_AXES], top[CKM_AXES];
     self->visits_left -= (double)count + 8;
-    if (self->visits_left < 0 || (depth % 4 == 0 && ckm_interrupted(self->whole->context, self->worker))) {
+    if (self->visits_left < 0 ||
+        (depth % 4 == 0 && ckm_interrupted(self->whole->context, self->worker))) {
         self->bound = INFINITY;
         return;
     }
@@ -145,7 +149,8 @@ static void cut_boxes(branching *self) {
 }
 
 /* The tolerance falls for as long as the work lasts. `total` bounds any gain. */
-static double bound_gain(const ckm_claim *claim, const ckm_spot *spots, double found, double total, double cost) {
+static double bound_gain(const ckm_claim *claim, const ckm_spot *spots, double found, double total,
+                         double cost) {
     ckm_context *context = claim->context;
     double n = (double)claim->n, bound = total, each = cost / (double)claim->k;
     branching self = {context, spots, claim->n, .found = found};
@@ -171,8 +176,10 @@ static double bound_gain(const ckm_claim *claim, const ckm_spot *spots, double f
  * asks as much more than its own cost as its node does. */
 static double set_multipliers(const ckm_claim *claim, ckm_spot *spots, double cost) {
     int depth = 0;
-    double wanted = CKM_MAX(ckm_tuned("probes.spots", 6000), ckm_tuned("probes.spots_per_center", 250) * (double)claim->k);
-    while ((double)(INT64_C(1) << depth) < wanted * sqrt(CKM_MAX(claim->effort, 1)) && depth < 31) depth++;
+    double wanted = CKM_MAX(ckm_tuned("probes.spots", 20000),
+                            ckm_tuned("probes.spots_per_center", 800) * (double)claim->k);
+    while ((double)(INT64_C(1) << depth) < wanted * sqrt(CKM_MAX(claim->effort, 1)) && depth < 31)
+        depth++;
     int64_t count = INT64_C(1) << depth;
     ckm_sort_spots(claim->context, spots, (ckm_range){0, claim->n}, depth);
     if (claim->n <= count) return ckm_find_multipliers(claim, spots, claim->n, cost);
@@ -206,7 +213,8 @@ static double set_multipliers(const ckm_claim *claim, ckm_spot *spots, double co
 double ckm_bound_by_branching(const ckm_claim *claim) {
     const ckm_space *space = claim->space;
     ckm_spot *spots = CKM_ZEROS(claim->context, ckm_spot, claim->n);
-    double *origin = CKM_ZEROS(claim->context, double, 2 * space->rows.stride), *point = origin;
+    double *origin = CKM_ZEROS(claim->context, double, 2 * space->rows.stride),
+           *point = origin;
     if (claim->context->status) return 0;
     point += space->rows.stride;
     ckm_load_row(space, claim->rows[0], origin);
@@ -228,7 +236,8 @@ double ckm_bound_by_branching(const ckm_claim *claim) {
     double found = set_multipliers(claim, spots, cost);
     for (int64_t i = 0; i < claim->n; i++) total += spots[i].weight * spots[i].multiplier;
     if (claim->context->status || !isfinite(total)) return 0;
-    double gain = bound_gain(claim, spots, found, total, cost) + 8 * ckm_rounding_share(claim->n) * total;
+    double gain =
+        bound_gain(claim, spots, found, total, cost) + 8 * ckm_rounding_share(claim->n) * total;
     double root = sqrt(CKM_MAX(total - (double)claim->k * gain, 0)) - 0x1p-48 * sqrt(lengths);
     return root > 0 ? ldexp(root * root, -2 * exponent) : 0;
 }

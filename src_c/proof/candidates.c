@@ -3,7 +3,8 @@
  * k highest gains.
  *
  * The volume algorithm (Barahona and Anbil, 2000) finds m, on lists of the rows that are near the
- * most promising candidates. Then all gains are measured, which gives the bound, and the next lists.
+ * most promising candidates. Then all gains are measured, which gives the bound, and the next
+ * lists.
  *
  * Rounding. Those gains are sums of n terms in doubles, none above its weighted multiplier. */
 #include "medoids/medoids.h"
@@ -20,8 +21,8 @@ typedef struct {
     const ckm_sites *sites;
     int64_t n, n_sites, n_listed, n_tasks;
     int32_t *payers, *positions; /* the rows' sites; 0, 1, ... */
-    ckm_payer *terms;            /* `nearest` is the multiplier, and `next` the most that it may become */
-    ckm_ranked *ranking;         /* the candidates, with minus their gains */
+    ckm_payer *terms;    /* `nearest` is the multiplier, and `next` the most that it may become */
+    ckm_ranked *ranking; /* the candidates, with minus their gains */
     double unit;
 
     int64_t *starts; /* of each listed candidate's entries */
@@ -37,19 +38,23 @@ static void measure_block(pricing *self, int64_t first, int64_t end, int worker,
     int64_t counts[CKM_SITE_LANES] = {0}, filled = CKM_MIN(CKM_SITE_LANES, end - first);
     double gains[CKM_SITE_LANES] = {0}, unused[CKM_SITE_LANES] = {0};
     ckm_site_batch batch;
-    for (int lane = 0; lane < CKM_SITE_LANES; lane++) lanes[lane] = (int32_t)self->ranking[first + CKM_MIN(lane, filled - 1)].index;
+    for (int lane = 0; lane < CKM_SITE_LANES; lane++)
+        lanes[lane] = (int32_t)self->ranking[first + CKM_MIN(lane, filled - 1)].index;
     for (int64_t row = 0; row < self->n; row += CKM_SITE_BATCH) {
         int64_t size = CKM_MIN(CKM_SITE_BATCH, self->n - row);
-        if (row % (64 * CKM_SITE_BATCH) == 0 && ckm_interrupted(self->claim->context, worker)) return;
+        if (row % (64 * CKM_SITE_BATCH) == 0 && ckm_interrupted(self->claim->context, worker))
+            return;
         kernels->measure_sites(self->sites, lanes, self->payers + row, size, false, batch);
-        if (!lists) kernels->weigh_swaps(batch, self->terms, self->positions + row, size, gains, unused);
+        if (!lists)
+            kernels->weigh_swaps(batch, self->terms, self->positions + row, size, gains, unused);
         for (int64_t i = 0; lists && i < size; i++) {
             const ckm_payer *own = &self->terms[row + i];
             for (int lane = 0; lane < filled; lane++) {
                 double distance = batch[i * CKM_SITE_LANES + lane];
                 if (!(distance < own->next)) continue;
                 if (self->entries)
-                    self->entries[self->starts[first + lane] + counts[lane]] = (entry){(int32_t)(row + i), (float)(own->weight * distance / self->unit)};
+                    self->entries[self->starts[first + lane] + counts[lane]] =
+                        (entry){(int32_t)(row + i), (float)(own->weight * distance / self->unit)};
                 counts[lane]++;
             }
         }
@@ -69,7 +74,8 @@ static void list_block(void *job, int64_t task, int worker) {
 }
 
 static void for_blocks(pricing *self, int64_t count, ckm_task *run) {
-    double work = (double)self->n * (double)count * (1 + ckm_sites_of(&self->claim->space->rows)->pair_work);
+    double work =
+        (double)self->n * (double)count * (1 + ckm_sites_of(&self->claim->space->rows)->pair_work);
     ckm_parallel(self->claim->context, ckm_divide_up(count, CKM_SITE_LANES), work, run, self);
 }
 
@@ -80,7 +86,8 @@ static double price(pricing *self) {
     if (self->claim->context->status) return 0;
     ckm_sort_ranked(self->ranking, self->n_sites);
     for (int64_t i = 0; i < self->n; i++) total += self->terms[i].weight * self->terms[i].nearest;
-    for (int64_t c = 0; c < CKM_MIN(self->claim->k, self->n_sites); c++) gains -= self->ranking[c].key;
+    for (int64_t c = 0; c < CKM_MIN(self->claim->k, self->n_sites); c++)
+        gains -= self->ranking[c].key;
     return total - gains - (k + 1) * ckm_rounding_share(self->n + self->sites->d) * total;
 }
 
@@ -88,7 +95,8 @@ static double price(pricing *self) {
 static void make_lists(pricing *self, double room) {
     ckm_context *context = self->claim->context;
     int64_t k = self->claim->k;
-    self->n_listed = (int64_t)CKM_MIN((double)self->n_sites, (double)k * (1 + room / (double)self->n / 1.5));
+    self->n_listed =
+        (int64_t)CKM_MIN((double)self->n_sites, (double)k * (1 + room / (double)self->n / 1.5));
     self->starts = CKM_ZEROS(context, int64_t, self->n_listed + 1);
     self->entries = NULL;
     for_blocks(self, self->n_listed, list_block);
@@ -106,10 +114,13 @@ static void add_gains(void *job, int64_t task, int worker) {
     ckm_range part = ckm_piece(self->n_listed, self->n_tasks, task);
     (void)worker;
     for (int64_t c = part.begin; c < part.end; c++) {
-        const entry *own = self->entries + self->starts[c], *end = self->entries + self->starts[c + 1];
+        const entry *own = self->entries + self->starts[c],
+                    *end = self->entries + self->starts[c + 1];
         float sums[4] = {0}; /* of twice the positive parts, which takes no branch */
         for (; own + 4 <= end; own += 4)
-            for (int i = 0; i < 4; i++) sums[i] += self->asks[own[i].row] - own[i].cost + fabsf(self->asks[own[i].row] - own[i].cost);
+            for (int i = 0; i < 4; i++)
+                sums[i] += self->asks[own[i].row] - own[i].cost +
+                           fabsf(self->asks[own[i].row] - own[i].cost);
         for (; own < end; own++) sums[0] += 2 * CKM_MAX(self->asks[own->row] - own->cost, 0);
         double gain = ((double)sums[0] + sums[1] + sums[2] + sums[3]) / 2;
         self->gains[c] = (ckm_ranked){gain < DBL_MAX ? -gain : -DBL_MAX, c};
@@ -136,7 +147,8 @@ static double try_asks(pricing *self, float *served, double *bar) {
     for (const ckm_ranked *open = self->gains; open < self->gains + k; open++) {
         value += open->key;
         for (int64_t at = self->starts[open->index]; at < self->starts[open->index + 1]; at++)
-            served[self->entries[at].row] += self->asks[self->entries[at].row] > self->entries[at].cost;
+            served[self->entries[at].row] +=
+                self->asks[self->entries[at].row] > self->entries[at].cost;
     }
     return value;
 }
@@ -153,11 +165,13 @@ static void run_volume(pricing *self, int64_t rounds, double *pace) {
             double ask = CKM_MAX(CKM_MIN(own->nearest + step * slopes[i], own->next), 0);
             self->asks[i] = (float)(own->weight * ask / self->unit);
         }
-        double value = try_asks(self, served, &bar), length = 0, share = CKM_MAX(1 - memory, 1 / (double)(round + 1));
+        double value = try_asks(self, served, &bar), length = 0,
+               share = CKM_MAX(1 - memory, 1 / (double)(round + 1));
         if (context->status || !isfinite(value)) return;
         for (int64_t i = 0; i < n; i++) {
             ckm_payer *own = &self->terms[i];
-            if (value > best) own->nearest = CKM_MAX(CKM_MIN(own->nearest + step * slopes[i], own->next), 0);
+            if (value > best)
+                own->nearest = CKM_MAX(CKM_MIN(own->nearest + step * slopes[i], own->next), 0);
             slopes[i] += share * (1 - served[i] - slopes[i]);
             length += own->weight * slopes[i] * slopes[i];
         }
@@ -188,26 +202,39 @@ double ckm_bound_medoids(const ckm_claim *claim) {
     if (context->status) return 0;
     for (int64_t c = 0; c < count; c++)
         if (sites->candidates || !ckm_is_omitted(rows, c))
-            self.ranking[self.n_sites++] = (ckm_ranked){0, sites->candidates ? sites->candidates[c] : c};
+            self.ranking[self.n_sites++] =
+                (ckm_ranked){0, sites->candidates ? sites->candidates[c] : c};
     for (int32_t i = 0; i < self.n; i++) {
         double first = ckm_first_multiplier(claim, i);
         self.payers[i] = claim->rows[i];
         self.positions[i] = i;
-        self.terms[i] = (ckm_payer){.weight = ckm_weight(rows, claim->rows[i]), .nearest = first, .next = first};
+        self.terms[i] = (ckm_payer){
+            .weight = ckm_weight(rows, claim->rows[i]), .nearest = first, .next = first};
     }
     context->work_done = 0;
     context->work_expected = (stages + 3) * (double)self.n * (double)count * pair;
     double bound = price(&self), pace = 0.1;
-    double room = CKM_MAX(ckm_tuned("volume.entries", 4e5) * sqrt(claim->effort), 24 * (double)self.n);
-    for (double stage = 0; stage < stages && bound < claim->cost * (1 - 2e-5) && !context->status; stage++) {
+    double room =
+        CKM_MAX(ckm_tuned("volume.entries", 4e5) * sqrt(claim->effort), 24 * (double)self.n);
+    for (double stage = 0; stage < stages && bound < claim->cost * (1 - 2e-5) && !context->status;
+         stage++) {
         ckm_block *mark = ckm_mark(context);
         for (int64_t i = 0; i < self.n; i++) {
-            double slack = claim->cost / (double)claim->k / claim->totals[claim->labels[i]];
-            self.terms[i].next = self.terms[i].nearest + ckm_tuned("volume.reach", 0.4) * CKM_MAX(slack, self.terms[i].nearest);
+            /* A row that is most of its cluster may come to ask for what its next medoid costs. */
+            ckm_payer *own = &self.terms[i];
+            double next = CKM_MIN(claim->next[i], claim->cost / own->weight);
+            double slack = (claim->cost / (double)claim->k + 4 * own->weight * next) /
+                           claim->totals[claim->labels[i]];
+            own->next =
+                own->nearest + ckm_tuned("volume.reach", 0.4) * CKM_MAX(slack, own->nearest);
         }
         make_lists(&self, room);
         pace = CKM_MAX(pace, 0.02);
-        if (!context->status) run_volume(&self, 20 + (int64_t)(ckm_tuned("volume.rounds", 300) * sqrt(CKM_MIN(claim->effort, 1e6))), &pace);
+        if (!context->status)
+            run_volume(
+                &self,
+                20 + (int64_t)(ckm_tuned("volume.rounds", 300) * sqrt(CKM_MIN(claim->effort, 1e6))),
+                &pace);
         ckm_release(context, mark);
         double found = price(&self);
         bound = CKM_MAX(bound, found);

@@ -18,7 +18,13 @@
 #include "proof/spectrum.h"
 #include "runtime/tuned.h"
 
-enum { LARGEST_PART = 4000, FIRST_SWEEPS = 5, LAST_SWEEPS = 10, MOST_TRIES = 12 };
+enum {
+    LARGEST_PART = 4000,
+    SMALLEST_PART = 8 /* times k */,
+    FIRST_SWEEPS = 5,
+    LAST_SWEEPS = 10,
+    MOST_TRIES = 12
+};
 
 typedef struct {
     const ckm_claim *claim;
@@ -42,7 +48,8 @@ typedef struct {
 /* Writes the products of `count` rows of d with a tile's columns. */
 static void multiply(const part *self, float *rows, int64_t count, int64_t d) {
     ckm_panel panel = {.d = d, .stride = d, .values = rows, .lengths = self->zeros};
-    self->kernels->score(&panel, NULL, count, &(ckm_tile){.columns = self->columns, .scores = self->products});
+    self->kernels->score(&panel, NULL, count,
+                         &(ckm_tile){.columns = self->columns, .scores = self->products});
 }
 
 static void turn(part *self, const float *from, float *to) {
@@ -51,7 +58,8 @@ static void turn(part *self, const float *from, float *to) {
     for (int64_t a = 0; a < self->rank; a++)
         for (int64_t b = 0; b < self->rank; b++) {
             float share = (float)self->turns[a * self->rank + b];
-            for (int64_t j = 0; fabsf(share) > 1e-7f && j < size; j++) to[a * size + j] += share * from[b * size + j];
+            for (int64_t j = 0; fabsf(share) > 1e-7f && j < size; j++)
+                to[a * size + j] += share * from[b * size + j];
         }
 }
 
@@ -65,15 +73,18 @@ static void sweep(part *self) {
     for (int64_t first = 0; first < rank; first += lanes) {
         for (int64_t j = 0; j < size; j++)
             for (int64_t lane = 0; lane < lanes; lane++)
-                self->columns[j * lanes + lane] = self->vectors[CKM_MIN(first + lane, rank - 1) * size + j];
+                self->columns[j * lanes + lane] =
+                    self->vectors[CKM_MIN(first + lane, rank - 1) * size + j];
         multiply(self, self->matrix, size, size);
         for (int64_t a = first; a < CKM_MIN(first + lanes, rank); a++)
             for (int64_t j = 0; j < size; j++)
-                self->spare[a * size + j] = self->products[j * lanes + a - first] + shift * self->vectors[a * size + j];
+                self->spare[a * size + j] =
+                    self->products[j * lanes + a - first] + shift * self->vectors[a * size + j];
     }
     for (int64_t a = 0; a < rank; a++)
         for (int64_t b = 0; b <= a; b++)
-            self->small[a * rank + b] = self->small[b * rank + a] = ckm_dot(self->vectors + a * size, self->spare + b * size, size);
+            self->small[a * rank + b] = self->small[b * rank + a] =
+                ckm_dot(self->vectors + a * size, self->spare + b * size, size);
     ckm_diagonalize(self->small, rank, self->turns);
     for (int64_t a = 0; a < rank; a++) self->values[a] = self->small[a * (rank + 1)] - shift;
     turn(self, self->spare, self->images);
@@ -84,10 +95,12 @@ static void sweep(part *self) {
 /* The number that, taken off the values, leaves shares between 0 and 1 that add up to k - 1. */
 static double find_threshold(const part *self) {
     double low = INFINITY, high = -INFINITY;
-    for (int64_t a = 0; a < self->rank; a++) low = CKM_MIN(low, self->values[a] - 1), high = CKM_MAX(high, self->values[a]);
+    for (int64_t a = 0; a < self->rank; a++)
+        low = CKM_MIN(low, self->values[a] - 1), high = CKM_MAX(high, self->values[a]);
     for (int halving = 0; halving < 40; halving++) {
         double middle = (low + high) / 2, sum = 0;
-        for (int64_t a = 0; a < self->rank; a++) sum += CKM_MIN(CKM_MAX(self->values[a] - middle, 0), 1);
+        for (int64_t a = 0; a < self->rank; a++)
+            sum += CKM_MIN(CKM_MAX(self->values[a] - middle, 0), 1);
         *(sum > (double)self->k - 1 ? &low : &high) = middle;
     }
     return high;
@@ -100,14 +113,16 @@ static void step(part *self) {
     double threshold = find_threshold(self);
     for (int64_t a = -1; a < self->rank; a++) {
         float root = a < 0 ? 1 : (float)sqrt(CKM_MIN(CKM_MAX(self->values[a] - threshold, 0), 1));
-        for (int64_t j = 0; j < size; j++) self->spare[j * stride + width] = root * self->vectors[a * size + j];
+        for (int64_t j = 0; j < size; j++)
+            self->spare[j * stride + width] = root * self->vectors[a * size + j];
         width += root > 0;
     }
     for (; width < stride; width++)
         for (int64_t j = 0; j < size; j++) self->spare[j * stride + width] = 0;
     for (int64_t first = 0; first < size; first += lanes) {
         for (int64_t a = 0; a < stride; a++)
-            for (int64_t lane = 0; lane < lanes; lane++) self->columns[a * lanes + lane] = self->spare[(first + lane) * stride + a];
+            for (int64_t lane = 0; lane < lanes; lane++)
+                self->columns[a * lanes + lane] = self->spare[(first + lane) * stride + a];
         multiply(self, self->spare, size, stride);
         for (int64_t lane = 0; lane < lanes; lane++) { /* Z is symmetric */
             int64_t row = (first + lane) * size;
@@ -141,21 +156,25 @@ static double take_off_p(part *self, double *pull) {
  * until K has a factor. */
 static double conclude(part *self) {
     int64_t n = self->n, size = self->padded, rank = self->rank;
-    double *pull = CKM_ZEROS(self->context, double, n), *K = CKM_NEW(self->context, double, n * n);
+    double *pull = CKM_ZEROS(self->context, double, n),
+           *K = CKM_NEW(self->context, double, n * n);
     ckm_ranked *least = CKM_NEW(self->context, ckm_ranked, rank);
     if (self->context->status) return 0;
     double along = take_off_p(self, pull), k = (double)self->k;
     for (int i = 0; i < LAST_SWEEPS; i++) sweep(self);
-    for (int64_t a = 0; a < rank; a++) least[a] = (ckm_ranked){isfinite(self->values[a]) ? -self->values[a] : 0, a};
+    for (int64_t a = 0; a < rank; a++)
+        least[a] = (ckm_ranked){isfinite(self->values[a]) ? -self->values[a] : 0, a};
     ckm_sort_ranked(least, rank);
-    double level = least[CKM_MAX(self->k - 2, 0)].key, drop = 2e-5;
+    double level = least[CKM_MAX(self->k - 2, 0)].key, drop = self->n < 100 ? 2e-5 : 3e-4;
     for (int tries = 0; tries < MOST_TRIES && !self->context->status; tries++, drop *= 4) {
         double t = level - drop, trace = 0, sizes = 0, lift = (along + fabs(t) + 1) / 2;
         for (int64_t i = 0; i < n; i++)
             for (int64_t j = 0; j <= i; j++) {
-                double *u = self->roots, first = u[i] * (lift * u[j] - pull[j]), second = u[j] * (lift * u[i] - pull[i]);
+                double *u = self->roots, first = u[i] * (lift * u[j] - pull[j]),
+                       second = u[j] * (lift * u[i] - pull[i]);
                 K[i * n + j] = self->halves[i * n + j] + first + second - (i == j) * t;
-                sizes += 2 * (fabs(self->halves[i * n + j]) + fabs(first) + fabs(second) + (i == j) * fabs(t));
+                sizes += 2 * (fabs(self->halves[i * n + j]) + fabs(first) + fabs(second) +
+                              (i == j) * fabs(t));
             }
         for (int64_t a = 0; a < self->k - 1; a++) {
             const float *v = self->vectors + least[a].index * size;
@@ -182,29 +201,36 @@ static double fill(part *self, const dealing *whole, int64_t number) {
     double *point = CKM_ZEROS(self->context, double, rows->stride), weight = 0;
     double *totals = CKM_ZEROS(self->context, double, claim->k), *u = self->roots;
     if (self->context->status) return 0;
-    for (int64_t i = 0; i < n; i++) weight += u[i] = ckm_weight(rows, claim->rows[members[i * step]]);
+    for (int64_t i = 0; i < n; i++)
+        weight += u[i] = ckm_weight(rows, claim->rows[members[i * step]]);
     for (int64_t i = 0; i < n; i++) {
         totals[claim->labels[members[i * step]]] += u[i] / weight;
         self->vectors[i - size] = (float)(u[i] = sqrt(u[i] / weight));
     }
     double mean = claim->cost / claim->weight, unit = mean / (double)claim->k;
-    double lowered = (1 - ckm_rounding_share(n + rows->d)) / (2 * unit), cut = ckm_tuned("relaxation.cut", 1.5);
+    double lowered = (1 - ckm_rounding_share(n + rows->d)) / (2 * unit),
+           cut = ckm_tuned("relaxation.cut", 0.45);
     ckm_random random = ckm_random_stream(claim->seed, 2 + number);
     for (int64_t i = 0; i < n && !ckm_interrupted(self->context, 0); i++) {
         int32_t a = members[i * step];
         ckm_load_row(claim->space, claim->rows[a], point);
         for (int64_t j = 0; j <= i; j++) {
             int32_t b = members[j * step];
-            double cost = CKM_MIN(ckm_distance(claim->space, claim->rows[b], point) * lowered, 1e12) * u[i] * u[j];
+            double cost =
+                CKM_MIN(ckm_distance(claim->space, claim->rows[b], point) * lowered, 1e12) * u[i] *
+                u[j];
             double cap = cut * (claim->nearest[a] + claim->nearest[b] + mean) / unit * u[i] * u[j];
-            double split = claim->labels[a] == claim->labels[b] ? u[i] * u[j] / totals[claim->labels[a]] : CKM_MIN(cap - cost, 0);
+            double split = claim->labels[a] == claim->labels[b]
+                               ? u[i] * u[j] / totals[claim->labels[a]]
+                               : CKM_MIN(cap - cost, 0);
             self->halves[i * n + j] = self->halves[j * n + i] = cost;
             self->costs[i * size + j] = self->costs[j * size + i] = (float)cost;
             self->split[i * size + j] = self->split[j * size + i] = (float)split;
             self->matrix[i * size + j] = self->matrix[j * size + i] = (float)(fabs(split) - cost);
         }
         for (int64_t c = 0; c < self->rank; c++)
-            self->images[c * size + i] = (float)((c == claim->labels[a]) * u[i] + 0.01 * (ckm_uniform(&random) - 0.5));
+            self->images[c * size + i] =
+                (float)((c == claim->labels[a]) * u[i] + 0.01 * (ckm_uniform(&random) - 0.5));
     }
     return unit * weight;
 }
@@ -213,13 +239,15 @@ static void bound_part(ckm_context *own, void *job, int64_t task) {
     const dealing *whole = job;
     const ckm_claim *claim = whole->claim;
     int64_t number = whole->first_part + task, n = ckm_divide_up(claim->n - number, whole->n_parts);
-    int64_t size = ckm_round_up(n, CKM_MAX_TILE_ROWS), rank = CKM_MIN(whole->rank, n - 1), room = rank + 8;
+    int64_t size = ckm_round_up(n, CKM_MAX_TILE_ROWS), rank = CKM_MIN(whole->rank, n - 1),
+            room = rank + 8;
     if (n <= claim->k) return;
     part self = {own, claim->space->rows.kernels, n, size, rank, .k = claim->k};
     self.roots = CKM_NEW(own, double, n);
     self.halves = CKM_NEW(own, double, n * n);
     self.small = CKM_NEW(own, double, rank * (2 * rank + 1));
-    self.costs = CKM_ZEROS(own, float, size * (3 * size + 3 * room + 1) + (2 * size + room) * CKM_MAX_TILE_ROWS);
+    self.costs = CKM_ZEROS(
+        own, float, size * (3 * size + 3 * room + 1) + (2 * size + room) * CKM_MAX_TILE_ROWS);
     if (own->status) return;
     self.turns = self.small + rank * rank;
     self.values = self.turns + rank * rank;
@@ -246,26 +274,42 @@ static const int32_t *order_by_cluster_and_cost(const ckm_claim *claim) {
     if (claim->context->status) return NULL;
     double mean = claim->cost / claim->weight;
     for (int64_t i = 0; i < claim->n; i++)
-        keys[i] = (ckm_ranked){claim->labels[i] + claim->nearest[i] / (claim->nearest[i] + mean), i};
+        keys[i] =
+            (ckm_ranked){claim->labels[i] + claim->nearest[i] / (claim->nearest[i] + mean), i};
     ckm_sort_ranked(keys, claim->n);
     for (int64_t i = 0; i < claim->n; i++) order[i] = (int32_t)keys[i].index;
     return order;
 }
 
+/* Sets the rank and the steps for so many parts, and returns the cycles of one. A part loses about
+ * k over its rows, so a small one needs fewer steps to lose no more by them. */
+static double plan_parts(dealing *self, int64_t n_parts, double budget) {
+    const ckm_claim *claim = self->claim;
+    double rows = (double)claim->n / (double)n_parts, k = (double)claim->k;
+    self->n_parts = n_parts;
+    self->rank = ckm_round_up((int64_t)CKM_MAX(CKM_MIN(2 * k + 8, rows / 10), k + 4), 16);
+    double rank = (double)self->rank,
+           step = rows * (rows * (3 + rank / 7) + 2 * rank * rank) + 30 * rank * rank * rank;
+    double others = LAST_SWEEPS * step + rows * rows * (claim->space->rows.entries + rows) / 4;
+    double least =
+        CKM_MIN(ckm_tuned("relaxation.least_steps", 30) * CKM_MIN(claim->effort, 1), rows / k / 2) +
+        2;
+    double most = ckm_tuned("relaxation.steps", 150) * sqrt(claim->effort);
+    self->steps = (int64_t)CKM_MAX(
+        CKM_MIN((budget / (double)n_parts - others) / step, CKM_MIN(most, 1e6)), least);
+    return others + (double)self->steps * step;
+}
+
 double ckm_bound_by_relaxation(const ckm_claim *claim) {
     ckm_context *context = claim->context;
-    double n = (double)claim->n, k = (double)claim->k, d = claim->space->rows.entries, bound = 0;
-    dealing self = {claim, order_by_cluster_and_cost(claim), .rank = ckm_round_up(2 * claim->k + 8, 16)};
-    /* A part loses about k over its rows. Where those must be few, fewer steps lose no more. */
-    double budget = claim->effort * (ckm_tuned("relaxation.cycles", 8e9) + n * (2e4 + 300 * d));
-    double rank = (double)self.rank, rows = LARGEST_PART, work;
-    for (;; rows *= 0.9) {
-        self.n_parts = (int64_t)ceil(n / rows);
-        double own = n / (double)self.n_parts, most = ckm_tuned("relaxation.steps", 150) * sqrt(claim->effort);
-        self.steps = (int64_t)CKM_MIN(CKM_MAX(most, 10), self.n_parts > 1 ? 1 + 2 * own / k : 1e6);
-        work = own * ((double)(self.steps + 20) * (own * (3 + rank / 7) + rank * rank * (2 + 12 * rank / own)) + own * (d + own / 2) / 4);
-        if (work * (double)self.n_parts <= budget || own < 3 * k) break;
-    }
+    dealing self = {claim, .order = order_by_cluster_and_cost(claim)};
+    double per_row = 8e3 + 300 * claim->space->rows.entries, bound = 0;
+    double budget =
+        claim->effort * (ckm_tuned("relaxation.cycles", 2.8e9) + (double)claim->n * per_row);
+    double work = plan_parts(&self, ckm_divide_up(claim->n, LARGEST_PART), budget);
+    while (work * (double)self.n_parts > budget &&
+           claim->n > SMALLEST_PART * claim->k * self.n_parts)
+        work = plan_parts(&self, (self.n_parts + self.n_parts / 8 + 2) / 2 * 2, budget);
     /* If even the smallest parts are too dear, some are left out, and count as 0. */
     int64_t n_bounded = (int64_t)CKM_MIN(budget / work, (double)self.n_parts);
     int64_t at_once = context->n_threads * (1 + (int64_t)(1e8 / work));

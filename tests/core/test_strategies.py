@@ -1,5 +1,7 @@
 """Each strategy alone, and the shapes at which the search once had steps."""
 
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -106,3 +108,18 @@ def test_bytes_change_no_label_and_hardly_the_sum(kind):
         assert_array_equal(fit.labels, fit.predict(X))
         assert_array_equal(nearest, ckmeans.assign(X, fit, n_nearest=3))
         assert fit.inertia <= 1.01 * ckmeans.kmeans(X, 300, seed=0).inertia
+
+
+@pytest.mark.parametrize("k", [2, 3])
+def test_plain_groups_share_centres_in_the_best_way(k):
+    for seed in range(8):
+        random = np.random.default_rng(seed)
+        means, groups = random.uniform(-10, 10, (8, 10)), np.arange(800) % 8
+        X = means[groups] + random.normal(size=(800, 10))
+        means = np.array([X[groups == group].mean(axis=0) for group in range(8)])
+        shares = np.eye(k)[np.array(list(itertools.product(range(k), repeat=8)))]
+        explained = (np.einsum("agc,gj->acj", shares, means) ** 2).sum(axis=2) / np.maximum(
+            shares.sum(axis=1), 1
+        )
+        best = (X**2).sum() - 100 * explained.sum(axis=1).max()
+        assert ckmeans.kmeans(X, k, seed=seed).inertia <= best * (1 + 1e-9)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,8 @@ from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._calls.running.fitted import checked_fit, costs_for
 from ckmeans._calls.running.run import showing_progress
-from ckmeans._calls.running.start import candidates_of
+from ckmeans._calls.running.start import candidates_of, medoids_of
 from ckmeans._diagnose import check
-from ckmeans._measure.digests import digests_of, find_again
 from ckmeans._measure.reading import read_weights
 from ckmeans._measure.rows import Rows
 from ckmeans._result import Clustering
@@ -50,7 +49,11 @@ class Certificate:
     _ignored: str = ""  # what the fit had to keep to, and the bound does not
 
     def __repr__(self) -> str:
-        subject = "No 1 cluster of these rows has" if self._k == 1 else f"No {self._k} clusters of these rows have"
+        subject = (
+            "No 1 cluster of these rows has"
+            if self._k == 1
+            else f"No {self._k} clusters of these rows have"
+        )
         digits = 2 if self.gap < 0.01 else 1
         share = math.ceil(self.gap * 10 ** (digits + 2)) / 10**digits  # up, so that it stays true
         claim = f"more than {share:.{digits}f}% below" if share else "below"
@@ -62,14 +65,11 @@ class Certificate:
 def _open_sites(fit: Clustering, rows: Rows) -> Any:
     """The fit's candidates among these rows. Its fixed medoids need not have been any."""
     candidates = candidates_of(fit, rows)
-    if candidates is None or fit.medoids is None:
+    if candidates is None or not fit._n_fixed:
         return candidates
-    centers = fit._centers_for(rows)
-    if rows.measure.is_matrix:
-        return np.union1d(candidates, centers[:, 0].astype(np.int64))
-    own = digests_of(replace(Rows.of(centers[:, : rows.d], rows.measure), codes=None if rows.codes is None else centers[:, rows.d :].astype(rows.codes.dtype)), np.arange(fit.k))
-    found = find_again(rows, own, fit.medoids)
-    return np.union1d(candidates, found[found >= 0])
+    return np.union1d(
+        candidates, medoids_of(fit, "fit", rows, 0, _core.are_kept(rows))[: fit._n_fixed]
+    )
 
 
 def certify(
@@ -124,7 +124,10 @@ def certify(
     effort, seed = arguments.positive("effort", effort), arguments.seed_from(seed)
     if measure.is_mixed and (measure.width != 1 or measure.schema is not None):
         kind = "nan='ignore'" if measure.title == "k-means" else measure.title
-        raise ValueError(f"fit is of {kind}, for which certify has no bound; it serves sums of squares, one column and kmedoids")
+        raise ValueError(
+            f"fit is of {kind}, for which certify has no bound; it serves sums of squares, "
+            "one column and kmedoids"
+        )
     rows = fit._read_new(X, among_rows=True)
     if not rows.n:
         raise ValueError("X is empty: it has 0 rows")

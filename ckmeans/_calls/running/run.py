@@ -24,7 +24,9 @@ from ckmeans._result import Clustering, History, Prototypes
 from ckmeans._result_1d import Clustering1D
 
 
-def showing_progress(call: Call, title: str, is_shown: bool) -> contextlib.AbstractContextManager[None]:
+def showing_progress(
+    call: Call, title: str, is_shown: bool
+) -> contextlib.AbstractContextManager[None]:
     if not is_shown:
         return contextlib.nullcontext()
     share_done = np.zeros(1)
@@ -57,7 +59,9 @@ def solve(rows: Rows, plan: Plan) -> tuple[_core.Outcome, History | None]:
     monitor = Monitor(rows, plan.history, plan.callback)
     if plan.history or plan.callback is not None:
         call.watch(monitor.on_step, plan.history)
-    with showing_progress(call, "kmedoids" if rows.measure.has_medoids else "kmeans", plan.progress):
+    with showing_progress(
+        call, "kmedoids" if rows.measure.has_medoids else "kmeans", plan.progress
+    ):
         if rows.measure.has_medoids:
             outcome.medoids = np.empty(plan.k, np.int64)
             outcome.collect(call.kmedoids(outcome.buffers, outcome.medoids), rows)

@@ -79,7 +79,7 @@ def candidates_of(fit: Clustering, rows: Rows) -> NDArray[np.int64] | None:
     return found
 
 
-def _medoids_of(
+def medoids_of(
     fit: Clustering, argument: str, rows: Rows, n_fixed: int, is_open: NDArray[np.bool_]
 ) -> NDArray[np.int64]:
     """The first `n_fixed` must be among the rows. Each other takes the nearest that is open."""
@@ -120,7 +120,7 @@ def _read_medoids(rows: Rows, init: Any, fixed: Any, candidates: Any) -> tuple[A
     elif is_result(init):
         candidates = candidates_of(init, rows)
     if is_result(fixed):
-        fixed = _medoids_of(
+        fixed = medoids_of(
             checked_fit(fixed, "fixed"), "fixed", rows, fixed.k, np.ones(rows.n, bool)
         )
     elif fixed is not None:
@@ -131,8 +131,8 @@ def _read_medoids(rows: Rows, init: Any, fixed: Any, candidates: Any) -> tuple[A
     if candidates is not None:
         is_open &= np.isin(np.arange(rows.n), candidates)
     if fixed is None:
-        return _medoids_of(init, "init", rows, init._n_fixed, is_open), None, candidates
-    return _medoids_of(init, "init", rows, 0, is_open), fixed, candidates
+        return medoids_of(init, "init", rows, init._n_fixed, is_open), None, candidates
+    return medoids_of(init, "init", rows, 0, is_open), fixed, candidates
 
 
 def _check_medoids(rows: Rows, start: Start) -> None:
