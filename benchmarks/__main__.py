@@ -15,6 +15,7 @@ SUITES = (
     "constants",
     "scale",
     "embeddings",
+    "index",
     "effort",
     "sizes",
     "capacity",
@@ -47,6 +48,7 @@ SETTINGS = {
     "released": "a checkout of an earlier release, built in place, to compare with",
     "map": "where the grid suite draws its picture",
     "picture": "where the scale and embeddings suites draw time against inertia",
+    "curves": "where the index suite draws recall against rows scanned",
     "references": "a file in which to keep the slow, untimed reference inertias between runs",
     "rust_python": "the Python of an environment that has the Rust package named ckmeans",
 }

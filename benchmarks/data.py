@@ -26,7 +26,7 @@ def sipu_sets() -> dict[str, tuple[str, int]]:
     return {name: (f"sipu:{name}", k) for name, k in SIPU.items()} if os.environ.get("SIPU") else {}
 
 
-def _photo() -> np.ndarray:
+def photo() -> np.ndarray:
     from sklearn.datasets import load_sample_image
 
     return load_sample_image("china.jpg").astype(np.float32)
@@ -59,9 +59,7 @@ def _large(kind: str, random: np.random.Generator) -> np.ndarray:
         from PIL import Image
 
         return np.asarray(
-            Image.fromarray(_photo().astype(np.uint8)).resize(
-                (4240, 2830), Image.Resampling.BICUBIC
-            )
+            Image.fromarray(photo().astype(np.uint8)).resize((4240, 2830), Image.Resampling.BICUBIC)
         ).reshape(-1, 3)
     if kind == "gaussians":
         shares = random.dirichlet(np.ones(200))
@@ -70,7 +68,7 @@ def _large(kind: str, random: np.random.Generator) -> np.ndarray:
             (4_000_000, 16), np.float32
         )
     if kind == "patches":
-        windows = np.lib.stride_tricks.sliding_window_view(_photo().mean(axis=2), (8, 8))
+        windows = np.lib.stride_tricks.sliding_window_view(photo().mean(axis=2), (8, 8))
         return np.ascontiguousarray(windows.reshape(-1, 64))
     if kind == "towns":
         sizes = random.pareto(1.2, 3000) + 1
@@ -101,9 +99,9 @@ def load(name: str) -> Any:
     if kind == "squares":
         return np.vstack([random.random((10_000, 2)), random.random((1000, 2)) + np.array([1, 0])])
     if kind == "pixels":
-        return _photo().reshape(-1, 3)
+        return photo().reshape(-1, 3)
     if kind == "patches":
-        windows = np.lib.stride_tricks.sliding_window_view(_photo().mean(axis=2), (4, 4))
+        windows = np.lib.stride_tricks.sliding_window_view(photo().mean(axis=2), (4, 4))
         return np.ascontiguousarray(windows.reshape(-1, 16))
     if kind == "digits":
         from sklearn.datasets import load_digits

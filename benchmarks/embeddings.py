@@ -57,20 +57,18 @@ def topics(name: str, metric: str) -> tuple[float, float]:
 
 
 def show_fits() -> None:
-    heading(
-        "Fits", "Workload", "Package", "Time", "Sum", "Recall at 1%", "Extra memory, bytes a row"
-    )
+    heading("Fits", "Workload", "Package", "Time", "Sum", "Extra memory, bytes a row")
     for title, (source, k, peers) in WORKLOADS.items():
         if source != "fashion" and "EMBEDDINGS" not in os.environ:
             continue
         found = {}
         for name in (1, 0.1, *peers):
-            if runs := isolated(scale.measure, [name], source, k, True):
+            if runs := isolated(scale.measure, [name], source, k):
                 one = found[name] = runs[0]
                 row(
                     *(title, name if isinstance(name, str) else f"ckmeans, effort {name}"),
                     *(duration(one["time"]), excess(one["inertia"], found[1]["inertia"])),
-                    *(f"{one['recall']:.3f}", f"{one['bytes']:.0f}"),
+                    f"{one['bytes']:.0f}",
                 )
         if source != "pairs":
             picture.add(title, found)

@@ -82,25 +82,7 @@ def peers_for(d: int, k: int) -> list[str]:
     return [name for name in PEERS if name not in slow and (d >= 64 or name != "RaBitQ")]
 
 
-def recall(X: np.ndarray, centers: np.ndarray, queries: int = 300) -> float:
-    """The share of a row's ten nearest rows that an inverted index finds in 1% of all rows."""
-    import ckmeans
-
-    labels = ckmeans.assign(X, centers)[0]
-    picked = np.random.default_rng(0).choice(len(X), queries, replace=False)
-    scores = np.einsum("ij,ij->i", X, X) - 2 * X[picked] @ X.T
-    scores[np.arange(queries), picked] = np.inf
-    wanted = labels[np.argpartition(scores, 10, axis=1)[:, :10]]
-    lists = ckmeans.assign(X[picked], centers, n_nearest=len(centers) // 8)[0]
-    sizes = np.bincount(labels, minlength=len(centers))[lists]
-    # The list that passes 1% counts by the share of it that fits.
-    shares = np.clip((len(X) / 100 - sizes.cumsum(axis=1) + sizes) / np.maximum(sizes, 1), 0, 1)
-    return float(((wanted[:, :, None] == lists[:, None]) * shares[:, None]).sum() / wanted.size)
-
-
-def measure(
-    names: list[Any], source: str, k: int, with_recall: bool = False
-) -> list[dict[str, float]]:
+def measure(names: list[Any], source: str, k: int) -> list[dict[str, float]]:
     import ckmeans
 
     X, found = data.load(source if source == "fashion" else f"large:{source}"), []
@@ -114,8 +96,6 @@ def measure(
         found.append(
             {"time": runs[0][0], "inertia": inertia, "bytes": memory / len(X), "d": X.shape[1]}
         )
-        if with_recall:
-            found[-1]["recall"] = recall(X, runs[0][1])
     return found
 
 

@@ -16,6 +16,7 @@ from ckmeans._blocks.fit import kmeans_stream
 from ckmeans._blocks.labelling import assign_stream
 from ckmeans._calls.choosing.choose import choose_k
 from ckmeans._calls.choosing.result import KChoice
+from ckmeans._calls.fits.index import kmeans_ivf
 from ckmeans._calls.fits.kmeans import initial_centers, kmeans
 from ckmeans._calls.fits.many import Clusterings, kmeans_many
 from ckmeans._calls.fits.medoids import kmedoids
@@ -52,6 +53,7 @@ __all__ = [
     "initial_centers",
     "kmeans",
     "kmeans_1d",
+    "kmeans_ivf",
     "kmeans_many",
     "kmeans_stream",
     "kmedoids",

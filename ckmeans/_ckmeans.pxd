@@ -20,6 +20,10 @@ cdef extern from "ckmeans.h" nogil:
         const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_result *result,
         int64_t *medoids
     )
+    ckm_status ckm_kmeans_ivf(
+        const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_result *result,
+        double *scanned, double *recall
+    )
     ckm_status ckm_certify(
         const ckm_matrix *X, int64_t k, const ckm_options *options, double *lower_bound
     )

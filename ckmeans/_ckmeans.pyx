@@ -20,7 +20,7 @@ cdef extern from "ckmeans_capi.h":
         CKM_API_VERSION, ckm_version, ckm_status_message, ckm_isa, ckm_default_threads, ckm_kmeans,
         ckm_kmeans_1d, ckm_ward, ckm_assign, ckm_transform, ckm_silhouette, ckm_initial_centers,
         ckm_summarize, ckm_minibatch_update, ckm_column_scale, ckm_kmeans_many, ckm_assign_many,
-        ckm_assign_several, ckm_kmedoids, ckm_certify};
+        ckm_assign_several, ckm_kmedoids, ckm_certify, ckm_kmeans_ivf};
     """
     const char *CKM_CAPSULE_NAME
     const void *API_TABLE "(&api_table)"
@@ -116,8 +116,9 @@ cdef class Result:
         self, double[:, ::1] centers not None, int32_t[::1] labels not None,
         int64_t[::1] sizes not None, double[::1] weights not None, double[::1] withinss not None,
         int32_t[::1] order not None, double[:, ::1] ranges not None, double[::1] loads not None,
+        double[::1] offsets not None,
     ):
-        self.held = (centers, labels, sizes, weights, withinss, order, ranges, loads)
+        self.held = (centers, labels, sizes, weights, withinss, order, ranges, loads, offsets)
         self.result = ckm_empty_result()
         self.result.centers = &centers[0, 0]
         self.result.labels = &labels[0]
@@ -127,6 +128,7 @@ cdef class Result:
         self.result.order = &order[0]
         self.result.ranges = &ranges[0, 0]
         self.result.loads = &loads[0]
+        self.result.offsets = &offsets[0]
 
     def scalars(self):
         cdef ckm_result *out = &self.result
@@ -267,7 +269,7 @@ cdef class Call:
 
     cdef ckm_matrix matrix
     cdef ckm_options options
-    cdef const double[::1] weights, scale, demands, min_loads, max_loads
+    cdef const double[::1] weights, scale, demands, min_loads, max_loads, offsets
     cdef const unsigned char[:, :, :] values
     cdef const unsigned char[:, :, ::1] codes
     cdef const int64_t[::1] row_starts, min_sizes, max_sizes, given_rows, candidates
@@ -341,6 +343,10 @@ cdef class Call:
             self.options.given_centers = &given[0, 0]
             self.options.n_given = given.shape[0]
 
+    def offset_by(self, const double[::1] offsets not None):
+        self.offsets = offsets
+        self.options.offsets = &offsets[0]
+
     def fix(self, int64_t count):
         self.options.n_fixed = count
 
@@ -388,6 +394,13 @@ cdef class Call:
         with nogil:
             status = ckm_kmedoids(
                 &self.matrix, medoids.shape[0], &self.options, &out.result, &medoids[0]
+            )
+        return self.outcome(status)
+
+    def kmeans_ivf(self, Result out not None, double[:, ::1] curve not None):
+        with nogil:
+            status = ckm_kmeans_ivf(
+                &self.matrix, curve.shape[1], &self.options, &out.result, &curve[0, 0], &curve[1, 0]
             )
         return self.outcome(status)
 

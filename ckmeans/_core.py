@@ -128,12 +128,13 @@ class Outcome:
     buffers: Any = None  # a _ckmeans.Result
     centers: Any = None  # k x d
     labels: Any = None  # n of int32, or what stands for the labels of rows in blocks
-    sizes: Any = None  # k, as are the next three and `loads`
+    sizes: Any = None  # k, as are the next three, `loads` and `offsets`
     weights: Any = None
     withinss: Any = None
     order: Any = None
     ranges: Any = None  # k x 2
     loads: Any = None
+    offsets: Any = None
     medoids: NDArray[np.int64] | None = None
     k: int = 0
     n_fixed: int = 0
@@ -156,6 +157,7 @@ class Outcome:
             np.empty(k, np.int32),
             np.empty((k, 2)),
             np.empty(k),
+            np.zeros(k),
         )
         return cls(_ckmeans.Result(*arrays), *arrays)
 
@@ -178,10 +180,18 @@ class Outcome:
         if self.medoids is not None:
             self.medoids = self.medoids[: self.k].copy()
         self.centers = exported(rows, self.centers if self.medoids is None else self.medoids)
+        self.offsets = self.offsets[: self.k] * rows.measure.cost_unit
         self.withinss *= rows.measure.cost_unit
         self.inertia *= rows.measure.cost_unit
         self.totss *= rows.measure.cost_unit
         return self
+
+
+def _prepare_with(rows: Rows, n_threads: int | None, offsets: Any) -> _ckmeans.Call:
+    call = prepare(rows, n_threads)
+    if offsets is not None and offsets.any():
+        call.offset_by(offsets / rows.measure.cost_unit)
+    return call
 
 
 def label(
@@ -190,12 +200,13 @@ def label(
     n_threads: int | None,
     distances: NDArray[np.float64] | None = None,
     limits: Limits | None = None,
+    offsets: NDArray[np.float64] | None = None,
 ) -> NDArray[np.int32]:
     """Return each row's nearest centre, and fill `distances` with the squared ones if given."""
     labels = np.empty(rows.n, np.int32)
     if not rows.n:
         return labels
-    call = prepare(rows, n_threads)
+    call = _prepare_with(rows, n_threads, offsets)
     if limits is not None:
         limits.impose(call, rows)
     check(call.assign(imported(rows, centers), labels, distances), rows)
@@ -205,15 +216,20 @@ def label(
 
 
 def label_several(
-    rows: Rows, centers: NDArray[Any], count: int, n_threads: int | None
+    rows: Rows,
+    centers: NDArray[Any],
+    count: int,
+    n_threads: int | None,
+    offsets: NDArray[np.float64] | None = None,
 ) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
     """Each row's `count` nearest centres, and their squared distances."""
     labels, distances = np.empty((rows.n, count), np.int32), np.empty((rows.n, count))
     if not rows.n:
         return labels, distances
     if count == 1:
-        return label(rows, centers, n_threads, distances[:, 0])[:, None], distances
-    check(prepare(rows, n_threads).assign_several(imported(rows, centers), labels, distances), rows)
+        return label(rows, centers, n_threads, distances[:, 0], offsets=offsets)[:, None], distances
+    call = _prepare_with(rows, n_threads, offsets)
+    check(call.assign_several(imported(rows, centers), labels, distances), rows)
     distances *= rows.measure.cost_unit
     return labels, distances
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmeans import _core
+from ckmeans import _core, _faiss
 from ckmeans._base.archive import File, write_archive
 from ckmeans._base.arguments import flag
 from ckmeans._base.synonyms import ATTRIBUTES
-from ckmeans._base.table import ELLIPSIS, NOTEBOOK_COLUMNS, Table, amounts, shown, texts, with_gap
+from ckmeans._base.table import NOTEBOOK_COLUMNS, Table
 from ckmeans._ckmeans import Packed
 from ckmeans._gate.order import order_marks
 from ckmeans._gate.places import check_not_swapped, to_points
@@ -30,12 +30,12 @@ from ckmeans._mistakes import (
     find_reach,
     warn_of_units,
 )
+from ckmeans._printing import Columns, center_columns, table_of
 
-_SHOWN_CLUSTERS, _SHOWN_COLUMNS = 20, 6
 _NONE: Any = None
 _SAVED = (
     *("labels", "sizes", "withinss", "inertia", "totss", "n_iter", "converged"),
-    *("stop_reason", "method", "medoids", "loads"),
+    *("stop_reason", "method", "medoids", "loads", "offsets"),
 )
 
 
@@ -84,6 +84,19 @@ class History(Frozen):
     withinss: NDArray[np.float64]
 
 
+@dataclass(frozen=True, eq=False)
+class Recall(Frozen):
+    """For each number of probes: the rows scanned, and the share of the 10 nearest found."""
+
+    n_probe: NDArray[np.int64]
+    rows: NDArray[np.float64]
+    recall: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, curve: NDArray[np.float64]) -> Recall:
+        return cls(np.arange(1, curve.shape[1] + 1), curve[0].copy(), curve[1].copy())
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Clustering(Frozen):
     """The result of `kmeans`. It cannot be changed, can be pickled, and prints as a table.
@@ -119,6 +132,12 @@ class Clustering(Frozen):
         For `kmedoids`, the positions in X of the rows that are the centres.
     loads : array of shape (k,) or None
         Under `capacity`, each cluster's total demand.
+    offsets : array of shape (k,) or None
+        For `kmeans_ivf` and under limits, what is added to the cost at each centre when a row
+        chooses its cluster, in `predict` and `assign`.
+    recall : object or None
+        For `kmeans_ivf`, the arrays `n_probe`, `rows` and `recall`: the lists probed, the rows
+        scanned, and the share of the 10 nearest found, by rows that were held out of training.
     history : object or None
         With ``history=True``, its `centers`, `labels` and `withinss` have `n_iter + 1` entries: the
         start first, and the result last.
@@ -147,6 +166,8 @@ class Clustering(Frozen):
     history: History | None = None
     medoids: NDArray[np.int64] | None = None
     loads: NDArray[np.float64] | None = None
+    offsets: NDArray[np.float64] | None = None
+    recall: Recall | None = None
     _measure: Measure = PLAIN
     _limits: _core.Limits | None = None
     _n_fixed: int = 0
@@ -277,9 +298,10 @@ class Clustering(Frozen):
         return rows
 
     def predict(self, X: Any) -> NDArray[np.int32]:
-        """Return each row's nearest centre, measured as in the fit.
+        """Return each row's cluster: its nearest centre, with any `offsets` added to the costs.
 
-        Limits on sizes and loads do not apply. To apply them to new rows, use `assign`.
+        After a fit under limits, that is the territory in which the row lies. The limits themselves
+        do not apply; `assign` can impose them on new rows.
 
         Parameters
         ----------
@@ -309,9 +331,9 @@ class Clustering(Frozen):
         [0, 1]
         """
         rows = self._read_new(X)
-        if _core.takes_packed(rows, len(self.centers)):
+        if self.offsets is None and _core.takes_packed(rows, len(self.centers)):
             return _core.label_packed(rows, self._packed_centers)
-        return _core.label(rows, self._exact_centers, None)
+        return _core.label(rows, self._exact_centers, None, offsets=self.offsets)
 
     def transform(self, X: Any) -> NDArray[Any]:
         """Return the distance from each row to each centre, measured as in the fit.
@@ -344,6 +366,46 @@ class Clustering(Frozen):
         [[0.0, 5.0]]
         """
         return _core.transform(self._read_new(X), self._exact_centers, None)
+
+    def to_faiss(self, X: Any) -> Any:
+        """Return a faiss index that holds X in this fit's lists. This needs faiss-cpu.
+
+        It takes plain queries of d columns, and faiss alone can write, read and add to it. It
+        starts with the probes that gave a recall of 0.9. To change them, set
+        ``faiss.extract_index_ivf(index).nprobe``.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n, d)
+            The fitted rows, which keep their `labels`, or any others, which go by `predict`.
+
+        Returns
+        -------
+        faiss.Index
+            Its ids are positions in X, and its distances are squared. Under cosine they are
+            2 (1 - similarity).
+
+        Raises
+        ------
+        ValueError
+            If the fit does not compare dense vectors by squared distances or by angles.
+
+        Examples
+        --------
+        >>> X = np.random.default_rng(0).random((500, 8), np.float32)
+        >>> index = ckmeans.kmeans_ivf(X, 10).to_faiss(X)  # doctest: +SKIP
+        >>> distances, ids = index.search(X[:5], 10)  # doctest: +SKIP
+        """
+        rows, labels = self._read_new(X), vars(self)["labels"]
+        if rows.sparse or not self._measure.suits_an_index:
+            raise ValueError(
+                "to_faiss needs dense vectors, and a Euclidean or cosine fit of their plain values"
+            )
+        predicted = _core.label(rows, self._exact_centers, None, offsets=self.offsets)
+        if not _faiss.has_sums(rows, self.centers, labels, self.withinss):
+            labels = predicted
+        n_probe = 1 if self.recall is None else 1 + int(np.argmax(self.recall.recall >= 0.9))
+        return _faiss.build_index(rows, self.centers, self.offsets, labels, n_probe)
 
     def save(self, path: File, labels: bool = True) -> None:
         """Write the result to a file that `load` opens in every later release.
@@ -386,53 +448,19 @@ class Clustering(Frozen):
         entries |= {"order": self._order, "quantiles": self._quantiles}
         entries |= {"n_fixed": self._n_fixed or None, "candidates": self._candidates}
         entries["seed"] = None if self.seed is None else np.uint64(self.seed)
+        if self.offsets is not None:
+            entries["ckmeans_format"] = 6
+        if self.recall is not None:
+            entries["recall"] = np.array([self.recall.rows, self.recall.recall])
         if self.history is not None:
             entries |= {f"history_{name}": value for name, value in vars(self.history).items()}
         return entries
 
-    def _center_columns(self, most: int | None) -> list[tuple[str, NDArray[Any] | None]]:
-        names, schema = self.feature_names, self._measure.schema
-        if self._measure.is_matrix:
-            return []
-
-        def column(j: int) -> NDArray[Any]:
-            is_number = schema is not None and schema.columns[j].kind == "number"
-            return self.centers[:, j].astype(float) if is_number else self.centers[:, j]
-
-        return [
-            ("...", None) if j == ELLIPSIS else (names[j] if names else f"x{j}", column(j))
-            for j in shown(self.centers.shape[1], most or _SHOWN_COLUMNS * (2 if schema else 1))
-        ]
+    def _center_columns(self, most: int | None) -> Columns:
+        return center_columns(self.centers, self._measure, most)
 
     def _table(self, most_columns: int | None = None) -> Table:
-        positions = shown(self.k, _SHOWN_CLUSTERS)
-        kept = [position for position in positions if position != ELLIPSIS]
-        columns = [("cluster", list(map(str, kept))), ("size", list(map(str, self.sizes[kept])))]
-        if self.loads is not None:
-            columns.append(("load", amounts(self.loads[kept])))
-        if self.medoids is not None:
-            columns.append(("medoid", list(map(str, self.medoids[kept]))))
-        columns.append(("withinss", [f"{own:.6g}" for own in self.withinss[kept]]))
-        for name, values in self._center_columns(most_columns):
-            columns.append((name, ["..."] * len(kept) if values is None else texts(values[kept])))
-        remarks = {
-            self.method: True,
-            f"{self.n_iter} iteration{'s' * (self.n_iter != 1)}": self.method != "optimal",
-            "not converged": not self.converged,
-            f"stopped by {self.stop_reason}": bool(self.stop_reason) and self.method != "optimal",
-            **dict.fromkeys(self._measure.remarks, True),
-        }
-        how = ", ".join(remark for remark, applies in remarks.items() if applies)
-        share = (
-            f" ({self.betweenss / self.totss:.1%} of totss {self.totss:.6g})" if self.totss else ""
-        )
-        return Table(
-            f"{self._measure.title}: {self.sizes.sum()} rows in {self.k} "
-            f"cluster{'s' * (self.k != 1)} "
-            f"({how})",
-            [(name, with_gap(cells, positions)) for name, cells in columns],
-            [f"inertia {self.inertia:.6g}, betweenss {self.betweenss:.6g}{share}"],
-        )
+        return table_of(self, self._measure, self._center_columns(most_columns))
 
     def __repr__(self) -> str:
         return self._table().text()

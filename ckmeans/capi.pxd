@@ -126,6 +126,7 @@ cdef extern from "ckmeans.h" nogil:
         const double *min_loads
         const double *max_loads
         double *progress
+        const double *offsets
 
     ctypedef struct ckm_result:
         double *centers
@@ -146,6 +147,7 @@ cdef extern from "ckmeans.h" nogil:
         int64_t stop_reason
         double *loads
         double excess
+        double *offsets
 
     ctypedef struct ckm_batch:
         int64_t count
@@ -227,4 +229,8 @@ cdef ckm_status ckm_kmedoids(
 ) noexcept nogil
 cdef ckm_status ckm_certify(
     const ckm_matrix *X, int64_t k, const ckm_options *options, double *lower_bound
+) noexcept nogil
+cdef ckm_status ckm_kmeans_ivf(
+    const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_result *result,
+    double *scanned, double *recall
 ) noexcept nogil

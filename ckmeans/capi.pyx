@@ -59,6 +59,13 @@ cdef extern from "ckmeans_capi.h":
             const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_result *result,
             int64_t *medoids
         ) nogil
+        ckm_status certify(
+            const ckm_matrix *X, int64_t k, const ckm_options *options, double *lower_bound
+        ) nogil
+        ckm_status kmeans_ivf(
+            const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_result *result,
+            double *scanned, double *recall
+        ) nogil
 
     const ckm_api *ckm_import_api() except NULL
 
@@ -177,3 +184,10 @@ cdef ckm_status ckm_certify(
     const ckm_matrix *X, int64_t k, const ckm_options *options, double *lower_bound
 ) noexcept nogil:
     return api.certify(X, k, options, lower_bound)
+
+
+cdef ckm_status ckm_kmeans_ivf(
+    const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_result *result,
+    double *scanned, double *recall
+) noexcept nogil:
+    return api.kmeans_ivf(X, k, options, result, scanned, recall)

@@ -1,26 +1,32 @@
-"""Gives a faiss index our centres, in place of its own training."""
+"""Builds a faiss index on lists that are trained for recall, and compares it with faiss's own."""
 
 import faiss
 import numpy as np
+from sklearn.datasets import load_sample_image
 
 import ckmeans
 
-random = np.random.default_rng(0)
-vectors = (random.normal(size=(20_000, 12)) @ random.normal(size=(12, 128))).astype(np.float32)
-fit = ckmeans.kmeans(vectors, 256, seed=0)
+# Patches of a photograph stand in for your embeddings.
+patches = np.lib.stride_tricks.sliding_window_view(load_sample_image("china.jpg"), (6, 6, 3))
+patches = np.random.default_rng(0).permutation(patches.reshape(-1, 108))[:32_000].astype(np.float32)
+vectors, queries = patches[2000:], patches[:2000]
 
-quantizer = faiss.IndexFlatL2(128)
-quantizer.add(fit.centers)
-index = faiss.IndexIVFFlat(quantizer, 128, fit.k)  # it counts as trained, as its quantizer is full
-index.add(vectors)
-index.nprobe = 8
+fit = ckmeans.kmeans_ivf(vectors, 700, seed=0)
+index = fit.to_faiss(vectors)  # it probes enough lists for a recall of 0.9
+faiss.write_index(index, "vectors.faiss")
 
-queries = vectors[:500] + random.normal(size=(500, 128)).astype(np.float32)
-found = index.search(queries, 10)[1]
+plain = faiss.index_factory(108, "IVF700,Flat")
+plain.train(vectors)
+plain.add(vectors)
+plain.nprobe = faiss.extract_index_ivf(index).nprobe
+
 truth = faiss.knn(queries, vectors, 10)[1]
-recall = np.mean([np.isin(true, own).mean() for true, own in zip(truth, found, strict=True)])
-print(f"8 lists of 256 hold {recall:.0%} of the ten nearest vectors")
+for name, one in {"ckmeans": faiss.read_index("vectors.faiss"), "faiss": plain}.items():
+    faiss.cvar.indexIVF_stats.reset()
+    found = one.search(queries, 10)[1]
+    recall = (found[:, :, None] == truth[:, None]).sum() / truth.size
+    rows = faiss.cvar.indexIVF_stats.ndis / len(queries)
+    print(f"{name}: {rows:.0f} rows scanned find {recall:.0%} of the ten nearest vectors")
 
-# An index of your own finds the lists to probe like this.
-lists, _ = ckmeans.assign(queries, fit.centers, n_nearest=8)
-print(lists.shape)
+# An index of your own stores each row in the list fit.labels, and probes these.
+lists, _ = ckmeans.assign(queries, fit, n_nearest=plain.nprobe)

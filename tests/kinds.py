@@ -109,13 +109,17 @@ KINDS = {
     ),
     "capacity": (numbers, call(ckmeans.kmeans, capacity=(12, 14))),
     "capacity_kmodes": (words, call(ckmeans.kmodes, capacity=(None, 14))),
+    "index": (numbers, call(ckmeans.kmeans_ivf)),
+    "index_cosine": (numbers, call(ckmeans.kmeans_ivf, metric="cosine")),
     "stream": (numbers, call(ckmeans.kmeans_stream)),
     "many_columns": (lambda seed: numbers(seed).T, call(ckmeans.kmeans_many)),
     "many_matrices": (lambda seed: numbers(seed).reshape(2, 20, 3), call(ckmeans.kmeans_many)),
 }
 # That release could not fit these.
 SINCE_FORMAT_2 = tuple(
-    name for name in KINDS if name.startswith(("sizes_", "medoids", "places", "capacity", "stream"))
+    name
+    for name in KINDS
+    if name.startswith(("sizes_", "medoids", "places", "capacity", "stream", "index"))
 )
 
 

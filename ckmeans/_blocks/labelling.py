@@ -118,7 +118,9 @@ class _Writer:
         import pyarrow
 
         costs = np.empty(rows.n)
-        labels = _core.label(rows, self._fit._exact_centers, self._threads, costs)
+        labels = _core.label(
+            rows, self._fit._exact_centers, self._threads, costs, offsets=self._fit.offsets
+        )
         self.sizes += np.bincount(labels + 1, minlength=self._fit.k + 1)[1:]
         kept = kept if self._schema is None else pyarrow.table(kept).cast(self._schema)
         columns = dict(zip(kept.column_names, kept.columns, strict=True))

@@ -64,6 +64,12 @@ class Measure(NamedTuple):
         return self.metric == "gower"
 
     @property
+    def suits_an_index(self) -> bool:
+        """Whether plain vectors are compared by squared distances or by angles."""
+        is_plain = self.scale is None and self.timeline is None and not self.is_mixed
+        return is_plain and not self.has_medoids and self.metric in ("euclidean", "cosine")
+
+    @property
     def normalises(self) -> bool:
         return self.metric in ("cosine", "correlation")
 

@@ -65,6 +65,16 @@ static void label_within_limits(ckm_call *call, ckm_opening opening, int32_t *la
     if (distances) ckm_score_labelled(context, &call->space, points, labels, distances);
 }
 
+/* The costs may be NULL. */
+static void rank_centers(ckm_call *call, ckm_opening opening, int64_t count, int32_t *labels, double *costs) {
+    const double *offsets = call->options.offsets;
+    for (int64_t c = 0; offsets && c < opening.n_centers; c++)
+        if (ckm_call_refuse(call, !isfinite(offsets[c]), CKM_ERROR_ARGUMENT)) return;
+    if (!costs) costs = CKM_NEW(&call->context, double, call->matrix.n * count);
+    const double *points = open_with_centers(call, opening);
+    if (points) ckm_score_several(&call->context, &call->space, points, opening.n_centers, offsets, count, labels, costs);
+}
+
 ckm_status ckm_assign(const ckm_matrix *X, const double *centers, int64_t k,
                       const ckm_options *options, int32_t *labels, double *squared_distances) {
     ckm_call call;
@@ -74,6 +84,10 @@ ckm_status ckm_assign(const ckm_matrix *X, const double *centers, int64_t k,
         .purpose = CKM_FOR_DISTANCES, .centers = centers, .n_centers = k, .takes_tables = true};
     if (ckm_has_limits(&call.options)) {
         label_within_limits(&call, opening, labels, squared_distances);
+        return ckm_context_close(&call.context);
+    }
+    if (call.options.offsets) {
+        rank_centers(&call, opening, 1, labels, squared_distances);
         return ckm_context_close(&call.context);
     }
     bool is_over = label_few_rows(&call, centers, k, labels, squared_distances);
@@ -96,10 +110,7 @@ ckm_status ckm_assign_several(const ckm_matrix *X, const double *centers, int64_
         return ckm_context_close(&call.context);
     ckm_opening opening = {
         .purpose = CKM_FOR_DISTANCES, .centers = centers, .n_centers = k, .takes_tables = true};
-    const double *points = open_with_centers(&call, opening);
-    if (points)
-        ckm_score_several(&call.context, &call.space, points, k, n_nearest, labels,
-                          squared_distances);
+    rank_centers(&call, opening, n_nearest, labels, squared_distances);
     return ckm_context_close(&call.context);
 }
 

@@ -240,6 +240,11 @@ typedef struct ckm_options {
     /* NULL, or where a fit keeps an estimate of the share of its work that is done. It is written
      * on the calling thread, so `cancel` may read it. */
     double *progress;
+
+    /* Since 0.3.0: */
+    /* For ckm_assign without limits, and ckm_assign_several: NULL, or k finite numbers. Each is
+     * added to the cost at its centre when a row chooses, but not to the costs that are returned. */
+    const double *offsets;
 } ckm_options;
 
 /* Set the pointers to buffers of your own. centers and labels are required, the rest may
@@ -266,6 +271,9 @@ typedef struct ckm_result {
     /* Since 0.2.0, under limits on loads: */
     double *loads; /* one more buffer of your own, or NULL: k total demands */
     double excess; /* how far the loads lie outside their limits, in all; 0 if those are met */
+    /* Since 0.3.0. One more buffer of your own, or NULL: k values for options.offsets, which draw
+     * the borders of an index's lists, or of clusters under limits. The least is 0. */
+    double *offsets;
 } ckm_result;
 
 /* Many problems of one shape. Problem i has the matrix X with its values `stride` x i values
@@ -342,6 +350,14 @@ CKM_API ckm_status ckm_kmeans(const ckm_matrix *X, int64_t k, const ckm_options 
  * be AUTO. Nothing of size n x n is built. */
 CKM_API ckm_status ckm_kmedoids(const ckm_matrix *X, int64_t k, const ckm_options *options,
                                 ckm_result *result, int64_t *medoids);
+
+/* Since 0.3.0. The lists of an inverted index, in which a query finds its neighbours after few rows.
+ * It probes them in the order of ckm_assign_several with result->offsets, which is required. A
+ * row's label need not be its first. X is at least 16 dense Euclidean or cosine rows, without
+ * weights. `scanned` and `recall` are NULL, or get k values for 1 to k probes: the rows scanned, and
+ * the share of the 10 nearest found, by rows that were held out. It reads effort and seed. */
+CKM_API ckm_status ckm_kmeans_ivf(const ckm_matrix *X, int64_t k, const ckm_options *options,
+                                  ckm_result *result, double *scanned, double *recall);
 
 /* The exact optimum for one dense column, clusters ascending. If k_low < k_high, the k of the
  * highest BIC is returned, and bic (NULL, or k_high - k_low + 1 values) gets every score, with NaN

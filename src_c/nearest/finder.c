@@ -93,6 +93,20 @@ ckm_finder ckm_finder_over(const ckm_finder *finder, const ckm_space *space) {
     return other;
 }
 
+ckm_finder ckm_finder_with_offsets(const ckm_finder *finder, const double *offsets) {
+    ckm_finder other = *finder;
+    float *filtered = CKM_NEW(finder->context, float, finder->k);
+    double unit = finder->space->frame.filter_unit;
+    for (int64_t c = 0; filtered && c < finder->k; c++) {
+        CKM_ASSERT(offsets[c] >= 0);
+        filtered[c] = (float)CKM_MIN(offsets[c] * unit * unit, CKM_PARKED);
+    }
+    other.offsets = offsets;
+    other.filter_offsets = filtered;
+    other.projection = NULL;
+    return other;
+}
+
 /* Brings the panel in line with the lengths that are there. */
 static void place(ckm_finder *finder, ckm_range range) {
     const ckm_space *space = finder->space;

@@ -54,6 +54,9 @@ typedef struct {
     ckm_projection *projection; /* NULL, or the centres in fewer columns */
     /* NULL, or for rankings alone: a factor from 0.5 to 1 on each centre's squared distance. */
     const float *discounts;
+    /* NULL, or for rankings of all centres: what each adds to its squared distance. */
+    const double *offsets;
+    const float *filter_offsets;
     /* Scores from bytes decide, wherever they can be trusted. A tile's bounds then mean nothing. */
     bool trusts_bytes;
 } ckm_finder;
@@ -67,6 +70,9 @@ ckm_finder ckm_finder_beside(const ckm_finder *finder, const double *centers, in
 /* The same finder for other dense rows in its frame, such as its own centres. They have no integer
  * copies. */
 ckm_finder ckm_finder_over(const ckm_finder *finder, const ckm_space *space);
+
+/* The same loaded finder with these offsets in exact space, which are not negative. */
+ckm_finder ckm_finder_with_offsets(const ckm_finder *finder, const double *offsets);
 
 /* Makes a copy of a loaded finder serve another call, whose rows are in its frame. The copy gets
  * tiles of its own, and only reads the panel. */

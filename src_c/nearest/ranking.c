@@ -63,7 +63,8 @@ static void sort_extended(const ckm_finder *finder, ckm_tile *tile, int lane, ca
         own.fraction *= discount_of(finder, one->center);
         if (own.fraction > 0 && own.fraction < 1)
             own = (ckm_extended){4 * own.fraction, own.exponent - 1};
-        one->distance = own;
+        double offset = finder->offsets ? finder->offsets[one->center] : 0;
+        one->distance = offset > 0 ? ckm_extended_sum(own, offset, -finder->space->exponent) : own;
     }
     qsort(run, (size_t)length, sizeof *run, compare_candidates);
 }
@@ -74,7 +75,7 @@ static bool sort_exactly(const ckm_finder *finder, ckm_tile *tile, int lane, can
                          int64_t length) {
     for (candidate *one = run; one < run + length; one++)
         one->distance.fraction = discount_of(finder, one->center) *
-                                 ckm_tile_distance(finder, tile, lane, one->center, one->center);
+                                 ckm_tile_distance(finder, tile, lane, one->center, one->center) + (finder->offsets ? finder->offsets[one->center] : 0);
     sort_plain(run, length);
     if (length == 1 || !ckm_has_filter(&finder->space->rows)) return true;
     ckm_nearest extremes = {0, run[length - 1].distance.fraction, run[1].distance.fraction};
@@ -92,7 +93,7 @@ static void order_nearest(const ckm_finder *finder, ckm_tile *tile, int lane, ca
             double last = list[CKM_MIN(end, count) - 1].distance.fraction;
             if (list[end].distance.fraction > ckm_reach(finder, tile, lane, (float)last)) break;
         }
-        bool is_exact = sort_exactly(finder, tile, lane, list + first, end - first);
+        bool is_exact = sort_exactly(finder, tile, lane, list + first, end - first) && !finder->offsets;
         for (int64_t i = first; i < CKM_MIN(end, count); i++)
             distances[i] = is_exact ? list[i].distance.fraction
                                     : ckm_exact_distance(finder, tile->rows[lane], list[i].center);
@@ -176,6 +177,11 @@ static void score_all(const ckm_finder *finder, ckm_tile *tile, const int32_t *i
     ckm_tile_pack(finder, tile);
     ckm_tile_score(finder, tile, ids, n_ids);
     if (finder->discounts) finder->kernels->scale_scores(tile, ids, n_ids, finder->discounts);
+    if (finder->offsets) {
+        CKM_ASSERT(!ids);
+        for (int lane = 0; lane < finder->kernels->tile_rows; lane++) limits[lane] = 1;
+        finder->kernels->add_prices(tile, n_ids, limits, finder->filter_offsets);
+    }
     finder->kernels->find_bars(tile, n_ids, wanted, limits);
     for (int lane = 0; lane < finder->kernels->tile_rows; lane++)
         limits[lane] = ckm_reach(finder, tile, lane, CKM_MAX(limits[lane], 0));

@@ -61,13 +61,25 @@ bool ckm_score_nearest(ckm_context *context, const ckm_space *space, const doubl
     return true;
 }
 
+static ckm_finder with_callers_offsets(const ckm_finder *finder, const double *offsets) {
+    double *exact = CKM_NEW(finder->context, double, finder->k), least = INFINITY;
+    if (finder->context->status) return *finder;
+    for (int64_t c = 0; c < finder->k; c++) least = CKM_MIN(least, offsets[c]);
+    for (int64_t c = 0; c < finder->k; c++) {
+        exact[c] = ldexp(offsets[c] - least, 2 * finder->space->exponent);
+        exact[c] = CKM_MIN(exact[c], DBL_MAX);
+    }
+    return ckm_finder_with_offsets(finder, exact);
+}
+
 void ckm_score_several(ckm_context *context, const ckm_space *space, const double *centers,
-                       int64_t k, int64_t count, int32_t *labels, double *distances) {
+                       int64_t k, const double *offsets, int64_t count, int32_t *labels, double *distances) {
     ckm_finder finder;
     ckm_finder_open(context, &finder, space, centers,
                     (ckm_finder_options){.capacity = k, .at_once = k, .use = CKM_TO_LABEL});
-    ckm_finder_open_shortcuts(&finder, k, false);
+    if (!offsets) ckm_finder_open_shortcuts(&finder, k, false);
     ckm_finder_load(&finder, k, NULL);
+    if (offsets) finder = with_callers_offsets(&finder, offsets);
     ckm_finder_rank(&finder, (ckm_ranks){count, labels, .distances = distances});
     unscale(context, space, centers, count, labels, distances);
 }

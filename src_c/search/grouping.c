@@ -46,12 +46,15 @@ static double merge_a_pair(points *at) {
         }
     double share = w[b] / (w[a] + w[b]), inner = share * (1 - share) * D[a * s + b];
     for (int j = 0; j <= last; j++)
-        D[a * s + j] = D[j * s + a] = j == a ? 0 : CKM_MAX((1 - share) * D[a * s + j] + share * D[b * s + j] - inner, 0);
+        D[a * s + j] = D[j * s + a] =
+            j == a ? 0 : CKM_MAX((1 - share) * D[a * s + j] + share * D[b * s + j] - inner, 0);
     w[a] += w[b];
     w[b] = w[last];
     for (int j = 0; j < last; j++) D[b * s + j] = D[j * s + b] = j == b ? 0 : D[last * s + j];
     for (int i = 0; i < s; i++)
-        at->owners[i] = (uint8_t)(at->owners[i] == b ? a : at->owners[i] == last ? b : at->owners[i]);
+        at->owners[i] = (uint8_t)(at->owners[i] == b      ? a
+                                  : at->owners[i] == last ? b
+                                                          : at->owners[i]);
     at->merged_cost += least / under;
     return least / under;
 }
@@ -131,7 +134,8 @@ static bool start(grouper *self, ckm_random *random) {
 static void descend(grouper *self) {
     clusters *own = &self->own;
     int m = self->at.m, k = self->problem.k;
-    for (int i = 0, idle = 0, left = MOST_SWEEPS * m; idle < m && left; i = i + 1 < m ? i + 1 : 0, idle++, left--) {
+    for (int i = 0, idle = 0, left = MOST_SWEEPS * m; idle < m && left;
+         i = i + 1 < m ? i + 1 : 0, idle++, left--) {
         if (!can_leave(self, i)) continue;
         int from = own->grouping.labels[i], to = from;
         double weight = self->at.weights[i], under = own->totals[from] - weight;
@@ -157,15 +161,18 @@ static void keep_if_good(grouper *self) {
     double cost = self->own.grouping.cost;
     int at = 0, most = self->problem.most_kept;
     while (at < self->n_kept && kept[at].cost < cost * (1 - SAME)) at++;
-    if (at == most || !isfinite(cost) || (at < self->n_kept && kept[at].cost <= cost * (1 + SAME))) return;
+    if (at == most || !isfinite(cost) || (at < self->n_kept && kept[at].cost <= cost * (1 + SAME)))
+        return;
     self->n_kept = CKM_MIN(self->n_kept + 1, most);
     memmove(kept + at + 1, kept + at, (size_t)(self->n_kept - at - 1) * sizeof *kept);
     kept[at].cost = cost;
-    for (int i = 0; i < self->problem.m; i++) kept[at].labels[i] = self->own.grouping.labels[self->at.owners[i]];
+    for (int i = 0; i < self->problem.m; i++)
+        kept[at].labels[i] = self->own.grouping.labels[self->at.owners[i]];
 }
 
 static void copy_clusters(const grouper *self, clusters *to, const clusters *from) {
-    memcpy(to, from, offsetof(clusters, sums) + (size_t)(self->problem.k * self->at.m) * sizeof(double));
+    memcpy(to, from,
+           offsetof(clusters, sums) + (size_t)(self->problem.k * self->at.m) * sizeof(double));
 }
 
 /* After each start, a few points of the best grouping so far are thrown into other clusters. */
@@ -178,17 +185,20 @@ static void search(grouper *self, ckm_random *random, double kicks) {
             if (kick) copy_clusters(self, &self->own, &self->best);
             for (int64_t left = kick ? 2 + ckm_random_below(random, 5) : 0; left > 0; left--) {
                 int i = (int)ckm_random_below(random, self->at.m);
-                if (can_leave(self, i)) move(self, i, (int)ckm_random_below(random, self->problem.k));
+                if (can_leave(self, i))
+                    move(self, i, (int)ckm_random_below(random, self->problem.k));
             }
             descend(self);
             keep_if_good(self);
-            if (self->own.grouping.cost < self->best.grouping.cost) copy_clusters(self, &self->best, &self->own);
+            if (self->own.grouping.cost < self->best.grouping.cost * (1 - SAME))
+                copy_clusters(self, &self->best, &self->own);
         }
 }
 
 int ckm_group_points(ckm_context *context, ckm_grouping_problem problem, ckm_random *random,
                      ckm_grouping *kept) {
-    CKM_ASSERT(problem.k < problem.m && problem.m <= CKM_MOST_POINTS && problem.k <= CKM_MOST_GROUPS);
+    CKM_ASSERT(problem.k < problem.m && problem.m <= CKM_MOST_POINTS &&
+               problem.k <= CKM_MOST_GROUPS);
     grouper *self = CKM_NEW(context, grouper, 1);
     double *distances = CKM_NEW(context, double, problem.m * problem.m);
     if (context->status) return 0;

@@ -35,11 +35,11 @@ static double worth_a_swap(swapping *self) {
     return self->tuning->worth_another / (care * care) * (pass / self->dearest_pass);
 }
 
-/* Keeps the state if it is the best so far, and counts that as a step. A loss that is not smooth
- * has plateaus of ties, so there an equal state is kept too, to carry the search across them. */
+/* Keeps the state if it is the best so far, and counts that as a step. An equal state is kept too
+ * where there are plateaus, to carry the search across them. */
 static void consider(swapping *self, double inertia) {
     bool gains = inertia < self->best.inertia * (1 - LEAST_GAIN);
-    bool is_tie = inertia == self->best.inertia && !self->state->loss->is_smooth;
+    bool is_tie = inertia == self->best.inertia && ckm_has_plateaus(self->state);
     self->is_far_from_done = inertia < self->last * (1 - worth_a_swap(self));
     self->last = CKM_MIN(inertia, self->last);
     self->at_best = (gains || is_tie) && !self->state->context->status;

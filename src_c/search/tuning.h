@@ -132,7 +132,7 @@ typedef enum {
     /* The searched sample has so many rows for each centre, and at least so many. Both grow       \
      * with the root of the effort, from the least effort up. */                                   \
     X(rows_per_center,            256,          64,         256,         256,          64)         \
-    X(least_rows,                6000,        2048,       10000,        8192,        1024)         \
+    X(least_rows,                6144,        2048,       10000,        8192,        1024)         \
     X(least_effort,              0.01,           1,        0.01,         0.1,           1)         \
     /* In multiples of that sample: the rows from which it is drawn, the rows up to which a        \
      * search of all gets the full effort, and the next level. */                                  \

@@ -57,3 +57,13 @@ int ckm_compare_extended(ckm_extended a, ckm_extended b) {
     if (a.exponent != b.exponent) return a.exponent < b.exponent ? -1 : 1;
     return (a.fraction > b.fraction) - (a.fraction < b.fraction);
 }
+
+ckm_extended ckm_extended_sum(ckm_extended a, double value, int exponent) {
+    if (!isfinite(a.fraction)) return a;
+    int top = exponent + ilogb(value) / 2;
+    if (a.fraction > 0) top = CKM_MAX(top, a.exponent);
+    ckm_extended sum = {ldexp(a.fraction, 2 * (a.exponent - top)) + ldexp(value, 2 * (exponent - top)), top};
+    for (; sum.fraction >= 4; sum.exponent++) sum.fraction /= 4;
+    for (; sum.fraction < 1; sum.exponent--) sum.fraction *= 4;
+    return sum;
+}

@@ -106,6 +106,9 @@ typedef struct {
 
 ckm_extended ckm_extended_distance(const ckm_space *space, const double *a, const double *b);
 
+/* a + value x 4^exponent, for a value above zero. */
+ckm_extended ckm_extended_sum(ckm_extended a, double value, int exponent);
+
 /* Negative if a is the shorter, and zero on a tie. */
 int ckm_compare_extended(ckm_extended a, ckm_extended b);
 

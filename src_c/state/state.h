@@ -92,6 +92,9 @@ static inline double ckm_mass(const ckm_state *state, int64_t cluster) {
     return cluster < state->n_fixed ? 0x1p48 : ckm_cluster_weight(state, cluster);
 }
 
+/* Whether many clusterings have the very same cost. */
+static inline bool ckm_has_plateaus(const ckm_state *state) { return !state->loss->is_smooth; }
+
 /* Whether there is a centre that could go elsewhere, and another to take its rows. */
 static inline bool ckm_can_swap(const ckm_state *state) {
     return state->k > CKM_MAX(state->n_fixed, 1);

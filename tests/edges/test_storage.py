@@ -59,7 +59,7 @@ def test_damaged_foreign_and_newer_files(tmp_path):
         with pytest.raises(ValueError, match=r"truncated|not a saved"):
             ckmeans.load(path)
     cases = {
-        "newer": entries | {"ckmeans_format": 6},
+        "newer": entries | {"ckmeans_format": 7},
         "no format version": {"centers": X},
         "lacks 'scale'": {name: value for name, value in entries.items() if name != "scale"},
         "sizes has the wrong shape": entries | {"sizes": np.arange(3)},

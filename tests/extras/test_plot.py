@@ -94,7 +94,7 @@ def test_curves_and_circles_carry_the_figures():
     curve, mark = plot.elbow(choice).lines
     assert_array_equal(curve.get_ydata(), choice.inertia)
     assert mark.get_xdata()[0] == 5
-    titles = [ax.get_title() for ax in plot.compare([choice.fits[2], FIT], X).axes]
+    titles = [ax.get_title() for ax in plot.compare([ckmeans.kmeans(X, 2), FIT], X).axes]
     assert titles[1] == f"lloyd\nk = 5, sum of squares {FIT.inertia:.5g}"
 
 

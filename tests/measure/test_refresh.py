@@ -28,7 +28,7 @@ def function_of(fit):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if not kind.startswith("many")])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if not kind.startswith(("many", "index"))])
 def test_a_refresh_on_the_same_rows_in_any_order_keeps_the_numbers(kind, seed):
     data, fit = make(kind, seed)
     order = np.random.default_rng(seed).permutation(40)

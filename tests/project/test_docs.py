@@ -20,7 +20,7 @@ EXAMPLES = {
     "four_bits": "kmeans_many: mean squared error 0.0",
     "delivery_zones": "rows in 12 clusters",
     "typical_rows": "k-medoids: 344 rows in 4 clusters",
-    "vector_index": "8 lists of 256 hold 8",
+    "vector_index": "of the ten nearest vectors",
     "customers": "k-prototypes: 900 rows in 3 clusters",
 }
 

@@ -8,7 +8,7 @@ import pytest
 from oracles import ROOT, run_python
 
 SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text())
-MODULES = {"scikit-learn": "sklearn"}
+MODULES = {"scikit-learn": "sklearn", "faiss-cpu": "faiss"}
 
 
 def modules_of(requirements):

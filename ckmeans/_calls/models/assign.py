@@ -39,6 +39,7 @@ def assign(
         The rows.
     centers : array of shape (k, d), or Clustering
         With a fit, its metric, scale, column names, categories and rule for missing cells apply.
+        So do its `offsets`, unless limits are given; pass ``fit.centers`` for the plain nearest.
     sizes : "equal" or (low, high), optional
         Limits on each cluster's number of rows, as for `kmeans`. The labels are then those with the
         least sum that meet the limits.
@@ -77,9 +78,11 @@ def assign(
     options = chosen(sizes=sizes, capacity=capacity, n_nearest=n_nearest)
     check_options(*options)
     check_length(X, "X", *options)
+    offsets = None
     if is_result(centers):
         fit = checked_fit(centers, "centers")
         rows, centers, index = fit._read_new(X), fit._exact_centers, range(fit.k)
+        offsets = fit.offsets
     else:
         rows, index = read(X, least_rows=0), index_of(centers)
         if not rows.n:  # [] has no shape to speak of
@@ -94,8 +97,8 @@ def assign(
     check_binds(limits, rows)
     if n_nearest is not None:
         count = arguments.count("n_nearest", n_nearest, high=k)
-        return _core.label_several(rows, centers, count, arguments.threads(n_threads))
-    labels = _core.label(rows, centers, arguments.threads(n_threads), distances, limits)
+        return _core.label_several(rows, centers, count, arguments.threads(n_threads), offsets)
+    labels = _core.label(rows, centers, arguments.threads(n_threads), distances, limits, offsets)
     if limits is not None and limits.are_loads and rows.n:
         check_met(limits, loads_of(rows, labels, k))
     return labels, distances

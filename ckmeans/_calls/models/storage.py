@@ -14,10 +14,10 @@ from ckmeans._calls.fits.many import Clusterings
 from ckmeans._ckmeans import MAX_ROWS_32
 from ckmeans._core import Limits
 from ckmeans._measure.stored import restore_measure
-from ckmeans._result import Clustering, History, Prototypes
+from ckmeans._result import Clustering, History, Prototypes, Recall
 from ckmeans._result_1d import Clustering1D
 
-FORMAT = 5
+FORMAT = 6
 _SCALARS = {
     "inertia": "f",
     "totss": "f",
@@ -47,6 +47,8 @@ def _check(fields: dict[str, Any]) -> None:
         math.isclose(fields["withinss"].sum(), fields["inertia"], rel_tol=1e-6, abs_tol=1e-300),
         "its withinss and inertia disagree",
     )
+    offsets = fields["offsets"]
+    require(offsets is None or np.isfinite(offsets).all(), "its offsets are not finite")
     require((sizes >= 0).all(), "its sizes are negative")
     if labels is None:
         return
@@ -134,6 +136,7 @@ def _restore(archive: Archive) -> Clustering | Clusterings:
         "stop_reason": archive.get("stop_reason", "U", ()),
         "medoids": archive.get("medoids", np.int64, (k,)),
         "loads": archive.get("loads", np.float64, (k,)),
+        "offsets": archive.get("offsets", np.float64, (k,)),
         "_measure": measure,
         "_limits": _read_limits(archive, sizes),
         "_candidates": archive.get("candidates", np.uint64, (2, -1)),
@@ -146,6 +149,8 @@ def _restore(archive: Archive) -> Clustering | Clusterings:
         "_n_fixed": archive.get("n_fixed", "i", ()) or 0,
     }
     _check(fields)
+    if "recall" in archive:
+        fields["recall"] = Recall.of(archive.read("recall", np.float64, (2, k)))
     if "history_centers" in archive:
         steps = fields["n_iter"] + 1
         fields["history"] = History(

@@ -62,15 +62,16 @@ class Fitted(NamedTuple):
     costs: NDArray[np.float64]
 
 
-def _nearest(
+def _predicted(
     rows: Rows, fit: Clustering, n_threads: int | None
 ) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+    """What `predict` gives, and the costs there."""
     costs = np.empty(rows.n)
-    return _core.label(rows, fit._centers_for(rows), n_threads, costs), costs
+    return _core.label(rows, fit._centers_for(rows), n_threads, costs, offsets=fit.offsets), costs
 
 
 def _cost_strays(fitted: Fitted, fit: Clustering, is_stray: NDArray[np.bool_]) -> None:
-    """Corrects the costs of rows that limits on sizes kept from their nearest centre."""
+    """Corrects the costs of rows that limits or an index keep from their predicted cluster."""
     rows, labels, costs = fitted
     strays = np.flatnonzero(is_stray)
     centers = fit._centers_for(rows)
@@ -102,8 +103,8 @@ def _has_own_order(rows: Rows, fit: Clustering, labels: NDArray[np.int32]) -> bo
 
 
 def labels_for(rows: Rows, fit: Clustering) -> NDArray[np.int32]:
-    """The fit's own labels if these are its rows, and otherwise the nearest centres."""
-    nearest, costs = _nearest(rows, fit, None)
+    """The fit's own labels if these are its rows, and otherwise the predicted ones."""
+    nearest, costs = _predicted(rows, fit, None)
     own = vars(fit)["labels"]
     if not isinstance(own, np.ndarray) or own.shape != nearest.shape or (own == nearest).all():
         return nearest
@@ -119,8 +120,8 @@ def labels_for(rows: Rows, fit: Clustering) -> NDArray[np.int32]:
 
 def costs_for(rows: Rows, fit: Clustering, n_threads: int | None) -> NDArray[np.float64]:
     """Each row's cost under those labels."""
-    nearest, costs = _nearest(rows, fit, n_threads)
-    if fit._limits is not None:
+    nearest, costs = _predicted(rows, fit, n_threads)
+    if fit._limits is not None or fit.offsets is not None:
         own = labels_for(replace(rows, weights=None), fit)
         _cost_strays(Fitted(rows, own, costs), fit, own != nearest)
     return costs
@@ -152,7 +153,7 @@ def read_fitted(
         raise ValueError(
             f"X has {rows.n} rows, but the fit had {n}; pass the rows that were fitted"
         )
-    nearest, costs = _nearest(rows, fit, n_threads)
+    nearest, costs = _predicted(rows, fit, n_threads)
     weighted = replace(
         rows,
         weights=read_weights(weights, rows.n, rows.index),
@@ -164,9 +165,9 @@ def read_fitted(
     is_stray = (nearest != fitted.labels) & (fitted.labels >= 0)
     n_strays = np.count_nonzero(is_stray)
     # A model from an earlier release does not tell whether it had limits.
-    may_have_limits = fit._limits is not None or fit.stop_reason is None
+    may_stray = fit._limits is not None or fit.offsets is not None or fit.stop_reason is None
     is_reordered = fit._order is not None and not _has_marks(rows, fit._order)
-    if n_strays > _MOST_STRAY * n and (is_reordered or not may_have_limits):
+    if n_strays > _MOST_STRAY * n and (is_reordered or not may_stray):
         raise OtherRowsError(
             f"X does not have the fit's rows in their order and units: {n_strays} of them are "
             "nearer to another centre than their own"
