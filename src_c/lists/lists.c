@@ -98,6 +98,8 @@ static int64_t fit_labels(making *self, ckm_matrix X, int64_t k, double effort) 
     X.metric = self->lists.length > 0 ? CKM_METRIC_COSINE : CKM_METRIC_EUCLIDEAN;
     X.omit_nan = self->lists.length > 0; /* the rows of zeros */
     options.effort *= effort;
+    /* This leaves room for a copy in bytes of floats, but not for one of the smoothed rows. */
+    options.max_bound_bytes = X.n * X.d * ckm_type_size(X.type) * 9 / 2;
     fit.labels = state->labels;
     fit.centers = CKM_NEW(context, double, k * X.d);
     if (context->status) return 0;
