@@ -10,6 +10,7 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError
 
 CORE = Path("src_c")
 HEADER = CORE / "include" / "ckmeans.h"
@@ -72,6 +73,12 @@ class BuildCore(build_ext):
                 extra_postargs=MSVC_FLAGS + arch if msvc else GNU_FLAGS,
             )[0]
 
+        try:
+            Path(self.build_temp).mkdir(parents=True, exist_ok=True)
+            probe = shutil.copy(CORE / "link" / "avx_vnni.probe", Path(self.build_temp, "probe.c"))
+            compile_one(Path(probe))
+        except CompileError:
+            self.compiler.define_macro("CKM_NO_AVX_VNNI")
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             return list(pool.map(compile_one, sorted(CORE.glob("*/*.c"))))
 

@@ -27,7 +27,8 @@ from ckmeans._calls.fits.ward import ward
 from ckmeans._calls.judging.certify import Certificate, certify
 from ckmeans._calls.judging.silhouette import silhouette
 from ckmeans._calls.judging.stability import stability
-from ckmeans._calls.judging.summary import Summary, summary
+from ckmeans._calls.judging.summary import summary
+from ckmeans._calls.judging.table import Summary
 from ckmeans._calls.models.assign import assign
 from ckmeans._calls.models.storage import load
 from ckmeans._config import get_include, show_config

@@ -24,6 +24,10 @@ cdef extern from "ckmeans.h" nogil:
         const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_result *result,
         double *scanned, double *recall
     )
+    ckm_status ckm_cover(
+        const ckm_matrix *X, int64_t enough, const ckm_options *options, int64_t *medoids,
+        int64_t *count
+    )
     ckm_status ckm_certify(
         const ckm_matrix *X, int64_t k, const ckm_options *options, double *lower_bound
     )

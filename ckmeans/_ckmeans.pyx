@@ -20,7 +20,7 @@ cdef extern from "ckmeans_capi.h":
         CKM_API_VERSION, ckm_version, ckm_status_message, ckm_isa, ckm_default_threads, ckm_kmeans,
         ckm_kmeans_1d, ckm_ward, ckm_assign, ckm_transform, ckm_silhouette, ckm_initial_centers,
         ckm_summarize, ckm_minibatch_update, ckm_column_scale, ckm_kmeans_many, ckm_assign_many,
-        ckm_assign_several, ckm_kmedoids, ckm_certify, ckm_kmeans_ivf};
+        ckm_assign_several, ckm_kmedoids, ckm_certify, ckm_kmeans_ivf, ckm_cover};
     """
     const char *CKM_CAPSULE_NAME
     const void *API_TABLE "(&api_table)"
@@ -39,6 +39,7 @@ ERROR_NO_DIRECTION = capi.CKM_ERROR_NO_DIRECTION
 ERROR_EMPTY_COLUMN = capi.CKM_ERROR_EMPTY_COLUMN
 ERROR_DOMAIN = capi.CKM_ERROR_DOMAIN
 ERROR_ISA = capi.CKM_ERROR_ISA
+ERROR_UNREACHED = capi.CKM_ERROR_UNREACHED
 
 
 def version():
@@ -274,7 +275,7 @@ cdef class Call:
     cdef const unsigned char[:, :, ::1] codes
     cdef const int64_t[::1] row_starts, min_sizes, max_sizes, given_rows, candidates
     cdef const int32_t[::1] columns
-    cdef const double[:, ::1] given
+    cdef const double[:, ::1] given, sites
     cdef double[::1] share_done
     cdef object on_step, event, error
 
@@ -324,6 +325,14 @@ cdef class Call:
         if candidates is not None:
             self.options.candidates = &candidates[0]
             self.options.n_candidates = candidates.shape[0]
+
+    def offer_sites(self, const double[:, ::1] sites not None):
+        self.sites = sites
+        self.matrix.sites = &sites[0, 0]
+        self.matrix.n_sites = sites.shape[0]
+
+    def keep_within(self, double max_distance):
+        self.options.max_distance = max_distance
 
     def limit_loads(
         self, const double[::1] low not None, const double[::1] high not None,
@@ -395,6 +404,11 @@ cdef class Call:
             status = ckm_kmedoids(
                 &self.matrix, medoids.shape[0], &self.options, &out.result, &medoids[0]
             )
+        return self.outcome(status)
+
+    def cover(self, int64_t enough, int64_t[::1] medoids not None, int64_t[::1] count not None):
+        with nogil:
+            status = ckm_cover(&self.matrix, enough, &self.options, &medoids[0], &count[0])
         return self.outcome(status)
 
     def kmeans_ivf(self, Result out not None, double[:, ::1] curve not None):

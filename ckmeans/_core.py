@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from ckmeans import _ckmeans
 from ckmeans._base.arguments import METHODS, STOP_REASONS
 from ckmeans._base.threads import abandonment, threads_for_core
-from ckmeans._diagnose import check, check_columns
+from ckmeans._diagnose import UnreachedError, check, check_columns
 from ckmeans._gate.cells import type_number
 from ckmeans._gate.places import to_degrees, to_points
+from ckmeans._measure.matrices import not_square
 from ckmeans._measure.measure import PLAIN, Measure
 from ckmeans._measure.rows import Rows
 
@@ -73,6 +74,8 @@ def prepare(rows: Rows, n_threads: int | None) -> _ckmeans.Call:
         call.add_codes(as_bytes(rows.codes), rows.measure.gamma)
     if rows.measure.has_medoids:
         call.measure_by(rows.measure.constant + rows.is_condensed)
+    if rows.sites is not None and not rows.measure.is_matrix:
+        call.offer_sites(rows.sites.as_centers(None))
     return call
 
 
@@ -96,7 +99,7 @@ def imported(rows: Rows, centers: NDArray[Any]) -> NDArray[np.float64]:
 def exported(rows: Rows, centers: NDArray[Any]) -> NDArray[np.float64]:
     """The core's centres, of any shape, in the columns of the rows."""
     if rows.measure.has_medoids:
-        return rows.as_centers(centers.astype(np.int64).ravel())
+        return rows.at_sites(centers.astype(np.int64).ravel())
     if rows.measure.on_sphere:
         return to_degrees(centers.reshape(-1, 3))
     centers = centers.reshape(-1, rows.width)
@@ -187,6 +190,22 @@ class Outcome:
         return self
 
 
+def _mark_missing_routes(rows: Rows, medoids: NDArray[Any], labels: Any, distances: Any) -> None:
+    """The core counts no route as a long one. A row whose first label has none is in no cluster."""
+    if rows.is_condensed:
+        return
+    columns = np.ravel(medoids).astype(np.intp)[labels]
+    is_missing = np.isinf(np.take_along_axis(rows.values, columns, axis=1))
+    if distances is not None:
+        distances.reshape(labels.shape)[is_missing] = np.inf
+    if is_missing[:, 0].any() and not rows.measure.omit_nan:
+        raise UnreachedError(
+            f"row {is_missing[:, 0].argmax()} of {rows.argument} has no route to a medoid that can "
+            "take it; drop such rows, or fit with nan='omit'"
+        )
+    labels[is_missing[:, 0]] = -1
+
+
 def _prepare_with(rows: Rows, n_threads: int | None, offsets: Any) -> _ckmeans.Call:
     call = prepare(rows, n_threads)
     if offsets is not None and offsets.any():
@@ -212,6 +231,8 @@ def label(
     check(call.assign(imported(rows, centers), labels, distances), rows)
     if rows.measure.on_sphere and distances is not None:
         distances *= rows.measure.cost_unit
+    if rows.measure.is_matrix:
+        _mark_missing_routes(rows, centers, labels[:, None], distances)
     return labels
 
 
@@ -231,6 +252,8 @@ def label_several(
     call = _prepare_with(rows, n_threads, offsets)
     check(call.assign_several(imported(rows, centers), labels, distances), rows)
     distances *= rows.measure.cost_unit
+    if rows.measure.is_matrix:
+        _mark_missing_routes(rows, centers, labels, distances)
     return labels, distances
 
 
@@ -267,6 +290,8 @@ def transform(rows: Rows, centers: NDArray[Any], n_threads: int | None) -> NDArr
     check(
         prepare(rows, n_threads).transform(imported(rows, centers), distances.view(np.uint8)), rows
     )
+    if rows.measure.is_matrix and not rows.is_condensed:
+        distances[np.isinf(rows.values[:, np.ravel(centers).astype(np.intp)])] = np.inf
     return distances
 
 
@@ -294,6 +319,8 @@ def _as_sites(rows: Rows) -> Rows:
 def silhouettes(
     rows: Rows, labels: NDArray[np.int32], k: int, n_threads: int | None
 ) -> NDArray[np.float64]:
+    if rows.measure.is_matrix and rows.sites is not None:
+        raise not_square((rows.n, rows.d))
     values = np.empty(rows.n)
     check(prepare(_as_sites(rows), n_threads).silhouette(labels, k, values), rows)
     return values
@@ -311,6 +338,8 @@ def describe_groups(
 
 def are_kept(rows: Rows) -> NDArray[np.bool_]:
     """Which rows get a label."""
+    if rows.reached is not None:
+        return rows.reached
     if not (rows.measure.omit_nan or rows.measure.ignore_nan) or rows.measure.is_matrix:
         return np.ones(rows.n, bool)
     anywhere = np.append(np.arange(1.0, rows.d + 1), np.ones(rows.width - rows.d))[None]

@@ -17,6 +17,10 @@ class EmptyColumnError(ValueError):
     """Every cell of a column is missing, or has no weight."""
 
 
+class UnreachedError(ValueError):
+    """A row has no medoid within reach."""
+
+
 def _chunks(values: NDArray[Any]) -> Iterator[tuple[int, NDArray[Any]]]:
     """Pieces small enough that a memory map is never copied whole."""
     step = max(1, 2**20 * len(values) // max(values.size, 1))
@@ -102,15 +106,12 @@ def _no_direction(rows: Rows) -> str:
 def _bad_distance(rows: Rows) -> str:
     """The lowest cell is named, since one that is only just below 0 is rounding."""
     pieces = (
-        (start, np.nan_to_num(own, nan=-np.inf, posinf=-np.inf), own)
-        for start, own in _flat_chunks(rows)
+        (start, np.nan_to_num(own, nan=-np.inf, posinf=0), own) for start, own in _flat_chunks(rows)
     )
     start, keys, chunk = min(pieces, key=lambda piece: piece[1].min())
     at = int(keys.argmin())
     place = f"position {start + at}" if rows.is_condensed else _place(rows, start + at)
-    return (
-        f"distances must be finite and not negative, but {rows.argument} has {chunk[at]} at {place}"
-    )
+    return f"distances must not be NaN or negative, but {rows.argument} has {chunk[at]} at {place}"
 
 
 def check_columns(rows: Rows) -> None:
@@ -145,6 +146,8 @@ def check(status: int, rows: Rows) -> None:
         _ckmeans.ERROR_DOMAIN,
     ):
         raise ValueError(_bad_distance(rows))
+    if status == _ckmeans.ERROR_UNREACHED:
+        raise UnreachedError(f"a row of {rows.argument} has no medoid within reach")
     if status == _ckmeans.ERROR_NOT_FINITE:
         raise ValueError(_not_finite(rows))
     if status == _ckmeans.ERROR_NO_DIRECTION:

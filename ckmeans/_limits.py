@@ -19,6 +19,10 @@ from ckmeans._measure.rows import Rows
 _ROUNDING = 1e-12
 
 
+class NoRoomError(ValueError):
+    """The limits are not met, but might be with more clusters."""
+
+
 def _in_order(side: Any, k: int, index: Any) -> Any:
     """A Series of limits goes by the labels of the centres, or else by the clusters' numbers."""
     own = index_of(side)
@@ -63,7 +67,7 @@ def _read_sizes(sizes: Any, rows: Rows, k: int, may_be_empty: int, index: Any) -
     )
     low[may_be_empty:] = [max(one, 1) for one in low[may_be_empty:]]
     if sum(high) < n:
-        raise ValueError(f"sizes cannot be met: {_describe(high, 'most')} cannot hold {n}")
+        raise NoRoomError(f"sizes cannot be met: {_describe(high, 'most')} cannot hold {n}")
     if sum(low) > n:
         raise ValueError(
             f"sizes cannot be met: {_describe(low, 'least')} need {sum(low)}, but there are {n}"
@@ -121,9 +125,9 @@ def _check_room(limits: Limits, demands: NDArray[np.float64]) -> None:
         c = int((low > high).argmax())
         cause = f"cluster {c} needs at least {low[c]:,.10g}, and may have at most {high[c]:,.10g}"
     elif total > high.sum() * (1 + _ROUNDING):
-        cause = (
-            f"the demand is {total:,.10g} in all, but the {len(high)} clusters have room for "
-            f"{high.sum():,.10g}"
+        raise NoRoomError(
+            f"capacity cannot be met: the demand is {total:,.10g} in all, but the {len(high)} "
+            f"clusters have room for {high.sum():,.10g}"
         )
     elif total < low.sum() * (1 - _ROUNDING):
         cause = f"the demand is {total:,.10g} in all, but the lower limits need {low.sum():,.10g}"
@@ -180,7 +184,7 @@ def check_met(limits: Limits, loads: NDArray[Any]) -> None:
         return
     c, count = int(excess.argmax()), int(np.count_nonzero(excess > 0))
     side, limit = ("above", limits.high[c]) if over[c] > 0 else ("below", limits.low[c])
-    raise ValueError(
+    raise NoRoomError(
         f"no way was found to meet capacity. In the nearest result, cluster {c} has a load of "
         f"{loads[c]:,.10g}, which is {abs(loads[c] - limit):,.10g} {side} its limit of "
         f"{limit:,.10g}"

@@ -129,7 +129,7 @@ class Clustering(Frozen):
     seed : int or None
         The seed that repeats the run.
     medoids : int64 array of shape (k,) or None
-        For `kmedoids`, the positions in X of the rows that are the centres.
+        For `kmedoids`, the positions of the centres in X, or among the sites if those are apart.
     loads : array of shape (k,) or None
         Under `capacity`, each cluster's total demand.
     offsets : array of shape (k,) or None
@@ -172,6 +172,8 @@ class Clustering(Frozen):
     _limits: _core.Limits | None = None
     _n_fixed: int = 0
     _candidates: NDArray[np.uint64] | None = None  # 2 x m: their positions, and their digests
+    _sites: NDArray[np.float64] | None = None  # a table of them; without columns unless it is plain
+    _max_distance: float | None = None
     _order: NDArray[np.int8] | None = None  # by which its rows are known again in other units
     _quantiles: NDArray[np.float64] | None = None  # by which other units are noticed
 
@@ -448,7 +450,9 @@ class Clustering(Frozen):
         entries |= {"order": self._order, "quantiles": self._quantiles}
         entries |= {"n_fixed": self._n_fixed or None, "candidates": self._candidates}
         entries["seed"] = None if self.seed is None else np.uint64(self.seed)
-        if self.offsets is not None:
+        entries |= {"sites": self._sites, "max_distance": self._max_distance}
+        has_offsets = self.offsets is not None and (self.offsets.any() or self.recall is not None)
+        if has_offsets or self._sites is not None or self._max_distance is not None:
             entries["ckmeans_format"] = 6
         if self.recall is not None:
             entries["recall"] = np.array([self.recall.rows, self.recall.recall])

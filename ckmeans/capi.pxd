@@ -22,6 +22,7 @@ cdef extern from "ckmeans.h" nogil:
         CKM_ERROR_EMPTY_COLUMN
         CKM_ERROR_DOMAIN
         CKM_ERROR_CAPACITY
+        CKM_ERROR_UNREACHED
 
     enum:
         CKM_VERSION
@@ -88,6 +89,8 @@ cdef extern from "ckmeans.h" nogil:
         double gamma
         int64_t distance
         const double *demands
+        const double *sites
+        int64_t n_sites
 
     ctypedef struct ckm_step:
         int32_t start
@@ -127,6 +130,7 @@ cdef extern from "ckmeans.h" nogil:
         const double *max_loads
         double *progress
         const double *offsets
+        double max_distance
 
     ctypedef struct ckm_result:
         double *centers
@@ -233,4 +237,8 @@ cdef ckm_status ckm_certify(
 cdef ckm_status ckm_kmeans_ivf(
     const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_result *result,
     double *scanned, double *recall
+) noexcept nogil
+cdef ckm_status ckm_cover(
+    const ckm_matrix *X, int64_t enough, const ckm_options *options, int64_t *medoids,
+    int64_t *count
 ) noexcept nogil

@@ -66,6 +66,10 @@ cdef extern from "ckmeans_capi.h":
             const ckm_matrix *X, int64_t k, const ckm_options *options, ckm_result *result,
             double *scanned, double *recall
         ) nogil
+        ckm_status cover(
+            const ckm_matrix *X, int64_t enough, const ckm_options *options, int64_t *medoids,
+            int64_t *count
+        ) nogil
 
     const ckm_api *ckm_import_api() except NULL
 
@@ -191,3 +195,10 @@ cdef ckm_status ckm_kmeans_ivf(
     double *scanned, double *recall
 ) noexcept nogil:
     return api.kmeans_ivf(X, k, options, result, scanned, recall)
+
+
+cdef ckm_status ckm_cover(
+    const ckm_matrix *X, int64_t enough, const ckm_options *options, int64_t *medoids,
+    int64_t *count
+) noexcept nogil:
+    return api.cover(X, enough, options, medoids, count)

@@ -58,6 +58,10 @@ def results():
         ckmeans.kmeans(small, 9, **limits).labels,
         ckmeans.kmedoids(small, 9, **limits).labels,
     )
+    index = ckmeans.kmeans_ivf(rows(2000, 48, np.float32), 30, seed=1)
+    yield from (index.labels, index.offsets, index.recall.recall)
+    yield ckmeans.kmeans(rows(3000, 18), 80, sizes="equal", effort=0.1, seed=1).offsets
+    yield ckmeans.kmedoids(small, max_distance=4, effort=0.02, seed=1).medoids
     yield ckmeans.ward(small)
     yield ckmeans.silhouette(small, np.arange(700) % 11)
 

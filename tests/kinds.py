@@ -99,6 +99,8 @@ KINDS = {
         lambda seed: np.abs(numbers(seed)[:, None] - numbers(seed)).max(axis=2),
         call(ckmeans.kmedoids, metric="precomputed"),
     ),
+    "medoids_sites": (numbers, call(ckmeans.kmedoids, candidates=blobs(25, 3, 25, 9), fixed=[2])),
+    "medoids_within": (numbers, call(ckmeans.kmedoids, k=None, max_distance=4)),
     "medoids_places": (
         lambda seed: numbers(seed)[:, :2],
         call(ckmeans.kmedoids, metric="geographic"),

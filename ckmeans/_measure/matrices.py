@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ckmeans._gate.cells import is_instance
 from ckmeans._gate.names import numbering
 from ckmeans._measure.digests import digests_of, find_again
 from ckmeans._measure.measure import Measure
@@ -36,29 +37,45 @@ def _in_order_of_rows(rows: Rows) -> Rows:
     return rows
 
 
+def not_square(shape: tuple[int, ...]) -> ValueError:
+    return ValueError(
+        "with metric='precomputed', X must be a square matrix or a condensed vector of "
+        f"n (n - 1) / 2 distances among its own rows, but its shape is {shape}"
+    )
+
+
+def _has_other_sites(rows: Rows) -> bool:
+    """A square table may have them too, if its rows and its columns have names and share none."""
+    if rows.n != rows.d or rows.measure.labels is None or rows.index is None:
+        return rows.n != rows.d
+    sites, own = rows.measure.labels, tuple(map(str, rows.index))
+    return numbering(rows.n) not in (own, sites) and set(sites).isdisjoint(own)
+
+
 def as_distances(rows: Rows, measure: Measure, X: Any, *, among_rows: bool) -> Rows:
-    """A square matrix or a condensed one; or else the distances from any rows to a fit's sites."""
+    """The distances from rows to sites, which are the rows themselves in a square matrix or a
+    condensed one. Unless `among_rows`, the sites are a fit's."""
     n = (1 + math.isqrt(1 + 8 * rows.n)) // 2
     if rows.d == 1 and np.ndim(X) == 1 and n * (n - 1) // 2 == rows.n:
         values = np.ascontiguousarray(rows.values, rows.dtype)
         if among_rows or measure.width == n:
             own = measure._replace(width=n, names=None, numbered=False)
             return Rows(rows.argument, values, n, n, own, is_condensed=True)
-    if among_rows and rows.n != rows.d:
-        raise ValueError(
-            "with metric='precomputed', X must be a square matrix or a condensed vector of "
-            f"n (n - 1) / 2 distances among its own rows, but its shape is {np.shape(X)}"
-        )
+    if among_rows and np.ndim(X) == 1 and rows.n > 1:
+        raise not_square(np.shape(X))
     if not among_rows and rows.d != measure.width:
         raise ValueError(
             "the fit has metric='precomputed', so X must hold each row's distances to the "
-            f"{measure.width} fitted rows, but its shape is {np.shape(X)}"
+            f"{measure.width} fitted rows or sites, but its shape is {np.shape(X)}"
         )
-    return _in_order_of_rows(rows) if among_rows else rows
+    if among_rows and _has_other_sites(rows):
+        rows.sites = Rows.of(np.arange(rows.d, dtype=float)[:, None], rows.measure, "the sites")
+        rows.sites.index = X.columns if is_instance(X, "pandas", "DataFrame") else None
+    return _in_order_of_rows(rows) if among_rows and rows.sites is None else rows
 
 
 def check_distances(rows: Rows) -> None:
-    if rows.is_condensed or rows.n < 2:
+    if rows.is_condensed or rows.n < 2 or rows.sites is not None:
         return
     picked = np.arange(0, rows.n, rows.n // _GLANCED_ROWS + 1)
     glanced = rows.values[picked]
@@ -87,15 +104,19 @@ def find_sites(
     They are known by their labels, or else by those distances. Failing that, a labelled one gives
     way to the site that was nearest to it, and a matrix of the same size has the same order.
     """
-    if fitted.labels is None or rows.measure.labels is None:
+    is_unlabelled = fitted.labels is None or rows.measure.labels is None
+    if is_unlabelled and rows.sites is not None:
+        if rows.d == fitted.width:
+            return medoids
+    elif is_unlabelled:
         unlabelled = replace(rows, measure=rows.measure._replace(names=None, numbered=False))
         wanted = digests_of(Rows.of(distances, unlabelled.measure), np.arange(len(medoids)))
         found = find_again(unlabelled, wanted, medoids)
-        if (found >= 0).all() or rows.n == fitted.width:
+        if (found >= 0).all() or rows.d == fitted.width:
             return found if (found >= 0).all() else medoids
     else:
-        place_of = {site: at for at, site in enumerate(rows.measure.labels)}
-        places = np.array([place_of.get(site, -1) for site in fitted.labels])
+        place_of = {site: at for at, site in enumerate(rows.measure.labels or ())}
+        places = np.array([place_of.get(site, -1) for site in fitted.labels or ()])
         found = places[medoids]
         for c in np.flatnonzero(found < 0):
             is_free = (places >= 0) & ~np.isin(places, found)
@@ -103,7 +124,6 @@ def find_sites(
         if (found >= 0).all():
             return found
     raise ValueError(
-        f"the fit's medoids cannot be found among the {rows.n} sites of X; pass the "
-        f"{fitted.width} x "
-        f"{fitted.width} matrix that was fitted, or label the sites of both with a data frame"
+        f"the fit's medoids cannot be found among the {rows.d} sites of X; pass a matrix with the "
+        f"{fitted.width} sites that were fitted, or label the sites of both with a data frame"
     )

@@ -129,7 +129,7 @@ def _fit_width(rows: Rows, width: int) -> None:
             np.full((rows.n, width), np.nan, rows.dtype if not rows.n else np.float32),
         )
         return
-    if rows.argument in ("init", "fixed", "centers"):
+    if rows.argument in ("init", "fixed", "centers", "candidates"):
         raise ValueError(
             f"{rows.argument} must have shape (k, {width}) to match the columns of X, but it has "
             f"{rows.d} columns"
@@ -255,17 +255,20 @@ def read_positions(positions: Any, argument: str, rows: Rows) -> NDArray[np.int6
     elif is_instance(positions, "pandas", "Index") and rows.index is not None:
         if not (rows.index.is_unique and positions.isin(rows.index).all()):
             raise ValueError(
-                f"{argument} is an Index, so each of its labels must name one row of X"
+                f"{argument} is an Index, so each of its labels must name one row of "
+                f"{rows.argument}"
             )
         found = rows.index.get_indexer(positions)
     if found.ndim != 1 or (found.size and found.dtype.kind not in "iu"):
         raise TypeError(
-            f"{argument} must be positions of rows of X, as a list of integers or a mask of {n} "
-            f"truth values, but it has the shape {found.shape} and the type {found.dtype}"
+            f"{argument} must be positions of rows of {rows.argument}, as a list of integers or a "
+            f"mask of {n} truth values, but it has the shape {found.shape} and the type "
+            f"{found.dtype}"
         )
     if (is_outside := (found < 0) | (found >= n)).any():
         raise ValueError(
-            f"{argument} has the position {found[is_outside][0]}, but X has the rows 0 to {n - 1}"
+            f"{argument} has the position {found[is_outside][0]}, but {rows.argument} has the rows "
+            f"0 to {n - 1}"
         )
     distinct, counts = np.unique(found, return_counts=True)
     if (counts > 1).any():

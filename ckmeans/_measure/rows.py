@@ -34,6 +34,9 @@ class Rows:
     is_by_position: bool = True  # no names have said which column is which
     first_row: int = 0  # the number that errors give to row 0, if these are a part of a file
     bound_bytes: int = 0  # the most that the core may spend on bounds, or 0 for its own choice
+    # The places that may be medoids, if those are not the rows. A matrix's have only their numbers.
+    sites: Rows | None = None
+    reached: NDArray[np.bool_] | None = None  # which rows some site can reach, if others cannot
 
     @classmethod
     def of(cls, values: NDArray[Any], measure: Measure = PLAIN, argument: str = "X") -> Rows:
@@ -84,7 +87,13 @@ class Rows:
         """A copy of some rows, with weights of their own."""
         demands = None if self.demands is None else self.demands[picked]
         own = replace(
-            self, n=len(picked), weights=weights, demands=demands, is_condensed=False, index=None
+            self,
+            n=len(picked),
+            weights=weights,
+            demands=demands,
+            is_condensed=False,
+            index=None,
+            reached=None,
         )
         if self.is_condensed:
             low, high = (pick.outer(picked, np.arange(self.n)) for pick in (np.minimum, np.maximum))
@@ -119,7 +128,7 @@ class Rows:
     def among_themselves(self, picked: NDArray[Any], weights: NDArray[np.float64] | None) -> Rows:
         """As `subset`, but a matrix keeps only the distances between those rows."""
         own = self.subset(picked, weights)
-        if not self.measure.is_matrix:
+        if not self.measure.is_matrix or self.sites is not None:
             return own
         return replace(
             own,
@@ -138,6 +147,12 @@ class Rows:
         full = np.zeros((own.n, own.d))
         full[np.repeat(np.arange(own.n), np.diff(own.row_starts)), own.columns] = own.values
         return full
+
+    def at_sites(self, medoids: NDArray[np.int64]) -> NDArray[np.float64]:
+        """The centres of these medoids. A column of a matrix is shown by its nearest row."""
+        if self.sites is None or not self.measure.is_matrix:
+            return (self.sites or self).as_centers(medoids)
+        return self.as_centers(self.values[:, medoids].argmin(axis=0))
 
     def allow(self, *options: str) -> None:
         """Refuses options that do not go with these rows, their measure or each other."""

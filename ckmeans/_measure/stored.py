@@ -36,6 +36,7 @@ def _entries_of_table(schema: Schema, centers: NDArray[Any]) -> dict[str, Any]:
         "ckmeans_format": 5 if is_new else format_for(modes),
         "centers": centers[:, is_number].astype(np.float64),
         "modes": modes,
+        "variants": is_new or None,
         "categorical": np.flatnonzero(~is_number).astype(np.int64),
         "kinds": kinds if set(kinds) - {"category"} else None,
         "levels": to_text(list(map(_levels_of, others))) if has_ranks else None,
@@ -83,7 +84,7 @@ def _restore_table(archive: Archive, numbers: NDArray[Any]) -> tuple[Schema, NDA
     require(len(lists) == m, "its lists of seen values are too few or many")
     require(set(kinds) <= set(KINDS[1:]), "a kind of column is unknown")
     columns, seen = [Column()] * d, [None] * d
-    has_variants = archive.read("ckmeans_format", "iu", ()) >= 5
+    has_variants = "variants" in archive
     for at, kind, own, remembered in zip(others, kinds, levels, lists, strict=True):
         timeline = Timeline(np.array(*own)) if kind == "date" else None
         columns[at] = Column(kind, [] if timeline else own, None, timeline, has_variants)
@@ -109,6 +110,7 @@ def restore_measure(archive: Archive, k: int) -> tuple[Measure, NDArray[Any]]:
         measure = measure._replace(timeline=timeline)
     centers = archive.read("centers", kind, (-1,) if "ranges" in archive else (-1, -1))
     is_valid = ~np.isinf(centers) if measure.has_ranges else np.isfinite(centers)
+    is_valid |= measure.is_matrix and centers == np.inf
     require(k and is_valid.all(), "its centres are empty or not finite")
     require(len(centers) == k, "sizes has the wrong shape")
     n_codes = 0

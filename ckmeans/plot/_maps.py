@@ -16,12 +16,15 @@ from ckmeans._calls.choosing.criteria import sample_clusters
 from ckmeans._calls.running.fitted import checked_fit, labels_for
 from ckmeans._gate.pairing import paired
 from ckmeans._gate.streams import collected
+from ckmeans._measure.reading import read_weights
 from ckmeans._measure.rows import Rows
 from ckmeans._result import Clustering
 from ckmeans.plot import _style as style
-from ckmeans.plot._plane import Plane, plane_for, read
+from ckmeans.plot._plane import Map, Plane, plane_for, read
+from ckmeans.plot._territories import draw_borders, draw_open_centers
 
 _DRAWN_ROWS, _NAMED_ROWS = 50_000, 500
+_LARGEST_DOT = 700  # square points
 
 
 def pick_rows(labels: NDArray[np.int32], k: int, size: int) -> NDArray[np.intp]:
@@ -39,8 +42,18 @@ def draw_rows(
     size = float(
         np.clip(ax.bbox.width * ax.bbox.height * (72 / ax.figure.dpi) ** 2 / 5 / len(points), 1, 28)
     )
+    areas: Any = size
+    if rows.weights is not None:
+        shares = rows.weights[picked] / (rows.weights[picked].max() or 1)
+        areas = np.maximum(shares * min(size / (shares.mean() or 1), _LARGEST_DOT), min(size, 2))
     dots = ax.scatter(
-        points[:, 0], points[:, 1], size, colors, linewidths=0, rasterized=len(points) > 5000
+        points[:, 0],
+        points[:, 1],
+        areas,
+        colors,
+        linewidths=0,
+        alpha=None if rows.weights is None else 0.75,
+        rasterized=len(points) > 5000,
     )
     plane.dress(ax, points)
     return dots
@@ -98,7 +111,11 @@ def _draw(
     picked = pick_rows(labels, fit.k, size)
     colors = style.by_place(centers) if colors is None else colors
     draw_rows(ax, plane, rows, picked, colors[labels[picked]])
-    draw_centers(ax, centers, colors, numbered)
+    if isinstance(plane, Map):
+        draw_open_centers(ax, centers, numbered)
+        draw_borders(ax, plane, fit)
+    else:
+        draw_centers(ax, centers, colors, numbered)
     return picked
 
 
@@ -112,11 +129,13 @@ def clusters(
     *,
     columns: Sequence[int | str] | None = None,
     names: Iterable[object] | None = None,
+    weights: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the rows in a plane, coloured by cluster, with the centres.
 
-    Above 50,000 rows a sample of every cluster is drawn, and the title says so.
+    Places are drawn as a map, with the borders of the territories. Above 50,000 rows a sample of
+    every cluster is drawn, and the title says so.
 
     Parameters
     ----------
@@ -129,6 +148,8 @@ def clusters(
         principal components.
     names : iterable, optional
         A text to write beside each row, for up to 500 rows.
+    weights : array of shape (n,), optional
+        Each dot's area is in proportion to its row's weight. A fit does not keep them.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new figure.
 
@@ -159,6 +180,7 @@ def clusters(
             f"but there are {len(texts)} for {rows.n}"
         )
     fit._check_units(rows)
+    rows.weights = read_weights(weights, rows.n, rows.index)
     ax = style.panel(ax)
     picked = _draw(ax, fit, rows, plane, _DRAWN_ROWS, fit.k <= style.NUMBERED_UP_TO)
     ax.set_title(

@@ -148,7 +148,7 @@ class Plane:
             ax.set_aspect(self._units[0] / self._units[1], "box" if shared else "datalim")
 
 
-class _Map(Plane):
+class Map(Plane):
     """North is up, and the cut lies in the widest stretch of longitudes that has no rows.
 
     Rows all around one pole are seen from above it, at their true distances from it.
@@ -180,6 +180,13 @@ class _Map(Plane):
         )
         return np.column_stack([away * np.sin(angles), -self._pole * away * np.cos(angles)])
 
+    def places_at(self, x: NDArray[Any], y: NDArray[Any]) -> NDArray[np.float64]:
+        """The reverse of `project`."""
+        if not self._pole:
+            return np.column_stack([y.clip(-90, 90), (x + 180) % 360 - 180])
+        latitudes = self._pole * (90 - np.degrees(np.hypot(x, y) / EARTH_RADIUS))
+        return np.column_stack([latitudes, np.degrees(np.arctan2(x, -self._pole * y))])
+
     def dress(self, ax: Axes, points: NDArray[np.float64]) -> None:
         if self._pole:
             title = f"km from the {'North' if self._pole > 0 else 'South'} Pole"
@@ -199,7 +206,7 @@ def plane_for(
     fit: Clustering, rows: Rows, columns: Sequence[int | str] | None, *, of: str = ""
 ) -> Plane:
     return (
-        _Map(fit, rows)
+        Map(fit, rows)
         if fit._measure.has_places and columns is None
         else Plane(fit, rows, columns, of=of)
     )

@@ -31,6 +31,7 @@ typedef struct {
      * in the search. For dense Euclidean rows. */
     bool trust_rows;
     bool takes_tables; /* otherwise a mixed matrix is refused, and so is a plain distance */
+    bool chooses_medoids; /* and so reads any table of sites */
     bool drop_unused;  /* columns */
     double copy_bytes; /* that may go to a plain copy of narrow or strided rows */
 } ckm_opening;
@@ -60,9 +61,9 @@ static inline bool ckm_is_plain(const ckm_matrix *X) {
 bool ckm_call_read_loads(ckm_call *call, int64_t k, int64_t n_may_be_empty);
 void ckm_call_report_loads(ckm_call *call, ckm_result *result);
 
-/* For an opened call with a plain distance (medoids.c): checks and applies any candidates. Returns
- * whether all is well. */
-bool ckm_call_restrict_medoids(ckm_call *call);
+/* For an opened call with a plain distance (medoids.c): checks and applies any candidates, and
+ * if asked, the penalties for medoids out of reach. Returns whether all is well. */
+bool ckm_call_restrict_medoids(ckm_call *call, bool penalizes);
 
 /* The exact optimum for one Manhattan column (medians.c). */
 void ckm_call_fit_medians(ckm_call *call, int64_t k, ckm_result *result);

@@ -102,8 +102,8 @@ static double certify(ckm_call *call, int64_t k) {
     if (ckm_call_refuse(call, k > CKM_MAX_CLUSTERS || X->n > CKM_MAX_ROWS_32, CKM_ERROR_LIMIT)) return 0;
     if (X->d == 1 && !X->n_codes && !X->row_starts && !X->distance && (!X->metric || X->metric == CKM_METRIC_MANHATTAN))
         return bound_one_column(call, k);
-    ckm_opening opening = {CKM_FOR_SUMS, options->given_centers, options->n_given, .takes_tables = X->distance != 0, .drop_unused = true};
-    if (!ckm_call_open(call, opening) || (X->distance && !ckm_call_restrict_medoids(call))) return 0;
+    ckm_opening opening = {CKM_FOR_SUMS, options->given_centers, options->n_given, .takes_tables = X->distance != 0, .chooses_medoids = true, .drop_unused = true};
+    if (!ckm_call_open(call, opening) || (X->distance && !ckm_call_restrict_medoids(call, false))) return 0;
     ckm_claim claim = find_claim(call, k);
     /* Below this, costs have lost digits to underflow. */
     if (call->context.status || !(claim.cost > CKM_LEAST_EXACT * claim.weight && claim.cost <= DBL_MAX)) return 0;

@@ -35,7 +35,8 @@ static void restart(ckm_state *state) {
     ckm_list_choices(loader);
     ckm_balance_loads(loader);
     ckm_fit_loads(loader);
-    ckm_ruin_and_recreate(loader, (ckm_recreation){.steps = steps, .heat = share * share}, &random);
+    ckm_ruin_and_recreate(
+        loader, (ckm_recreation){.steps = steps, .heat = share * share, .persistence = 1}, &random);
     state->work += pass_work(state);
 }
 

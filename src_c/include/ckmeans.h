@@ -18,7 +18,7 @@
  *
  * Compatibility. Numbers in this header are pinned. Structs only grow at their ends, and carry
  * their size: always make them with the inline functions below. A program built against this header
- * runs with any later library. Whatever is marked "since 0.2.0" needs CKM_VERSION >= 200.
+ * runs with any later library. A mark such as "since 0.3.0" means CKM_VERSION >= 300.
  *
  * Centres are row-major doubles for every input type. For float input they hold float values. */
 #ifndef CKMEANS_H
@@ -63,8 +63,10 @@ typedef enum ckm_status {
     CKM_ERROR_SIZES = 13,        /* the rows cannot meet min_sizes and max_sizes */
     CKM_ERROR_EMPTY_COLUMN = 14, /* every cell of a column is missing, or has no weight */
     /* Since 0.2.0: */
-    CKM_ERROR_DOMAIN = 15,  /* a latitude is beyond 90 degrees, or a distance is negative */
-    CKM_ERROR_CAPACITY = 16 /* a demand is bad, or the demands plainly cannot meet the limits */
+    CKM_ERROR_DOMAIN = 15,   /* a latitude is beyond 90 degrees, or a distance is negative */
+    CKM_ERROR_CAPACITY = 16, /* a demand is bad, or the demands plainly cannot meet the limits */
+    /* Since 0.3.0: */
+    CKM_ERROR_UNREACHED = 17 /* a row has no site in reach, or k medoids were not enough for all */
 } ckm_status;
 
 /* Results are floats for FLOAT32, FLOAT16 and BFLOAT16, and doubles for the other types. */
@@ -103,7 +105,9 @@ enum {
      * column_scale, which should hold the ranges, and of 1 for each code that differs. */
     CKM_DISTANCE_GOWER = 6,
     /* X[i][j] is what row i pays at medoid j. A centre is one double: its column's number.
-     * An entry that rounding has left just below 0 counts as 0. */
+     * An entry that rounding has left just below 0 counts as 0. Since 0.3.0 a fit may have any d,
+     * and infinity means that there is no route. Where such a cost must be returned, it is 4 n
+     * times the largest finite one. */
     CKM_DISTANCE_PRECOMPUTED = 7,
     /* The same for a symmetric X, with d = n, of which `values` has the n (n - 1) / 2 floats or
      * doubles above the diagonal, row by row. */
@@ -176,6 +180,13 @@ typedef struct ckm_matrix {
      * ckm_silhouette. */
     int64_t distance;
     const double *demands; /* for limits on loads: n values >= 0, or NULL for the weights, or 1 */
+
+    /* Since 0.3.0: */
+    /* For ckm_kmedoids, ckm_cover and ckm_certify: NULL, or the places that may become medoids,
+     * written as centres are. All positions of medoids are then among these, and not among the
+     * rows. */
+    const double *sites;
+    int64_t n_sites;
 } ckm_matrix;
 
 /* What on_step is shown. The arrays are valid during the callback only. */
@@ -203,11 +214,13 @@ typedef struct ckm_options {
      * they keep their order; otherwise clusters are numbered in the order of their centres. */
     const double *given_centers;
     int64_t n_given;
-    double effort;           /* scales the work that the searching methods spend; default 1 */
-    int64_t batch_size;      /* rows in a mini-batch; 0 chooses */
-    int64_t max_bound_bytes; /* a cap on pruning bounds; 0 is max(size of X, 64 MB) */
-    int32_t n_threads;       /* 0 is ckm_default_threads() */
-    int32_t step_labels;     /* non-zero: label all rows for on_step after every mini-batch */
+    double effort;      /* scales the work that the searching methods spend; default 1 */
+    int64_t batch_size; /* rows in a mini-batch; 0 chooses */
+    /* A cap on the bounds and copies that save time. 0 is the size of X or 64 MB, whichever is
+     * more; from 96 columns up, it is 27% of X or 192 MB. */
+    int64_t max_bound_bytes;
+    int32_t n_threads;   /* 0 is ckm_default_threads() */
+    int32_t step_labels; /* non-zero: label all rows for on_step after every mini-batch */
     /* Asked every few hundredths of a second. Non-zero ends the call with CKM_ERROR_CANCELLED. */
     int (*cancel)(void *user);
     /* Called after each iteration. Non-zero ends the run with a valid result. */
@@ -243,8 +256,12 @@ typedef struct ckm_options {
 
     /* Since 0.3.0: */
     /* For ckm_assign without limits, and ckm_assign_several: NULL, or k finite numbers. Each is
-     * added to the cost at its centre when a row chooses, but not to the costs that are returned. */
+     * added to the cost at its centre when a row chooses, but not to the costs that are returned.
+     */
     const double *offsets;
+    /* For ckm_kmedoids and ckm_cover: 0, or the furthest that a row may be from its medoid. With
+     * omit_nan, a row that no site can reach is left out. */
+    double max_distance;
 } ckm_options;
 
 /* Set the pointers to buffers of your own. centers and labels are required, the rest may
@@ -351,11 +368,17 @@ CKM_API ckm_status ckm_kmeans(const ckm_matrix *X, int64_t k, const ckm_options 
 CKM_API ckm_status ckm_kmedoids(const ckm_matrix *X, int64_t k, const ckm_options *options,
                                 ckm_result *result, int64_t *medoids);
 
-/* Since 0.3.0. The lists of an inverted index, in which a query finds its neighbours after few rows.
- * It probes them in the order of ckm_assign_several with result->offsets, which is required. A
- * row's label need not be its first. X is at least 16 dense Euclidean or cosine rows, without
- * weights. `scanned` and `recall` are NULL, or get k values for 1 to k probes: the rows scanned, and
- * the share of the 10 nearest found, by rows that were held out. It reads effort and seed. */
+/* Since 0.3.0. Finds few medoids that have every row in reach, starting from any given rows, and
+ * stops at `enough`. `medoids` needs room for every possible one. Pass them on to ckm_kmedoids as
+ * given_rows, which then lowers the sum. Limits are not read. */
+CKM_API ckm_status ckm_cover(const ckm_matrix *X, int64_t enough, const ckm_options *options,
+                             int64_t *medoids, int64_t *count);
+
+/* Since 0.3.0. The lists of an inverted index, in which a query finds its neighbours after few
+ * rows. It probes them in the order of ckm_assign_several with result->offsets, which is required.
+ * A row's label need not be its first. X is at least 16 dense Euclidean or cosine rows, without
+ * weights. `scanned` and `recall` are NULL, or get k values for 1 to k probes: the rows scanned,
+ * and the share of the 10 nearest found, by rows that were held out. It reads effort and seed. */
 CKM_API ckm_status ckm_kmeans_ivf(const ckm_matrix *X, int64_t k, const ckm_options *options,
                                   ckm_result *result, double *scanned, double *recall);
 
@@ -396,9 +419,10 @@ CKM_API ckm_status ckm_assign_many(const ckm_matrix *X, int64_t k, const ckm_opt
 CKM_API ckm_status ckm_transform(const ckm_matrix *X, const double *centers, int64_t k,
                                  const ckm_options *options, void *distances);
 
-/* The silhouette of each dense row, for labels below k. A negative label gets NaN. At least two
- * clusters must have weight. Mixed rows are compared on the cells that both have; their distance is
- * the root of their cost, except under Manhattan and for categories alone. */
+/* The silhouette of each row, which may be sparse only under X->distance, for labels below k. A
+ * negative label gets NaN. At least two clusters must have weight. Mixed rows are compared on the
+ * cells that both have; their distance is the root of their cost, except under Manhattan and for
+ * categories alone. */
 CKM_API ckm_status ckm_silhouette(const ckm_matrix *X, const int32_t *labels, int64_t k,
                                   const ckm_options *options, double *silhouettes);
 

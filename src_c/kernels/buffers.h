@@ -285,10 +285,4 @@ typedef struct {
     float padding;
 } ckm_motion;
 
-/* The state of a search for shortest paths, per node, as sizes/paths.c describes it. */
-typedef struct {
-    const double *rises, *closed;
-    double *pending, *parents;
-} ckm_paths;
-
 #endif

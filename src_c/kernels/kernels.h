@@ -109,12 +109,8 @@ typedef struct ckm_kernels {
     /* Lowers edges[label * width + position] to the least that the score allows, less own[lane]. */
     void (*lower_edges)(const ckm_tile *tile, int64_t count, float error, const float *own,
                         float *edges, int64_t width);
-    /* Dijkstra's step from a node that is `start` away, along edges of these values. This and the
-     * next read whole vectors of CKM_MAX_LANES. */
-    void (*relax_edges)(const double *values, int64_t count, int32_t from, double start,
-                        const ckm_paths *paths);
-    /* The position of the first of the least values. */
-    int64_t (*find_least)(const double *values, int64_t count);
+    /* The first position from `first` on at which a + b is below the bar, or else `count`. */
+    int64_t (*next_below)(const double *a, const double *b, int64_t first, int64_t count, double bar);
     /* From tile->exact: writes each lane's cheapest position, and makes each score what its
      * position costs more. Of equal costs the nearer centre wins, and then the first. */
     void (*price_exactly)(ckm_tile *tile, int64_t count, const ckm_exact_prices *prices);

@@ -83,43 +83,13 @@ static void admit_row(const ckm_mover *shared, int64_t count, double *restrict v
     }
 }
 
-static void relax_edges(const double *values, int64_t count, int32_t from, double start,
-                        const ckm_paths *shared) {
-    const ckm_paths paths = *shared;
-    vd length_so_far = vd_set(start), rise = vd_set(paths.rises[from]), parent = vd_set(from);
-    for (int64_t to = 0; to < count; to += DOUBLE_LANES) {
-        vd step = vd_add(vd_load(values + to), vd_sub(vd_load(paths.rises + to), rise));
-        vd length = vd_add(length_so_far, vd_max(step, vd_load(paths.closed + to))),
-           before = vd_load(paths.pending + to);
-        vd_store(paths.parents + to,
-                 vd_if_less(length, before, parent, vd_load(paths.parents + to)));
-        vd_store(paths.pending + to, vd_min(length, before));
+static int64_t next_below(const double *a, const double *b, int64_t first, int64_t count, double bar) {
+    enum { AT_ONCE = 8 };
+    for (; first + AT_ONCE <= count; first += AT_ONCE) {
+        int64_t below = 0;
+        for (int i = 0; i < AT_ONCE; i++) below += a[first + i] + b[first + i] < bar;
+        if (below) break;
     }
-}
-
-static int64_t find_least(const double *values, int64_t count) {
-    enum { AT_ONCE = CKM_MAX_LANES / DOUBLE_LANES };
-    vd least[AT_ONCE], where[AT_ONCE];
-    double leasts[CKM_MAX_LANES], places[CKM_MAX_LANES];
-    CKM_FOR_UNROLLED (int v = 0; v < AT_ONCE; v++) {
-        least[v] = vd_set(INFINITY);
-        where[v] = vd_set(0);
-    }
-    for (int64_t first = 0; first < count; first += CKM_MAX_LANES)
-        CKM_FOR_UNROLLED (int v = 0; v < AT_ONCE; v++) {
-            vd own = vd_load(values + first + v * DOUBLE_LANES);
-            where[v] = vd_if_less(own, least[v], vd_set((double)first), where[v]);
-            least[v] = vd_min(own, least[v]);
-        }
-    CKM_FOR_UNROLLED (int v = 0; v < AT_ONCE; v++) {
-        vd_store(leasts + v * DOUBLE_LANES, least[v]);
-        vd_store(places + v * DOUBLE_LANES, where[v]);
-    }
-    int best = 0;
-    for (int i = 1; i < CKM_MAX_LANES; i++)
-        best =
-            (leasts[i] < leasts[best]) | ((leasts[i] == leasts[best]) & (places[i] < places[best]))
-                ? i
-                : best;
-    return (int64_t)places[best] + best;
+    while (first < count && !(a[first] + b[first] < bar)) first++;
+    return first;
 }

@@ -59,6 +59,8 @@ CKM_INLINE double finish_distance(int distance, double sum, double shared) {
 
 CKM_INLINE double look_up(const ckm_sites *sites, int64_t payer, int64_t medoid) {
     const ckm_storage *cells = &sites->rows;
+    if (payer < sites->first_payer && payer == medoid) return 0;
+    payer = payer < sites->first_payer ? sites->stand_ins[payer] : payer - sites->first_payer;
     int64_t at = payer * cells->row_step + medoid * cells->column_step;
     if (sites->distance == CKM_DISTANCE_CONDENSED) {
         int64_t low = CKM_MIN(payer, medoid), high = CKM_MAX(payer, medoid);
@@ -83,7 +85,7 @@ static double sum_sparse(const ckm_sites *sites, site_place a, site_place b) {
     return sum;
 }
 
-static double site_distance(const ckm_sites *sites, int64_t payer, int64_t medoid) {
+CKM_INLINE double true_distance(const ckm_sites *sites, int64_t payer, int64_t medoid) {
     int distance = sites->distance;
     if (ckm_is_precomputed(distance)) return look_up(sites, payer, medoid);
     site_place a = find_site(sites, payer), b = find_site(sites, medoid);
@@ -99,6 +101,15 @@ static double site_distance(const ckm_sites *sites, int64_t payer, int64_t medoi
         }
     }
     return finish_distance(distance, sum, shared);
+}
+
+CKM_INLINE double penalty_of(const ckm_sites *sites, int64_t payer) {
+    return sites->penalties ? sites->penalties[payer] : sites->beyond;
+}
+
+static double site_distance(const ckm_sites *sites, int64_t payer, int64_t medoid) {
+    double distance = true_distance(sites, payer, medoid);
+    return distance > sites->reach ? penalty_of(sites, payer) : distance;
 }
 
 /* Adds some columns to the sums of a few sites against all lanes. */
@@ -154,10 +165,9 @@ CKM_INLINE void read_site(const ckm_sites *sites, int64_t site, int64_t first, i
 
 /* Starts loading some columns of a site. Those that pay lie all over the matrix. */
 CKM_INLINE void prefetch_site(const ckm_sites *sites, int64_t site, int64_t first, int64_t width) {
-    if (site >= sites->rows.n) return;
-    int64_t size = sites->rows.single ? sizeof(float) : sizeof(double);
-    ckm_prefetch_bytes((const char *)sites->rows.values +
-                           (site * sites->rows.row_step + first) * size,
+    site_place place = find_site(sites, site);
+    int64_t size = place.storage->single ? sizeof(float) : sizeof(double);
+    ckm_prefetch_bytes((const char *)place.storage->values + (place.row * place.storage->row_step + first) * size,
                        width * size);
 }
 
@@ -241,7 +251,7 @@ CKM_INLINE void gather_cells(const ckm_sites *sites, bool single, const int32_t 
     const float *floats = cells->values;
     const double *doubles = cells->values, scale = *sites->scale;
     for (int lane = 0; lane < CKM_SITE_LANES; lane++)
-        offsets[lane] = lanes[lane] * (lanes_pay ? cells->row_step : cells->column_step);
+        offsets[lane] = lanes[lane] * (lanes_pay ? cells->row_step : cells->column_step) - sites->first_payer * cells->row_step;
     for (int64_t i = 0; i < count; i++, out += CKM_SITE_LANES) {
         int64_t start = others[i] * step, later = others[CKM_MIN(i + AHEAD, count - 1)] * step;
         CKM_FOR_UNROLLED (int lane = 0; lane < CKM_SITE_LANES; lane++) {
@@ -271,6 +281,15 @@ static void measure_sites(const ckm_sites *sites, const int32_t *lanes, const in
     } else {
         measure_dense_sites(sites, sites->d, lanes, others, count, lanes_pay, out);
     }
+    if (sites->reach == INFINITY) return;
+    double penalties[CKM_SITE_LANES];
+    for (int lane = 0; lane < CKM_SITE_LANES && lanes_pay; lane++) penalties[lane] = penalty_of(sites, lanes[lane]);
+    for (int64_t i = 0; i < count; i++, out += CKM_SITE_LANES)
+        for (int lane = 0; lane < CKM_SITE_LANES; lane += DOUBLE_LANES) {
+            vd penalty = lanes_pay ? vd_load(penalties + lane) : vd_set(penalty_of(sites, others[i]));
+            vd distance = vd_load(out + lane);
+            vd_store(out + lane, vd_if_less(vd_set(sites->reach), distance, penalty, distance));
+        }
 }
 
 static void weigh_swaps(const double *distances, const ckm_payer *payers, const int32_t *positions,

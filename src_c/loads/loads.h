@@ -38,6 +38,7 @@ typedef struct {
     double *costs;     /* the row's weighted distance to each */
     double margin;     /* what a typical row's second choice costs more, per unit of demand */
     double inset; /* sweeps aim this far inside the limits, since rows cannot fill them exactly */
+    double waste; /* and tokens this far below the upper ones */
 } ckm_loader;
 
 /* The state's rows must have demands. */
@@ -93,7 +94,8 @@ void ckm_fit_loads(ckm_loader *loader);
 
 typedef struct {
     double steps;
-    double heat; /* a share of the usual */
+    double heat;        /* a share of the usual */
+    double persistence; /* scales the steps after which the limits are given up */
     bool moves_centers, relocates;
     /* May be NULL. It is called now and then, when the loss has counted the rows. True stops. */
     bool (*report)(void *job);
@@ -102,6 +104,10 @@ typedef struct {
 
 /* Ends at the cheapest labels seen that meet the limits, or else at the nearest to them. */
 void ckm_ruin_and_recreate(ckm_loader *loader, ckm_recreation asked, ckm_random *random);
+
+/* Moves offsets that are not negative, so that more rows would choose their own clusters. The
+ * finder is loaded, and the choices are lost. */
+void ckm_fit_borders(ckm_loader *loader, const ckm_finder *finder, double *offsets);
 
 /* Has the loss count the rows under their labels. */
 void ckm_count_loaded_rows(ckm_loader *loader);

@@ -5,18 +5,18 @@
  * A cluster outside its limits pays a penalty for each unit of its excess. Steps start at such
  * clusters by preference, and each one that fails raises the penalty there. So an excess is pushed
  * on from cluster to cluster, until it finds room. */
-#include "loads/draft.h"
+#include "loads/journal.h"
 #include "runtime/tuned.h"
 
 /* A cluster's *fringe* is the rows that are cheapest to move out of it or into it. */
 enum { FRINGE = 48, FRINGE_CHOICES = 3, LEAST_EPOCH = 400 };
-/* The steps without coming nearer to the limits, after which they are given up. */
+/* The limits are given up after so many steps that come no nearer to them. */
 enum { LEAST_PATIENCE = 150000, PATIENCE_PER_CLUSTER = 1500 };
-/* The same, after which the packing is *stuck*. Cost then hardly counts until the limits are met:
- * rows are traded with any cluster, and the penalties stay nearly equal. */
-enum { LEAST_STUCK = 3000, STUCK_PER_CLUSTER = 200 };
-/* In margins: the most that a penalty rises to, and that of all clusters once the packing is stuck.
- */
+/* After so many such steps the packing is *stuck*. Cost then hardly counts until the limits are
+ * met: rows are traded with any cluster, and the penalties stay nearly equal. */
+enum { LEAST_STUCK = 3000, STUCK_PER_CLUSTER = 200, MOST_IN_REACH = 100 };
+/* Penalties are multiples of the loader's margin. None rises above HARDEST, and in a stuck packing
+ * all start at WHEN_STUCK. */
 static const double HARDEST = 0x1p100, WHEN_STUCK = 0x1p40;
 
 typedef struct {
@@ -24,7 +24,7 @@ typedef struct {
     ckm_state *state;
     ckm_recreation asked;
     ckm_random *random;
-    ckm_draft draft;
+    ckm_journal journal;
     ckm_ranked *fringes; /* FRINGE per cluster, in order */
     int64_t *fringe_sizes;
     double *hardness; /* per cluster: the margins by which its penalty exceeds twice its price */
@@ -56,7 +56,7 @@ static void open_epoch(recreating *self) {
     int64_t width = loader->width;
     if (self->asked.moves_centers || self->n_offenders) ckm_list_choices(loader);
     if (state->context->status) return;
-    ckm_draft_link(&self->draft);
+    ckm_journal_link(&self->journal);
     memset(self->fringe_sizes, 0, (size_t)state->k * sizeof *self->fringe_sizes);
     self->cost = self->excess = self->n_offenders = 0;
     for (int64_t row = 0; row < state->rows->n; row++) {
@@ -103,7 +103,7 @@ static void ruin_along_a_walk(recreating *self, int32_t cluster) {
                                    (self->is_stuck && self->n_offenders ? 2 : self->most_taken));
     for (int64_t i = 0; i < length; i++) {
         int32_t row = draw_row(self, cluster), label = self->state->labels[row];
-        ckm_take_out(&self->draft, row);
+        ckm_take_out(&self->journal, row);
         if (label < 0 || ckm_uniform(self->random) < self->staying_share) continue;
         const int32_t *choices = loader->choices + row * loader->width;
         cluster = label != cluster ? label : choices[choices[0] == label];
@@ -111,11 +111,11 @@ static void ruin_along_a_walk(recreating *self, int32_t cluster) {
 }
 
 static void empty(recreating *self, int32_t cluster) {
-    ckm_draft *draft = &self->draft;
+    ckm_journal *journal = &self->journal;
     if (cluster < 0 || self->loader->sizes[cluster] > CKM_LARGEST_RECENTERED) return;
-    for (int32_t row = draft->heads[cluster], next; row >= 0; row = next) {
-        next = draft->next[row];
-        ckm_take_out(draft, row);
+    for (int32_t row = journal->heads[cluster], next; row >= 0; row = next) {
+        next = journal->next[row];
+        ckm_take_out(journal, row);
     }
 }
 
@@ -129,7 +129,7 @@ static void ruin_by_relocation(recreating *self, int32_t cluster) {
     if (host < 0) return;
     empty(self, cluster);
     empty(self, host);
-    ckm_draft_relocate(&self->draft, cluster, row);
+    ckm_journal_relocate(&self->journal, cluster, row);
     ruin_along_a_walk(self, host);
 }
 
@@ -147,7 +147,7 @@ static void consider(const recreating *self, int32_t row, double weight, int32_t
     double excess = ckm_excess_with(loader, cluster, loader->demands[row], 1) -
                     ckm_excess_with(loader, cluster, 0, 0);
     double penalty = penalty_at(self, cluster) * excess;
-    if (least + penalty > best->cost || !ckm_can_touch(&self->draft, cluster)) return;
+    if (least + penalty > best->cost || !ckm_can_touch(&self->journal, cluster)) return;
     double distance = ckm_distance(self->state->space, row, ckm_center(self->state, cluster));
     distance = CKM_MIN(distance, CKM_FARTHEST);
     double cost = weight * distance + penalty;
@@ -158,11 +158,11 @@ static void consider(const recreating *self, int32_t row, double weight, int32_t
 /* The heaviest rows go first as often as not. `stranger` is one more cluster that all may try, and
  * if the packing `is_stuck` they may try every cluster that was touched. */
 static void recreate(recreating *self, int32_t stranger, bool is_stuck) {
-    ckm_draft *draft = &self->draft;
+    ckm_journal *journal = &self->journal;
     const ckm_loader *loader = self->loader;
-    ckm_row_before *rows = draft->rows;
+    ckm_row_before *rows = journal->rows;
     bool by_demand = ckm_uniform(self->random) < 0.5;
-    for (int64_t i = 1; i < draft->n_taken; i++) {
+    for (int64_t i = 1; i < journal->n_taken; i++) {
         ckm_row_before row = rows[i];
         int64_t at = by_demand ? i : ckm_random_below(self->random, i + 1);
         if (!by_demand) rows[i] = rows[at];
@@ -171,7 +171,7 @@ static void recreate(recreating *self, int32_t stranger, bool is_stuck) {
             rows[at] = rows[at - 1];
         rows[at] = row;
     }
-    for (int64_t i = 0; i < draft->n_taken; i++) {
+    for (int64_t i = 0; i < journal->n_taken; i++) {
         int32_t row = rows[i].row;
         double weight = ckm_weight(self->state->rows, row);
         placing best = {rows[i].label, INFINITY, CKM_FARTHEST};
@@ -185,28 +185,29 @@ static void recreate(recreating *self, int32_t stranger, bool is_stuck) {
         }
         if (!has_tried_own) consider(self, row, weight, rows[i].label, 0, &best);
         if (!has_tried_stranger) consider(self, row, weight, stranger, 0, &best);
-        for (int64_t at = 0; is_stuck && at < draft->n_touched; at++)
-            consider(self, row, weight, draft->touched[at].cluster, 0, &best);
-        ckm_put_in(draft, row, best.cluster, best.distance);
+        for (int64_t at = 0; is_stuck && at < journal->n_touched; at++)
+            consider(self, row, weight, journal->touched[at].cluster, 0, &best);
+        ckm_put_in(journal, row, best.cluster, best.distance);
     }
 }
 
 static void recenter_changed(recreating *self) {
-    ckm_draft *draft = &self->draft;
+    ckm_journal *journal = &self->journal;
     bool has_changed[CKM_MOST_TOUCHED] = {false};
-    for (int64_t i = 0; i < draft->n_taken; i++) {
-        int32_t from = draft->rows[i].label, to = self->state->labels[draft->rows[i].row];
-        if (from != to) has_changed[draft->places[from]] = has_changed[draft->places[to]] = true;
+    for (int64_t i = 0; i < journal->n_taken; i++) {
+        int32_t from = journal->rows[i].label, to = self->state->labels[journal->rows[i].row];
+        if (from != to)
+            has_changed[journal->places[from]] = has_changed[journal->places[to]] = true;
     }
-    for (int64_t i = 0; i < draft->n_touched; i++)
-        if (has_changed[i] || draft->touched[i].has_moved)
-            ckm_draft_recenter(draft, draft->touched[i].cluster);
+    for (int64_t i = 0; i < journal->n_touched; i++)
+        if (has_changed[i] || journal->touched[i].has_moved)
+            ckm_journal_recenter(journal, journal->touched[i].cluster);
 }
 
 static void note_excesses(recreating *self) {
-    const ckm_draft *draft = &self->draft;
-    for (const ckm_cluster_before *own = draft->touched; own < draft->touched + draft->n_touched;
-         own++) {
+    const ckm_journal *journal = &self->journal;
+    for (const ckm_cluster_before *own = journal->touched;
+         own < journal->touched + journal->n_touched; own++) {
         double excess = ckm_excess_with(self->loader, own->cluster, 0, 0);
         self->excess += excess - own->excess;
         if (excess > 0 && own->excess == 0) self->offenders[self->n_offenders++] = own->cluster;
@@ -218,7 +219,7 @@ static void note_excesses(recreating *self) {
 }
 
 static void take_step(recreating *self, double mending_share) {
-    ckm_draft *draft = &self->draft;
+    ckm_journal *journal = &self->journal;
     ckm_random *random = self->random;
     int64_t k = self->state->k;
     bool mends = self->n_offenders && ckm_uniform(random) < mending_share;
@@ -246,19 +247,19 @@ static void take_step(recreating *self, double mending_share) {
     recreate(self, stranger, is_stuck);
 
     double penalty = 0;
-    for (const ckm_cluster_before *own = draft->touched; own < draft->touched + draft->n_touched;
-         own++)
+    for (const ckm_cluster_before *own = journal->touched;
+         own < journal->touched + journal->n_touched; own++)
         penalty += penalty_at(self, own->cluster) *
                    (ckm_excess_with(self->loader, own->cluster, 0, 0) - own->excess);
     if (self->asked.moves_centers) recenter_changed(self);
     /* Near enough to minus the logarithm of a uniform number, and the same on every machine. */
     double allowance = 2 * self->temperature * (1 / sqrt(sqrt(1 - ckm_uniform(random))) - 1);
-    bool keep = draft->change + penalty <= allowance;
+    bool keep = journal->change + penalty <= allowance;
     if (keep) {
-        self->cost += draft->change;
+        self->cost += journal->change;
         note_excesses(self);
     }
-    ckm_end_draft(draft, keep);
+    ckm_journal_close(journal, keep);
     self->n_steps++;
 }
 
@@ -312,8 +313,11 @@ static bool anneal(recreating *self, double steps, double n_epochs, double first
 static void mend(recreating *self, int64_t epoch, int64_t patience) {
     self->temperature = 0;
     self->nearer_at = self->n_steps;
+    /* Limits that cannot be met can still be approached for ever, by ever smaller gains. */
+    double last = (double)self->n_steps +
+                  (double)patience * (1 + (double)self->n_offenders / 16) * self->asked.persistence;
     while (run_epoch(self, epoch, 1) && self->n_offenders &&
-           self->n_steps - self->nearer_at < patience)
+           self->n_steps - self->nearer_at < patience && (double)self->n_steps < last)
         continue;
 }
 
@@ -352,7 +356,7 @@ void ckm_ruin_and_recreate(ckm_loader *loader, ckm_recreation asked, ckm_random 
     self.most_taken = ckm_tuned("loads.most_taken", 10);
     self.staying_share = ckm_tuned("loads.staying_share", 0.6);
     self.lasting_share = ckm_tuned("loads.lasting_share", 0.7);
-    ckm_draft_open(&self.draft, loader);
+    ckm_journal_open(&self.journal, loader);
     self.fringes = CKM_NEW(context, ckm_ranked, k * FRINGE);
     self.fringe_sizes = CKM_NEW(context, int64_t, k);
     self.hardness = CKM_NEW(context, double, k);
@@ -369,7 +373,9 @@ void ckm_ruin_and_recreate(ckm_loader *loader, ckm_recreation asked, ckm_random 
                         (1 + size / ckm_tuned("loads.heated_size", 30));
     bool goes_on = anneal(&self, asked.steps, n_epochs, first_heat);
     bool needs_mending = is_worth_mending(&self);
-    mend_ever_harder(&self, epoch, LEAST_STUCK + STUCK_PER_CLUSTER * k);
+    int64_t patience =
+        LEAST_STUCK + STUCK_PER_CLUSTER * CKM_MIN(k, MOST_IN_REACH + self.n_offenders);
+    mend_ever_harder(&self, CKM_MIN(epoch, CKM_MAX(patience / 4, n / 4)), patience);
     for (int64_t c = 0; c < k; c++)
         self.hardness[c] = self.softest = CKM_MIN(self.hardest, WHEN_STUCK);
     if (self.best_excess > 0 && !context->status) {

@@ -10,6 +10,13 @@
 /* A row without demand weighs this much beside the prices, and so ignores them. */
 static const double HEAVIEST = 0x1p40;
 
+/* A cluster's upper limit as a share of all demand. Whole rows cannot fill it exactly, so a little
+ * is left, if there is room to spare. */
+static double upper_share(const ckm_loader *loader, int64_t cluster) {
+    double high = loader->high[cluster], waste = CKM_MIN(loader->waste, (high - loader->low[cluster]) / 2);
+    return CKM_MIN((high - waste) / loader->total, 1);
+}
+
 static ckm_size_limits limits_in_tokens(const ckm_loader *loader, int64_t count) {
     const ckm_state *state = loader->state;
     int64_t *low = CKM_NEW(state->context, int64_t, state->k),
@@ -19,7 +26,7 @@ static ckm_size_limits limits_in_tokens(const ckm_loader *loader, int64_t count)
         low[c] =
             CKM_MAX((int64_t)(CKM_MIN(loader->low[c] / loader->total, 1) * (double)count), least);
         high[c] = CKM_MAX(
-            (int64_t)ceil(CKM_MIN(loader->high[c] / loader->total, 1) * (double)count), least);
+            (int64_t)ceil(upper_share(loader, c) * (double)count), least);
     }
     return (ckm_size_limits){low, high};
 }
@@ -40,10 +47,20 @@ static token_rates rates_in_cluster(const ckm_loader *loader, const int32_t *row
     return is_light ? (token_rates){0, (1 + 0x1p-20) / weight} : (token_rates){per_demand, 0};
 }
 
+/* Limits are rounded outwards to whole tokens. So the count is one at which the mean upper limit is
+ * whole, or just under. */
+static int64_t count_tokens(const ckm_loader *loader, double per_cluster) {
+    double k = (double)loader->state->k, share = 0;
+    for (int64_t c = 0; c < loader->state->k; c++) share += upper_share(loader, c) / k;
+    double count = CKM_MIN(per_cluster * k, CKM_MAX_ROWS_32 / 4), whole = floor(share * count + 0.5);
+    return (int64_t)(whole >= 1 ? whole / share - sqrt(k) : count);
+}
+
 ckm_tokens ckm_draw_tokens(const ckm_loader *loader, double per_cluster, ckm_random *random) {
     const ckm_state *state = loader->state;
     ckm_context *context = state->context;
-    int64_t wanted = (int64_t)CKM_MIN(per_cluster * (double)state->k, CKM_MAX_ROWS_32 / 2);
+    if (!(loader->total > 0x1p-900)) return (ckm_tokens){.exist = false};
+    int64_t wanted = count_tokens(loader, per_cluster);
     int64_t room = wanted + state->k, count = 0;
     int64_t *picks = CKM_NEW(context, int64_t, room);
     double *weights = CKM_NEW(context, double, room);
@@ -51,7 +68,7 @@ ckm_tokens ckm_draw_tokens(const ckm_loader *loader, double per_cluster, ckm_ran
     int32_t *starts = CKM_NEW(context, int32_t, state->k + 1),
             *sorted = CKM_NEW(context, int32_t, state->rows->n);
     ckm_tokens tokens = {.exist = false};
-    if (context->status || !(loader->total > 0x1p-900)) return tokens;
+    if (context->status) return tokens;
     ckm_sort_by_label(state->labels, state->rows->n, state->k, starts, sorted);
     for (int64_t c = 0; c < state->k; c++) {
         token_rates rates =

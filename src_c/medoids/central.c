@@ -19,7 +19,7 @@ static int32_t *label_candidates(ckm_context *context, const ckm_rows *rows, con
                                  const double *medoids, int64_t k, int64_t count) {
     const ckm_site_rows *self = ckm_sites_of(rows);
     int32_t *homes = CKM_NEW(context, int32_t, count);
-    uint8_t *is_medoid = CKM_ZEROS(context, uint8_t, self->sites.rows.n);
+    uint8_t *is_medoid = CKM_ZEROS(context, uint8_t, self->n_numbers);
     if (context->status) return NULL;
     for (int64_t c = 0; c < k; c++)
         if (medoids[c] >= 0) is_medoid[(int64_t)medoids[c]] = 1;
@@ -33,7 +33,7 @@ static int32_t *label_candidates(ckm_context *context, const ckm_rows *rows, con
         double least = INFINITY; /* a sample need not hold the candidates */
         for (int32_t c = 0; c < k; c++) {
             double cost = medoids[c] < 0 ? INFINITY
-                                         : rows->kernels->site_distance(&self->sites, site,
+                                         : rows->kernels->site_distance(&self->plain, site,
                                                                         (int64_t)medoids[c]);
             if (cost < least) homes[i] = c;
             least = CKM_MIN(cost, least);

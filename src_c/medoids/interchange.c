@@ -51,9 +51,12 @@ typedef struct {
 static void set_reach(interchanging *self, int64_t row) {
     const ckm_payer *payer = &self->payers[row];
     int distance = self->sites->distance;
-    double reach = ckm_is_precomputed(distance) ? INFINITY : payer->nearest + payer->next;
+    /* A site out of the row's reach is no use to it, and a penalty says nothing of a distance. */
+    double next = CKM_MIN(payer->next, self->sites->reach);
+    bool is_bounded = !ckm_is_precomputed(distance) && payer->nearest <= self->sites->reach;
+    double reach = is_bounded ? payer->nearest + next : INFINITY;
     if (distance == CKM_DISTANCE_SQEUCLIDEAN || distance == CKM_DISTANCE_COSINE)
-        reach += 2 * sqrt(payer->nearest) * sqrt(payer->next);
+        reach += 2 * sqrt(payer->nearest) * sqrt(next);
     /* Gaps in a table can break the inequality, so there no row is skipped. */
     self->reaches[row] = distance == CKM_DISTANCE_GOWER ? INFINITY : reach;
 }
@@ -147,10 +150,10 @@ static void scan_segment(void *job, int64_t task, int worker) {
 
 static void measure_gaps(interchanging *self) {
     ckm_site_batch batch;
-    for (int64_t first = 0; first < self->k && isfinite(self->reaches[0]);
+    for (int64_t first = 0; first < self->k && !ckm_is_precomputed(self->sites->distance);
          first += CKM_SITE_BATCH) {
         int64_t count = CKM_MIN(CKM_SITE_BATCH, self->k - first);
-        self->state->rows->kernels->measure_sites(self->sites, self->block, self->medoids + first,
+        self->state->rows->kernels->measure_sites(&ckm_sites_of(self->state->rows)->plain, self->block, self->medoids + first,
                                                   count, false, batch);
         for (int64_t c = 0; c < count; c++) {
             double *own = batch + c * CKM_SITE_LANES;

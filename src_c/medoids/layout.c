@@ -19,7 +19,8 @@ static void load(const ckm_rows *rows, int64_t row, double *point) {
     double least = INFINITY;
     *point = ckm_site_of(rows, row);
     if (!self->candidates || self->is_candidate[ckm_site_of(rows, row)]) return;
-    for (int64_t i = 0; i < self->n_candidates; i++) {
+    if (self->homes) *point = self->homes[ckm_site_of(rows, row)];
+    for (int64_t i = 0; !self->homes && i < self->n_candidates; i++) {
         double candidate = self->candidates[i], cost = distance(rows, NULL, row, &candidate);
         if (cost < least) *point = candidate;
         least = CKM_MIN(cost, least);
@@ -54,8 +55,8 @@ static void annotate(const ckm_frame *frame, double *point) {
 
 /* Medoids that are only columns of a matrix have no distance between them. */
 static double point_distance(const ckm_rows *rows, const double *a, const double *b) {
-    const ckm_sites *sites = &ckm_sites_of(rows)->sites;
-    if (ckm_is_precomputed(sites->distance) && sites->rows.n != sites->d) return *a != *b;
+    const ckm_sites *sites = &ckm_sites_of(rows)->plain;
+    if (ckm_is_precomputed(sites->distance) && sites->rows.n != sites->d && !sites->stand_ins) return *a != *b;
     return rows->kernels->site_distance(sites, (int64_t)*a, (int64_t)*b);
 }
 

@@ -8,7 +8,7 @@ static void part_twins(ckm_state *state, double *medoids) {
     const ckm_site_rows *self = ckm_sites_of(state->rows);
     int64_t count = self->candidates ? self->n_candidates : state->rows->n;
     ckm_block *mark = ckm_mark(state->context);
-    int32_t *owners = CKM_ZEROS(state->context, int32_t, self->sites.rows.n); /* counted from 1 */
+    int32_t *owners = CKM_ZEROS(state->context, int32_t, self->n_numbers); /* counted from 1 */
     if (!owners) return;
     for (int64_t c = state->k - 1; c >= 0; c--) owners[(int64_t)medoids[c]] = (int32_t)c + 1;
     for (int32_t c = 0; c < state->k; c++) {
@@ -17,7 +17,7 @@ static void part_twins(ckm_state *state, double *medoids) {
         for (int64_t i = 0; owners[shared] != c + 1 && i < count; i++) {
             int32_t site = self->candidates ? self->candidates[i] : ckm_site_of(state->rows, i);
             if (owners[site] || (!self->candidates && ckm_is_omitted(state->rows, i))) continue;
-            double gap = state->rows->kernels->site_distance(&self->sites, shared, site);
+            double gap = state->rows->kernels->site_distance(&self->plain, shared, site);
             if (gap < least) medoids[c] = site;
             least = CKM_MIN(gap, least);
         }
@@ -41,7 +41,11 @@ static double total(ckm_state *state) {
     if (!labels) return 0;
     for (int64_t row = 0; row < state->rows->n; row++)
         labels[row] = ckm_is_omitted(state->rows, row) ? -1 : 0;
-    ckm_find_medoids(state->context, state->rows, labels, &(uint8_t){1}, 1, &medoid, &cost);
+    ckm_site_rows plain = *ckm_sites_of(state->rows);
+    ckm_rows rows = *state->rows;
+    plain.sites = plain.plain;
+    rows.storage.values = &plain;
+    ckm_find_medoids(state->context, &rows, labels, &(uint8_t){1}, 1, &medoid, &cost);
     ckm_release(state->context, mark);
     return cost;
 }
@@ -62,8 +66,8 @@ static bool recenter(const ckm_state *state, const int32_t *rows, int64_t count,
     for (int64_t i = 0; i < count; i++) {
         payers[i] = ckm_site_of(state->rows, rows[i]);
         bool may_be_medoid = !self->candidates || self->is_candidate[payers[i]];
-        if (may_be_medoid && distances[i] <= near && n_lanes < CKM_SITE_LANES)
-            lanes[n_lanes++] = payers[i];
+        int32_t site = may_be_medoid ? payers[i] : self->homes ? self->homes[payers[i]] : -1;
+        if (site >= 0 && distances[i] <= near && n_lanes < CKM_SITE_LANES) lanes[n_lanes++] = site;
     }
     state->rows->kernels->measure_sites(&self->sites, lanes, payers, count, false, batch);
     for (int64_t i = 0; i < count; i++) {

@@ -9,25 +9,41 @@
 
 typedef struct {
     ckm_sites sites;
-    const int32_t *numbers; /* of a subset's rows; NULL for all */
+    ckm_sites plain;   /* the same without penalties, for distances that nobody pays */
+    int64_t n_numbers; /* sites and rows are numbered below this */
+    const int32_t *numbers; /* of the rows; NULL if each has that of its position */
     double pair_work;       /* the cycles of one distance in a batch */
+    double longest; /* above every distance */
     bool gives_floats;
     /* NULL, or the only sites that may be medoids, as a list and as a flag for each. */
     const int32_t *candidates;
     const uint8_t *is_candidate;
     int64_t n_candidates;
+    const int32_t *homes; /* NULL, or by number: the candidate that is nearest to each row */
 } ckm_site_rows;
 
 extern const ckm_loss ckm_medoid_loss;
 
 /* Checks the rows and any centres, and opens them as a space (open.c). Returns the centres as
- * sites. */
+ * sites. If medoids are to be chosen, the sites may be apart from the rows. */
 const double *ckm_sites_open(ckm_context *context, ckm_space *space, const ckm_matrix *X,
-                             const double *centers, int64_t n_centers);
+                             const double *centers, int64_t n_centers, bool chooses_medoids);
 
-/* Lets only these rows be medoids. Omitted ones are left out. */
-void ckm_restrict_medoids(ckm_context *context, ckm_space *space, const int64_t *candidates,
-                          int64_t count);
+/* The positions that a medoid can have. */
+static inline int64_t ckm_count_sites(const ckm_matrix *X) {
+    return X->sites ? X->n_sites : ckm_is_precomputed(X->distance) ? X->d : X->n;
+}
+
+/* Lets only the options' candidates and fixed rows be medoids, and makes a row pay a penalty at any
+ * that is out of its reach (reach.c). Omitted rows are no candidates. */
+void ckm_restrict_medoids(ckm_context *context, ckm_space *space, const ckm_matrix *X, const ckm_options *options, bool penalizes);
+
+/* Writes each payer's nearest of some sites, or -1 if that is out of reach. */
+void ckm_find_nearest_sites(ckm_context *context, const ckm_rows *rows, const int32_t *payers, int64_t n_payers, const int32_t *sites, int64_t n_sites, int32_t *nearest);
+
+/* Replaces *count medoids, of which the first options->n_fixed stay, by a few that have every row in
+ * reach (cover.c). Those that are kept keep their places. */
+void ckm_cover_rows(ckm_context *context, const ckm_rows *rows, const ckm_options *options, int64_t enough, int64_t *medoids, int64_t *count);
 
 /* Writes the point of the unit sphere at a latitude and a longitude in degrees (sphere.c). */
 void ckm_place_on_sphere(double latitude, double longitude, double *point);
@@ -36,13 +52,13 @@ static inline const ckm_site_rows *ckm_sites_of(const ckm_rows *rows) {
     return rows->storage.values;
 }
 
-/* ---- Within this folder ---- */
-
-extern const ckm_layout ckm_layout_of_sites;
-
 static inline int32_t ckm_site_of(const ckm_rows *rows, int64_t row) {
     return ckm_sites_of(rows)->numbers ? ckm_sites_of(rows)->numbers[row] : (int32_t)row;
 }
+
+/* ---- Within this folder ---- */
+
+extern const ckm_layout ckm_layout_of_sites;
 
 static inline int32_t ckm_medoid(const ckm_state *state, int64_t cluster) {
     return (int32_t)*ckm_center(state, cluster);

@@ -53,22 +53,25 @@ typedef struct {
     const ckm_storage *cells;
     int64_t d, n_tasks;
     bool is_condensed;
-    double *largest, *least; /* per task; the first is infinite if a cell is not finite */
+    double *largest, *least; /* per task, of the finite cells; the first is infinite if one is NaN */
+    uint8_t *lacks_routes;
 } cell_survey;
 
 static void survey_line(const cell_survey *self, int64_t task, int64_t first, int64_t step,
                         int64_t count) {
     enum { SIDE_BY_SIDE = 8 };
-    double largest[SIDE_BY_SIDE] = {0}, least[SIDE_BY_SIDE] = {0}, probe[SIDE_BY_SIDE] = {0};
+    double largest[SIDE_BY_SIDE] = {0}, least[SIDE_BY_SIDE] = {0}, top[SIDE_BY_SIDE] = {0}, sum[SIDE_BY_SIDE] = {0};
     for (int64_t at = 0; at < count; at += SIDE_BY_SIDE)
         CKM_FOR_UNROLLED (int i = 0; i < SIDE_BY_SIDE; i++) {
             double value = ckm_stored_value(self->cells, first + CKM_MIN(at + i, count - 1) * step);
-            largest[i] = CKM_MAX(largest[i], value);
+            top[i] = CKM_MAX(top[i], value);
+            largest[i] = value > largest[i] && value < INFINITY ? value : largest[i];
             least[i] = CKM_MIN(least[i], value);
-            probe[i] += value * 0;
+            sum[i] += fabs(value); /* which is NaN only if a cell is */
         }
     for (int i = 0; i < SIDE_BY_SIDE; i++) {
-        self->largest[task] = probe[i] == 0 ? CKM_MAX(self->largest[task], largest[i]) : INFINITY;
+        self->largest[task] = isnan(sum[i]) ? INFINITY : CKM_MAX(self->largest[task], largest[i]);
+        self->lacks_routes[task] |= top[i] == INFINITY;
         self->least[task] = CKM_MIN(self->least[task], least[i]);
     }
 }
@@ -89,15 +92,17 @@ static void survey_cells(void *job, int64_t task, int worker) {
     (void)worker;
 }
 
-static double survey_matrix(ckm_context *context, const ckm_rows *rows, bool is_condensed) {
+static double survey_matrix(ckm_context *context, const ckm_rows *rows, bool is_condensed, bool *lacks_routes) {
     double work = (double)rows->n * (double)rows->d, largest = 0, least = 0;
     cell_survey self = {&rows->storage, rows->d, ckm_task_count(context, rows->n, work),
                         .is_condensed = is_condensed};
     self.largest = CKM_ZEROS(context, double, self.n_tasks);
     self.least = CKM_ZEROS(context, double, self.n_tasks);
+    self.lacks_routes = CKM_ZEROS(context, uint8_t, self.n_tasks);
     ckm_parallel(context, self.n_tasks, work, survey_cells, &self);
     for (int64_t task = 0; task < self.n_tasks && !context->status; task++) {
         if (!(self.largest[task] <= DBL_MAX)) ckm_fail(context, CKM_ERROR_NOT_FINITE);
+        *lacks_routes |= self.lacks_routes[task];
         least = CKM_MIN(least, self.least[task]);
         largest = CKM_MAX(largest, self.largest[task]);
     }
@@ -107,7 +112,7 @@ static double survey_matrix(ckm_context *context, const ckm_rows *rows, bool is_
 
 /* Leaves the values in rows->storage as sites have them, and returns the largest, or more. A row
  * without weight may be a medoid, so here all rows count. */
-static double read_sites(ckm_context *context, ckm_rows *rows, ckm_matrix X, int64_t n_numbers) {
+static double read_sites(ckm_context *context, ckm_rows *rows, ckm_matrix X, int64_t n_numbers, bool *lacks_routes) {
     X.weights = NULL;
     X.metric = X.distance == CKM_DISTANCE_COSINE ? CKM_METRIC_COSINE : CKM_METRIC_EUCLIDEAN;
     ckm_rows_open(context, rows, &X);
@@ -119,7 +124,7 @@ static double read_sites(ckm_context *context, ckm_rows *rows, ckm_matrix X, int
         ckm_rows_make_plain(context, rows, INFINITY);
     if (context->status) return 0;
     if (ckm_is_precomputed(X.distance))
-        return survey_matrix(context, rows, X.distance == CKM_DISTANCE_CONDENSED);
+        return survey_matrix(context, rows, X.distance == CKM_DISTANCE_CONDENSED, lacks_routes);
     double largest = ckm_rows_survey(context, rows, &X);
     if (X.distance == CKM_DISTANCE_GEOGRAPHIC) copy_to_sphere(context, rows);
     return largest;
@@ -173,6 +178,15 @@ static void set_scale(ckm_context *context, ckm_space *space, ckm_sites *sites, 
     sites->caps = caps;
 }
 
+static double longest_distance(const ckm_matrix *X, double largest, const ckm_sites *sites) {
+    if (X->distance == CKM_DISTANCE_GEOGRAPHIC) return 4 * CKM_EARTH_RADIUS;
+    if (X->distance == CKM_DISTANCE_COSINE || X->distance == CKM_DISTANCE_GOWER) return 4;
+    double scale = 0;
+    for (int64_t j = 0; sites->scale && j < (X->column_scale ? X->d : 1); j++) scale = CKM_MAX(scale, sites->scale[j]);
+    double side = 4 * scale * largest;
+    return (double)X->d * (X->distance == CKM_DISTANCE_SQEUCLIDEAN ? side * side : side);
+}
+
 static double pair_work(const ckm_matrix *X, const ckm_rows *rows) {
     if (X->row_starts) return 20 + 12 * rows->entries;
     if (ckm_is_precomputed(X->distance)) return 3;
@@ -180,31 +194,54 @@ static double pair_work(const ckm_matrix *X, const ckm_rows *rows) {
     return 2 + (double)rows->d / (X->distance == CKM_DISTANCE_GOWER ? 2 : 5);
 }
 
+/* The sites and then the centres, in one table. */
+static ckm_matrix matrix_of_others(ckm_context *context, const ckm_matrix *X, int64_t n_sites, const double *centers, int64_t k) {
+    int64_t width = X->d + X->n_codes;
+    if (!n_sites || !k) return matrix_of_centers(context, X, k ? centers : X->sites, k + n_sites);
+    double *both = CKM_NEW(context, double, (n_sites + k) * width);
+    if (!both) return *X;
+    ckm_copy(both, X->sites, n_sites * width);
+    ckm_copy(both + n_sites * width, centers, k * width);
+    return matrix_of_centers(context, X, both, n_sites + k);
+}
+
+static void number_rows_after_sites(ckm_context *context, ckm_site_rows *self, int64_t first, int64_t n) {
+    int32_t *numbers = CKM_NEW(context, int32_t, n);
+    for (int64_t row = 0; numbers && row < n; row++) numbers[row] = (int32_t)(first + row);
+    self->numbers = numbers;
+    self->sites.first_payer = first;
+}
+
 const double *ckm_sites_open(ckm_context *context, ckm_space *space, const ckm_matrix *X,
-                             const double *centers, int64_t n_centers) {
+                             const double *centers, int64_t n_centers, bool chooses_medoids) {
     ckm_site_rows *self = CKM_ZEROS(context, ckm_site_rows, 1);
     double *numbers = CKM_NEW(context, double, n_centers);
-    ckm_rows rows, of_centers;
-    if (X->n + n_centers > CKM_MAX_ROWS_32) ckm_fail(context, CKM_ERROR_LIMIT);
+    ckm_rows rows, others;
+    bool are_columns = ckm_is_precomputed(X->distance), lacks_routes = false;
+    /* In a square matrix a row is its own site, unless it may be omitted while the site stays. */
+    bool are_apart = chooses_medoids && (X->sites || (X->distance == CKM_DISTANCE_PRECOMPUTED && (X->d != X->n || X->omit_nan)));
+    int64_t n_sites = are_apart ? ckm_count_sites(X) : 0, n_others = n_sites + (are_columns ? 0 : n_centers);
+    if (X->n + n_others > CKM_MAX_ROWS_32) ckm_fail(context, CKM_ERROR_LIMIT);
     if (context->status) return NULL;
-    double largest = read_sites(context, &rows, *X, X->d);
+    double largest = read_sites(context, &rows, *X, X->d, &lacks_routes);
     self->sites = (ckm_sites){.distance = (int)X->distance, .d = rows.d, .rows = rows.storage};
+    self->n_numbers = X->n + n_others;
     self->pair_work = pair_work(X, &rows);
     self->gives_floats = rows.single;
-    bool are_columns = ckm_is_precomputed(X->distance);
     for (int64_t c = 0; c < n_centers; c++) {
-        numbers[c] = are_columns ? centers[c] : (double)(X->n + c);
+        numbers[c] = are_columns ? centers[c] : (double)((are_apart ? n_sites : X->n) + c);
         if (are_columns &&
             !(centers[c] >= 0 && centers[c] < (double)X->d && centers[c] == floor(centers[c])))
             ckm_fail(context, CKM_ERROR_ARGUMENT);
     }
-    if (n_centers && !are_columns) {
-        ckm_matrix own = matrix_of_centers(context, X, centers, n_centers);
+    if (n_others && !are_columns) {
+        ckm_matrix own = matrix_of_others(context, X, n_sites, centers, n_centers);
         if (context->status) return NULL;
-        double of_own = read_sites(context, &of_centers, own, X->d);
-        largest = CKM_MAX(largest, of_own);
-        self->sites.centers = of_centers.storage;
+        largest = fmax(largest, read_sites(context, &others, own, X->d, NULL));
+        self->sites.rows = are_apart ? others.storage : rows.storage;
+        self->sites.centers = are_apart ? rows.storage : others.storage;
     }
+    if (are_apart) number_rows_after_sites(context, self, n_others, X->n);
     *space = (ckm_space){.most_exact = DBL_MAX, .frame = {.d = 1, .stride = 1}};
     space->rows = (ckm_rows){.layout = &ckm_layout_of_sites,
                              .kernels = rows.kernels,
@@ -221,21 +258,10 @@ const double *ckm_sites_open(ckm_context *context, ckm_space *space, const ckm_m
                              .n_kept = rows.n_kept};
     ckm_rows_weigh(context, &space->rows);
     set_scale(context, space, &self->sites, X, largest);
+    if (context->status) return NULL;
+    self->sites.reach = lacks_routes ? ldexp(largest, 2 * space->exponent) : INFINITY;
+    self->sites.beyond = 4 * (double)X->n * (self->sites.reach > 0 ? self->sites.reach : 1);
+    self->longest = longest_distance(X, largest, &self->sites);
+    self->plain = ckm_without_barriers(self->sites, self->sites.reach);
     return numbers;
-}
-
-void ckm_restrict_medoids(ckm_context *context, ckm_space *space, const int64_t *candidates,
-                          int64_t count) {
-    ckm_site_rows *self = CKM_NEW(context, ckm_site_rows, 1);
-    int32_t *listed = CKM_NEW(context, int32_t, count);
-    uint8_t *is_candidate = CKM_ZEROS(context, uint8_t, space->rows.n);
-    if (context->status) return;
-    *self = *ckm_sites_of(&space->rows);
-    for (int64_t i = 0; i < count; i++)
-        is_candidate[candidates[i]] = !ckm_is_omitted(&space->rows, candidates[i]);
-    for (int32_t row = 0; row < space->rows.n; row++)
-        if (is_candidate[row]) listed[self->n_candidates++] = row;
-    self->candidates = listed;
-    self->is_candidate = is_candidate;
-    space->rows.storage.values = self;
 }

@@ -206,7 +206,7 @@ double ckm_bound_medoids(const ckm_claim *claim) {
                 (ckm_ranked){0, sites->candidates ? sites->candidates[c] : c};
     for (int32_t i = 0; i < self.n; i++) {
         double first = ckm_first_multiplier(claim, i);
-        self.payers[i] = claim->rows[i];
+        self.payers[i] = ckm_site_of(rows, claim->rows[i]);
         self.positions[i] = i;
         self.terms[i] = (ckm_payer){
             .weight = ckm_weight(rows, claim->rows[i]), .nearest = first, .next = first};

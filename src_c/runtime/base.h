@@ -63,7 +63,8 @@ static inline int ckm_lowest_bit(uint32_t bits) { return __builtin_ctz(bits); }
 #endif
 
 /* Older compilers do not know these extensions, and build without them. */
-#if defined(CKM_X86) && (__GNUC__ >= 11 || __clang_major__ >= 14 || _MSC_VER >= 1930)
+#if defined(CKM_X86) && !defined(CKM_NO_AVX_VNNI) &&                                               \
+    (__GNUC__ >= 11 || __clang_major__ >= 14 || _MSC_VER >= 1930)
 #define CKM_AVX_VNNI 1
 #endif
 #if defined(CKM_ARM) &&                                                                            \

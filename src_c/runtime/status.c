@@ -23,6 +23,7 @@ const char *ckm_status_message(ckm_status status) {
     case CKM_ERROR_DOMAIN: return "a latitude is beyond 90 degrees, or a distance is negative";
     case CKM_ERROR_CAPACITY:
         return "a demand is bad, or the demands cannot meet the limits on loads";
+    case CKM_ERROR_UNREACHED: return "a row has no medoid within reach";
     }
     return "unknown status";
 }

@@ -1,6 +1,7 @@
 #include "search/fit.h"
 
 #include "rows/distinct.h"
+#include "search/crowding.h"
 #include "search/descend.h"
 #include "search/describe.h"
 #include "search/levels.h"
@@ -123,12 +124,28 @@ static ckm_stop search_within_limits(fitting *self) {
     levels.draws_by_labels = true;
     ckm_random random = ckm_random_stream(~self->options->seed, self->observer.step.start);
     ckm_search search = search_with(self, &ckm_relocating, &tuning);
+    search.is_trusted = true; /* the free answer has been repaired */
     if (self->n_distinct < self->k) tuning.population_from = INFINITY; /* it could not be seeded */
     ckm_stop stop =
         ckm_search_levels(state, self->k, levels, (ckm_start){.given = centers, .n_given = self->k},
                           search, &random, &self->observer);
     ckm_release(state->context, mark);
     return stop;
+}
+
+static void crowd(fitting *self) {
+    const ckm_options *options = self->options;
+    bool may_move = self->start.n_given == options->n_fixed || self->state.rows->all_matter;
+    if (!may_move || self->state.k < self->k || !is_a_search(self->method) ||
+        ckm_limits_differ(options, self->k))
+        return;
+    ckm_random random = ckm_random_stream(options->seed, ~self->observer.step.start);
+    ckm_search search = search_with(self, self->strategy, &self->tuning);
+    search.effort = search.care;
+    ckm_crowd_centers(&self->state, ckm_limits_loads(options) ? self->state.rows->demands : NULL,
+                      ckm_low_limit(options, 0), ckm_high_limit(options, 0), self->levels,
+                      self->start, search, &random);
+    ckm_fill_empty(&self->state);
 }
 
 /* The free answer stands if it meets the limits. Otherwise a search goes on from it, and Lloyd's
@@ -140,6 +157,7 @@ static ckm_stop run_within_limits(fitting *self) {
     ckm_clear(state->prices, self->k);
     ckm_stop stop = run_freely(self, &unseen);
     ckm_fill_empty(state);
+    crowd(self);
     if (state->context->status) return stop;
     for (; state->k < self->k; state->k++)
         ckm_move_center(state, state->k, ckm_center(state, state->k % self->n_distinct));
@@ -283,6 +301,8 @@ void ckm_fit(ckm_context *context, const ckm_space *space, const ckm_loss *loss,
     /* Ties go by position here, so these numbers need no new assignment. */
     if (!keeps_order && !ckm_first_free(state))
         ckm_order_centers(context, state->centers, state->k, rows->d, rows->stride, order);
+    if (self.limited && result->offsets)
+        ckm_draw_borders(state, ckm_limits_loads(options), order, result->offsets);
     ckm_describe(state, order, result);
 
     for (int64_t c = 0; c < state->k && !context->status; c++) {

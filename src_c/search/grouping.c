@@ -190,7 +190,7 @@ static void search(grouper *self, ckm_random *random, double kicks) {
             }
             descend(self);
             keep_if_good(self);
-            if (self->own.grouping.cost < self->best.grouping.cost * (1 - SAME))
+            if (self->own.grouping.cost < self->best.grouping.cost * (1 + SAME))
                 copy_clusters(self, &self->best, &self->own);
         }
 }

@@ -38,9 +38,9 @@ ckm_levels ckm_plan_levels(const ckm_rows *rows, int64_t k, const ckm_tuning *tu
                            double effort) {
     ckm_levels levels = {0};
     double n = (double)rows->n_kept, searched = searched_rows(tuning, k, effort);
-    if (tuning->has_limits)
+    if (tuning->has_limits && !rows->all_matter)
         plan_from_top(&levels, tuning, n, searched);
-    else
+    else if (!rows->all_matter)
         plan_from_bottom(&levels, tuning, rows, searched, CKM_MIN(effort, 1));
     /* Effort that went into more rows is not spent again on the search. */
     double usual = searched_rows(tuning, k, CKM_MIN(effort, 1));

@@ -23,4 +23,13 @@ bool ckm_limits_differ(const ckm_options *options, int64_t k);
  * the order that suits the limits best, and the state must be restarted. */
 bool ckm_meets_limits(ckm_state *state, const ckm_options *options, bool may_reorder);
 
+/* Writes the offsets, in the caller's units and this order, at which the rows would give every
+ * cluster its present size, whatever their weights and demands. Under limits on loads they are
+ * then fitted to the labels. */
+void ckm_draw_borders(ckm_state *state, bool limits_loads, const int32_t *order, double *offsets);
+
+/* One cluster's limits, on its size or on its load. */
+double ckm_low_limit(const ckm_options *options, int64_t cluster);
+double ckm_high_limit(const ckm_options *options, int64_t cluster);
+
 #endif

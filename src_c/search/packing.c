@@ -19,9 +19,6 @@ static void place_centers(ckm_state *state, ckm_search search, bool relocates, c
     ckm_tokens tokens = ckm_draw_tokens(ckm_loader_of(state), per_cluster, random);
     if (n_free && tokens.exist && ckm_count_distinct(context, &tokens.space.rows, k) == k) {
         ckm_tuning tuning = ckm_relocating.tune(&tokens.space.rows, k);
-        /* The first steps move many tokens each, so with many clusters a sample makes them. */
-        tuning.rows_per_center = ckm_tuned("packing.sampled_tokens", 6);
-        tuning.least_rows = ckm_tuned("packing.least_sampled", 6000);
         ckm_observer unseen = {0};
         ckm_state of_tokens;
         ckm_open_beside(context, &of_tokens, state, &tokens.space, k, &tuning);
@@ -58,11 +55,11 @@ ckm_stop ckm_pack(ckm_state *state, ckm_search search, bool relocates, ckm_rando
                   ckm_observer *observer) {
     ckm_loader *loader = ckm_loader_of(state);
     watching watcher = {state, observer, search.max_iter};
-    place_centers(state, search, relocates, random);
+    if (!state->rows->all_matter) place_centers(state, search, relocates, random);
     ckm_price_by_tokens(loader, random);
     ckm_count_loaded_rows(loader);
     bool is_stopped = ckm_report(observer, state, true);
-    for (int round = 0; round < ckm_tuned("packing.rounds", 2) && !is_stopped; round++) {
+    for (int round = 0; round < ckm_tuned("packing.rounds", 4) && !is_stopped; round++) {
         if (round) ckm_update_loaded_centers(loader);
         ckm_list_choices(loader);
         ckm_balance_loads(loader);
@@ -73,6 +70,7 @@ ckm_stop ckm_pack(ckm_state *state, ckm_search search, bool relocates, ckm_rando
                    (state->loss->recenter ? 3 : 1);
     ckm_recreation asked = {.steps = search.effort * steps,
                             .heat = 1,
+                            .persistence = CKM_MAX(search.effort, 1),
                             .moves_centers = true,
                             .relocates = relocates,
                             .report = report,

@@ -66,8 +66,10 @@ void ckm_edges_open(ckm_edges *edges, ckm_sizer *sizer) {
     int64_t n = sizer->finder->space->rows.n, k = sizer->k;
     *edges = (ckm_edges){.sizer = sizer};
     edges->first_prices = CKM_NEW(context, double, k);
-    edges->values = CKM_NEW(context, double, k * k + CKM_MAX_LANES);
+    edges->values = CKM_NEW(context, double, k * k);
     edges->witnesses = CKM_NEW(context, int32_t, k * k);
+    edges->rises = CKM_ZEROS(context, double, k + 1);
+    edges->near = CKM_NEW(context, ckm_near, k);
     edges->sizes = CKM_ZEROS(context, int64_t, k);
     edges->heads = CKM_NEW(context, int32_t, k);
     edges->next = CKM_NEW(context, int32_t, n);
@@ -78,10 +80,10 @@ void ckm_edges_open(ckm_edges *edges, ckm_sizer *sizer) {
     if (context->status) return;
     for (int32_t c = 0; c < k; c++) edges->everyone[c] = c;
     ckm_copy(edges->first_prices, sizer->prices, k);
-    ckm_clear(edges->values + k * k, CKM_MAX_LANES);
     double unit = from_filter(sizer, 1);
     for (int64_t a = 0; a < k; a++) {
         if (a % 64 == 63 && ckm_interrupted(context, 0)) return;
+        edges->near[a] = (ckm_near){INFINITY, -1, {0}};
         memset(edges->witnesses + a * k, 0xff, (size_t)k * sizeof *edges->witnesses);
         for (int64_t b = 0; b < k; b++) {
             float bound = sizer->bounds[a * sizer->width + b];
@@ -89,6 +91,40 @@ void ckm_edges_open(ckm_edges *edges, ckm_sizer *sizer) {
         }
     }
     link_rows(edges);
+}
+
+/* Lowers the bar to the median of a few keys, and keeps those below it. */
+static void thin_out(ckm_near *near, double *keys) {
+    enum { SAMPLED = 7 };
+    double sample[SAMPLED];
+    for (int i = 0; i < SAMPLED; i++) {
+        double key = keys[i * (CKM_MOST_NEAR - 1) / (SAMPLED - 1)];
+        int at = i;
+        for (; at > 0 && sample[at - 1] > key; at--) sample[at] = sample[at - 1];
+        sample[at] = key;
+    }
+    near->bar = sample[SAMPLED / 2];
+    near->count = 0;
+    for (int i = 0; i < CKM_MOST_NEAR; i++) {
+        double key = keys[near->count] = keys[i];
+        near->ids[near->count] = near->ids[i];
+        near->count += key < near->bar;
+    }
+}
+
+void ckm_list_near(ckm_edges *edges, int32_t from, double bar) {
+    int64_t k = edges->sizer->k;
+    const double *values = edges->values + from * k;
+    ckm_near *near = &edges->near[from];
+    double keys[CKM_MOST_NEAR];
+    near->bar = bar;
+    near->count = 0;
+    for (int64_t to = 0; (to = edges->sizer->finder->kernels->next_below(values, edges->rises, to, k, near->bar)) < k; to++) {
+        if (to == from) continue;
+        keys[near->count] = values[to] + edges->rises[to];
+        near->ids[near->count++] = (int32_t)to;
+        if (near->count == CKM_MOST_NEAR) thin_out(near, keys);
+    }
 }
 
 /* A row that has not moved chose best, whatever rounding says. */
@@ -208,6 +244,7 @@ static void arrive(ckm_edges *edges, int32_t cluster, int32_t row) {
     sizer->labels[row] = cluster;
     sizer->distances[row] = ckm_sized_distance(sizer, row, cluster);
     sizer->margins[row] = -1;
+    edges->near[cluster].count = -1;
     push(edges, cluster, row);
     if (!bound_moves(edges, cluster, row)) admit(edges, cluster, row);
 }

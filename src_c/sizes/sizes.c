@@ -3,11 +3,10 @@
 #include "sizes/sizes.h"
 
 #include "rows/sample.h"
+#include "runtime/tuned.h"
 
 enum { SMALL_TABLES = 1 << 21 }; /* floats in all */
 enum { THINNING = 4, THIN_FROM_ROWS_PER_CLUSTER = 4 };
-/* A quarter's prices leave each cluster out by about 1.4 times the root of its size. */
-static const double WORTH_THINNING = 2;
 
 void ckm_sizer_open(ckm_sizer *sizer, ckm_finder *finder, int64_t k, ckm_size_limits limits,
                     double *prices) {
@@ -112,17 +111,47 @@ static double count_misfits(const ckm_sizer *sizer) {
     return (double)CKM_MAX(over, under);
 }
 
+/* Every few rows of each cluster in turn, so that no region has more than its share. */
+static ckm_sample draw_along_clusters(const ckm_sizer *sizer) {
+    ckm_context *context = sizer->finder->context;
+    const ckm_rows *rows = &sizer->finder->space->rows;
+    ckm_sample sample = {.count = rows->n_kept / THINNING};
+    int32_t *starts = CKM_NEW(context, int32_t, sizer->k + 1), *sorted = CKM_NEW(context, int32_t, rows->n);
+    sample.picks = CKM_NEW(context, int64_t, sample.count);
+    sample.weights = CKM_NEW(context, double, sample.count);
+    if (context->status) return sample;
+    ckm_sort_by_label(sizer->labels, rows->n, sizer->k, starts, sorted);
+    for (int64_t i = 0; i < sample.count; i++) {
+        sample.picks[i] = sorted[i * THINNING + (int64_t)(ckm_mix((uint64_t)i) % THINNING)];
+        sample.weights[i] = ckm_weight(rows, sample.picks[i]);
+    }
+    return sample;
+}
+
+/* Each limit passes what it lost by rounding on to the next, so the room in all is in proportion. */
+static ckm_size_limits thin_limits(const ckm_sizer *sizer, int64_t count) {
+    int64_t k = sizer->k, n = sizer->finder->space->rows.n_kept, low_left = 0, high_left = n - 1;
+    int64_t *low = CKM_NEW(sizer->finder->context, int64_t, 2 * k), *high = low ? low + k : NULL;
+    for (int64_t c = 0; low && c < k; c++) {
+        low_left += sizer->limits.low[c] * count;
+        high_left += CKM_MIN(sizer->limits.high[c], n) * count;
+        high[c] = high_left / n;
+        low[c] = CKM_MIN(low_left / n, high[c]);
+        low_left -= low[c] * n;
+        high_left -= high[c] * n;
+    }
+    return (ckm_size_limits){low, high};
+}
+
 static void price_on_fewer_rows(ckm_sizer *sizer) {
     const ckm_finder *finder = sizer->finder;
     ckm_context *context = finder->context;
     ckm_block *mark = ckm_mark(context);
-    const ckm_rows *rows = &finder->space->rows;
-    ckm_random random = ckm_random_stream(0, rows->n_kept);
-    ckm_sample sample = ckm_draw_sample(
-        context, rows, (ckm_chances){.size = rows->n_kept / THINNING, .by_count = true}, &random);
+    ckm_sample sample = draw_along_clusters(sizer);
+    if (context->status) return;
     ckm_space space = ckm_space_of_sample(context, finder->space, sample);
     ckm_size_limits limits =
-        ckm_scale_limits(context, sizer->limits, sizer->k, rows->n_kept, sample.count);
+        thin_limits(sizer, sample.count);
     ckm_finder small_finder;
     ckm_sizer small_sizer;
     ckm_finder_open(
@@ -134,8 +163,8 @@ static void price_on_fewer_rows(ckm_sizer *sizer) {
     ckm_release(context, mark);
 }
 
-/* A far cluster pays a huge premium for its rows. Once its centre has come nearer, that price draws
- * in all of them, and no prices at all are the better start. Returns the misfits that are left. */
+/* A cluster that is far from its rows pays a premium for them. Once its centre has come nearer, that
+ * price draws in too many, and no prices at all are the better start. Returns the misfits that are left. */
 static double drop_prices_if_better(ckm_sizer *sizer, double misfits) {
     ckm_context *context = sizer->finder->context;
     ckm_block *mark = ckm_mark(context);
@@ -162,10 +191,11 @@ void ckm_assign_sized(ckm_sizer *sizer, int32_t *labels) {
     sizer->labels = labels;
     ckm_finder_load(sizer->finder, k, NULL);
     price_and_deal(sizer);
-    double misfits = count_misfits(sizer), flood = (double)n / 2;
-    if (misfits > flood) misfits = drop_prices_if_better(sizer, misfits);
-    if (n >= THIN_FROM_ROWS_PER_CLUSTER * k &&
-        misfits > CKM_MIN(WORTH_THINNING * sqrt((double)n * (double)k), flood)) {
+    double misfits = count_misfits(sizer);
+    /* Chance alone leaves each cluster out by about the root of its size. */
+    double many = CKM_MIN(ckm_tuned("sizes.worth_thinning", 0.5) * sqrt((double)n * (double)k), (double)n / 2);
+    if (misfits > many / 2) misfits = drop_prices_if_better(sizer, misfits);
+    if (n >= THIN_FROM_ROWS_PER_CLUSTER * k && misfits > many) {
         price_on_fewer_rows(sizer);
         price_and_deal(sizer);
     }

@@ -23,6 +23,8 @@ typedef struct {
     double *prices; /* kept from one assignment to the next; 0 where the limits do not bind */
     double work;    /* cycles spent, counted from what all machines do alike */
 
+    bool parts_ties; /* the prices alone must then tell the labels, wherever that is possible */
+
     int32_t *labels;
     double *distances; /* per row, to its own centre */
     float *margins;    /* per row, in filter space */

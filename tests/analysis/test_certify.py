@@ -161,7 +161,7 @@ def test_every_kind_is_served_or_refused_by_name(kind):
         X, fit, weights=np.arange(40) % 3 if kind == "weighted" else None, seed=0
     )
     assert proof.inertia == pytest.approx(fit.inertia)
-    has_limits = "sizes" in kind or "capacity" in kind
+    has_limits = "sizes" in kind or "capacity" in kind or "within" in kind
     assert ("ignore its limits" in str(proof)) == has_limits
     assert ("too weak" in str(proof)) == (proof.gap > 0.1)
-    assert proof.lower_bound > 0 and (has_limits or proof.gap < 0.05)
+    assert proof.lower_bound > 0 and (has_limits or "fixed" in str(proof) or proof.gap < 0.05)

@@ -22,7 +22,7 @@ typedef struct {
     ckm_matrix doubles, floats, sparse;
     double *values, *weights, *start, *spare;
     ckm_result result;
-    void *owned[12];
+    void *owned[16];
 } problem;
 
 problem make_problem(int64_t n, int64_t d, int64_t k);
@@ -34,6 +34,7 @@ void test_faults(void);
 void test_bounds(void);
 void test_quotas(void);
 void test_sites(void);
+void test_lists(void);
 void test_dirt(uint64_t first_seed, int64_t count);
 
 #endif

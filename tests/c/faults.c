@@ -48,7 +48,9 @@ enum {
     BATCH,
     PACKED,
     SEVERAL,
-    N_FUNCTIONS
+    N_FUNCTIONS,
+    LISTS,
+    CERTIFY
 };
 
 static int go_on(void *user, const ckm_step *step) { return user == step; }
@@ -95,6 +97,8 @@ static ckm_status run(int function, problem *p, const ckm_matrix *X, const ckm_o
         return X->distance ? ckm_kmedoids(X, p->k, options, out, medoids)
                            : ckm_kmeans(X, p->k, options, out);
     }
+    case LISTS: return ckm_kmeans_ivf(X, p->k, options, out, NULL, p->spare);
+    case CERTIFY: return ckm_certify(X, p->k, options, p->spare + 2);
     case ONE_COLUMN: return ckm_kmeans_1d(X, p->k - 2, p->k, options, out, p->spare);
     case WARD: return ckm_ward(X, options, p->spare);
     case ASSIGN: return ckm_assign(X, p->start, p->k, options, out->labels, p->spare);
@@ -204,6 +208,25 @@ static void fail_among_sites_and_loads(void) {
     free_problem(&p);
 }
 
+static void fail_in_lists_and_reach(void) {
+    problem wide = make_problem(1024, 20, 6), p = make_problem(60, 2, 8);
+    ckm_options options = ckm_default_options();
+    options.n_threads = 1;
+    options.effort = 0.001;
+    fail_in_turn(LISTS, &wide, &wide.floats, &options);
+    options.offsets = p.weights;
+    fail_in_turn(ASSIGN, &p, &p.doubles, &options);
+    fail_in_turn(CERTIFY, &p, &p.doubles, &options);
+    p.doubles.distance = CKM_DISTANCE_MANHATTAN;
+    p.doubles.sites = p.values;
+    p.doubles.n_sites = 40;
+    options.max_distance = 1.2;
+    fail_in_turn(FIT, &p, &p.doubles, &options);
+    fail_in_turn(CERTIFY, &p, &p.doubles, &options);
+    free_problem(&wide);
+    free_problem(&p);
+}
+
 /* Annealing and exchanges, and in 96 columns the projection too. */
 static void fail_among_wide_rows(int64_t d) {
     problem p = make_problem(600, d, 256);
@@ -218,6 +241,7 @@ static void fail_among_wide_rows(int64_t d) {
 void test_faults(void) {
     fail_in_searches();
     fail_among_sites_and_loads();
+    fail_in_lists_and_reach();
     fail_among_wide_rows(32);
     fail_among_wide_rows(96);
     problem few = make_problem(1200, 2, 30), many = make_problem(1024, 224, 64),

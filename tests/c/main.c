@@ -35,6 +35,7 @@ problem make_problem(int64_t n, int64_t d, int64_t k) {
     self.result.centers = own(&self, k * d, sizeof(double));
     self.result.labels = own(&self, n, sizeof(int32_t));
     self.result.sizes = own(&self, k, sizeof(int64_t));
+    self.result.offsets = own(&self, k, sizeof(double));
     float *floats = own(&self, n * d, sizeof(float));
     double *entries = own(&self, n * d, sizeof(double));
     int64_t *starts = own(&self, n + 1, sizeof(int64_t)), stored = 0;
@@ -80,6 +81,7 @@ int main(int argc, char **argv) {
         if (!only || strcmp(only, "quotas") == 0) test_quotas();
         if (!only || strcmp(only, "results") == 0) test_results();
         if (!only || strcmp(only, "sites") == 0) test_sites();
+        if (!only || strcmp(only, "lists") == 0) test_lists();
         if (!only || strcmp(only, "bounds") == 0) test_bounds();
     }
     printf("%s: %d checks, %d failures, digest %08lx\n", ckm_isa(), n_checks, n_failures,

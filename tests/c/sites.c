@@ -30,6 +30,7 @@ static void check_loads(const problem *p, const double *low, const double *high)
     for (int64_t row = 0; row < N; row++) loads[p->result.labels[row]] += p->weights[row];
     for (int c = 0; c < K; c++) CHECK(loads[c] >= low[c] && loads[c] <= high[c]);
     digest(p->result.labels, N * sizeof(int32_t));
+    digest(p->result.offsets, K * sizeof(double));
 }
 
 static void test_width(int64_t d) {
@@ -84,7 +85,39 @@ static void test_width(int64_t d) {
     free_problem(&p);
 }
 
+/* The first rows again as a table of sites, and then as the columns of a matrix. */
+static void test_reach(void) {
+    enum { M = 70 };
+    static double matrix[N * M];
+    problem p = make_problem(N, 2, M);
+    ckm_matrix forms[] = {p.doubles, ckm_doubles(matrix, N, M)};
+    for (int64_t at = 0; at < N * M; at++) {
+        double distance = distance_between(&p, at / M, at % M);
+        matrix[at] = distance > 0.9 ? INFINITY : distance;
+    }
+    forms[0].sites = p.values;
+    forms[0].n_sites = M;
+    for (int i = 0; i < 2; i++) {
+        ckm_options options = ckm_default_options();
+        int64_t cover[M], medoids[M], count = 0;
+        forms[i].distance = i ? CKM_DISTANCE_PRECOMPUTED : CKM_DISTANCE_MANHATTAN;
+        forms[i].weights = p.weights;
+        options.max_distance = i ? 0 : 0.9;
+        options.effort = 0.02;
+        CHECK(ckm_cover(&forms[i], 0, &options, cover, &count) == CKM_OK && count > 2);
+        CHECK(ckm_kmedoids(&forms[i], 2, &options, &p.result, medoids) == CKM_ERROR_UNREACHED);
+        options.given_rows = cover;
+        options.n_given = count;
+        CHECK(ckm_kmedoids(&forms[i], count, &options, &p.result, medoids) == CKM_OK);
+        for (int64_t row = 0; row < N; row++)
+            CHECK(matrix[row * M + medoids[p.result.labels[row]]] <= 0.9);
+        digest(medoids, (size_t)count * sizeof *medoids);
+    }
+    free_problem(&p);
+}
+
 void test_sites(void) {
+    test_reach();
     test_width(2);
     test_width(131);
     problem p = make_problem(3, 2, 2); /* three demands of 4 do not go into two clusters of 6 */

@@ -155,11 +155,11 @@ SQUARE = 1 - np.eye(4)
 @pytest.mark.parametrize(
     ("X", "options", "message"),
     [
-        (np.ones((4, 3)), {}, "must be a square matrix"),
+        (np.ones((4, 1)), {}, "above the number of sites"),
         (np.ones(4), {}, "must be a square matrix"),
         (SQUARE - 2 * np.eye(4, k=1), {}, r"-1.0 at row 0, column 1"),
         (np.where(np.eye(4, k=-2), np.nan, SQUARE), {}, "nan at row 2, column 0"),
-        (np.array([1, np.inf, 1]), {}, "inf at position 1"),
+        (np.array([1, -np.inf, 1]), {}, "inf at position 1"),
         (SQUARE, {"init": [1, 1]}, "init repeats the position 1"),
         (SQUARE, {"fixed": [4]}, "fixed has the position 4"),
         (SQUARE, {"candidates": [2]}, "only 1 candidates"),

@@ -18,7 +18,7 @@ EXAMPLES = {
     "natural_breaks": "3000 rows in 5 clusters",
     "photograph": "16 colours, with a root-mean-square error of 10.",
     "four_bits": "kmeans_many: mean squared error 0.0",
-    "delivery_zones": "rows in 12 clusters",
+    "delivery_zones": "of the towns stay",
     "typical_rows": "k-medoids: 344 rows in 4 clusters",
     "vector_index": "of the ten nearest vectors",
     "customers": "k-prototypes: 900 rows in 3 clusters",

@@ -12,7 +12,7 @@ from ckmeans import _core
 from ckmeans._base import arguments
 from ckmeans._calls.running.fitted import checked_fit, costs_for
 from ckmeans._calls.running.run import showing_progress
-from ckmeans._calls.running.start import candidates_of, medoids_of
+from ckmeans._calls.running.start import candidates_of, medoids_of, take_over_sites
 from ckmeans._diagnose import check
 from ckmeans._measure.reading import read_weights
 from ckmeans._measure.rows import Rows
@@ -68,7 +68,8 @@ def _open_sites(fit: Clustering, rows: Rows) -> Any:
     if candidates is None or not fit._n_fixed:
         return candidates
     return np.union1d(
-        candidates, medoids_of(fit, "fit", rows, 0, _core.are_kept(rows))[: fit._n_fixed]
+        candidates,
+        medoids_of(fit, "fit", rows, 0, _core.are_kept(rows.sites or rows))[: fit._n_fixed],
     )
 
 
@@ -132,7 +133,9 @@ def certify(
     if not rows.n:
         raise ValueError("X is empty: it has 0 rows")
     rows.weights = read_weights(weights, rows.n, rows.index)
+    take_over_sites(fit, rows)
     costs, bound = costs_for(rows, fit, n_threads), np.zeros(1)
+    costs[np.isinf(costs) & measure.is_matrix] = np.nan  # a row without a route is omitted
     inertia = float(np.nansum(costs if rows.weights is None else costs * rows.weights))
     call = _core.prepare(rows, n_threads)
     call.start(0, _core.imported(rows, fit._centers_for(rows)), seed)
@@ -142,6 +145,8 @@ def certify(
     with showing_progress(call, "certify", arguments.flag("progress", progress)):
         check(call.certify(fit.k, bound), rows)
     lower_bound = min(float(bound[0]) * measure.cost_unit, inertia)
-    ignored = ["limits"] * (fit._limits is not None) + ["fixed centres"] * (fit._n_fixed > 0)
+    ignored = ["limits"] * (fit._limits is not None or fit._max_distance is not None) + [
+        "fixed centres"
+    ] * (fit._n_fixed > 0)
     gap = 1 - lower_bound / inertia if inertia else 0.0
     return Certificate(inertia, lower_bound, gap, fit.k, " and ".join(ignored))

@@ -16,6 +16,7 @@ from ckmeans._base.threads import default_threads, workers
 from ckmeans._calls.running.fitted import Fitted, checked_fit, read_fitted
 from ckmeans._calls.running.plan import Plan
 from ckmeans._calls.running.run import solve
+from ckmeans._calls.running.start import take_over_sites
 from ckmeans._diagnose import EmptyColumnError
 from ckmeans._limits import demands_of, loads_of
 from ckmeans._result import Clustering
@@ -57,7 +58,9 @@ def _refit(fitted: Fitted, draws: NDArray[np.intp], kept: Any, plan: Plan) -> ND
         return np.asarray(solve(replace(rows, weights=weights), plan)[0].labels)
     # Limits count rows and not weights, so here a row that is drawn twice must be there twice.
     labels = np.zeros(rows.n, np.int32)
-    if rows.measure.has_medoids:  # the fixed ones must be among the rows, and enough candidates
+    if (
+        rows.measure.has_medoids and rows.sites is None
+    ):  # the fixed ones must be among the rows, and enough candidates
         draws = np.append(kept, draws[len(kept) :])
         is_site = np.isin(draws, () if plan.candidates is None else plan.candidates)
         candidates = None if plan.candidates is None else np.flatnonzero(is_site)
@@ -108,7 +111,8 @@ def stability(
 
     The rows are drawn with replacement and clustered again, many times over. Each time, a cluster
     scores its highest Jaccard overlap with any new cluster (Hennig, 2007). The refits use the
-    default search, with the fit's k, metric, scale, fixed centres, candidates and limits.
+    default search, with the fit's k, metric, scale, fixed centres, candidates and limits, but
+    without any `max_distance`.
 
     Parameters
     ----------
@@ -162,6 +166,7 @@ def stability(
         raise ValueError(
             "these rows do not give the fit's loads; pass the weights and the demand that it had"
         )
+    take_over_sites(fit, rows)
     centers = fit._centers_for(rows) if fit.medoids is None else fit.medoids
     candidates = None if fit._candidates is None else fit._candidates[0].astype(np.int64)
     kept = centers[: fit._n_fixed if candidates is None else fit.k]

@@ -1,10 +1,10 @@
-"""`summary` and its result."""
+"""`summary`."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,7 @@ from numpy.typing import NDArray
 
 from ckmeans._base.synonyms import naming_synonyms
 from ckmeans._base.table import (
-    ELLIPSIS,
-    NOTEBOOK_COLUMNS,
-    Table,
-    amounts,
-    rounded,
     shortened,
-    shown,
-    with_gap,
 )
 from ckmeans._calls.judging.columns import (
     WIDE,
@@ -31,6 +24,7 @@ from ckmeans._calls.judging.columns import (
     means_and_contrasts,
     numbers_in,
 )
+from ckmeans._calls.judging.table import LONGEST_TEXT, Summary, texts_of, unused_name
 from ckmeans._calls.running.fitted import (
     Fitted,
     OtherRowsError,
@@ -40,141 +34,29 @@ from ckmeans._calls.running.fitted import (
     read_fitted,
 )
 from ckmeans._gate.pairing import index_of, paired
+from ckmeans._gate.places import EARTH_RADIUS
 from ckmeans._gate.streams import collected
 from ckmeans._limits import loads_of
 from ckmeans._measure.reading import read_weights
 from ckmeans._measure.rows import Rows
 from ckmeans._mistakes import counts_rows
-from ckmeans._result import Frozen
+from ckmeans._result import Clustering
 
 _MARKS, _TERMS = 3, 8
 _LEAST_CONTRAST = 0.3  # standard deviations, for any mark but the first
 _MODE_SHARE = 0.25  # that a cluster's mode must have to be a mark
-_SHOWN_CLUSTERS, _SHOWN_COLUMNS, _LONGEST_TEXT = 40, 12, 24
 _LABEL_NAMES = ("label", "labels", "cluster", "segment")
-_FIELDS = ("size", "share", "exemplar", "marks")
 
 Marks = list[tuple[str, str]]  # of one cluster: each column's name, and its printed form
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Summary(Frozen):
-    """The result of `summary`. Each attribute has one entry per cluster.
-
-    Attributes
-    ----------
-    size : array of int
-        The number of rows.
-    share : array
-        The share of all rows that have a cluster, or of their weight.
-    load : array or None
-        For a fit under `capacity`, the total demand.
-    exemplar : array of int
-        The position of the cluster's row that is nearest to its centre. Rows with weight and with
-        no missing cell come first.
-    marks : tuple of tuples of str
-        The names of up to three columns that most set the cluster apart. For sparse rows, or for
-        over 100 columns of numbers, they are the eight columns in which its mean most exceeds that
-        of all rows: a topic's top terms.
-    columns : dict of str to array
-        Each column's mean or commonest value, or for a name or an id the exemplar's own. The
-        columns of such sparse or wide rows are left out.
-
-    Examples
-    --------
-    >>> table = {"age": [20, 22, 27, 61, 65], "plan": ["free", "free", "paid", "paid", "paid"]}
-    >>> found = ckmeans.summary(table, ckmeans.kmeans({"age": table["age"]}, 2))
-    >>> found.marks[0], found.columns["plan"].tolist()
-    (('age', 'plan'), ['free', 'paid'])
-    """
-
-    size: NDArray[np.int64]
-    share: NDArray[np.float64]
-    exemplar: NDArray[np.int64]
-    marks: tuple[tuple[str, ...], ...]
-    columns: dict[str, NDArray[Any]]
-    _described: tuple[tuple[str, ...], ...]  # the marks in words
-    load: NDArray[np.float64] | None = None
-
-    def to_dict(self) -> dict[str, list[Any]]:
-        """Return the table in the form that `pandas.DataFrame` and `polars.DataFrame` take.
-
-        Returns
-        -------
-        dict of str to list
-            "cluster", "size", "share", "exemplar", "marks", and then each column. The marks are
-            in words, such as "high age". A column that has one of those names gets an underscore.
-
-        Examples
-        --------
-        >>> x = {"x": [1, 3, 10]}
-        >>> ckmeans.summary(x, ckmeans.kmeans(x, 2)).to_dict()["x"]
-        [2.0, 10.0]
-        """
-        table: dict[str, list[Any]] = {"cluster": list(range(len(self.size)))}
-        table |= {name: getattr(self, name).tolist() for name in _FIELDS[:-1]}
-        if self.load is not None:
-            table["load"] = self.load.tolist()
-        table["marks"] = [list(own) for own in self._described]
-        for name, values in self.columns.items():
-            if values.dtype.kind in "Mm":  # at a finer unit, they would become integers
-                values = values.astype(f"{values.dtype.kind}8[us]")
-            table[_unused(name, table)] = values.tolist()
-        return table
-
-    def _table(self, most_columns: int = _SHOWN_COLUMNS) -> Table:
-        positions, names = shown(len(self.size), _SHOWN_CLUSTERS), list(self.columns)
-        kept = [position for position in positions if position != ELLIPSIS]
-        columns = [
-            ("cluster", list(map(str, kept))),
-            ("size", list(map(str, self.size[kept]))),
-            ("share", [f"{share:.1%}" for share in self.share[kept]]),
-            ("exemplar", list(map(str, self.exemplar[kept]))),
-        ]
-        if self.load is not None:
-            columns.insert(3, ("load", amounts(self.load[kept])))
-        marked = {name for c in kept for name in self.marks[c]}
-        chosen = sorted(names, key=lambda name: name not in marked)[:most_columns]
-        columns += [(name, _texts(self.columns[name][kept])) for name in names if name in chosen]
-        if len(chosen) < len(names):
-            columns.append(("...", ["..."] * len(kept)))
-        k = len(self.size)
-        has_marks = k > 1 and any(self._described)
-        return Table(
-            f"{self.size.sum()} rows in {k} cluster{'s' * (k != 1)}",
-            [(name, with_gap(cells, positions)) for name, cells in columns],
-            ["What sets each apart:", *(f"{c}: {', '.join(self._described[c])}" for c in kept)]
-            * has_marks,
-        )
-
-    def __repr__(self) -> str:
-        return self._table().text()
-
-    def _repr_html_(self) -> str:
-        return self._table(NOTEBOOK_COLUMNS).html()
-
-
-def _unused(name: str, taken: Any) -> str:
-    while name in taken:
-        name += "_"
-    return name
-
-
-def _texts(values: NDArray[Any]) -> list[str]:
-    if values.dtype.kind in "Mm" and np.datetime_data(values.dtype)[0] in ("ms", "us", "ns"):
-        values = values.astype(f"{values.dtype.kind}8[s]")
-    if values.dtype.kind == "f":
-        return rounded(values.tolist())
-    return [shortened(value, _LONGEST_TEXT) for value in values]
 
 
 def _describe(column: Column, cluster: int, *, with_value: bool) -> str:
     is_above = column.contrast[cluster] > 0
     if column.agreeing is not None:
         share = column.agreeing[cluster] / column.present[cluster]
-        return f"{column.name} = {shortened(column.typical[cluster], _LONGEST_TEXT)} ({share:.0%})"
+        return f"{column.name} = {shortened(column.typical[cluster], LONGEST_TEXT)} ({share:.0%})"
     words = ("early", "late") if column.typical.dtype.kind == "M" else ("low", "high")
-    value = f" ({_texts(column.typical)[cluster]})" if with_value else ""
+    value = f" ({texts_of(column.typical)[cluster]})" if with_value else ""
     return f"{words[int(is_above)]} {column.name}{value}"
 
 
@@ -271,7 +153,7 @@ def _summary_of(
             ]
             is_whole = all(type(value) is int for value in values)
             own = np.array(values) if is_whole else np.fromiter(values, object, len(values))
-        typical[_unused(column.name, typical)] = own
+        typical[unused_name(column.name, typical)] = own
     return Summary(
         size=np.bincount(groups.labels + 1, minlength=groups.k + 1)[1:],
         share=groups.totals / (groups.totals.sum() or 1),
@@ -306,6 +188,30 @@ def _summarize_groups(
     return _summary_of(groups, columns, _marks_among(columns, k), exemplars)
 
 
+def _own_rows(fit: Clustering) -> Any:
+    """The medoids, if those are rows."""
+    return fit.medoids if fit._sites is None else None
+
+
+def _with_distances(found: Summary, fitted: Fitted, groups: Groups) -> Summary:
+    rows, labels, costs = fitted
+    kilometres = costs[labels >= 0]
+    if rows.measure.on_sphere:  # a cost is then the square of a chord
+        kilometres = (
+            2 * EARTH_RADIUS * np.arcsin(np.minimum(np.sqrt(kilometres) / (2 * EARTH_RADIUS), 1))
+        )
+    weights = np.ones(len(kilometres)) if rows.weights is None else rows.weights[labels >= 0]
+    totals, furthest = (
+        np.bincount(labels[labels >= 0], weights, groups.k).astype(float),
+        np.full(groups.k, np.nan),
+    )
+    np.fmax.at(furthest, labels[labels >= 0], kilometres)
+    sums = np.bincount(labels[labels >= 0], weights * kilometres, groups.k)
+    return replace(
+        found, weight=totals, mean_km=sums / np.where(totals > 0, totals, np.nan), max_km=furthest
+    )
+
+
 def _summarize(X: Any, fit: Any, weights: Any, names: list[str] | None) -> Summary:
     if not is_result(fit) and np.ndim(fit) == 1:
         fit = paired(fit, index_of(X), "fit")
@@ -317,14 +223,15 @@ def _summarize(X: Any, fit: Any, weights: Any, names: list[str] | None) -> Summa
         checked_fit(fit)._measure.is_matrix
         and np.ndim(X) == 2
         and np.shape(X)[0] != np.shape(X)[1]
+        and (fit._sites is None or np.shape(X)[1] != len(fit._sites))
         and fit.labels is not None
     ):
-        return _summarize_groups(X, fit.labels, fit.k, weights, names, fit.medoids)
+        return _summarize_groups(X, fit.labels, fit.k, weights, names, _own_rows(fit))
     try:
         fitted = read_fitted(X, fit, weights)
     except (ValueError, TypeError) as error:
         if are_rows_of(X, fit):
-            return _summarize_groups(X, fit.labels, fit.k, weights, names, fit.medoids)
+            return _summarize_groups(X, fit.labels, fit.k, weights, names, _own_rows(fit))
         if isinstance(error, OtherRowsError):
             raise ValueError(
                 f"{error}. If they are the same rows, pass summary(X, fit.labels)"
@@ -335,7 +242,7 @@ def _summarize(X: Any, fit: Any, weights: Any, names: list[str] | None) -> Summa
         raise ValueError(
             f"feature_names has {len(names)} names, but the fit has {rows.width} columns"
         )
-    exemplars = _exemplars(fitted, fit.k) if fit.medoids is None else fit.medoids
+    exemplars = _exemplars(fitted, fit.k) if _own_rows(fit) is None else _own_rows(fit)
     columns: list[Column]
     marks: list[Marks]
     if rows.measure.is_matrix:  # its columns are rows, and describe nothing
@@ -353,7 +260,7 @@ def _summarize(X: Any, fit: Any, weights: Any, names: list[str] | None) -> Summa
     found = _summary_of(groups, columns, marks, exemplars)
     if fit.loads is not None and fit.labels is None:  # found anew, they may differ a little
         found = replace(found, load=loads_of(rows, fitted.labels, fit.k))
-    return found
+    return _with_distances(found, fitted, groups) if rows.measure.has_places else found
 
 
 @naming_synonyms

@@ -33,6 +33,15 @@ def _check(fields: dict[str, Any]) -> None:
         fields[name] for name in ("labels", "sizes", "medoids", "_measure")
     )
     n_sites = measure.width if measure.is_matrix else math.inf
+    if (sites := fields["_sites"]) is not None:
+        require(
+            medoids is not None and sites.shape[1] in (0, measure.width), "its sites do not suit it"
+        )
+        n_sites = len(sites)
+    require(
+        fields["_max_distance"] is None or fields["_max_distance"] > 0,
+        "its max_distance is not positive",
+    )
     require(
         medoids is None or ((medoids >= 0) & (medoids < n_sites)).all(),
         "its medoids are out of range",
@@ -140,6 +149,8 @@ def _restore(archive: Archive) -> Clustering | Clusterings:
         "_measure": measure,
         "_limits": _read_limits(archive, sizes),
         "_candidates": archive.get("candidates", np.uint64, (2, -1)),
+        "_sites": archive.get("sites", np.float64, (-1, -1)),
+        "_max_distance": archive.get("max_distance", "f", ()),
         "_quantiles": archive.get(
             "quantiles",
             np.float64,

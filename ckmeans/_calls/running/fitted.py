@@ -108,9 +108,10 @@ def labels_for(rows: Rows, fit: Clustering) -> NDArray[np.int32]:
     own = vars(fit)["labels"]
     if not isinstance(own, np.ndarray) or own.shape != nearest.shape or (own == nearest).all():
         return nearest
-    if ((own < 0) != (nearest < 0)).any():
+    # A row that was out of every site's reach is omitted, though it has a nearest medoid.
+    if ((own < 0) != (nearest < 0))[(own >= 0) | (fit._max_distance is None)].any():
         return nearest
-    _cost_strays(Fitted(rows, own, costs), fit, own != nearest)
+    _cost_strays(Fitted(rows, own, costs), fit, (own != nearest) & (own >= 0))
     withinss = np.bincount(own[own >= 0], costs[own >= 0], fit.k)
     is_own = np.allclose(withinss, fit.withinss, atol=0) or (
         fit._limits is not None and _has_own_order(rows, fit, own)
@@ -123,7 +124,7 @@ def costs_for(rows: Rows, fit: Clustering, n_threads: int | None) -> NDArray[np.
     nearest, costs = _predicted(rows, fit, n_threads)
     if fit._limits is not None or fit.offsets is not None:
         own = labels_for(replace(rows, weights=None), fit)
-        _cost_strays(Fitted(rows, own, costs), fit, own != nearest)
+        _cost_strays(Fitted(rows, own, costs), fit, (own != nearest) & (own >= 0))
     return costs
 
 

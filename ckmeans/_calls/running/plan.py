@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ckmeans._base import arguments
 from ckmeans._calls.running.fitted import is_result
 from ckmeans._calls.running.learn import learn
+from ckmeans._calls.running.reach import check_reached, read_max_distance
 from ckmeans._calls.running.start import model_of, read_start
 from ckmeans._ckmeans import MAX_CLUSTERS
 from ckmeans._core import Limits
@@ -44,6 +45,7 @@ class Plan:
     given: NDArray[Any] | None = None
     n_fixed: int = 0
     candidates: NDArray[np.int64] | None = None
+    max_distance: float | None = None
     method: str = "auto"
     n_init: int = 1
     max_iter: int = 300
@@ -67,7 +69,7 @@ class Plan:
         return self.is_callers_start and self.max_iter == 1
 
 
-def _kept_limits(
+def kept_limits(
     fit: Clustering, rows: Rows, sizes: Any, capacity: Any, demand: Any
 ) -> tuple[Any, Any]:
     """The `sizes` and `capacity` of a refresh. Either that is given replaces the fit's limits."""
@@ -98,6 +100,7 @@ def make_plan(
     method: Any = "auto",
     fixed: Any = None,
     candidates: Any = None,
+    max_distance: Any = None,
     effort: Any = 1.0,
     sizes: Any = None,
     capacity: Any = None,
@@ -116,13 +119,21 @@ def make_plan(
     method = arguments.one_of("method", method, arguments.METHODS)
     index = index_of(fixed if isinstance(init, str) else init)
     if is_result(init):
-        sizes, capacity = _kept_limits(init, rows, sizes, capacity, demand)
+        sizes, capacity = kept_limits(init, rows, sizes, capacity, demand)
         index = range(init.k)
     own = chosen(
         init=init, fixed=fixed, method=method, sizes=sizes, capacity=capacity, history=history
     )
     rows.allow(*options, *own)
-    k, init, given, n_fixed, candidates = read_start(rows, k, init, fixed, candidates)
+    if is_result(init) and max_distance is None:
+        max_distance = init._max_distance
+    max_distance = read_max_distance(max_distance)
+    start = read_start(
+        rows, k, init, fixed, candidates, finds_k=k is None and max_distance is not None
+    )
+    k, init, given, n_fixed, candidates = start
+    if rows.measure.has_medoids:
+        check_reached(rows, start, max_distance, arguments.threads(n_threads))
     if k - n_fixed > rows.n:
         unfixed = f", of which {k - n_fixed} are not fixed" if n_fixed else ""
         raise ValueError(f"k is {k}{unfixed}, above the number of rows of X ({rows.n})")
@@ -141,6 +152,7 @@ def make_plan(
             index=index,
         ),
         candidates=candidates,
+        max_distance=max_distance,
         k=k,
         init=init,
         given=given,
@@ -161,17 +173,22 @@ def make_plan(
     return plan
 
 
-def read_problem(X: Any, k: Any, **given: Any) -> tuple[Rows, Plan]:
-    """The rows and the plan for the arguments of a public fit."""
+def read_rows(X: Any, given: dict[str, Any]) -> Rows:
+    """The rows of a public fit. It takes the arguments of their measure out of `given`."""
     init, fixed, method = given.get("init", ""), given.get("fixed"), given.get("method", "auto")
     options = chosen(sizes=given.get("sizes"), capacity=given.get("capacity"))
     is_column = isinstance(X, np.ndarray) and X.ndim and X.size == len(X)
     if is_column and isinstance(init, str) and fixed is None and str(method) in ("auto", "optimal"):
         options.append(EXACT)
     measuring = {name: given.pop(name) for name in MEASURING if name in given}
-    rows = learn(
+    return learn(
         X, *options, model=model_of(init, fixed), n_threads=given.get("n_threads"), **measuring
     )
+
+
+def read_problem(X: Any, k: Any, **given: Any) -> tuple[Rows, Plan]:
+    """The rows and the plan for the arguments of a public fit."""
+    rows = read_rows(X, given)
     plan = make_plan(rows, k, **given)
     if given.get("sizes") is not None:
         check_binds(plan.limits, rows)

@@ -42,7 +42,10 @@ def solve(rows: Rows, plan: Plan) -> tuple[_core.Outcome, History | None]:
     )
     call.start(arguments.INITS.index(plan.init), given, plan.seed)
     if rows.measure.has_medoids:
-        call.choose_among(plan.given, None if plan.n_fixed == plan.k else plan.candidates)
+        call.choose_among(
+            plan.given, None if plan.n_fixed == plan.k and rows.reached is None else plan.candidates
+        )
+        call.keep_within(plan.max_distance or 0)
     call.fix(plan.n_fixed)
     call.refine(
         method=arguments.METHODS.index(plan.method),
@@ -83,11 +86,22 @@ def result_of(
         kind = Clustering1D if rows.measure.schema is None else Prototypes
     if plan.candidates is not None:
         fields["_candidates"] = np.array(
-            [plan.candidates.astype(np.uint64), digests_of(rows, plan.candidates)]
+            [plan.candidates.astype(np.uint64), digests_of(rows.sites or rows, plan.candidates)]
         )
+    if (sites := rows.sites) is not None:
+        is_plain = rows.measure.schema is None and not rows.measure.is_matrix
+        fields["_sites"] = sites.as_centers(None) if is_plain else np.empty((sites.n, 0))
+    if plan.limits is not None:
+        fields["offsets"] = outcome.offsets
     loads = outcome.loads if plan.limits is not None and plan.limits.are_loads else None
     return kind._from_outcome(
-        rows, outcome, seed=plan.seed, loads=loads, _limits=plan.limits, **fields
+        rows,
+        outcome,
+        seed=plan.seed,
+        loads=loads,
+        _limits=plan.limits,
+        _max_distance=plan.max_distance,
+        **fields,
     )
 
 
@@ -101,7 +115,7 @@ def warn_of_outcome(rows: Rows, plan: Plan, fit: Clustering) -> None:
     if fit.k < plan.k:
         coarse = rows.measure.normalises and fit.centers.dtype == np.float32
         cause = " at the precision of float32, which float64 may improve" if coarse else ""
-        if rows.measure.is_matrix or plan.candidates is not None:
+        if rows.measure.is_matrix or plan.candidates is not None or rows.sites is not None:
             cause = " among the possible medoids that any row would choose"
         warn_few_distinct(fit.k, plan.k, cause=cause)
     if fit.stop_reason == "max_iter" and not plan.is_one_step:
@@ -109,13 +123,31 @@ def warn_of_outcome(rows: Rows, plan: Plan, fit: Clustering) -> None:
 
 
 def run_and_warn(rows: Rows, plan: Plan, *, checks_columns: bool = True) -> Clustering:
-    fit, outcome = run(rows, plan)
+    return warn_of_fit(rows, plan, *run(rows, plan), checks_columns=checks_columns)
+
+
+def warn_of_fit(
+    rows: Rows, plan: Plan, fit: Clustering, outcome: _core.Outcome, *, checks_columns: bool = True
+) -> Clustering:
     if plan.limits is not None and fit.loads is not None:
         check_met(plan.limits, fit.loads)
     warn_of_outcome(rows, plan, fit)
     for mistake in find_mistakes(rows, outcome.centers, outcome.labels) if checks_columns else ():
         warn(mistake)
     return fit
+
+
+def cover(rows: Rows, plan: Plan, enough: int) -> NDArray[np.int64]:
+    """Few medoids that have every row in reach, found from the plan's given ones."""
+    call = _core.prepare(rows, plan.n_threads)
+    call.start(0, None, plan.seed)
+    call.choose_among(plan.given, plan.candidates)
+    call.keep_within(plan.max_distance or 0)
+    call.fix(plan.n_fixed)
+    call.refine(method=0, n_init=1, max_iter=1, tol=0, effort=plan.effort)
+    medoids, count = np.empty((rows.sites or rows).n, np.int64), np.zeros(1, np.int64)
+    check(call.cover(enough, medoids, count), rows)
+    return medoids[: count[0]].copy()
 
 
 def draw_start(rows: Rows, plan: Plan) -> NDArray[Any]:

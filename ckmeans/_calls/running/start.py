@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -67,9 +68,44 @@ def read_centers(centers: Any, argument: str, rows: Rows) -> NDArray[np.float64]
     return valid
 
 
+def _is_table(candidates: Any) -> bool:
+    return (
+        isinstance(candidates, Mapping)
+        or len(getattr(candidates, "shape", None) or np.shape(candidates)) == 2
+    )
+
+
+def _read_sites(table: Any, rows: Rows) -> Rows:
+    if rows.measure.is_matrix:
+        raise TypeError(
+            "with metric='precomputed', the sites are the columns of X, and candidates are "
+            "positions of those"
+        )
+    if not rows.measure.has_ranges:  # which allows gaps
+        read_centers(table, "candidates", rows)
+    if not (sites := read_alongside(table, rows, "candidates")).n:
+        raise ValueError("candidates is empty")
+    if not (is_kept := _core.are_kept(sites)).all():
+        raise ValueError(f"row {is_kept.argmin()} of candidates has missing cells; drop it")
+    return sites
+
+
+def take_over_sites(fit: Clustering, rows: Rows) -> None:
+    """Gives the rows any table of sites that the fit had."""
+    if fit._sites is None or rows.measure.is_matrix:
+        return
+    if not fit._sites.size:
+        raise ValueError(
+            "the given fit had a table of candidates with categories or dates, and does not keep "
+            "it; pass it to kmedoids as candidates"
+        )
+    rows.sites = Rows.of(fit._sites, rows.measure, "candidates")
+
+
 def candidates_of(fit: Clustering, rows: Rows) -> NDArray[np.int64] | None:
     if fit._candidates is None:
         return None
+    rows = rows.sites or rows
     positions, digests = fit._candidates[0].astype(np.int64), fit._candidates[1]
     if ((found := find_again(rows, digests, positions)) < 0).any():
         raise ValueError(
@@ -97,39 +133,50 @@ def medoids_of(
     else:
         table = read_alongside(_as_table(fit), rows, argument)
         centers, digests = table.as_centers(np.arange(fit.k)), digests_of(table, np.arange(fit.k))
-        found = find_again(rows, digests, fit.medoids)
+        found = find_again(rows.sites or rows, digests, fit.medoids)
     found[n_fixed:][~is_open[found[n_fixed:]]] = -1
     is_open[found[found >= 0]] = False
-    costs, unweighted = np.empty(rows.n), replace(rows, weights=None)
+    costs, unweighted = np.empty(len(is_open)), replace(rows.sites or rows, weights=None)
     for c in np.flatnonzero(found < 0):
-        _core.label(unweighted, centers[c][None], None, costs)
+        if rows.measure.is_matrix and rows.sites is not None:
+            costs = np.nan_to_num(rows.at_sites(centers[c].astype(np.int64))[0])
+        else:
+            _core.label(unweighted, centers[c][None], None, costs)
         found[c] = np.nanargmin(costs if c < n_fixed else np.where(is_open, costs, np.inf))
         is_open[found[c]] = False
         if c < n_fixed and (digests is None or costs[found[c]] > _SAME_PLACE * np.nanmean(costs)):
             raise ValueError(
-                f"X lacks the row that is the fixed medoid of cluster {c} in {argument}; pass "
-                "fixed, or fixed=[] to free the medoids"
+                f"{(rows.sites or rows).argument} lacks the row that is the fixed medoid of "
+                f"cluster {c} in {argument}; pass fixed, or fixed=[] to free the medoids"
             )
     return found
 
 
 def _read_medoids(rows: Rows, init: Any, fixed: Any, candidates: Any) -> tuple[Any, Any, Any]:
     """The given medoids, the fixed ones and the candidates, as positions."""
-    if candidates is not None:
-        candidates = read_positions(candidates, "candidates", rows)
+    if candidates is not None and _is_table(candidates):
+        rows.sites, candidates = _read_sites(candidates, rows), None
+    elif candidates is not None:
+        candidates = read_positions(candidates, "candidates", rows.sites or rows)
     elif is_result(init):
+        take_over_sites(init, rows)
         candidates = candidates_of(init, rows)
+    sites = rows.sites or rows
     if is_result(fixed):
         fixed = medoids_of(
-            checked_fit(fixed, "fixed"), "fixed", rows, fixed.k, np.ones(rows.n, bool)
+            checked_fit(fixed, "fixed"), "fixed", rows, fixed.k, np.ones(sites.n, bool)
         )
     elif fixed is not None:
-        fixed = read_positions(fixed, "fixed", rows)
+        fixed = read_positions(fixed, "fixed", sites)
     if not is_result(init):
-        return None if init is None else read_positions(init, "init", rows), fixed, candidates
-    is_open = _core.are_kept(rows)
+        return None if init is None else read_positions(init, "init", sites), fixed, candidates
+    is_open = _core.are_kept(sites)
     if candidates is not None:
-        is_open &= np.isin(np.arange(rows.n), candidates)
+        is_open &= np.isin(np.arange(sites.n), candidates)
+    if np.count_nonzero(is_open) < init.k - (init._n_fixed if fixed is None else 0):
+        raise ValueError(
+            f"init has {init.k} clusters, but there are only {is_open.sum()} candidates"
+        )
     if fixed is None:
         return medoids_of(init, "init", rows, init._n_fixed, is_open), None, candidates
     return medoids_of(init, "init", rows, 0, is_open), fixed, candidates
@@ -137,12 +184,13 @@ def _read_medoids(rows: Rows, init: Any, fixed: Any, candidates: Any) -> tuple[A
 
 def _check_medoids(rows: Rows, start: Start) -> None:
     """The core would refuse these too, but could not say which row is at fault."""
-    if start.k > rows.n:
-        raise ValueError(f"k is {start.k}, above the number of rows of X ({rows.n})")
+    if start.k > (sites := rows.sites or rows).n:
+        what = "rows of X" if rows.sites is None else "sites"
+        raise ValueError(f"k is {start.k}, above the number of {what} ({sites.n})")
     given: NDArray[np.int64] = np.empty(0, np.int64) if start.given is None else start.given
     if not len(given) and start.candidates is None:
         return
-    is_open = _core.are_kept(rows)
+    is_open = _core.are_kept(sites)
     if start.candidates is not None:
         others = np.setdiff1d(start.candidates, given[: start.n_fixed])
         if (count := np.count_nonzero(is_open[others])) < start.k - start.n_fixed:
@@ -171,11 +219,14 @@ def _with_pinned_first(given: NDArray[Any], pinned: NDArray[Any], k: int) -> NDA
     return np.concatenate([pinned, given[len(given) - (k - m) :]])
 
 
-def read_start(rows: Rows, k: Any, init: Any, fixed: Any, candidates: Any) -> Start:
+def read_start(
+    rows: Rows, k: Any, init: Any, fixed: Any, candidates: Any, *, finds_k: bool = False
+) -> Start:
+    """If the fit `finds_k`, the start has the least that is possible."""
     name, source = "k-means++", init
     if isinstance(init, str) or init is None or callable(init):
         name, source = arguments.one_of("init", init, arguments.INITS), None
-        if k is None:
+        if k is None and not finds_k:
             raise TypeError("k is required unless init is an array of centres")
     if rows.measure.has_medoids:
         given, pinned, candidates = _read_medoids(rows, source, fixed, candidates)
@@ -187,6 +238,8 @@ def read_start(rows: Rows, k: Any, init: Any, fixed: Any, candidates: Any) -> St
     if pinned is None and is_result(init):
         pinned = given[: init._n_fixed]
     m = 0 if pinned is None else len(pinned)
+    if finds_k and given is None:
+        k = max(m, 1)
     k = len(given) if given is not None and k is None else arguments.count("k", k, high=np.inf)
     if m > k:
         raise ValueError(f"fixed has {m} centres, but k is {k}, which counts the fixed ones too")

@@ -1,6 +1,6 @@
 /* Changes to a loader's labels and centres that can be taken back. */
-#ifndef CKM_DRAFT_H
-#define CKM_DRAFT_H
+#ifndef CKM_JOURNAL_H
+#define CKM_JOURNAL_H
 
 #include "loads/loads.h"
 
@@ -30,12 +30,12 @@ typedef struct {
     int64_t n_touched;
     int8_t *places;  /* per cluster: where it is among those, or -1 */
     double *centers; /* theirs, if they have moved */
-} ckm_draft;
+} ckm_journal;
 
-void ckm_draft_open(ckm_draft *draft, ckm_loader *loader);
+void ckm_journal_open(ckm_journal *journal, ckm_loader *loader);
 
 /* Follows labels that others have changed. */
-void ckm_draft_link(ckm_draft *draft);
+void ckm_journal_link(ckm_journal *journal);
 
 /* How far a cluster would be outside its limits with this much more load and so many more rows. One
  * that must not be empty then lacks a typical row. */
@@ -48,23 +48,23 @@ static inline double ckm_excess_with(const ckm_loader *loader, int64_t cluster, 
                : excess + loader->mean;
 }
 
-static inline bool ckm_can_touch(const ckm_draft *draft, int32_t cluster) {
-    return draft->places[cluster] >= 0 || draft->n_touched < CKM_MOST_TOUCHED;
+static inline bool ckm_can_touch(const ckm_journal *journal, int32_t cluster) {
+    return journal->places[cluster] >= 0 || journal->n_touched < CKM_MOST_TOUCHED;
 }
 
-void ckm_touch(ckm_draft *draft, int32_t cluster);
+void ckm_touch(ckm_journal *journal, int32_t cluster);
 
-/* Leaves a row without a label, unless it has none or the draft is full. */
-void ckm_take_out(ckm_draft *draft, int32_t row);
-void ckm_put_in(ckm_draft *draft, int32_t row, int32_t cluster, double distance);
+/* Leaves a row without a label, unless it has none or the journal is full. */
+void ckm_take_out(ckm_journal *journal, int32_t row);
+void ckm_put_in(ckm_journal *journal, int32_t row, int32_t cluster, double distance);
 
 /* Puts the centre of a cluster without rows on a row, unless another centre is there. */
-void ckm_draft_relocate(ckm_draft *draft, int32_t cluster, int32_t row);
+void ckm_journal_relocate(ckm_journal *journal, int32_t cluster, int32_t row);
 
 /* Moves the centre of a small cluster to the best place for its rows, if the loss can find that. */
-void ckm_draft_recenter(ckm_draft *draft, int32_t cluster);
+void ckm_journal_recenter(ckm_journal *journal, int32_t cluster);
 
 /* Every row must have been put in again. */
-void ckm_end_draft(ckm_draft *draft, bool keep);
+void ckm_journal_close(ckm_journal *journal, bool keep);
 
 #endif
