@@ -1,4 +1,4 @@
-"""Runs benchmark suites and prints their tables as Markdown. All of them take over an hour."""
+"""Runs benchmark suites and prints their tables as Markdown. By default, the headline ones."""
 
 import argparse
 import importlib
@@ -6,54 +6,37 @@ import os
 
 from benchmarks import picture
 
-SUITES = (
-    "grid",
-    "steps",
+HEADLINE = (
+    "fits",
     "small_k",
     "proofs",
-    "mechanisms",
-    "constants",
-    "scale",
     "embeddings",
+    "scale",
     "index",
-    "effort",
-    "sizes",
-    "capacity",
     "medoids",
-    "streams",
-    "tables",
-    "quantizing",
-    "lloyd",
-    "fits",
-    "cliffs",
-    "one_column",
-    "methods",
-    "choosing",
-    "verdicts",
-    "analysis",
-    "ecosystem",
-    "large",
-    "scaling",
-    "sweep",
-    "released",
+    "capacity",
+    "sites",
+)
+SUITES = (
+    *HEADLINE,
+    *("sizes", "streams", "lloyd", "one_column", "quantizing", "grid"),
+    *("mechanisms", "constants", "steps", "sweep"),  # these question the search's own numbers
 )
 SETTINGS = {
     "sipu": "a folder with a3, s1, s4, d31, r15 and birch1 as NAME.data.gz, which adds those sets",
     "hard": "a folder with tsplib1060, breast, liver and image likewise",
-    "labelled": "a folder of NAME.data.gz, with their classes in NAME.labels0.gz",
+    "labelled": "a folder of more tables as NAME.data.gz, with statlog among them",
     "sites": "a folder with the pmed graphs and the capacitated instances likewise",
     "embeddings": "a .npy file of about 60,000 x 384 float32 text embeddings",
-    "texts": "a JSON list of about 60,000 short texts, for tf-idf",
     "constrained_python": "the Python of an environment that has k-means-constrained",
     "released": "a checkout of an earlier release, built in place, to compare with",
     "map": "where the grid suite draws its picture",
     "picture": "where the scale and embeddings suites draw time against inertia",
     "curves": "where the index suite draws recall against rows scanned",
-    "references": "a file in which to keep the slow, untimed reference inertias between runs",
     "rust_python": "the Python of an environment that has the Rust package named ckmeans",
 }
 TEXTS = {
-    "only": "a regular expression: the grid's suites and `released` run only the rows that match",
+    "only": "a regular expression: the grid's suites run only the cells that match",
     "set": "NAME=VALUE,...: replaces numbers of the search in the grid's suites, medoids and "
     "capacity, as in annealing=0 or repair=0",
 }
@@ -75,7 +58,7 @@ if unknown := set(asked.suites) - set(SUITES):
 for name in SETTINGS:
     if path := getattr(asked, name):
         os.environ[name.upper()] = os.path.abspath(path)
-for suite in asked.suites or SUITES:
+for suite in asked.suites or HEADLINE:
     importlib.import_module(f"benchmarks.{suite}").main()
 if asked.picture:
     picture.draw(asked.picture)

@@ -1,8 +1,6 @@
 """Wide rows and many clusters, as for a vector index. Every package labels all rows exactly."""
 
-import json
 import os
-from pathlib import Path
 
 from benchmarks import data, picture, scale
 from benchmarks.harness import duration, excess, heading, isolated, ratio, row, timed
@@ -12,15 +10,7 @@ WORKLOADS = {
     "60,000 x 384 text embeddings, k = 1,000": (
         "embeddings",
         1000,
-        (
-            "faiss",
-            "E-means",
-            "RaBitQ",
-            "SuperKMeans",
-            "SuperKMeans, hierarchical",
-            *(f"SuperKMeans, {mode}" for mode in scale.QUANTIZERS),
-            "Lance",
-        ),
+        ("faiss", "E-means", "RaBitQ", "RaBitQ, graph", "SuperKMeans", "SuperKMeans, hierarchical"),
     ),
     "Fashion-MNIST, k = 1,000": ("fashion", 1000, ("E-means", "RaBitQ")),
     "400,000 x 768 pairs of embeddings, k = 4,000": ("pairs", 4000, ("RaBitQ, graph",)),
@@ -40,20 +30,6 @@ def labelling(source: str) -> list[float]:
     theirs, (_, found) = timed(lambda: faiss.knn(X, centers, 1))
     assert (labels == found[:, 0]).mean() > 0.999  # faiss rounds to float32
     return [one, eight, theirs]
-
-
-def topics(name: str, metric: str) -> tuple[float, float]:
-    from sklearn.cluster import KMeans
-    from sklearn.feature_extraction.text import TfidfVectorizer
-
-    import ckmeans
-
-    X = TfidfVectorizer(min_df=2).fit_transform(json.loads(Path(os.environ["TEXTS"]).read_text()))
-    X = X[X.getnnz(axis=1) > 0]
-    if name == "KMeans":
-        return timed(lambda: KMeans(1000, random_state=0).fit(X).inertia_)
-    options = {"default": {}, "quick": {"effort": 0.1}, "lloyd": {"method": "lloyd"}}[name]
-    return timed(lambda: ckmeans.kmeans(X, 1000, metric=metric, seed=0, **options).inertia)
 
 
 def show_fits() -> None:
@@ -80,10 +56,3 @@ def main() -> None:
     for source in ["large:embeddings"] * ("EMBEDDINGS" in os.environ) + ["fashion"]:
         one, eight, theirs = isolated(labelling, source)
         row(source, duration(one), ratio(eight / one), ratio(theirs / one))
-    if "TEXTS" not in os.environ:
-        return
-    heading("tf-idf, k = 1,000", "Metric", "The default", "`effort=0.1`", "Lloyd", "`KMeans`")
-    for metric in ("euclidean", "cosine"):
-        names = ["default", "quick", "lloyd"] + ["KMeans"] * (metric == "euclidean")
-        runs = [isolated(topics, name, metric) for name in names]
-        row(metric, *(f"{duration(time)}, {excess(total, runs[0][1])}" for time, total in runs))

@@ -7,8 +7,8 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from benchmarks import grid_picture, ladders, released, scale, trials
-from benchmarks.harness import duration, excess, heading, isolated, row, timed
+from benchmarks import grid_picture, ladders, scale, trials
+from benchmarks.harness import duration, excess, heading, import_from, isolated, row, timed
 from benchmarks.ladders import Cell
 from benchmarks.trials import Point
 
@@ -86,8 +86,8 @@ def measure_ladder(cells: list[Cell], packages: dict[str, Any]) -> list[dict[str
 def main() -> None:
     packages = {}
     if "RELEASED" in os.environ:
-        packages["before"] = released.import_from(os.environ["RELEASED"])
-    packages["ckmeans"] = released.import_from(None)
+        packages["before"] = import_from(os.environ["RELEASED"])
+    packages["ckmeans"] = import_from(None)
     heading(
         "The grid. Beside our default, each has its time and its sum",
         *("Cell", "Time", "In passes", "`effort=0.1`", *PEER_WORK, "Before", "Remarks"),

@@ -1,5 +1,6 @@
 """Runs each contender in a process of its own, and prints tables."""
 
+import importlib
 import json
 import os
 import statistics
@@ -41,6 +42,16 @@ def isolated(
     cause = done.stderr.strip().splitlines()[-1:] or [f"exit status {done.returncode}"]
     print(f"{function.__name__}{arguments} did not run: {cause[0]}", file=sys.stderr)
     return None
+
+
+def import_from(folder: str | None) -> Any:
+    """The ckmeans that is built in a folder, or else the installed one. Both can coexist."""
+    for name in [name for name in sys.modules if name.split(".")[0] == "ckmeans"]:
+        del sys.modules[name]
+    path, sys.path[:] = list(sys.path), [folder, *sys.path] if folder else sys.path
+    package = importlib.import_module("ckmeans")
+    sys.path[:] = path
+    return package
 
 
 def timed(call: Callable[[], Any], budget: float = 1.0, most: int = 7) -> tuple[float, Any]:

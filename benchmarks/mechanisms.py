@@ -6,8 +6,8 @@ A way to skip distances changes no sum, so it is judged by the time without it.
 import math
 from typing import Any
 
-from benchmarks import ladders, released, trials
-from benchmarks.harness import heading, row
+from benchmarks import ladders, trials
+from benchmarks.harness import heading, import_from, row
 from benchmarks.ladders import Cell
 from benchmarks.trials import Contender
 
@@ -50,7 +50,7 @@ def at_equal_time(package: Any, cell: Cell, name: str, value: float) -> tuple[fl
 
 
 def question(title: str, changes: list[tuple[str, float]]) -> None:
-    package, cells = released.import_from(None), list(filter(ladders.is_wanted, CELLS))
+    package, cells = import_from(None), list(filter(ladders.is_wanted, CELLS))
     heading(title, "Number", *(cell.title for cell in cells))
     for name, value in changes:
         found = [at_equal_time(package, cell, name, value) for cell in cells]
@@ -58,7 +58,7 @@ def question(title: str, changes: list[tuple[str, float]]) -> None:
 
 
 def time_shortcuts() -> None:
-    package = released.import_from(None)
+    package = import_from(None)
     heading("The time without each way to skip a distance", "Cell", *SHORTCUTS)
     grid = [(cell, "auto") for cells in ladders.wanted().values() for cell in cells]
     for cell, method in grid + [(cell, "lloyd") for cell in filter(ladders.is_wanted, LLOYD_CELLS)]:

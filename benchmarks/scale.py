@@ -15,7 +15,6 @@ WORKLOADS = {
     "60,000 x 384 text embeddings, k = 1,000": ("embeddings", 1000),
     "266,000 x 64 patches, k = 4,096": ("patches", 4096),
 }
-QUANTIZERS = ("sq8", "lvq4", "rabitq")  # SuperKMeans's
 SLOW_PEERS = ("KMeans", "MiniBatchKMeans")  # scikit-learn's
 PEERS = ("faiss", "E-means", "RaBitQ", "SuperKMeans", "SuperKMeans, hierarchical", *SLOW_PEERS)
 
@@ -48,26 +47,13 @@ def fit_and_label(name: Any, X: np.ndarray, k: int, seed: int = 0) -> np.ndarray
         model = kind(X.shape[1], k, niter=5, final_assignment="exact")
         model.train(rows)
         return model.centroids
-    if name == "Lance":
-        import pyarrow
-        from lance.util import KMeans
-
-        vectors = pyarrow.FixedSizeListArray.from_arrays(rows.ravel(), X.shape[1])
-        model = KMeans(k)
-        model.fit(vectors)
-        model.predict(vectors)
-        return model.centroids.to_numpy_ndarray()
     if name.startswith("Super"):
         from superkmeans import SuperKMeans
 
         # Its quickest mode, and its most careful: by default it trains on part of the rows.
         is_quick = "hierarchical" in name
-        mode = name.partition(", ")[2]
-        options = {"quantizer": mode} if mode in QUANTIZERS else {}
         fraction = None if is_quick else 1.0
-        model = SuperKMeans(
-            k, X.shape[1], hierarchical=is_quick, sampling_fraction=fraction, **options
-        )
+        model = SuperKMeans(k, X.shape[1], hierarchical=is_quick, sampling_fraction=fraction)
         centers = model.train(rows)
         model.assign(rows, centers)
         return centers

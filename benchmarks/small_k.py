@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import data, released
-from benchmarks.harness import THREADS, heading, row
+from benchmarks import data
+from benchmarks.harness import THREADS, heading, import_from, row
 
 KS, SEEDS = (2, 3, 4, 5, 6, 8, 10), 5
 
@@ -54,9 +54,9 @@ def references(package: Any, X: np.ndarray, k: int) -> tuple[float, list[float]]
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    packages = {"ckmeans": released.import_from(None)}
+    packages = {"ckmeans": import_from(None)}
     if "RELEASED" in os.environ:
-        packages["Before"] = released.import_from(os.environ["RELEASED"])
+        packages["Before"] = import_from(os.environ["RELEASED"])
     found: dict[str, list[Any]] = {name: [] for name in (*packages, "Ten restarts")}
     for table, X in tables():
         for k in KS:

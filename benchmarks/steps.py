@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-from benchmarks import ladders, released, trials
-from benchmarks.harness import duration, excess, heading, row
+from benchmarks import ladders, trials
+from benchmarks.harness import duration, excess, heading, import_from, row
 from benchmarks.ladders import Cell
 
 # Where releases have had steps.
@@ -52,7 +52,7 @@ def places(package: Any) -> Iterator[tuple[Cell, str]]:
 
 
 def main() -> None:
-    package = released.import_from(None)
+    package = import_from(None)
     heading(
         "Steps. Sums are compared after the trend of the next step is taken out",
         *("From", "One more in", "Time", "Ratio of times", "Step in the sum"),

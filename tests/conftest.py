@@ -15,6 +15,14 @@ _OF_THE_PLATFORM = (
 _NEEDED_BY = {"pyarrow": ["dask.dataframe"], "matplotlib": ["PIL"], "sklearn": ["threadpoolctl"]}
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_cmdline_main(config):
+    """The whole suite runs on two workers, where pytest-xdist is installed."""
+    is_whole = not config.option.file_or_dir and "PYTEST_XDIST_WORKER" not in os.environ
+    if is_whole and getattr(config.option, "numprocesses", 0) is None and not config.option.usepdb:
+        config.option.numprocesses = 2
+
+
 def is_expected(reason, absent):
     if package := re.search(r"could not import '([\w.]+)", reason):
         lacking = absent.split()

@@ -156,3 +156,30 @@ def test_the_library_keeps_to_its_prefix_and_fits_in_a_shared_one() -> None:
         "-o",
         "shared.so",
     )
+
+
+@pytest.mark.parametrize(
+    ("wanted", "is_found"),
+    [
+        ("0.1", True),
+        ("0.1...<99", True),
+        ("0.1...<0.2", False),
+        ("0.1...0.2", False),
+        ("99", False),
+    ],
+)
+def test_cmake_heeds_the_versions_that_are_asked_for(wanted: str, is_found: bool) -> None:
+    Path("asking").mkdir(exist_ok=True)
+    Path("asking/CMakeLists.txt").write_text(
+        "cmake_minimum_required(VERSION 3.19)\nproject(asking C)\n"
+        f'find_package(ckmeans {wanted} QUIET)\nmessage(STATUS "found: ${{ckmeans_FOUND}}")\n'
+    )
+    said = run(
+        "cmake",
+        "-S",
+        "asking",
+        "-B",
+        f"asked{hash(wanted)}",
+        f"-Dckmeans_DIR={settings('--cmakedir')}",
+    )
+    assert f"found: {int(is_found)}" in said

@@ -33,7 +33,7 @@ ckm_size_limits ckm_limits_of(const ckm_state *state);
 void ckm_assign_within_loads(ckm_state *state, int64_t k, const double *low, const double *high);
 ckm_loader *ckm_loader_of(const ckm_state *state);
 
-/* Goes back to the plain assignment. Labels are those of the old one until the next. */
+/* Goes back to the plain assignment. The labels stay until the rows are next assigned. */
 static inline void ckm_assign_nearest(ckm_state *state) {
     if (state->assignment != &ckm_nearest_assignment) ckm_tracker_forget(&state->tracker, state->k);
     state->assignment = &ckm_nearest_assignment;

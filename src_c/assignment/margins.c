@@ -100,7 +100,7 @@ static void scan_block(void *job, int64_t task, int worker) {
     for (int64_t i = 0; i < count; i++) {
         int32_t at = doubtful[i];
         if (own->fresh[at] == labels[at]) continue;
-        grades[at] = 0; /* its margin was that of its old label */
+        grades[at] = 0; /* its margin belonged to its old label */
         doubtful[changes++] = at;
     }
     own->count = changes;

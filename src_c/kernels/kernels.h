@@ -110,7 +110,8 @@ typedef struct ckm_kernels {
     void (*lower_edges)(const ckm_tile *tile, int64_t count, float error, const float *own,
                         float *edges, int64_t width);
     /* The first position from `first` on at which a + b is below the bar, or else `count`. */
-    int64_t (*next_below)(const double *a, const double *b, int64_t first, int64_t count, double bar);
+    int64_t (*next_below)(const double *a, const double *b, int64_t first, int64_t count,
+                          double bar);
     /* From tile->exact: writes each lane's cheapest position, and makes each score what its
      * position costs more. Of equal costs the nearer centre wins, and then the first. */
     void (*price_exactly)(ckm_tile *tile, int64_t count, const ckm_exact_prices *prices);
@@ -154,8 +155,8 @@ typedef struct ckm_kernels {
     void (*lowest_two)(const double *distances, int64_t first, int64_t count, double *lowest);
 
     /* ---- cuts.inc. Cuts in [low, high] lie left of the pivot, and positions right of it. ---- */
-    /* The first cut that is cheapest for a position, and its cost without that of the
-     * right side. */
+    /* The first cut that is cheapest for a position, and its cost, less what the right side costs.
+     */
     int64_t (*best_cut)(const ckm_sides *sides, int64_t low, int64_t high, int64_t position,
                         double *least);
     /* The same for CKM_CUTS_AT_ONCE positions in a row. */
@@ -211,7 +212,7 @@ extern const ckm_kernels ckm_kernels_portable, ckm_kernels_avx2, ckm_kernels_avx
  * some CPUs have instructions for them alone. */
 struct ckm_coder {
     int size; /* of a code, in bytes */
-    /* Writes the codes of `count` floats, and makes their squared length that of a single row. */
+    /* Writes the codes of `count` floats, and replaces *length as ckm_single_row describes. */
     ckm_rounding (*encode)(const float *values, int64_t count, bool is_center, float *length,
                            void *codes);
     /* Fills code_columns from tile->untransposed, whose copies have so many bytes. */
@@ -231,7 +232,7 @@ struct ckm_coder {
 
 typedef struct {
     ckm_coder bytes, int16s; /* the second has a size of 0 where it is no faster than floats */
-    double byte_speed;       /* of their products, over those of int16 copies or else of floats */
+    double byte_speed;       /* how much faster bytes multiply than int16s, or else floats */
 } ckm_coders;
 
 extern const ckm_coders ckm_coders_portable, ckm_coders_avx2, ckm_coders_avx2_vnni,

@@ -37,7 +37,7 @@ typedef struct {
     double nearest; /* the least excess since mending began */
     bool is_stuck;
     int64_t n_steps, kept_at,
-        nearer_at; /* steps so far; that of the last copy, and of the last progress */
+        nearer_at; /* steps: so far, at the last copy and at the last progress */
 } recreating;
 
 static double penalty_at(const recreating *self, int32_t cluster) {

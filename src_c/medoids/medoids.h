@@ -9,11 +9,11 @@
 
 typedef struct {
     ckm_sites sites;
-    ckm_sites plain;   /* the same without penalties, for distances that nobody pays */
-    int64_t n_numbers; /* sites and rows are numbered below this */
-    const int32_t *numbers; /* of the rows; NULL if each has that of its position */
+    ckm_sites plain;        /* the same without penalties, for distances that nobody pays */
+    int64_t n_numbers;      /* sites and rows are numbered below this */
+    const int32_t *numbers; /* of the rows; NULL if each is numbered by its position */
     double pair_work;       /* the cycles of one distance in a batch */
-    double longest; /* above every distance */
+    double longest;         /* above every distance */
     bool gives_floats;
     /* NULL, or the only sites that may be medoids, as a list and as a flag for each. */
     const int32_t *candidates;
@@ -36,14 +36,18 @@ static inline int64_t ckm_count_sites(const ckm_matrix *X) {
 
 /* Lets only the options' candidates and fixed rows be medoids, and makes a row pay a penalty at any
  * that is out of its reach (reach.c). Omitted rows are no candidates. */
-void ckm_restrict_medoids(ckm_context *context, ckm_space *space, const ckm_matrix *X, const ckm_options *options, bool penalizes);
+void ckm_restrict_medoids(ckm_context *context, ckm_space *space, const ckm_matrix *X,
+                          const ckm_options *options, bool penalizes);
 
 /* Writes each payer's nearest of some sites, or -1 if that is out of reach. */
-void ckm_find_nearest_sites(ckm_context *context, const ckm_rows *rows, const int32_t *payers, int64_t n_payers, const int32_t *sites, int64_t n_sites, int32_t *nearest);
+void ckm_find_nearest_sites(ckm_context *context, const ckm_rows *rows, const int32_t *payers,
+                            int64_t n_payers, const int32_t *sites, int64_t n_sites,
+                            int32_t *nearest);
 
-/* Replaces *count medoids, of which the first options->n_fixed stay, by a few that have every row in
- * reach (cover.c). Those that are kept keep their places. */
-void ckm_cover_rows(ckm_context *context, const ckm_rows *rows, const ckm_options *options, int64_t enough, int64_t *medoids, int64_t *count);
+/* Replaces *count medoids, of which the first options->n_fixed stay, by a few that have every row
+ * in reach (cover.c). Those that are kept keep their places. */
+void ckm_cover_rows(ckm_context *context, const ckm_rows *rows, const ckm_options *options,
+                    int64_t enough, int64_t *medoids, int64_t *count);
 
 /* Writes the point of the unit sphere at a latitude and a longitude in degrees (sphere.c). */
 void ckm_place_on_sphere(double latitude, double longitude, double *point);

@@ -14,7 +14,7 @@
 #include "state/state.h"
 
 typedef struct {
-    ckm_rows numbers; /* their weights are not used: those of the table's own rows are */
+    ckm_rows numbers; /* the weights that count are the table's, not these */
     const void *codes;
     int code_size;
     int64_t d, m; /* columns of numbers and of categories */

@@ -1,6 +1,6 @@
 /* Exact k-medians for one column, by the same search over penalties.
  *
- * A cluster's cost is that of its atoms left of a median plus that of those on its right, and any
+ * A cluster's cost has two parts, from the atoms left of a median and right of it. Any
  * atom may be tried as the median. So one penalty takes two interleaved recurrences: from a cut to
  * a median, and from a median to the next cut. Each is the lower envelope of lines that come in the
  * order of their slopes and are read from left to right, which takes constant time per atom. */

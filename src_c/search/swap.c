@@ -16,7 +16,7 @@ typedef struct {
     int64_t k;
     int64_t n_kept; /* improvements, the first descent included */
     ckm_snapshot best;
-    double last;           /* the lowest cost so far, that of the start included */
+    double last;           /* the lowest cost so far, counting the start's */
     double dearest_pass;   /* so far, in cycles */
     bool is_far_from_done; /* going by the last gains */
     bool at_best;          /* whether the state is the best clustering so far */

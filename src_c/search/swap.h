@@ -10,8 +10,8 @@ static inline int64_t ckm_search_capacity(const ckm_tuning *tuning, int64_t k) {
     return k + tuning->extra_centers;
 }
 
-/* Improves an assigned state. Each improvement is one step. A draft may end off centre, and stops
- * for want of effort. */
+/* Improves an assigned state. Each improvement is one step. If the search is a draft, its centres
+ * need not end at their rows' best places. */
 ckm_stop ckm_swap(ckm_state *state, ckm_search search, ckm_random *random, ckm_observer *observer);
 
 #endif

@@ -144,7 +144,7 @@ typedef enum {
     X(top_effort,                   4,           0,           0,           0,           0)         \
     X(level_passes,                15,          11,          15,           6,          60)         \
     X(level_slow,                 0.2,           1,         0.2,           1,           1)         \
-    /* No budget is above the first of these, and that of all rows is not above the second. */     \
+    /* The most cycles for any one budget, and for the refinement on all rows.*/     \
     X(most_cycles,                ANY,         ANY,         ANY,        3e10,         6e9)         \
     X(top_cycles,                   0,       3.5e8,         ANY,        3e10,         6e9)         \
     /* Then all rows get so many more steps, at least one, or these cycles if that is more. */     \

@@ -16,8 +16,8 @@ static const double LEAST_GAIN = 1e-11; /* relative; above the precision of the 
  * bunch together as columns are added, so this keeps a similar share of the rows. */
 static const double WATCH_MARGIN = 0.3;
 /* A move may lose DARING times the mean gain of its pass, while the losses stay under MOST_LOST of
- * the gains. On 3,000 small problems this took the sums from equal to those of R to below
- * them. */
+ * the gains. Without this the sums on 3,000 small problems equal R's, and with it they are
+ * lower. */
 static const double DARING = 0.3, MOST_LOST = 0.5;
 static const double SCREEN_WORK = 0.7; /* in passes */
 

@@ -12,7 +12,7 @@ typedef struct {
     ckm_step step;     /* step.iteration counts the steps reported */
     bool stopped;      /* on_step asked to stop */
     double *exported;
-    ckm_state *whole; /* NULL, or the state of all rows while that of a sample reports */
+    ckm_state *whole; /* while a sample's state reports: the state of all rows */
     bool skips_steps; /* of that sample */
     double next_work; /* of that sample, before which its steps do not count */
 } ckm_observer;

@@ -149,7 +149,7 @@ void ckm_import_centers(ckm_state *state, const double *centers, int64_t count);
 /* Assigns all rows afresh to the first k centres. */
 void ckm_state_restart(ckm_state *state, int64_t k);
 
-/* The same, but labels that the assignment takes as hints are those of these very centres. */
+/* The same, where the present labels were made for these very centres, and may be kept. */
 void ckm_state_recount(ckm_state *state);
 
 /* Puts the centres on k points first. */

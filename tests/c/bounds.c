@@ -37,11 +37,12 @@ static int64_t count_outside(const dirt *table, const ckm_finder *finder, ckm_ti
     return outside;
 }
 
-/* Wide rows with few centres are scored as they lie, so the transposed kernels get a turn first. */
 static int64_t score_tile(const dirt *table, const ckm_finder *finder, ckm_tile *tile) {
     ckm_tile_pack(finder, tile);
     return count_outside(table, finder, tile);
 }
+
+enum { COPIED_FROM_K = 48 }; /* so that scans are tried with copies and without */
 
 static void check_table(dirt *table, ckm_finder_use use, int64_t *tried) {
     double *centers = dirt_memory(table, table->k * table->d, sizeof(double));
@@ -54,11 +55,12 @@ static void check_table(dirt *table, ckm_finder_use use, int64_t *tried) {
         double *points = CKM_NEW(&call.context, double, table->k * rows->stride);
         ckm_import_points(&call.context, &call.space, centers, table->k, points);
         ckm_finder finder;
-        ckm_finder_open(&call.context, &finder, &call.space, points,
-                        (ckm_finder_options){.capacity = table->k,
-                                             .at_once = table->k,
-                                             .use = use,
-                                             .copy_bytes = use == CKM_TO_STEER});
+        ckm_finder_open(
+            &call.context, &finder, &call.space, points,
+            (ckm_finder_options){.capacity = table->k,
+                                 .at_once = table->k,
+                                 .use = use,
+                                 .copy_bytes = use == CKM_TO_STEER || table->k >= COPIED_FROM_K});
         ckm_finder_load(&finder, table->k, NULL);
         int64_t row = 0, outside = 0;
         while (!call.context.status && ckm_tile_fill(&finder, finder.tiles, &row,

@@ -1,4 +1,4 @@
-# Prints the figures in tests/analysis/test_stability.py. Needs the package fpc.
+# Prints the figures in tests/package/calls/judging/test_stability.py. Needs the package fpc.
 # In the root of a clone: Rscript tests/data/clusterboot.R
 # Without multipleboot, fpc would drop the repeats from each resample.
 rows <- scale(read.csv("examples/usarrests.csv", row.names = 1))

@@ -19,7 +19,7 @@ def documented_order(heading):
 
 def test_c_folders_include_only_earlier_ones():
     order = documented_order("The C core")
-    sources = [path for path in (ROOT / "src_c").glob("*/*") if path.suffix != ".in"]
+    sources = [path for path in (ROOT / "src_c").glob("*/*") if path.parent.name != "link"]
     assert {path.parent.name for path in sources} == set(order)
     for path in sources:
         for folder in re.findall(r'#include "(\w+)/', path.read_text()):
@@ -101,3 +101,13 @@ def test_only_the_measure_asks_for_a_metric():
     for path in (ROOT / "ckmeans").rglob("*.py"):
         if path.parent.name not in ("_measure", "sklearn"):
             assert not re.search(r"\.metric (==|!=|in|not in) ", path.read_text()), path
+
+
+def test_the_folders_of_the_tests_mirror_the_sources():
+    for tests, sources in (("core", "src_c"), ("package", "ckmeans")):
+        folders = {
+            path.relative_to(ROOT / sources).as_posix().lstrip("_")
+            for path in (ROOT / sources).glob("**")
+        }
+        for path in (ROOT / "tests" / tests).rglob("test_*.py"):
+            assert path.parent.relative_to(ROOT / "tests" / tests).as_posix() in folders, path

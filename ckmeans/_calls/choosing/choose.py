@@ -190,7 +190,7 @@ def choose_k(
         if the rows show no clusters, and "calinski-harabasz" for a given range.
     **kmeans_options
         Any keyword of `kmeans`, except limits, `fixed` and centres as `init`. With `categorical`,
-        the fits are those of `kprototypes`, and with a metric that only `kmedoids` has, of that.
+        `kprototypes` makes the fits. With a metric that only `kmedoids` has, `kmedoids` does.
 
     Returns
     -------

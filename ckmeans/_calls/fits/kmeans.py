@@ -72,7 +72,7 @@ def kmeans(
         is Lloyd's algorithm from given centres up to an effort of 1, the exact optimum for one
         column, and otherwise the best search that this release has.
     effort : float, default 1.0
-        Scales the work of the search. Use 0.1 to build an index, and 100 or more to hunt the lowest
+        Scales the work of the search. Use 0.1 for a first look, and 100 or more to hunt the lowest
         sum known.
     sizes : "equal" or (low, high), optional
         Limits on each cluster's number of rows. `low` and `high` are each None, an integer or k

@@ -17,7 +17,7 @@ from ckmeans._gate.cells import as_array, as_numbers, is_instance
 from ckmeans._measure.rows import Rows
 
 # The palette is fitted to a sample of this many pixels, or this many per colour if that is more.
-# The error is then within about 0.2% of that of a fit to all.
+# The error is then within about 0.2% of the error of a fit to all pixels.
 _SAMPLE, _SAMPLE_PER_COLOR = 131_072, 1024
 # So many rows of three or four values are more likely to be colours than a picture.
 _LIST_ROWS = 10

@@ -52,7 +52,7 @@ class Column:
 
 
 def means_and_contrasts(rows: Rows, groups: Groups) -> tuple[NDArray[np.float64], ...]:
-    """The means, how far they are above that of all rows, the weights, and the deviations."""
+    """The means, how far they are above the mean of all rows, the weights, and the deviations."""
     rows.weights = groups.weights
     means, present, deviations = _core.describe_groups(rows, groups.labels, groups.k)
     with np.errstate(all="ignore"):

@@ -99,13 +99,13 @@ def test_clusters_are_numbered_by_their_centres(method):
 
 @every_method
 def test_restarts_keep_the_best(method):
-    X = blobs(600, 2, 25, spread=20)
+    X = np.random.default_rng(0).random((600, 4))  # so that no method finds the optimum at once
     fits = [
         ckmeans.kmeans(X, 25, init="random", method=method, n_init=n, seed=1, history=True)
         for n in range(1, 7)
     ]
     assert (np.diff([fit.inertia for fit in fits]) <= 1e-9).all()
-    assert method in ("swap", "minibatch") or fits[-1].inertia < fits[0].inertia
+    assert fits[-1].inertia < fits[0].inertia
     for fit in fits:
         assert len(fit.history.labels) == fit.n_iter + 1
         assert_valid(fit, X)
@@ -145,7 +145,9 @@ def test_history_and_callback(method):
         assert_allclose(withinss, np.bincount(labels, ((X - centers[labels]) ** 2).sum(axis=1), 12))
     assert_allclose([step.inertia for step in steps], history.withinss[1:].sum(axis=1))
     assert_array_equal(history.centers[-1], fit.centers)
-    assert method == "minibatch" or (np.diff(history.withinss.sum(axis=1)) <= 1e-9).all()
+    sums = history.withinss.sum(axis=1)
+    steps = sums[[0, -1]] if method == "minibatch" else sums  # a single batch may raise the sum
+    assert (np.diff(steps) <= 1e-9).all()
 
 
 @every_method

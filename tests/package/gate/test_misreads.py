@@ -59,6 +59,32 @@ CALLS = {
 }
 
 
+def is_taken(name, kind):
+    """Which call must take which plain type."""
+    is_vector = pa.types.is_nested(kind)
+    is_number = (
+        pa.types.is_integer(kind)
+        or pa.types.is_floating(kind)
+        or pa.types.is_decimal(kind)
+        or pa.types.is_boolean(kind)
+    )
+    is_date = pa.types.is_temporal(kind) and not pa.types.is_time(kind)
+    return {
+        "kmodes": not is_vector,
+        "kmeans": is_number or is_vector,
+        "kmeans_1d": is_number or is_date,
+    }[name]
+
+
+def is_encoded(table, name):
+    """A dictionary holds categories, which only `kmodes` must take."""
+    return (
+        name != "kmodes"
+        and isinstance(table, pa.Table)
+        and pa.types.is_dictionary(table["odd"].type)
+    )
+
+
 def outcome(call, table):
     try:
         fit = call(table)
@@ -85,11 +111,12 @@ def test_every_arrow_and_polars_column_is_its_plain_values_or_a_named_error(kind
     ]
     for name, call in CALLS.items():
         expected = outcome(call, pa.table({"odd": plain}))
+        assert (expected is not None) == is_taken(name, plain.type), name
         assert expected is None or (expected[0][4] == -1) == has_null
         for table in tables:
             found = outcome(call, table)
             assert found is None or expected is None or found[0] == expected[0], (name, table)
-            assert found is not None or expected is None or name != "kmodes", table
+            assert found is not None or expected is None or is_encoded(table, name), (name, table)
 
 
 def test_labels_indexes_and_dicts():

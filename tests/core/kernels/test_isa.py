@@ -35,7 +35,7 @@ def test_kernels(name):
         "-p",
         "no:cacheprovider",
         *("-m", "slow or not slow"),
-        ROOT / "tests" / "core" / "test_kernels.py",
+        ROOT / "tests" / "core" / "kernels" / "test_kernels.py",
         CKMEANS_ISA=name,
     )
     assert done.returncode == 0, done.stdout
