@@ -44,6 +44,8 @@ nav:
       - Recipes: recipes.md
       - Judging a fit: judging.md
       - Methods: methods.md
+      - Territories: territories.md
+      - Vector indexes: vector-indexes.md
       - With other packages: ecosystem.md
       - Large data: large-data.md
       - Saved models: saved-models.md

@@ -19,7 +19,7 @@ HEADLINE = (
 )
 SUITES = (
     *HEADLINE,
-    *("sizes", "streams", "lloyd", "one_column", "quantizing", "grid"),
+    *("streams", "lloyd", "one_column", "quantizing", "grid"),
     *("mechanisms", "constants", "steps", "sweep"),  # these question the search's own numbers
 )
 SETTINGS = {
@@ -28,7 +28,6 @@ SETTINGS = {
     "labelled": "a folder of more tables as NAME.data.gz, with statlog among them",
     "sites": "a folder with the pmed graphs and the capacitated instances likewise",
     "embeddings": "a .npy file of about 60,000 x 384 float32 text embeddings",
-    "constrained_python": "the Python of an environment that has k-means-constrained",
     "released": "a checkout of an earlier release, built in place, to compare with",
     "map": "where the grid suite draws its picture",
     "picture": "where the scale and embeddings suites draw time against inertia",

@@ -16,7 +16,7 @@ WORKLOADS = {
     "266,000 x 64 patches, k = 4,096": ("patches", 4096),
 }
 SLOW_PEERS = ("KMeans", "MiniBatchKMeans")  # scikit-learn's
-PEERS = ("faiss", "E-means", "RaBitQ", "SuperKMeans", "SuperKMeans, hierarchical", *SLOW_PEERS)
+PEERS = ("faiss", "E-means", "RaBitQ", *SLOW_PEERS)
 
 
 def fit_and_label(name: Any, X: np.ndarray, k: int, seed: int = 0) -> np.ndarray:
@@ -105,19 +105,6 @@ def on_the_map() -> list[float]:
     ]
 
 
-def growth(shapes: list[list[int]]) -> list[tuple[float, float]]:
-    import ckmeans
-
-    X, found = data.load("large:vectors"), []
-    for n, k in shapes:
-        runs: list[Any] = []
-        memory = extra_memory(
-            lambda n=n, k=k, runs=runs: runs.append(timed(lambda: ckmeans.kmeans(X[:n], k, seed=0)))
-        )
-        found.append((runs[0][0], memory))
-    return found
-
-
 def main() -> None:
     heading("At their defaults", "Workload", "ckmeans", "Bytes per row", "`effort=0.1`", *PEERS)
     for title, (source, k) in WORKLOADS.items():
@@ -154,7 +141,3 @@ def main() -> None:
         f"{duration(tree)} ({ratio(tree / assign)})",
         f"{agree:.1%}",
     )
-    shapes = [[100_000, 1000], [10**6, 100], [10**6, 1000], [10**6, 10_000], [10**6, 16_384]]
-    heading("Growth, on 128 columns", "Rows", "k", "Time", "Extra memory")
-    for (n, k), (seconds, memory) in zip(shapes, isolated(growth, shapes), strict=True):
-        row(f"{n:,}", f"{k:,}", duration(seconds), f"{memory / 1e6:.0f} MB")

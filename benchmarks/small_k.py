@@ -76,5 +76,7 @@ def main() -> None:
             *(name, f"{np.mean(excesses <= 0.001):.1%}"),
             f"{excesses.max():.2%} ({titles[excesses.max(axis=1).argmax()]})",
             f"{leads.max():+.2%} ({titles[leads.argmax()]})",
-            f"{np.median(times / [case[2] for case in found['ckmeans']]):.2f}x",
+            f"{np.median(times / [case[2] for case in found['ckmeans']]):.2f}x".replace(
+                "nanx", "-"
+            ),
         )

@@ -1,4 +1,4 @@
-/* The plain buffers that kernels read and write. docs/architecture.md defines the terms, and
+/* The plain buffers that kernels read and write. docs/glossary.md defines the terms, and
  * space/errors.h bounds the errors. */
 #ifndef CKM_BUFFERS_H
 #define CKM_BUFFERS_H
