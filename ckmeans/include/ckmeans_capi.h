@@ -49,7 +49,8 @@ typedef struct ckm_api {
                            int64_t *);
     /* Since 0.3.0: */
     ckm_status (*certify)(const ckm_matrix *, int64_t, const ckm_options *, double *);
-    ckm_status (*kmeans_ivf)(const ckm_matrix *, int64_t, const ckm_options *, ckm_result *, double *, double *);
+    ckm_status (*kmeans_ivf)(const ckm_matrix *, int64_t, const ckm_options *, ckm_result *,
+                             double *, double *);
     ckm_status (*cover)(const ckm_matrix *, int64_t, const ckm_options *, int64_t *, int64_t *);
 } ckm_api;
 

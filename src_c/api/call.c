@@ -39,7 +39,9 @@ static bool suits_distance(const ckm_matrix *X) {
 
 static bool is_valid_matrix(const ckm_matrix *X) {
     if (X->distance && !suits_distance(X)) return false;
-    if (X->sites ? X->n_sites < 1 || !X->distance || ckm_is_precomputed(X->distance) : X->n_sites != 0) return false;
+    if (X->sites ? X->n_sites < 1 || !X->distance || ckm_is_precomputed(X->distance)
+                 : X->n_sites != 0)
+        return false;
     if (X->n < 1 || X->d < !X->n_codes || X->type < CKM_FLOAT64 || X->type > CKM_BFLOAT16)
         return false;
     if (X->row_starts && (ckm_is_narrow(X->type) || X->row_stride || X->column_stride))
@@ -61,8 +63,8 @@ static bool are_valid_options(const ckm_options *options) {
            isfinite(options->tol) && options->effort >= 0 && isfinite(options->effort) &&
            options->reassignment_ratio >= 0 && isfinite(options->reassignment_ratio) &&
            options->batch_size >= 0 && options->batch_size <= INT32_MAX &&
-           options->max_bound_bytes >= 0 && options->n_threads >= 0 && options->n_fixed >= 0 && options->max_distance >= 0 &&
-           options->n_given >= options->n_fixed &&
+           options->max_bound_bytes >= 0 && options->n_threads >= 0 && options->n_fixed >= 0 &&
+           options->max_distance >= 0 && options->n_given >= options->n_fixed &&
            (options->n_given > 0) == (options->given_centers || options->given_rows) &&
            (options->candidates ? options->n_candidates > 0 : !options->n_candidates);
 }
@@ -129,8 +131,8 @@ bool ckm_call_open(ckm_call *call, ckm_opening opening) {
     if (matrix->distance) {
         call->loss = &ckm_medoid_loss;
         if (!ckm_call_refuse(call, !opening.takes_tables, CKM_ERROR_UNSUPPORTED))
-            call->centers =
-                ckm_sites_open(context, &call->space, matrix, opening.centers, opening.n_centers, opening.chooses_medoids);
+            call->centers = ckm_sites_open(context, &call->space, matrix, opening.centers,
+                                           opening.n_centers, opening.chooses_medoids);
         return !context->status;
     }
     call->loss = ckm_is_mixed(matrix) ? &ckm_table_loss : &ckm_squares_loss;

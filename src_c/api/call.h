@@ -30,10 +30,10 @@ typedef struct {
     /* Fits the space to the centres, and reads no row. One that is not finite must then show itself
      * in the search. For dense Euclidean rows. */
     bool trust_rows;
-    bool takes_tables; /* otherwise a mixed matrix is refused, and so is a plain distance */
+    bool takes_tables;    /* otherwise a mixed matrix is refused, and so is a plain distance */
     bool chooses_medoids; /* and so reads any table of sites */
-    bool drop_unused;  /* columns */
-    double copy_bytes; /* that may go to a plain copy of narrow or strided rows */
+    bool drop_unused;     /* columns */
+    double copy_bytes;    /* that may go to a plain copy of narrow or strided rows */
 } ckm_opening;
 
 /* Checks the rows and opens call->space. Returns whether all is well. */

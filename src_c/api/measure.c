@@ -66,13 +66,16 @@ static void label_within_limits(ckm_call *call, ckm_opening opening, int32_t *la
 }
 
 /* The costs may be NULL. */
-static void rank_centers(ckm_call *call, ckm_opening opening, int64_t count, int32_t *labels, double *costs) {
+static void rank_centers(ckm_call *call, ckm_opening opening, int64_t count, int32_t *labels,
+                         double *costs) {
     const double *offsets = call->options.offsets;
     for (int64_t c = 0; offsets && c < opening.n_centers; c++)
         if (ckm_call_refuse(call, !isfinite(offsets[c]), CKM_ERROR_ARGUMENT)) return;
     if (!costs) costs = CKM_NEW(&call->context, double, call->matrix.n * count);
     const double *points = open_with_centers(call, opening);
-    if (points) ckm_score_several(&call->context, &call->space, points, opening.n_centers, offsets, count, labels, costs);
+    if (points)
+        ckm_score_several(&call->context, &call->space, points, opening.n_centers, offsets, count,
+                          labels, costs);
 }
 
 ckm_status ckm_assign(const ckm_matrix *X, const double *centers, int64_t k,

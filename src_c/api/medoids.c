@@ -1,5 +1,5 @@
-/* ckm_kmedoids and ckm_cover. Where the rows have coordinates, a fit starts from the rows nearest to the centres of
- * k-means or k-medians, which are within a few per cent of the best medoids. */
+/* ckm_kmedoids and ckm_cover. Where the rows have coordinates, a fit starts from the rows nearest
+ * to the centres of k-means or k-medians, which are within a few per cent of the best medoids. */
 #include "api/call.h"
 #include "search/fit.h"
 
@@ -20,7 +20,8 @@ static void check_positions(ckm_call *call, const int64_t *positions, int64_t co
 bool ckm_call_restrict_medoids(ckm_call *call, bool penalizes) {
     const ckm_options *options = &call->options;
     check_positions(call, options->candidates, options->n_candidates);
-    if (!call->context.status) ckm_restrict_medoids(&call->context, &call->space, &call->matrix, options, penalizes);
+    if (!call->context.status)
+        ckm_restrict_medoids(&call->context, &call->space, &call->matrix, options, penalizes);
     return !call->context.status;
 }
 
@@ -86,14 +87,21 @@ static int64_t start_from_means(ckm_call *call, const ckm_matrix *like, int64_t 
 
 static bool open_for_medoids(ckm_call *call) {
     const ckm_options *options = &call->options;
-    if (ckm_call_refuse(call, options->given_centers || !call->matrix.distance, CKM_ERROR_ARGUMENT)) return false;
+    if (ckm_call_refuse(call, options->given_centers || !call->matrix.distance, CKM_ERROR_ARGUMENT))
+        return false;
     check_positions(call, options->given_rows, options->n_given);
-    if (!ckm_call_open(call, (ckm_opening){.purpose = CKM_FOR_SUMS, .takes_tables = true, .chooses_medoids = true}) || !ckm_call_restrict_medoids(call, true))
+    if (!ckm_call_open(call, (ckm_opening){.purpose = CKM_FOR_SUMS,
+                                           .takes_tables = true,
+                                           .chooses_medoids = true}) ||
+        !ckm_call_restrict_medoids(call, true))
         return false;
     const ckm_site_rows *sites = ckm_sites_of(&call->space.rows);
     for (int64_t c = 0; c < options->n_given; c++) {
         int64_t site = options->given_rows[c];
-        ckm_call_refuse(call, sites->candidates ? !sites->is_candidate[site] : ckm_is_omitted(&call->space.rows, site), CKM_ERROR_ARGUMENT);
+        ckm_call_refuse(call,
+                        sites->candidates ? !sites->is_candidate[site]
+                                          : ckm_is_omitted(&call->space.rows, site),
+                        CKM_ERROR_ARGUMENT);
     }
     return !call->context.status;
 }
@@ -113,7 +121,10 @@ static void bring_in_reach(ckm_call *call, int64_t k, double *start) {
 static void check_reach(ckm_call *call, const double *medoids, const int32_t *labels) {
     double reach = ckm_sites_of(&call->space.rows)->sites.reach;
     for (int64_t row = 0; row < call->matrix.n && !call->context.status; row++)
-        ckm_call_refuse(call, labels[row] >= 0 && ckm_distance(&call->space, row, medoids + labels[row]) > reach, CKM_ERROR_UNREACHED);
+        ckm_call_refuse(call,
+                        labels[row] >= 0 &&
+                            ckm_distance(&call->space, row, medoids + labels[row]) > reach,
+                        CKM_ERROR_UNREACHED);
 }
 
 static void run_kmedoids(ckm_call *call, int64_t k, ckm_result *result, int64_t *medoids) {
@@ -124,10 +135,15 @@ static void run_kmedoids(ckm_call *call, int64_t k, ckm_result *result, int64_t 
     ckm_call_refuse(call, options->n_given > k, CKM_ERROR_ARGUMENT);
     ckm_call_refuse(call, options->method != CKM_METHOD_AUTO || options->init == CKM_INIT_WARD,
                     CKM_ERROR_UNSUPPORTED);
-    if (ckm_call_refuse(call, k > CKM_MAX_CLUSTERS, CKM_ERROR_LIMIT) || !open_for_medoids(call)) return;
+    if (ckm_call_refuse(call, k > CKM_MAX_CLUSTERS, CKM_ERROR_LIMIT) || !open_for_medoids(call))
+        return;
     const ckm_site_rows *sites = ckm_sites_of(rows);
-    double *start = CKM_NEW(context, double, k), *found = CKM_NEW(context, double, k);
-    ckm_call_refuse(call, k - options->n_fixed > rows->n_kept || k > (sites->candidates ? sites->n_candidates : rows->n_kept), CKM_ERROR_TOO_FEW_ROWS);
+    double *start = CKM_NEW(context, double, k),
+           *found = CKM_NEW(context, double, k);
+    ckm_call_refuse(call,
+                    k - options->n_fixed > rows->n_kept ||
+                        k > (sites->candidates ? sites->n_candidates : rows->n_kept),
+                    CKM_ERROR_TOO_FEW_ROWS);
     if (context->status || !ckm_call_read_loads(call, k, options->n_fixed)) return;
 
     for (int64_t c = 0; c < options->n_given; c++) start[c] = (double)options->given_rows[c];
@@ -159,10 +175,13 @@ ckm_status ckm_kmedoids(const ckm_matrix *X, int64_t k, const ckm_options *optio
     return ckm_call_finish(&call, &own, result);
 }
 
-ckm_status ckm_cover(const ckm_matrix *X, int64_t enough, const ckm_options *options, int64_t *medoids, int64_t *count) {
+ckm_status ckm_cover(const ckm_matrix *X, int64_t enough, const ckm_options *options,
+                     int64_t *medoids, int64_t *count) {
     ckm_call call;
-    if (ckm_call_begin(&call, X, options, medoids && count, X ? X->n : 1, PASSES_PER_FIT) && open_for_medoids(&call)) {
-        for (*count = 0; *count < call.options.n_given; ++*count) medoids[*count] = call.options.given_rows[*count];
+    if (ckm_call_begin(&call, X, options, medoids && count, X ? X->n : 1, PASSES_PER_FIT) &&
+        open_for_medoids(&call)) {
+        for (*count = 0; *count < call.options.n_given; ++*count)
+            medoids[*count] = call.options.given_rows[*count];
         ckm_cover_rows(&call.context, &call.space.rows, &call.options, enough, medoids, count);
     }
     return ckm_context_close(&call.context);

@@ -83,7 +83,8 @@ static void admit_row(const ckm_mover *shared, int64_t count, double *restrict v
     }
 }
 
-static int64_t next_below(const double *a, const double *b, int64_t first, int64_t count, double bar) {
+static int64_t next_below(const double *a, const double *b, int64_t first, int64_t count,
+                          double bar) {
     enum { AT_ONCE = 8 };
     for (; first + AT_ONCE <= count; first += AT_ONCE) {
         int64_t below = 0;

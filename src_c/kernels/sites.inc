@@ -167,7 +167,8 @@ CKM_INLINE void read_site(const ckm_sites *sites, int64_t site, int64_t first, i
 CKM_INLINE void prefetch_site(const ckm_sites *sites, int64_t site, int64_t first, int64_t width) {
     site_place place = find_site(sites, site);
     int64_t size = place.storage->single ? sizeof(float) : sizeof(double);
-    ckm_prefetch_bytes((const char *)place.storage->values + (place.row * place.storage->row_step + first) * size,
+    ckm_prefetch_bytes((const char *)place.storage->values +
+                           (place.row * place.storage->row_step + first) * size,
                        width * size);
 }
 
@@ -251,7 +252,8 @@ CKM_INLINE void gather_cells(const ckm_sites *sites, bool single, const int32_t 
     const float *floats = cells->values;
     const double *doubles = cells->values, scale = *sites->scale;
     for (int lane = 0; lane < CKM_SITE_LANES; lane++)
-        offsets[lane] = lanes[lane] * (lanes_pay ? cells->row_step : cells->column_step) - sites->first_payer * cells->row_step;
+        offsets[lane] = lanes[lane] * (lanes_pay ? cells->row_step : cells->column_step) -
+                        sites->first_payer * cells->row_step;
     for (int64_t i = 0; i < count; i++, out += CKM_SITE_LANES) {
         int64_t start = others[i] * step, later = others[CKM_MIN(i + AHEAD, count - 1)] * step;
         CKM_FOR_UNROLLED (int lane = 0; lane < CKM_SITE_LANES; lane++) {
@@ -283,10 +285,12 @@ static void measure_sites(const ckm_sites *sites, const int32_t *lanes, const in
     }
     if (sites->reach == INFINITY) return;
     double penalties[CKM_SITE_LANES];
-    for (int lane = 0; lane < CKM_SITE_LANES && lanes_pay; lane++) penalties[lane] = penalty_of(sites, lanes[lane]);
+    for (int lane = 0; lane < CKM_SITE_LANES && lanes_pay; lane++)
+        penalties[lane] = penalty_of(sites, lanes[lane]);
     for (int64_t i = 0; i < count; i++, out += CKM_SITE_LANES)
         for (int lane = 0; lane < CKM_SITE_LANES; lane += DOUBLE_LANES) {
-            vd penalty = lanes_pay ? vd_load(penalties + lane) : vd_set(penalty_of(sites, others[i]));
+            vd penalty =
+                lanes_pay ? vd_load(penalties + lane) : vd_set(penalty_of(sites, others[i]));
             vd distance = vd_load(out + lane);
             vd_store(out + lane, vd_if_less(vd_set(sites->reach), distance, penalty, distance));
         }

@@ -1,5 +1,6 @@
 /* A rough graph of nearest neighbours, by NN-descent (Dong, Charikar and Li, 2011). A row first
- * meets the rows of its nearest cells, for as long as those bring it any, and then, in rounds, the neighbours of its neighbours.
+ * meets the rows of its nearest cells, for as long as those bring it any, and then, in rounds, the
+ * neighbours of its neighbours.
  *
  * The rounds find the neighbours that lie across the borders of any partition. Those are the ones
  * that an index misses, so a graph from probing cells alone teaches it little. */
@@ -63,10 +64,13 @@ static void score_met(search *own, uint32_t is_new) {
 
 static inline void meet(search *own, int32_t other) {
     const descent *self = own->self;
-    uint64_t pair = (uint64_t)own->row << 32 | (uint32_t)other, *slot = own->seen + other % SEEN_SLOTS;
+    uint64_t pair = (uint64_t)own->row << 32 | (uint32_t)other,
+             *slot = own->seen + other % SEEN_SLOTS;
     if (*slot == pair || other == own->row) return;
     *slot = pair;
-    if (self->panel.coder) ckm_prefetch_bytes(ckm_center_codes(&self->panel, other), CKM_MIN(ckm_code_bytes(&self->panel), FETCHED_BYTES));
+    if (self->panel.coder)
+        ckm_prefetch_bytes(ckm_center_codes(&self->panel, other),
+                           CKM_MIN(ckm_code_bytes(&self->panel), FETCHED_BYTES));
     own->ids[own->count++] = other;
     if (own->count == AT_ONCE) score_met(own, 1);
 }
@@ -94,7 +98,8 @@ static void meet_in_cells(search *own) {
         score_met(own, 1);
         idle = own->has_gained ? 0 : idle + 1;
     }
-    if (own->best[self->width - 1] == UINT64_MAX) meet_some(own, (ckm_range){0, self->n}, self->width);
+    if (own->best[self->width - 1] == UINT64_MAX)
+        meet_some(own, (ckm_range){0, self->n}, self->width);
 }
 
 static void meet_by_links(search *own) {
@@ -157,10 +162,13 @@ static double link_both_ways(const descent *self) {
         int32_t row = self->graph.order[at];
         if (at % 4096 == 0 && ckm_interrupted(self->finder->context, 0)) return 0;
         for (int64_t i = 0; i < width && !self->graph.is_held_out[row]; i++) {
-            uint32_t link = self->nearest[row * width + i], *back = self->links + 2 * width * row_of(link);
+            uint32_t link = self->nearest[row * width + i],
+                     *back = self->links + 2 * width * row_of(link);
             int64_t place = 0;
-            while (place < 2 * width && back[place] != NO_LINK && row_of(back[place]) != row) place++;
-            if (place < 2 * width && back[place] == NO_LINK) back[place] = (uint32_t)row << 1 | (link & 1);
+            while (place < 2 * width && back[place] != NO_LINK && row_of(back[place]) != row)
+                place++;
+            if (place < 2 * width && back[place] == NO_LINK)
+                back[place] = (uint32_t)row << 1 | (link & 1);
         }
     }
     return (double)n_new / (double)(self->n * CKM_NEIGHBORS);
@@ -180,9 +188,11 @@ static void find_cells(descent *self, ckm_random *random) {
     ckm_finder finder;
     for (int64_t c = 0; c < count && !context->status; c++)
         ckm_load_row(space, ckm_random_below(random, n), points + c * space->rows.stride);
-    ckm_finder_open(context, &finder, space, points, (ckm_finder_options){.capacity = count, .at_once = count, .use = CKM_TO_LABEL});
+    ckm_finder_open(context, &finder, space, points,
+                    (ckm_finder_options){.capacity = count, .at_once = count, .use = CKM_TO_LABEL});
     ckm_finder_load(&finder, count, NULL);
-    ckm_finder_rank(&finder, (ckm_ranks){width, self->cells.centers, CKM_NEW(context, double, n * width)});
+    ckm_finder_rank(&finder, (ckm_ranks){width, self->cells.centers,
+                                         CKM_NEW(context, double, n * width)});
     if (context->status) return;
     for (int64_t row = 0; row < n; row++) labels[row] = self->cells.centers[row * width];
     ckm_sort_by_label(labels, n, count, self->starts, self->graph.order);
@@ -196,9 +206,11 @@ static void copy_rows(void *job, int64_t task, int worker) {
     ckm_range part = ckm_piece(self->n, self->n_tasks, task);
     for (int64_t row = part.begin; row < part.end; row++) {
         space->rows.layout->filter_row(&space->rows, &space->frame, row, floats);
-        space->rows.kernels->measure_means(floats, zeros, self->panel.stride, &(int32_t){0}, 1, &length);
+        space->rows.kernels->measure_means(floats, zeros, self->panel.stride, &(int32_t){0}, 1,
+                                           &length);
         bool is_far = !(length < CKM_FAR_ROW);
-        ckm_copy_center(&self->panel, row, is_far ? zeros : floats, 1, is_far ? CKM_PARKED : length);
+        ckm_copy_center(&self->panel, row, is_far ? zeros : floats, 1,
+                        is_far ? CKM_PARKED : length);
     }
 }
 
@@ -242,7 +254,9 @@ ckm_graph ckm_find_graph(const ckm_finder *finder, const uint8_t *is_held_out, d
     int64_t n = finder->space->rows.n;
     descent self = {finder, {.is_held_out = is_held_out}, .n = n, .is_first = true};
     double care = sqrt(sqrt(effort));
-    self.width = (int64_t)CKM_MAX(CKM_MIN(ckm_tuned("graph.width", 12) * care, (double)CKM_MIN(n / 2, CKM_WIDEST_GRAPH)), CKM_NEIGHBORS);
+    self.width = (int64_t)CKM_MAX(
+        CKM_MIN(ckm_tuned("graph.width", 12) * care, (double)CKM_MIN(n / 2, CKM_WIDEST_GRAPH)),
+        CKM_NEIGHBORS);
     self.graph.order = CKM_NEW(context, int32_t, n);
     self.graph.neighbors = CKM_NEW(context, int32_t, n * CKM_NEIGHBORS);
     self.graph.radii = CKM_NEW(context, float, n);
@@ -254,11 +268,13 @@ ckm_graph ckm_find_graph(const ckm_finder *finder, const uint8_t *is_held_out, d
     self.seen = CKM_NEW(context, uint64_t, context->n_threads * SEEN_SLOTS);
     run_round(&self);
     self.is_first = false;
-    while (!context->status && link_both_ways(&self) > ckm_tuned("graph.settled", 0.15) / care) run_round(&self);
+    while (!context->status && link_both_ways(&self) > ckm_tuned("graph.settled", 0.15) / care)
+        run_round(&self);
     if (context->status) return self.graph;
     for (int64_t row = 0; row < n; row++)
         for (int64_t i = 0; i < CKM_NEIGHBORS; i++)
-            self.graph.neighbors[row * CKM_NEIGHBORS + i] = row_of(self.nearest[row * self.width + i]);
+            self.graph.neighbors[row * CKM_NEIGHBORS + i] =
+                row_of(self.nearest[row * self.width + i]);
     ckm_release(context, mark);
     raise_radii(self.graph.radii, n);
     find_askers(context, &self.graph, n);

@@ -38,9 +38,11 @@ static double common_length(const ckm_rows *rows) {
     ckm_ranked lengths[SAMPLED];
     if (rows->metric == CKM_METRIC_COSINE) return 1;
     int64_t count = CKM_MIN(rows->n, SAMPLED);
-    for (int64_t i = 0; i < count; i++) lengths[i] = (ckm_ranked){length_of(rows, i * rows->n / count), i};
+    for (int64_t i = 0; i < count; i++)
+        lengths[i] = (ckm_ranked){length_of(rows, i * rows->n / count), i};
     ckm_sort_ranked(lengths, count);
-    double middle = lengths[count / 2].key, span = lengths[count - 1 - count / 32].key - lengths[count / 32].key;
+    double middle = lengths[count / 2].key,
+           span = lengths[count - 1 - count / 32].key - lengths[count / 32].key;
     return span < middle / 64 ? middle : 0;
 }
 
@@ -51,20 +53,23 @@ void ckm_place_center(ckm_lists *lists, int64_t list, double *point) {
         if (!ckm_find_direction(point, rows->d, CKM_METRIC_COSINE, &offset, &gain)) return;
         for (int64_t j = 0; j < rows->d; j++) point[j] *= gain * lists->length;
     }
-    if (ckm_finish_point(lists->state.space, point, true)) ckm_move_center(&lists->state, list, point);
+    if (ckm_finish_point(lists->state.space, point, true))
+        ckm_move_center(&lists->state, list, point);
 }
 
 static void hold_out(making *self, uint8_t *is_held_out, ckm_random *random) {
     for (int64_t q = 0; q < self->queries.count; q++) {
         ckm_range part = ckm_piece(self->lists.state.rows->n, self->queries.count, q);
-        self->queries.rows[q] = (int32_t)(part.begin + ckm_random_below(random, part.end - part.begin));
+        self->queries.rows[q] =
+            (int32_t)(part.begin + ckm_random_below(random, part.end - part.begin));
         is_held_out[self->queries.rows[q]] = 1;
     }
 }
 
 static void count_sizes(ckm_lists *lists) {
     memset(lists->sizes, 0, (size_t)lists->state.k * sizeof *lists->sizes);
-    for (int64_t row = 0; row < lists->state.rows->n; row++) lists->sizes[lists->state.labels[row]]++;
+    for (int64_t row = 0; row < lists->state.rows->n; row++)
+        lists->sizes[lists->state.labels[row]]++;
 }
 
 /* Keeps the lists if they are the best so far, and otherwise goes back to those. Returns which. */
@@ -73,7 +78,8 @@ static bool judge(making *self) {
     ckm_measure_recall(&self->lists, &self->queries);
     if (state->context->status) return false;
     double tail = ckm_scanned_for(&self->queries, 0.95); /* a bad step does most harm there */
-    double cost = ckm_scanned_for(&self->queries, 0.8) * ckm_scanned_for(&self->queries, 0.9) * tail * tail;
+    double cost =
+        ckm_scanned_for(&self->queries, 0.8) * ckm_scanned_for(&self->queries, 0.9) * tail * tail;
     if (cost < self->best.inertia) {
         ckm_snapshot_keep(&self->best, state, cost);
         return true;
@@ -105,9 +111,12 @@ static int64_t fit_labels(making *self, ckm_matrix X, int64_t k, double effort) 
     if (context->status) return 0;
     ckm_rows_open(context, &rows, &X);
     double magnitude = ckm_rows_survey(context, &rows, &X);
-    ckm_space_open(context, &space, &rows, (ckm_space_options){CKM_FOR_SUMS, .sample = &rows, .magnitude = magnitude});
+    ckm_space_open(context, &space, &rows,
+                   (ckm_space_options){CKM_FOR_SUMS, .sample = &rows, .magnitude = magnitude});
     context->progress = NULL;
-    if (!context->status) ckm_fit(context, &space, &ckm_squares_loss, CKM_MIN(k, rows.n_kept), CKM_METHOD_AUTO, &options, true, &fit);
+    if (!context->status)
+        ckm_fit(context, &space, &ckm_squares_loss, CKM_MIN(k, rows.n_kept), CKM_METHOD_AUTO,
+                &options, true, &fit);
     context->progress = before.progress;
     context->work_expected = before.work_expected;
     ckm_release(context, mark);
@@ -124,10 +133,12 @@ static void center_lists(making *self) {
     double *means = CKM_ZEROS(state->context, double, state->k * stride);
     double *weights = CKM_ZEROS(state->context, double, state->k);
     if (state->context->status) return;
-    for (int64_t row = 0; row < state->rows->n; row++) weights[state->labels[row]] += self->weights[row];
+    for (int64_t row = 0; row < state->rows->n; row++)
+        weights[state->labels[row]] += self->weights[row];
     for (int64_t row = 0; row < state->rows->n; row++) {
         if (row % 4096 == 0 && ckm_interrupted(state->context, 0)) return;
-        double *mean = means + state->labels[row] * stride, share = self->weights[row] / weights[state->labels[row]];
+        double *mean = means + state->labels[row] * stride,
+               share = self->weights[row] / weights[state->labels[row]];
         ckm_load_row(state->space, row, state->spare);
         for (int64_t j = 0; j < state->rows->d; j++) mean[j] += share * state->spare[j];
     }
@@ -146,7 +157,8 @@ static float smooth_row(const making *self, int32_t row, int worker, float *mean
     float *floats = self->lists.state.tracker.finder.tiles[worker].staging, largest = 0;
     int32_t ids[MOST_SMOOTHERS], count = CKM_NEIGHBORS;
     memcpy(ids, graph->neighbors + (int64_t)row * CKM_NEIGHBORS, CKM_NEIGHBORS * sizeof *ids);
-    for (int32_t at = graph->starts[row]; at < graph->starts[row + 1] && count < MOST_SMOOTHERS; at++) {
+    for (int32_t at = graph->starts[row]; at < graph->starts[row + 1] && count < MOST_SMOOTHERS;
+         at++) {
         int same = 0;
         for (ids[count] = graph->askers[at]; ids[same] != ids[count];) same++;
         count += same == count;
@@ -171,7 +183,8 @@ static void smooth_rows(void *job, int64_t task, int worker) {
     ckm_range part = ckm_piece(space->rows.n, self->n_tasks, task);
     for (int64_t at = part.begin; at < part.end; at++) {
         int32_t row = self->lists.graph.order[at];
-        float largest = smooth_row(self, row, worker, mean), gain = INT8_MAX / (self->unit > 0 ? self->unit : largest);
+        float largest = smooth_row(self, row, worker, mean),
+              gain = INT8_MAX / (self->unit > 0 ? self->unit : largest);
         int8_t *codes = self->smoothed + row * space->rows.d;
         for (int64_t j = 0, d = space->rows.d; j < d; j++) {
             float steps = mean[j] * gain + 128.5f;
@@ -227,7 +240,9 @@ static void take_steps(making *self, const ckm_matrix *X, int64_t k) {
         judge(self);
     }
     double rate = ckm_tuned("lists.rate", 2);
-    for (double round = 0; round < ckm_tuned("lists.rounds", 1) * sqrt(self->options.effort) && !state->context->status; round++) {
+    for (double round = 0; round < ckm_tuned("lists.rounds", 1) * sqrt(self->options.effort) &&
+                           !state->context->status;
+         round++) {
         double width = ckm_tuned("lists.width", 0.8) * ckm_probes_for(&self->queries, 0.95) + 6;
         ckm_train_lists(&self->lists, (int64_t)width, rate);
         if (!judge(self)) rate /= 4;
@@ -242,25 +257,31 @@ static void report(making *self, ckm_result *result) {
     state->loss->recount(state);
     ckm_describe(state, order, result);
     ckm_export_points(state->space, state->centers, state->k, result->centers);
-    for (int64_t c = 0; c < state->k; c++) result->offsets[c] = ckm_unscale_cost(state->space, self->lists.offsets[c]);
+    for (int64_t c = 0; c < state->k; c++)
+        result->offsets[c] = ckm_unscale_cost(state->space, self->lists.offsets[c]);
     result->method = CKM_METHOD_MULTILEVEL;
     result->stop_reason = CKM_STOP_EFFORT;
     result->converged = true;
 }
 
 void ckm_make_lists(ckm_context *context, const ckm_space *space, const ckm_matrix *X, int64_t k,
-                    const ckm_options *options, ckm_result *result, double *scanned, double *recall) {
+                    const ckm_options *options, ckm_result *result, double *scanned,
+                    double *recall) {
     const ckm_rows *rows = &space->rows;
     CKM_ASSERT(rows->n >= CKM_LEAST_INDEXED && !rows->weights && !rows->omitted);
     ckm_random random = ckm_random_stream(options->seed, -1);
-    making self = {.options = ckm_default_options(), .weights = CKM_NEW(context, double, rows->n)};
+    making self = {.options = ckm_default_options(),
+                   .weights = CKM_NEW(context, double, rows->n)};
     ckm_state *state = &self.lists.state;
     self.options.seed = options->seed;
     self.options.effort = options->effort;
-    self.queries = (ckm_queries){CKM_MIN(rows->n / ROWS_PER_QUERY, MOST_QUERIES), CKM_NEW(context, int32_t, MOST_QUERIES), NULL,
-                                 scanned ? scanned : CKM_NEW(context, double, k), recall ? recall : CKM_NEW(context, double, k)};
+    self.queries = (ckm_queries){CKM_MIN(rows->n / ROWS_PER_QUERY, MOST_QUERIES),
+                                 CKM_NEW(context, int32_t, MOST_QUERIES), NULL,
+                                 scanned ? scanned : CKM_NEW(context, double, k),
+                                 recall ? recall : CKM_NEW(context, double, k)};
     uint8_t *is_held_out = CKM_ZEROS(context, uint8_t, rows->n);
-    ckm_state_open(context, state, space, &ckm_squares_loss, result->labels, (ckm_tracker_options){.capacity = k, .steers = true}, false);
+    ckm_state_open(context, state, space, &ckm_squares_loss, result->labels,
+                   (ckm_tracker_options){.capacity = k, .steers = true}, false);
     self.lists.sizes = CKM_NEW(context, int64_t, k);
     if (context->status) return;
     context->work_expected = 2 * ckm_pass_work(rows, 2000 + k) * sqrt(options->effort);
@@ -269,7 +290,8 @@ void ckm_make_lists(ckm_context *context, const ckm_space *space, const ckm_matr
     ckm_clear(state->withinss, k);
     for (int64_t c = 0; c < k; c++) ckm_move_center_to_row(state, c, c);
     hold_out(&self, is_held_out, &random);
-    self.lists.graph = ckm_find_graph(&state->tracker.finder, is_held_out, options->effort, &random);
+    self.lists.graph =
+        ckm_find_graph(&state->tracker.finder, is_held_out, options->effort, &random);
     ckm_answer_queries(&self.lists, &self.queries);
     if (!context->status) take_steps(&self, X, k);
     report(&self, result);

@@ -22,8 +22,10 @@ static inline void ckm_guess_distances(const ckm_panel *panel, const ckm_single_
             distances[i] = -1;
 }
 
-static inline float ckm_filtered_distance(const ckm_space *space, int64_t row, const double *point) {
-    double unit = space->frame.filter_unit, distance = ckm_distance(space, row, point) * unit * unit;
+static inline float ckm_filtered_distance(const ckm_space *space, int64_t row,
+                                          const double *point) {
+    double unit = space->frame.filter_unit,
+           distance = ckm_distance(space, row, point) * unit * unit;
     return (float)CKM_MIN(distance, CKM_PARKED);
 }
 
@@ -32,7 +34,9 @@ static inline uint64_t ckm_key(float cost, uint32_t number) {
     return (uint64_t)ckm_bits_of_float(cost) << 32 | number;
 }
 
-static inline float ckm_cost_of_key(uint64_t key) { return ckm_float_of_bits((uint32_t)(key >> 32)); }
+static inline float ckm_cost_of_key(uint64_t key) {
+    return ckm_float_of_bits((uint32_t)(key >> 32));
+}
 
 /* ---- The neighbours (graph.c) ---- */
 
@@ -95,6 +99,7 @@ void ckm_train_lists(ckm_lists *lists, int64_t width, double rate);
 
 /* `space` is that of X, which has at least CKM_LEAST_INDEXED dense rows and no weights. */
 void ckm_make_lists(ckm_context *context, const ckm_space *space, const ckm_matrix *X, int64_t k,
-                    const ckm_options *options, ckm_result *result, double *scanned, double *recall);
+                    const ckm_options *options, ckm_result *result, double *scanned,
+                    double *recall);
 
 #endif

@@ -37,7 +37,8 @@ static void answer_part(void *job, int64_t task, int worker) {
             for (uint32_t bits = hit->lanes; bits; bits &= bits - 1) {
                 int lane = ckm_lowest_bit(bits);
                 if (self->is_held_out[tile->rows[lane]]) continue;
-                offer(nearest, (ckm_ranked){ckm_tile_distance(finder, tile, lane, query, query), tile->rows[lane]});
+                offer(nearest, (ckm_ranked){ckm_tile_distance(finder, tile, lane, query, query),
+                                            tile->rows[lane]});
             }
             double unit = finder->space->frame.filter_unit;
             double reach = nearest[CKM_NEIGHBORS - 1].key * unit * unit * CKM_ROUND_UP;
@@ -57,17 +58,21 @@ void ckm_answer_queries(const ckm_lists *lists, ckm_queries *queries) {
                       .reaches = CKM_NEW(context, float, n_lists)};
     double *points = CKM_ZEROS(context, double, count * space->rows.stride);
     if (context->status) return;
-    for (int64_t at = 0; at < n_lists * CKM_NEIGHBORS; at++) self.nearest[at] = (ckm_ranked){INFINITY, INT64_MAX};
+    for (int64_t at = 0; at < n_lists * CKM_NEIGHBORS; at++)
+        self.nearest[at] = (ckm_ranked){INFINITY, INT64_MAX};
     for (int64_t q = 0; q < count; q++) {
         double *point = points + q * space->rows.stride;
         const int32_t *rough = lists->graph.neighbors + (int64_t)queries->rows[q] * CKM_NEIGHBORS;
         float reach = 0;
         ckm_load_row(space, queries->rows[q], point);
-        for (int i = 0; i < CKM_NEIGHBORS; i++) reach = fmaxf(reach, ckm_filtered_distance(space, rough[i], point));
+        for (int i = 0; i < CKM_NEIGHBORS; i++)
+            reach = fmaxf(reach, ckm_filtered_distance(space, rough[i], point));
         for (int64_t at = q; at < n_lists; at += count)
-            self.reaches[at] = reach < CKM_PARKED ? reach * CKM_ROUND_UP + CKM_SCORE_FLOOR : CKM_NO_SCORE;
+            self.reaches[at] =
+                reach < CKM_PARKED ? reach * CKM_ROUND_UP + CKM_SCORE_FLOOR : CKM_NO_SCORE;
     }
-    ckm_finder_open(context, &self.finder, space, points, (ckm_finder_options){.capacity = count, .at_once = count, .use = CKM_TO_STEER});
+    ckm_finder_open(context, &self.finder, space, points,
+                    (ckm_finder_options){.capacity = count, .at_once = count, .use = CKM_TO_STEER});
     ckm_finder_load(&self.finder, count, NULL);
     double work = ckm_pass_work(&space->rows, count);
     self.n_tasks = ckm_task_count(context, ckm_divide_up(space->rows.n, CKM_MAX_TILE_ROWS), work);
@@ -91,8 +96,10 @@ void ckm_probing_keys(const ckm_lists *lists, int64_t row, const int32_t *ids, i
     if (ckm_has_bytes(finder)) copy = ckm_read_single_row(finder, row, &finder->tiles[worker]);
     ckm_guess_distances(&finder->panel, &copy, ids, count, room);
     for (int64_t i = 0; i < count; i++) {
-        if (room[i] < 0) room[i] = ckm_filtered_distance(finder->space, row, ckm_finder_center(finder, ids[i]));
-        keys[i] = ckm_key(room[i] + ckm_to_filter(finder->space, lists->offsets[ids[i]]), (uint32_t)ids[i]);
+        if (room[i] < 0)
+            room[i] = ckm_filtered_distance(finder->space, row, ckm_finder_center(finder, ids[i]));
+        keys[i] = ckm_key(room[i] + ckm_to_filter(finder->space, lists->offsets[ids[i]]),
+                          (uint32_t)ids[i]);
     }
 }
 
@@ -121,14 +128,16 @@ static void probe_all(void *job, int64_t query, int worker) {
     const probing *self = job;
     int64_t k = self->lists->state.k, first = worker * k;
     uint64_t *keys = self->keys + 2 * first, *places = keys + k;
-    ckm_probing_keys(self->lists, self->queries->rows[query], self->ids, k, worker, self->room + first, keys);
+    ckm_probing_keys(self->lists, self->queries->rows[query], self->ids, k, worker,
+                     self->room + first, keys);
     sort_keys(keys, keys + k, k);
     for (int64_t place = 0; place < k; place++) {
         self->scanned[first + place] += self->lists->sizes[(uint32_t)keys[place]];
         places[(uint32_t)keys[place]] = (uint64_t)place;
     }
     for (int i = 0; i < CKM_NEIGHBORS; i++) {
-        int32_t list = self->lists->state.labels[self->queries->neighbors[query * CKM_NEIGHBORS + i]];
+        int32_t list =
+            self->lists->state.labels[self->queries->neighbors[query * CKM_NEIGHBORS + i]];
         self->found[first + (int64_t)places[list]]++;
     }
 }
@@ -138,12 +147,18 @@ void ckm_measure_recall(ckm_lists *lists, ckm_queries *queries) {
     ckm_context *context = state->context;
     int64_t k = state->k, size = context->n_threads * k, scanned = 0, found = 0;
     ckm_block *mark = ckm_mark(context);
-    probing self = {lists, queries, CKM_NEW(context, int32_t, k), CKM_NEW(context, float, size),
-                    CKM_NEW(context, uint64_t, 2 * size), CKM_ZEROS(context, int64_t, size), CKM_ZEROS(context, int64_t, size)};
+    probing self = {lists,
+                    queries,
+                    CKM_NEW(context, int32_t, k),
+                    CKM_NEW(context, float, size),
+                    CKM_NEW(context, uint64_t, 2 * size),
+                    CKM_ZEROS(context, int64_t, size),
+                    CKM_ZEROS(context, int64_t, size)};
     if (context->status) return;
     for (int32_t c = 0; c < k; c++) self.ids[c] = c;
     ckm_finder_load(&state->tracker.finder, k, NULL);
-    ckm_parallel(context, queries->count, 4 * ckm_work(queries->count, state->rows->entries, k), probe_all, &self);
+    ckm_parallel(context, queries->count, 4 * ckm_work(queries->count, state->rows->entries, k),
+                 probe_all, &self);
     for (int64_t place = 0; place < k; place++) {
         for (int64_t at = place; at < size; at += k) {
             scanned += self.scanned[at];

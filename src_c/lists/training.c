@@ -80,8 +80,10 @@ static void predict(const training *self, int64_t row, int worker, forecast *own
     ckm_clear(own->found, width + CKM_NEIGHBORS);
     ckm_clear(own->expected + width, CKM_NEIGHBORS);
     for (int64_t i = 0; i < width; i++) {
-        own->excess[i] = (double)(ckm_cost_of_key(keys[i]) - ckm_cost_of_key(keys[0])) / lists->graph.radii[row];
-        total += own->expected[i] = (double)lists->sizes[own->ids[i]] * decay(own->excess[i] / self->temperature);
+        own->excess[i] =
+            (double)(ckm_cost_of_key(keys[i]) - ckm_cost_of_key(keys[0])) / lists->graph.radii[row];
+        total += own->expected[i] =
+            (double)lists->sizes[own->ids[i]] * decay(own->excess[i] / self->temperature);
     }
     for (int64_t i = 0; i < width; i++) own->expected[i] *= CKM_NEIGHBORS / total;
     for (int i = 0; i < CKM_NEIGHBORS; i++) {
@@ -125,7 +127,8 @@ static void find_pulls(const training *self, int64_t row, int worker, pull *pull
             if ((carried += size) < 1) continue;
             carried -= size = 1;
         }
-        double share = self->rate / CKM_NEIGHBORS * size / ((double)lists->sizes[own.ids[i]] + DAMPING_ROWS);
+        double share =
+            self->rate / CKM_NEIGHBORS * size / ((double)lists->sizes[own.ids[i]] + DAMPING_ROWS);
         pulls[n_pulls++] = (pull){own.ids[i], (float)copysign(share, term)};
     }
     if (n_pulls < MOST_PULLS) pulls[n_pulls].list = -1;
@@ -137,7 +140,8 @@ static void find_some_pulls(void *job, int64_t task, int worker) {
     for (int64_t at = part.begin; at < part.end; at++) {
         int32_t row = row_in_batch(self, at);
         self->pulls[at * MOST_PULLS].list = -1;
-        if (!self->lists->graph.is_held_out[row]) find_pulls(self, row, worker, self->pulls + at * MOST_PULLS);
+        if (!self->lists->graph.is_held_out[row])
+            find_pulls(self, row, worker, self->pulls + at * MOST_PULLS);
     }
 }
 
@@ -150,10 +154,12 @@ static void follow_pulls(void *job, int64_t task, int worker) {
     ckm_range own = ckm_piece(lists->state.k, self->n_tasks, task);
     float *floats = lists->state.tracker.finder.tiles[worker].staging;
     double *point = ckm_spare_point(&lists->state, worker);
-    double offset_rate = ckm_tuned("lists.offset_rate", 0.1) / frame->filter_unit / frame->filter_unit;
+    double offset_rate =
+        ckm_tuned("lists.offset_rate", 0.1) / frame->filter_unit / frame->filter_unit;
     for (int64_t c = own.begin; c < own.end; c++)
         for (int64_t j = 0; j < frame->d; j++) {
-            double value = (ckm_center(&lists->state, c)[j] - frame->origin[j]) * frame->filter_scale[j];
+            double value =
+                (ckm_center(&lists->state, c)[j] - frame->origin[j]) * frame->filter_scale[j];
             self->means[c * self->stride + j] = fabs(value) <= FLT_MAX ? (float)value : NAN;
         }
     for (int64_t at = 0; at < self->n_in_batch; at++) {
@@ -164,13 +170,15 @@ static void follow_pulls(void *job, int64_t task, int worker) {
             if (one->list < own.begin || one->list >= own.end) continue;
             if (!is_read) space->rows.layout->filter_row(&space->rows, frame, row, floats);
             is_read = true;
-            space->rows.kernels->pull_mean(self->means + one->list * self->stride, floats, self->stride, one->share);
+            space->rows.kernels->pull_mean(self->means + one->list * self->stride, floats,
+                                           self->stride, one->share);
             lists->offsets[one->list] -= offset_rate * one->share * lists->graph.radii[row];
         }
     }
     for (int64_t c = own.begin; c < own.end; c++) {
         for (int64_t j = 0; j < frame->d; j++)
-            point[j] = frame->origin[j] + self->means[c * self->stride + j] / frame->filter_scale[j];
+            point[j] =
+                frame->origin[j] + self->means[c * self->stride + j] / frame->filter_scale[j];
         ckm_place_center(lists, c, point);
     }
 }
@@ -195,7 +203,8 @@ static void sort_some_probes(void *job, int64_t task, int worker) {
     const training *self = job;
     ckm_range part = ckm_piece(self->probes.count, self->n_tasks, task);
     uint64_t keys[WIDEST];
-    for (int64_t at = part.begin; at < part.end; at++) sort_probes(self, self->lists->graph.order[at], worker, keys);
+    for (int64_t at = part.begin; at < part.end; at++)
+        sort_probes(self, self->lists->graph.order[at], worker, keys);
 }
 
 static int32_t elect(const training *self, int32_t row, double *votes) {
@@ -210,7 +219,8 @@ static int32_t elect(const training *self, int32_t row, double *votes) {
     /* The row itself stands for the queries that its askers are too few to show. */
     for (int64_t i = 0; i < count; i++) {
         double weight = i ? 1 : ckm_tuned("lists.own_vote", 1);
-        for (int64_t place = 0; place < width; place++) votes[probes[i][place]] += weight * self->worths[place];
+        for (int64_t place = 0; place < width; place++)
+            votes[probes[i][place]] += weight * self->worths[place];
     }
     int32_t best = -1;
     double most = -INFINITY;
@@ -235,7 +245,7 @@ static void elect_some(void *job, int64_t task, int worker) {
     }
 }
 
-/* A row is scanned by every query that probes its list, so a list is charged by how often that is. */
+/* Every query that probes a list scans its rows, so a list is charged for each probe. */
 static void move_rows(training *self) {
     ckm_lists *lists = self->lists;
     ckm_state *state = &lists->state;
@@ -244,14 +254,16 @@ static void move_rows(training *self) {
     self->n_tasks = ckm_task_count(state->context, n, work);
     ckm_parallel(state->context, self->n_tasks, work, sort_some_probes, self);
     double head = ckm_tuned("lists.head", 0.05) * (double)width;
-    for (int64_t place = width; place-- > 0;) self->worths[place] = total += 1 / (head + (double)place + 0.5);
+    for (int64_t place = width; place-- > 0;)
+        self->worths[place] = total += 1 / (head + (double)place + 0.5);
     for (int64_t place = width; place-- > 0;) self->worths[place] /= self->worths[0];
     total = 0;
     for (int64_t place = 0; place < width; place++) total += self->worths[place] * (double)n;
     double charge = ckm_tuned("lists.charge", 0.5) * (double)state->k / total;
     for (int64_t row = 0; row < n; row++)
         for (int64_t place = 0; place < width; place++)
-            self->charges[self->probes.centers[row * width + place]] += charge * self->worths[place];
+            self->charges[self->probes.centers[row * width + place]] +=
+                charge * self->worths[place];
     ckm_parallel(state->context, self->n_tasks, work, elect_some, self);
     for (int64_t row = 0; row < n && !state->context->status; row++) {
         if (lists->sizes[state->labels[row]] == 1) continue;
@@ -267,7 +279,10 @@ void ckm_train_lists(ckm_lists *lists, int64_t width, double rate) {
     int64_t n = state->rows->n, k = state->k;
     ckm_block *mark = ckm_mark(context);
     width = ckm_clamp(width, 1, CKM_MIN(k, WIDEST));
-    training self = {lists, {CKM_NEW(context, int32_t, n), CKM_NEW(context, int32_t, n * width), n, width}, rate, .stride = finder->panel.stride};
+    training self = {lists,
+                     {CKM_NEW(context, int32_t, n), CKM_NEW(context, int32_t, n * width), n, width},
+                     rate,
+                     .stride = finder->panel.stride};
     self.pulls = CKM_NEW(context, pull, ckm_divide_up(n, BATCHES) * MOST_PULLS);
     self.means = CKM_ZEROS(context, float, k * self.stride);
     self.charges = CKM_ZEROS(context, double, k);

@@ -12,7 +12,8 @@ void ckm_loader_open(ckm_loader *loader, ckm_state *state, int64_t k, const doub
     loader->inset = ckm_tuned("loads.inset", 0.05) * loader->mean;
     double spare = -loader->total;
     for (int64_t c = 0; c < k; c++) spare += high[c];
-    loader->waste = CKM_MIN(ckm_tuned("loads.waste", 0.2) * loader->mean, CKM_MAX(spare, 0) / (4 * (double)k));
+    loader->waste =
+        CKM_MIN(ckm_tuned("loads.waste", 0.2) * loader->mean, CKM_MAX(spare, 0) / (4 * (double)k));
     loader->loads = CKM_NEW(context, double, k);
     loader->sizes = CKM_NEW(context, int64_t, k);
     loader->distances = state->tracker.distances ? state->tracker.distances

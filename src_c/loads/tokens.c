@@ -13,7 +13,8 @@ static const double HEAVIEST = 0x1p40;
 /* A cluster's upper limit as a share of all demand. Whole rows cannot fill it exactly, so a little
  * is left, if there is room to spare. */
 static double upper_share(const ckm_loader *loader, int64_t cluster) {
-    double high = loader->high[cluster], waste = CKM_MIN(loader->waste, (high - loader->low[cluster]) / 2);
+    double high = loader->high[cluster],
+           waste = CKM_MIN(loader->waste, (high - loader->low[cluster]) / 2);
     return CKM_MIN((high - waste) / loader->total, 1);
 }
 
@@ -25,8 +26,7 @@ static ckm_size_limits limits_in_tokens(const ckm_loader *loader, int64_t count)
         int64_t least = !ckm_is_fixed(state, c);
         low[c] =
             CKM_MAX((int64_t)(CKM_MIN(loader->low[c] / loader->total, 1) * (double)count), least);
-        high[c] = CKM_MAX(
-            (int64_t)ceil(upper_share(loader, c) * (double)count), least);
+        high[c] = CKM_MAX((int64_t)ceil(upper_share(loader, c) * (double)count), least);
     }
     return (ckm_size_limits){low, high};
 }
@@ -52,7 +52,8 @@ static token_rates rates_in_cluster(const ckm_loader *loader, const int32_t *row
 static int64_t count_tokens(const ckm_loader *loader, double per_cluster) {
     double k = (double)loader->state->k, share = 0;
     for (int64_t c = 0; c < loader->state->k; c++) share += upper_share(loader, c) / k;
-    double count = CKM_MIN(per_cluster * k, CKM_MAX_ROWS_32 / 4), whole = floor(share * count + 0.5);
+    double count = CKM_MIN(per_cluster * k, CKM_MAX_ROWS_32 / 4),
+           whole = floor(share * count + 0.5);
     return (int64_t)(whole >= 1 ? whole / share - sqrt(k) : count);
 }
 

@@ -153,8 +153,9 @@ static void measure_gaps(interchanging *self) {
     for (int64_t first = 0; first < self->k && !ckm_is_precomputed(self->sites->distance);
          first += CKM_SITE_BATCH) {
         int64_t count = CKM_MIN(CKM_SITE_BATCH, self->k - first);
-        self->state->rows->kernels->measure_sites(&ckm_sites_of(self->state->rows)->plain, self->block, self->medoids + first,
-                                                  count, false, batch);
+        self->state->rows->kernels->measure_sites(&ckm_sites_of(self->state->rows)->plain,
+                                                  self->block, self->medoids + first, count, false,
+                                                  batch);
         for (int64_t c = 0; c < count; c++) {
             double *own = batch + c * CKM_SITE_LANES;
             for (int half = CKM_SITE_LANES / 2; half; half /= 2)

@@ -56,7 +56,8 @@ static void annotate(const ckm_frame *frame, double *point) {
 /* Medoids that are only columns of a matrix have no distance between them. */
 static double point_distance(const ckm_rows *rows, const double *a, const double *b) {
     const ckm_sites *sites = &ckm_sites_of(rows)->plain;
-    if (ckm_is_precomputed(sites->distance) && sites->rows.n != sites->d && !sites->stand_ins) return *a != *b;
+    if (ckm_is_precomputed(sites->distance) && sites->rows.n != sites->d && !sites->stand_ins)
+        return *a != *b;
     return rows->kernels->site_distance(sites, (int64_t)*a, (int64_t)*b);
 }
 

@@ -53,14 +53,16 @@ typedef struct {
     const ckm_storage *cells;
     int64_t d, n_tasks;
     bool is_condensed;
-    double *largest, *least; /* per task, of the finite cells; the first is infinite if one is NaN */
+    double *largest,
+        *least; /* per task, of the finite cells; the first is infinite if one is NaN */
     uint8_t *lacks_routes;
 } cell_survey;
 
 static void survey_line(const cell_survey *self, int64_t task, int64_t first, int64_t step,
                         int64_t count) {
     enum { SIDE_BY_SIDE = 8 };
-    double largest[SIDE_BY_SIDE] = {0}, least[SIDE_BY_SIDE] = {0}, top[SIDE_BY_SIDE] = {0}, sum[SIDE_BY_SIDE] = {0};
+    double largest[SIDE_BY_SIDE] = {0}, least[SIDE_BY_SIDE] = {0}, top[SIDE_BY_SIDE] = {0},
+           sum[SIDE_BY_SIDE] = {0};
     for (int64_t at = 0; at < count; at += SIDE_BY_SIDE)
         CKM_FOR_UNROLLED (int i = 0; i < SIDE_BY_SIDE; i++) {
             double value = ckm_stored_value(self->cells, first + CKM_MIN(at + i, count - 1) * step);
@@ -92,7 +94,8 @@ static void survey_cells(void *job, int64_t task, int worker) {
     (void)worker;
 }
 
-static double survey_matrix(ckm_context *context, const ckm_rows *rows, bool is_condensed, bool *lacks_routes) {
+static double survey_matrix(ckm_context *context, const ckm_rows *rows, bool is_condensed,
+                            bool *lacks_routes) {
     double work = (double)rows->n * (double)rows->d, largest = 0, least = 0;
     cell_survey self = {&rows->storage, rows->d, ckm_task_count(context, rows->n, work),
                         .is_condensed = is_condensed};
@@ -112,7 +115,8 @@ static double survey_matrix(ckm_context *context, const ckm_rows *rows, bool is_
 
 /* Leaves the values in rows->storage as sites have them, and returns the largest, or more. A row
  * without weight may be a medoid, so here all rows count. */
-static double read_sites(ckm_context *context, ckm_rows *rows, ckm_matrix X, int64_t n_numbers, bool *lacks_routes) {
+static double read_sites(ckm_context *context, ckm_rows *rows, ckm_matrix X, int64_t n_numbers,
+                         bool *lacks_routes) {
     X.weights = NULL;
     X.metric = X.distance == CKM_DISTANCE_COSINE ? CKM_METRIC_COSINE : CKM_METRIC_EUCLIDEAN;
     ckm_rows_open(context, rows, &X);
@@ -182,7 +186,8 @@ static double longest_distance(const ckm_matrix *X, double largest, const ckm_si
     if (X->distance == CKM_DISTANCE_GEOGRAPHIC) return 4 * CKM_EARTH_RADIUS;
     if (X->distance == CKM_DISTANCE_COSINE || X->distance == CKM_DISTANCE_GOWER) return 4;
     double scale = 0;
-    for (int64_t j = 0; sites->scale && j < (X->column_scale ? X->d : 1); j++) scale = CKM_MAX(scale, sites->scale[j]);
+    for (int64_t j = 0; sites->scale && j < (X->column_scale ? X->d : 1); j++)
+        scale = CKM_MAX(scale, sites->scale[j]);
     double side = 4 * scale * largest;
     return (double)X->d * (X->distance == CKM_DISTANCE_SQEUCLIDEAN ? side * side : side);
 }
@@ -195,7 +200,8 @@ static double pair_work(const ckm_matrix *X, const ckm_rows *rows) {
 }
 
 /* The sites and then the centres, in one table. */
-static ckm_matrix matrix_of_others(ckm_context *context, const ckm_matrix *X, int64_t n_sites, const double *centers, int64_t k) {
+static ckm_matrix matrix_of_others(ckm_context *context, const ckm_matrix *X, int64_t n_sites,
+                                   const double *centers, int64_t k) {
     int64_t width = X->d + X->n_codes;
     if (!n_sites || !k) return matrix_of_centers(context, X, k ? centers : X->sites, k + n_sites);
     double *both = CKM_NEW(context, double, (n_sites + k) * width);
@@ -205,7 +211,8 @@ static ckm_matrix matrix_of_others(ckm_context *context, const ckm_matrix *X, in
     return matrix_of_centers(context, X, both, n_sites + k);
 }
 
-static void number_rows_after_sites(ckm_context *context, ckm_site_rows *self, int64_t first, int64_t n) {
+static void number_rows_after_sites(ckm_context *context, ckm_site_rows *self, int64_t first,
+                                    int64_t n) {
     int32_t *numbers = CKM_NEW(context, int32_t, n);
     for (int64_t row = 0; numbers && row < n; row++) numbers[row] = (int32_t)(first + row);
     self->numbers = numbers;
@@ -219,8 +226,11 @@ const double *ckm_sites_open(ckm_context *context, ckm_space *space, const ckm_m
     ckm_rows rows, others;
     bool are_columns = ckm_is_precomputed(X->distance), lacks_routes = false;
     /* In a square matrix a row is its own site, unless it may be omitted while the site stays. */
-    bool are_apart = chooses_medoids && (X->sites || (X->distance == CKM_DISTANCE_PRECOMPUTED && (X->d != X->n || X->omit_nan)));
-    int64_t n_sites = are_apart ? ckm_count_sites(X) : 0, n_others = n_sites + (are_columns ? 0 : n_centers);
+    bool are_apart =
+        chooses_medoids &&
+        (X->sites || (X->distance == CKM_DISTANCE_PRECOMPUTED && (X->d != X->n || X->omit_nan)));
+    int64_t n_sites = are_apart ? ckm_count_sites(X) : 0,
+            n_others = n_sites + (are_columns ? 0 : n_centers);
     if (X->n + n_others > CKM_MAX_ROWS_32) ckm_fail(context, CKM_ERROR_LIMIT);
     if (context->status) return NULL;
     double largest = read_sites(context, &rows, *X, X->d, &lacks_routes);

@@ -1,8 +1,8 @@
 /* Which sites may be medoids, and which rows each can reach.
  *
- * A row pays a penalty at a medoid that is out of its reach. Times its weight, that is more than all
- * rows together can pay within reach. So a search that starts with every row in reach, and keeps
- * only what lowers the sum, ends with every row in reach. */
+ * A row pays a penalty at a medoid that is out of its reach. Times its weight, that is more than
+ * all rows together can pay within reach. So a search that starts with every row in reach, and
+ * keeps only what lowers the sum, ends with every row in reach. */
 #include "medoids/medoids.h"
 
 /* A row must have some weight to be heeded. This share of the largest changes no sum visibly. */
@@ -20,7 +20,8 @@ static void find_for_some(void *job, int64_t task, int worker) {
     const ckm_sites *sites = &ckm_sites_of(self->rows)->sites;
     ckm_range part = ckm_piece(ckm_divide_up(self->n_payers, CKM_SITE_LANES), self->n_tasks, task);
     ckm_site_batch batch;
-    for (int64_t first = part.begin * CKM_SITE_LANES; first < part.end * CKM_SITE_LANES; first += CKM_SITE_LANES) {
+    for (int64_t first = part.begin * CKM_SITE_LANES; first < part.end * CKM_SITE_LANES;
+         first += CKM_SITE_LANES) {
         int32_t lanes[CKM_SITE_LANES];
         double lowest[4 * CKM_SITE_LANES] = {0};
         for (int lane = 0; lane < CKM_SITE_LANES; lane++) {
@@ -33,25 +34,35 @@ static void find_for_some(void *job, int64_t task, int worker) {
             self->rows->kernels->lowest_two(batch, at, count, lowest);
         }
         for (int lane = 0; lane < CKM_SITE_LANES && first + lane < self->n_payers; lane++)
-            self->nearest[first + lane] = self->n_sites && lowest[lane] <= sites->reach ? self->sites[(int64_t)lowest[2 * CKM_SITE_LANES + lane]] : -1;
+            self->nearest[first + lane] =
+                self->n_sites && lowest[lane] <= sites->reach
+                    ? self->sites[(int64_t)lowest[2 * CKM_SITE_LANES + lane]]
+                    : -1;
     }
     (void)worker;
 }
 
-void ckm_find_nearest_sites(ckm_context *context, const ckm_rows *rows, const int32_t *payers, int64_t n_payers, const int32_t *sites, int64_t n_sites, int32_t *nearest) {
+void ckm_find_nearest_sites(ckm_context *context, const ckm_rows *rows, const int32_t *payers,
+                            int64_t n_payers, const int32_t *sites, int64_t n_sites,
+                            int32_t *nearest) {
     double work = (double)n_payers * (double)(n_sites + 8) * ckm_sites_of(rows)->pair_work;
     if (!n_payers) return;
-    finding self = {rows, payers, sites, n_payers, n_sites, ckm_task_count(context, ckm_divide_up(n_payers, CKM_SITE_LANES), work), nearest};
+    finding self = {rows,    payers,
+                    sites,   n_payers,
+                    n_sites, ckm_task_count(context, ckm_divide_up(n_payers, CKM_SITE_LANES), work),
+                    nearest};
     ckm_parallel(context, self.n_tasks, work, find_for_some, &self);
 }
 
-static void list_candidates(ckm_context *context, const ckm_rows *rows, ckm_site_rows *self, int64_t n_sites, const ckm_options *options) {
+static void list_candidates(ckm_context *context, const ckm_rows *rows, ckm_site_rows *self,
+                            int64_t n_sites, const ckm_options *options) {
     int32_t *listed = CKM_NEW(context, int32_t, n_sites);
     uint8_t *is_candidate = CKM_ZEROS(context, uint8_t, self->n_numbers);
     if (context->status) return;
     memset(is_candidate, !options->candidates, (size_t)n_sites);
     for (int64_t i = 0; i < options->n_candidates; i++) is_candidate[options->candidates[i]] = 1;
-    for (int64_t c = 0; options->given_rows && c < options->n_fixed; c++) is_candidate[options->given_rows[c]] = 1;
+    for (int64_t c = 0; options->given_rows && c < options->n_fixed; c++)
+        is_candidate[options->given_rows[c]] = 1;
     for (int32_t site = 0; site < n_sites; site++) {
         if (!self->sites.first_payer && ckm_is_omitted(rows, site)) is_candidate[site] = 0;
         if (is_candidate[site]) listed[self->n_candidates++] = site;
@@ -67,7 +78,8 @@ static void find_stand_ins(ckm_context *context, const ckm_rows *rows, ckm_site_
     for (int32_t row = 0; row < rows->n && !ckm_interrupted(context, 0); row++)
         for (int64_t site = 0; site < n_sites; site++) {
             const ckm_storage *cells = &self->sites.rows;
-            double cell = ckm_stored_value(cells, row * cells->row_step + site * cells->column_step);
+            double cell =
+                ckm_stored_value(cells, row * cells->row_step + site * cells->column_step);
             if (row && !(cell < least[site])) continue;
             least[site] = cell;
             stand_ins[site] = row;
@@ -77,12 +89,14 @@ static void find_stand_ins(ckm_context *context, const ckm_rows *rows, ckm_site_
 
 /* A row that no candidate can reach is omitted, if that is allowed. */
 static void find_homes(ckm_context *context, ckm_rows *rows, ckm_site_rows *self, bool may_omit) {
-    int32_t *homes = CKM_NEW(context, int32_t, self->n_numbers), *payers = CKM_NEW(context, int32_t, rows->n);
+    int32_t *homes = CKM_NEW(context, int32_t, self->n_numbers),
+            *payers = CKM_NEW(context, int32_t, rows->n);
     uint8_t *omitted = CKM_NEW(context, uint8_t, rows->n);
     if (context->status) return;
     for (int64_t row = 0; row < rows->n; row++) payers[row] = ckm_site_of(rows, row);
     int32_t *of_rows = homes + self->sites.first_payer;
-    ckm_find_nearest_sites(context, rows, payers, rows->n, self->candidates, self->n_candidates, of_rows);
+    ckm_find_nearest_sites(context, rows, payers, rows->n, self->candidates, self->n_candidates,
+                           of_rows);
     if (context->status) return;
     for (int64_t row = 0; row < rows->n; row++) {
         bool is_lost = of_rows[row] < 0 && !ckm_is_omitted(rows, row);
@@ -107,20 +121,24 @@ static void set_penalties(ckm_context *context, ckm_rows *rows, ckm_site_rows *s
     for (int64_t row = 0; row < rows->n && !context->status; row++) {
         double weight = CKM_MAX(ckm_weight(rows, row), LEAST_WEIGHT * largest);
         weights[row] = weight / rows->weight_unit;
-        penalties[ckm_site_of(rows, row)] = 2 * total / weight * (self->sites.reach > 0 ? self->sites.reach : 1);
+        penalties[ckm_site_of(rows, row)] =
+            2 * total / weight * (self->sites.reach > 0 ? self->sites.reach : 1);
     }
     if (rows->weights) rows->weights = weights;
     self->sites.penalties = penalties;
     rows->all_matter = true;
 }
 
-void ckm_restrict_medoids(ckm_context *context, ckm_space *space, const ckm_matrix *X, const ckm_options *options, bool penalizes) {
+void ckm_restrict_medoids(ckm_context *context, ckm_space *space, const ckm_matrix *X,
+                          const ckm_options *options, bool penalizes) {
     ckm_rows *rows = &space->rows;
     ckm_site_rows *self = CKM_NEW(context, ckm_site_rows, 1);
     if (!self) return;
     *self = *ckm_sites_of(rows);
     rows->storage.values = self;
-    double reach = penalizes && options->max_distance > 0 ? ldexp(options->max_distance, 2 * space->exponent) : INFINITY;
+    double reach = penalizes && options->max_distance > 0
+                       ? ldexp(options->max_distance, 2 * space->exponent)
+                       : INFINITY;
     if (reach < CKM_MIN(self->sites.reach, self->longest)) {
         self->sites.reach = reach;
         self->sites.beyond = self->longest;
@@ -129,6 +147,7 @@ void ckm_restrict_medoids(ckm_context *context, ckm_space *space, const ckm_matr
     if (options->candidates || self->sites.first_payer || (is_matrix && has_barriers))
         list_candidates(context, rows, self, ckm_count_sites(X), options);
     if (is_matrix && self->sites.first_payer) find_stand_ins(context, rows, self);
-    if (self->sites.first_payer || (self->candidates && has_barriers)) find_homes(context, rows, self, X->omit_nan != 0);
+    if (self->sites.first_payer || (self->candidates && has_barriers))
+        find_homes(context, rows, self, X->omit_nan != 0);
     if (has_barriers && penalizes) set_penalties(context, rows, self);
 }

@@ -74,8 +74,10 @@ static void sort_extended(const ckm_finder *finder, ckm_tile *tile, int lane, ca
 static bool sort_exactly(const ckm_finder *finder, ckm_tile *tile, int lane, candidate *run,
                          int64_t length) {
     for (candidate *one = run; one < run + length; one++)
-        one->distance.fraction = discount_of(finder, one->center) *
-                                 ckm_tile_distance(finder, tile, lane, one->center, one->center) + (finder->offsets ? finder->offsets[one->center] : 0);
+        one->distance.fraction =
+            discount_of(finder, one->center) *
+                ckm_tile_distance(finder, tile, lane, one->center, one->center) +
+            (finder->offsets ? finder->offsets[one->center] : 0);
     sort_plain(run, length);
     if (length == 1 || !ckm_has_filter(&finder->space->rows)) return true;
     ckm_nearest extremes = {0, run[length - 1].distance.fraction, run[1].distance.fraction};
@@ -93,7 +95,8 @@ static void order_nearest(const ckm_finder *finder, ckm_tile *tile, int lane, ca
             double last = list[CKM_MIN(end, count) - 1].distance.fraction;
             if (list[end].distance.fraction > ckm_reach(finder, tile, lane, (float)last)) break;
         }
-        bool is_exact = sort_exactly(finder, tile, lane, list + first, end - first) && !finder->offsets;
+        bool is_exact =
+            sort_exactly(finder, tile, lane, list + first, end - first) && !finder->offsets;
         for (int64_t i = first; i < CKM_MIN(end, count); i++)
             distances[i] = is_exact ? list[i].distance.fraction
                                     : ckm_exact_distance(finder, tile->rows[lane], list[i].center);

@@ -64,7 +64,8 @@ bool ckm_has_cholesky_factor(ckm_context *context, double *matrix, int64_t n) {
             double sums[8] = {own[j]}, left = 0;
             int64_t at = 0;
             for (; at + 8 <= j; at += 8)
-                for (int lane = 0; lane < 8; lane++) sums[lane] -= own[at + lane] * other[at + lane];
+                for (int lane = 0; lane < 8; lane++)
+                    sums[lane] -= own[at + lane] * other[at + lane];
             for (; at < j; at++) left -= own[at] * other[at];
             for (int lane = 0; lane < 8; lane++) left += sums[lane];
             if (j == i && !(left > 0 && left <= DBL_MAX)) return false;

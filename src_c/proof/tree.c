@@ -22,7 +22,8 @@ int ckm_longest_side(const ckm_box *box) {
 static void select_middle(ckm_spot *spots, ckm_range range, int axis) {
     int64_t middle = ckm_half(range, 0).end, low = range.begin, high = range.end - 1;
     for (uint64_t turn = 0; low < high; turn++) {
-        double pivot = spots[low + (int64_t)(ckm_mix(turn + (uint64_t)low) % (uint64_t)(high - low))].x[axis];
+        double pivot =
+            spots[low + (int64_t)(ckm_mix(turn + (uint64_t)low) % (uint64_t)(high - low))].x[axis];
         int64_t i = low, j = high;
         while (i <= j) {
             while (spots[i].x[axis] < pivot) i++;
@@ -42,5 +43,6 @@ void ckm_sort_spots(ckm_context *context, ckm_spot *spots, ckm_range range, int 
     if (!depth || count < 2 || (count > 4096 && ckm_interrupted(context, 0))) return;
     ckm_box box = ckm_box_around(spots, range);
     select_middle(spots, range, ckm_longest_side(&box));
-    for (int which = 0; which < 2; which++) ckm_sort_spots(context, spots, ckm_half(range, which), depth - 1);
+    for (int which = 0; which < 2; which++)
+        ckm_sort_spots(context, spots, ckm_half(range, which), depth - 1);
 }

@@ -99,7 +99,7 @@ struct ckm_rows {
     const uint8_t *omitted; /* NULL, or non-zero for rows with NaN */
     int64_t n_kept;
     const double *demands; /* NULL, or for limits on loads; 0 for an omitted row */
-    bool all_matter;       /* every row must have a centre in reach, so no sample can stand for them */
+    bool all_matter; /* every row must have a centre in reach, so no sample can stand for them */
 };
 
 /* ---- Opening (open.c) ---- */

@@ -73,7 +73,8 @@ static ckm_finder with_callers_offsets(const ckm_finder *finder, const double *o
 }
 
 void ckm_score_several(ckm_context *context, const ckm_space *space, const double *centers,
-                       int64_t k, const double *offsets, int64_t count, int32_t *labels, double *distances) {
+                       int64_t k, const double *offsets, int64_t count, int32_t *labels,
+                       double *distances) {
     ckm_finder finder;
     ckm_finder_open(context, &finder, space, centers,
                     (ckm_finder_options){.capacity = k, .at_once = k, .use = CKM_TO_LABEL});

@@ -11,7 +11,8 @@ bool ckm_score_nearest(ckm_context *context, const ckm_space *space, const doubl
 
 /* The `count` nearest centres of each row, in order, with their squared distances. */
 void ckm_score_several(ckm_context *context, const ckm_space *space, const double *centers,
-                       int64_t k, const double *offsets, int64_t count, int32_t *labels, double *distances);
+                       int64_t k, const double *offsets, int64_t count, int32_t *labels,
+                       double *distances);
 
 /* The squared distance from each row to the centre that its label names. */
 void ckm_score_labelled(ckm_context *context, const ckm_space *space, const double *centers,

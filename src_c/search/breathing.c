@@ -47,7 +47,8 @@ static double breathe_in_and_out(ckm_state *state, const ckm_search *search, ckm
     int64_t added =
         ckm_add_centers(state, best->labels, best->withinss, attempt.depth, attempt.noise, random);
     double disturbed = (double)added / (double)best->k;
-    ckm_relax(state, search, ckm_relaxation((int64_t)search->tuning->adding_steps, slow * disturbed, INFINITY));
+    ckm_relax(state, search,
+              ckm_relaxation((int64_t)search->tuning->adding_steps, slow * disturbed, INFINITY));
     ckm_remove_centers(state, best->k, attempt.noise, random);
     return disturbed;
 }

@@ -79,7 +79,8 @@ bool ckm_meets_limits(ckm_state *state, const ckm_options *options, bool may_reo
         int64_t place = places[at].index;
         is_taken[at] = 1;
         numbers[sizes[i].index] = (int32_t)place;
-        meets &= sizes[i].key >= ckm_low_limit(options, place) && sizes[i].key <= ckm_high_limit(options, place);
+        meets &= sizes[i].key >= ckm_low_limit(options, place) &&
+                 sizes[i].key <= ckm_high_limit(options, place);
         ckm_move_center(state, place, centers + sizes[i].index * stride);
     }
     for (int64_t row = 0; row < state->rows->n; row++)
@@ -123,6 +124,7 @@ void ckm_draw_borders(ckm_state *state, bool limits_loads, const int32_t *order,
     lower_to_zero(prices, k);
     if (limits_loads && !context->status) ckm_fit_borders(ckm_loader_of(state), &finder, prices);
     lower_to_zero(prices, k);
-    for (int64_t c = 0; c < k; c++) offsets[c] = fmin(ldexp(prices[order[c]], -2 * space.exponent), DBL_MAX);
+    for (int64_t c = 0; c < k; c++)
+        offsets[c] = fmin(ldexp(prices[order[c]], -2 * space.exponent), DBL_MAX);
     ckm_release(context, mark);
 }

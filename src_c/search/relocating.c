@@ -8,7 +8,8 @@ static ckm_tuning tune(const ckm_rows *rows, int64_t k) {
     (void)rows;
     ckm_tuning own = ckm_tuning_from(CKM_RELOCATING, k);
     /* A swap gains a share of what one cluster costs, so among many a descent is worth more. */
-    own.first_slow = CKM_MIN(own.first_slow, ckm_tuned("relocating.slow_per_cluster", 0.03) / (double)k);
+    own.first_slow =
+        CKM_MIN(own.first_slow, ckm_tuned("relocating.slow_per_cluster", 0.03) / (double)k);
     own.depth = CKM_MIN(own.depth, (int64_t)ckm_tuned("relocating.most_depth", 8));
     return own;
 }

@@ -7,7 +7,8 @@
 /* Leaves `fine` with the means as its centres. */
 static void summarize(ckm_state *state, ckm_state *fine, int64_t m, ckm_random *random) {
     ckm_context *context = state->context;
-    ckm_state_open(context, fine, state->space, state->loss, CKM_NEW(context, int32_t, state->rows->n),
+    ckm_state_open(context, fine, state->space, state->loss,
+                   CKM_NEW(context, int32_t, state->rows->n),
                    (ckm_tracker_options){.capacity = m}, false);
     if (context->status) return;
     ckm_seed_state(fine, m, (ckm_start){.init = CKM_INIT_PLUS_PLUS, .haste = 1}, random);
@@ -23,8 +24,8 @@ typedef struct {
     double shares[CKM_MOST_POINTS], weight;
 } means;
 
-static void write_centers(const ckm_state *fine, const means *of, const ckm_grouping *one, int64_t k,
-                          double *centers) {
+static void write_centers(const ckm_state *fine, const means *of, const ckm_grouping *one,
+                          int64_t k, double *centers) {
     int64_t stride = fine->rows->stride;
     double totals[CKM_MOST_GROUPS] = {0};
     for (int i = 0; i < of->count; i++) {
@@ -53,7 +54,8 @@ ckm_groupings ckm_group_summary(ckm_state *state, const ckm_search *search, ckm_
     ckm_block *mark = ckm_mark(context);
     ckm_state fine;
     summarize(state, &fine, m, random);
-    double *distances = CKM_ZEROS(context, double, m * m), within = ckm_state_inertia(&fine);
+    double *distances = CKM_ZEROS(context, double, m * m),
+           within = ckm_state_inertia(&fine);
     if (context->status) return (ckm_groupings){0};
 
     means own = {0};

@@ -119,7 +119,9 @@ void ckm_list_near(ckm_edges *edges, int32_t from, double bar) {
     double keys[CKM_MOST_NEAR];
     near->bar = bar;
     near->count = 0;
-    for (int64_t to = 0; (to = edges->sizer->finder->kernels->next_below(values, edges->rises, to, k, near->bar)) < k; to++) {
+    for (int64_t to = 0; (to = edges->sizer->finder->kernels->next_below(values, edges->rises, to,
+                                                                         k, near->bar)) < k;
+         to++) {
         if (to == from) continue;
         keys[near->count] = values[to] + edges->rises[to];
         near->ids[near->count++] = (int32_t)to;

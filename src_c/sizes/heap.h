@@ -1,4 +1,4 @@
-/* A binary heap of numbered items, whose keys can change. Of equal keys the lower number is first. */
+/* A binary heap of numbered items, whose keys can change. A tie goes to the lower number. */
 #ifndef CKM_HEAP_H
 #define CKM_HEAP_H
 

@@ -18,7 +18,7 @@ typedef struct {
 typedef struct {
     ckm_sizer *sizer;
     ckm_edges edges;
-    int32_t sink;  /* it is node k */
+    int32_t sink; /* it is node k */
     int64_t *quotas, *excesses;
     /* Item k + 1 + i is node i, and item i stands for the clusters that are far from it. */
     ckm_heap heap;
@@ -31,7 +31,7 @@ typedef struct {
     int32_t *last_records, n_records;
     int32_t *wide, n_wide; /* the nodes that have made offers to all */
     int64_t unmet;         /* the clusters' deficits, in all */
-    double *wasted;  /* per cluster: the cycles that its inexact edges have cost */
+    double *wasted;        /* per cluster: the cycles that its inexact edges have cost */
     int32_t *settled, n_settled;
     ckm_movers *hops; /* per node of a path */
     int32_t *rows;    /* room for all */
@@ -73,7 +73,9 @@ static double length_by(const network *self, int32_t from, int32_t to) {
  * nothing. */
 static inline void offer_at(network *self, int32_t from, int32_t to, double length) {
     if (length > self->lengths[to] || length == INFINITY) return;
-    if (length == self->lengths[to] && (self->parents[to] < 0 || self->turns[self->parents[to]] <= self->turns[from])) return;
+    if (length == self->lengths[to] &&
+        (self->parents[to] < 0 || self->turns[self->parents[to]] <= self->turns[from]))
+        return;
     self->lengths[to] = length;
     self->parents[to] = from;
     ckm_heap_lower(&self->heap, (ckm_ranked){length, self->sink + 1 + to});
@@ -139,7 +141,8 @@ static void settle(network *self, int32_t node) {
         offer_to_all(self, k);
         return;
     }
-    if (parent >= 0 && parent != k) self->values[node] = self->edges.values[(int64_t)parent * k + node];
+    if (parent >= 0 && parent != k)
+        self->values[node] = self->edges.values[(int64_t)parent * k + node];
     if (self->lengths[k] > -INFINITY) take_over_deficit(self, node);
     offer(self, node, k);
     if (self->edges.sizes[node]) offer_to_near(self, node);
@@ -178,7 +181,8 @@ static bool grow_forest(network *self) {
     for (int32_t node = 0; node <= self->sink; node++) {
         self->lengths[node] = self->excesses[node] > 0 ? 0 : INFINITY;
         self->parents[node] = self->last_records[node] = -1;
-        if (self->excesses[node] > 0) ckm_heap_lower(&self->heap, (ckm_ranked){0, self->sink + 1 + node});
+        if (self->excesses[node] > 0)
+            ckm_heap_lower(&self->heap, (ckm_ranked){0, self->sink + 1 + node});
         deficits += self->excesses[node] < 0;
         if (node < self->sink) self->unmet += CKM_MAX(-self->excesses[node], 0);
     }
@@ -254,7 +258,8 @@ static void set_quotas(network *self) {
 static void keep_prices(network *self) {
     ckm_sizer *sizer = self->sizer;
     for (int32_t c = 0; c < self->sink; c++) {
-        double price = self->edges.first_prices[c] + (self->edges.rises[c] - self->edges.rises[self->sink]);
+        double price =
+            self->edges.first_prices[c] + (self->edges.rises[c] - self->edges.rises[self->sink]);
         if (self->quotas[c] < sizer->limits.high[c]) price = CKM_MIN(price, 0);
         if (self->quotas[c] > sizer->limits.low[c]) price = CKM_MAX(price, 0);
         sizer->prices[c] = price;
@@ -271,7 +276,8 @@ void ckm_augment(ckm_sizer *sizer) {
     self.excesses = CKM_NEW(context, int64_t, n_nodes);
     self.lengths = CKM_NEW(context, double, n_nodes);
     self.reached = CKM_NEW(context, double, n_nodes);
-    self.heap = (ckm_heap){CKM_NEW(context, ckm_ranked, 2 * n_nodes), CKM_NEW(context, int32_t, 2 * n_nodes), 0};
+    self.heap = (ckm_heap){CKM_NEW(context, ckm_ranked, 2 * n_nodes),
+                           CKM_NEW(context, int32_t, 2 * n_nodes), 0};
     self.turns = CKM_NEW(context, int32_t, n_nodes);
     self.records = CKM_NEW(context, record, n_nodes * CKM_MOST_NEAR);
     self.last_records = CKM_NEW(context, int32_t, n_nodes);

@@ -116,7 +116,8 @@ static ckm_sample draw_along_clusters(const ckm_sizer *sizer) {
     ckm_context *context = sizer->finder->context;
     const ckm_rows *rows = &sizer->finder->space->rows;
     ckm_sample sample = {.count = rows->n_kept / THINNING};
-    int32_t *starts = CKM_NEW(context, int32_t, sizer->k + 1), *sorted = CKM_NEW(context, int32_t, rows->n);
+    int32_t *starts = CKM_NEW(context, int32_t, sizer->k + 1),
+            *sorted = CKM_NEW(context, int32_t, rows->n);
     sample.picks = CKM_NEW(context, int64_t, sample.count);
     sample.weights = CKM_NEW(context, double, sample.count);
     if (context->status) return sample;
@@ -128,10 +129,11 @@ static ckm_sample draw_along_clusters(const ckm_sizer *sizer) {
     return sample;
 }
 
-/* Each limit passes what it lost by rounding on to the next, so the room in all is in proportion. */
+/* Each limit passes its rounding error on to the next, so the total room stays in proportion. */
 static ckm_size_limits thin_limits(const ckm_sizer *sizer, int64_t count) {
     int64_t k = sizer->k, n = sizer->finder->space->rows.n_kept, low_left = 0, high_left = n - 1;
-    int64_t *low = CKM_NEW(sizer->finder->context, int64_t, 2 * k), *high = low ? low + k : NULL;
+    int64_t *low = CKM_NEW(sizer->finder->context, int64_t, 2 * k),
+            *high = low ? low + k : NULL;
     for (int64_t c = 0; low && c < k; c++) {
         low_left += sizer->limits.low[c] * count;
         high_left += CKM_MIN(sizer->limits.high[c], n) * count;
@@ -150,8 +152,7 @@ static void price_on_fewer_rows(ckm_sizer *sizer) {
     ckm_sample sample = draw_along_clusters(sizer);
     if (context->status) return;
     ckm_space space = ckm_space_of_sample(context, finder->space, sample);
-    ckm_size_limits limits =
-        thin_limits(sizer, sample.count);
+    ckm_size_limits limits = thin_limits(sizer, sample.count);
     ckm_finder small_finder;
     ckm_sizer small_sizer;
     ckm_finder_open(
@@ -163,8 +164,9 @@ static void price_on_fewer_rows(ckm_sizer *sizer) {
     ckm_release(context, mark);
 }
 
-/* A cluster that is far from its rows pays a premium for them. Once its centre has come nearer, that
- * price draws in too many, and no prices at all are the better start. Returns the misfits that are left. */
+/* A cluster that is far from its rows pays a premium for them. Once its centre has come nearer,
+ * that price draws in too many, and no prices at all are the better start. Returns the misfits that
+ * are left. */
 static double drop_prices_if_better(ckm_sizer *sizer, double misfits) {
     ckm_context *context = sizer->finder->context;
     ckm_block *mark = ckm_mark(context);
@@ -193,7 +195,8 @@ void ckm_assign_sized(ckm_sizer *sizer, int32_t *labels) {
     price_and_deal(sizer);
     double misfits = count_misfits(sizer);
     /* Chance alone leaves each cluster out by about the root of its size. */
-    double many = CKM_MIN(ckm_tuned("sizes.worth_thinning", 0.5) * sqrt((double)n * (double)k), (double)n / 2);
+    double many = CKM_MIN(ckm_tuned("sizes.worth_thinning", 0.5) * sqrt((double)n * (double)k),
+                          (double)n / 2);
     if (misfits > many / 2) misfits = drop_prices_if_better(sizer, misfits);
     if (n >= THIN_FROM_ROWS_PER_CLUSTER * k && misfits > many) {
         price_on_fewer_rows(sizer);

@@ -38,7 +38,8 @@ void ckm_part_ties(ckm_edges *edges, int32_t *room_for_rows) {
     for (int64_t c = 0; c < sizer->k; c++) has_prices |= sizer->prices[c] != sizer->prices[0];
     if (context->status || !has_prices) return;
     for (int64_t row = 0; row < rows->n; row++)
-        if (sizer->labels[row] >= 0) limit += sizer->distances[row] * (LIMIT_OF_MEAN_COST / (double)rows->n_kept);
+        if (sizer->labels[row] >= 0)
+            limit += sizer->distances[row] * (LIMIT_OF_MEAN_COST / (double)rows->n_kept);
     int64_t count = list_ties(edges, limit, room_for_rows, ties);
     for (int64_t c = 0; c < sizer->k; c++) lifts[c] = limit;
     for (int64_t i = 0; i < count; i++) lifts[ties[i].from] = 0;

@@ -62,7 +62,8 @@ ckm_extended ckm_extended_sum(ckm_extended a, double value, int exponent) {
     if (!isfinite(a.fraction)) return a;
     int top = exponent + ilogb(value) / 2;
     if (a.fraction > 0) top = CKM_MAX(top, a.exponent);
-    ckm_extended sum = {ldexp(a.fraction, 2 * (a.exponent - top)) + ldexp(value, 2 * (exponent - top)), top};
+    ckm_extended sum = {
+        ldexp(a.fraction, 2 * (a.exponent - top)) + ldexp(value, 2 * (exponent - top)), top};
     for (; sum.fraction >= 4; sum.exponent++) sum.fraction /= 4;
     for (; sum.fraction < 1; sum.exponent--) sum.fraction *= 4;
     return sum;
