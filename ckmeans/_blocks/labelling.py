@@ -186,7 +186,8 @@ def assign_stream(
     keep : str or list, optional
         The columns to copy. By default, all that the fit does not use.
     max_memory : int, default 1000000000
-        The bytes that the call may add, beyond one batch and the centres.
+        The bytes that the call may add, beyond one batch and the centres. pyarrow's pages and
+        writer take about 35 MB under any limit.
     n_threads : int, optional
         The most threads to use. By default, one for each CPU that this process may use.
     progress : bool, default False

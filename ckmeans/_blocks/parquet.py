@@ -29,6 +29,8 @@ except ImportError as error:
 
 _BUFFER, _BATCH_COPIES = 2**16, 6
 _COLUMN_BYTES = 4 * 2**20  # the most that a usual page and dictionary take, packed and unpacked
+# A parsed footer takes this many times its stored bytes, and each column's objects take these.
+_FOOTER_GROWTH, _FIELD_BYTES = 11, 4096
 
 
 @contextlib.contextmanager
@@ -107,7 +109,7 @@ class Files:
         # A filtered dataset shows neither its filter nor its fragments in public.
         self._filter = dataset._scan_options.get("filter")
         self.fields: dict[str, list[Any]] = {field.name: [field] for field in dataset.schema}
-        self._shards, self._n, keys = [], 0, set()
+        self._shards, self._n, self._footer, keys = [], 0, 0, set()
         index = set(map(str, (dataset.schema.pandas_metadata or {}).get("index_columns", ())))
         self._is_parquet = isinstance(getattr(dataset, "format", None), ds.ParquetFileFormat)
         for shard in dataset._get_fragments(self._filter):
@@ -117,6 +119,7 @@ class Files:
             with _blaming(shard.path), self._open(shard) as file:
                 n = sum(file.metadata.row_group(at).num_rows for at in range(file.num_row_groups))
                 schema = file.schema_arrow
+                self._footer = max(self._footer, _FOOTER_GROWTH * file.metadata.serialized_size)
             self._shards += [shard] * (n > 0)
             self._n += n
             index |= set(map(str, (schema.pandas_metadata or {}).get("index_columns", ())))
@@ -149,14 +152,18 @@ class Files:
         optional one has nulls there."""
         if missing := [name for name in names if name not in self.fields]:
             raise ValueError(f"source has no column named {', '.join(map(repr, missing))}")
-        memory = min(memory, most := _COLUMN_BYTES * len(names))
+        held = min(memory, most := _COLUMN_BYTES * len(names))
 
         def read(size: int) -> Iterator[Batch]:
+            unreleased = 0
             for shard in self._shards:
                 row = 0
-                for batch in self._read_shard(shard, names, optional, size, memory):
+                for batch in self._read_shard(shard, names, optional, size, held):
                     yield Batch(batch, shard.path, row)
-                    row += len(batch)
+                    row, unreleased = row + len(batch), unreleased + size
+                    if unreleased > memory:  # Arrow's allocator would keep tens of megabytes
+                        pyarrow.default_memory_pool().release_unused()
+                        unreleased = 0
 
         def scan(size: int) -> Iterator[Batch]:
             with _blaming("source"):
@@ -168,9 +175,9 @@ class Files:
                     row += len(batch)
 
         n = self._n if self._is_parquet and self._filter is None else None
-        return Source(
-            read if self._is_parquet else scan, n, has_files=True, held=memory, most_held=most
-        )
+        footer = self._footer + _FIELD_BYTES * len(self.fields)
+        reader = read if self._is_parquet else scan
+        return Source(reader, n, has_files=True, held=held, most_held=most, footer=footer)
 
     def _read_shard(
         self, shard: Any, names: list[str], optional: list[str], size: int, memory: float
@@ -232,17 +239,19 @@ def _read_file(file: Any, names: list[str], size: int, memory: float) -> Iterato
 def _spooled(read: Callable[..., Any], names: list[str], width: int) -> Iterator[Any]:
     """Reads `width` columns at a time. Their batches wait in a temporary file for the others."""
     with tempfile.TemporaryFile() as spool:
-        places: dict[int, list[tuple[int, int, Any]]] = {}
+        parts = []  # for each set of columns: where its next batch lies, and its schema
         for at in range(0, len(names), width):
-            schema = None
-            for number, batch in enumerate(read(columns=names[at : at + width])):
-                schema = schema or batch.schema.remove_metadata()
-                places.setdefault(number, []).append(
-                    (spool.tell(), spool.write(batch.serialize()), schema)
-                )
-        for parts in places.values():
+            start, n_batches = spool.tell(), 0
+            for batch in read(columns=names[at : at + width]):
+                message, n_batches = batch.serialize(), n_batches + 1
+                spool.writelines((message.size.to_bytes(8), message))
+            if n_batches:
+                parts.append([start, batch.schema.remove_metadata()])
+        for _ in range(n_batches):
             columns = []
-            for start, length, schema in parts:
-                spool.seek(start)
-                columns += pyarrow.ipc.read_record_batch(spool.read(length), schema).columns
+            for part in parts:
+                spool.seek(part[0])
+                message = spool.read(int.from_bytes(spool.read(8)))
+                columns += pyarrow.ipc.read_record_batch(message, part[1]).columns
+                part[0] = spool.tell()
             yield pyarrow.RecordBatch.from_arrays(columns, names)

@@ -32,6 +32,7 @@ class Source(NamedTuple):
     has_files: bool = False  # a batch's name is its file's, and its buffers are not used again
     held: float = 0  # the bytes of the reader's own buffers,
     most_held: float = 0  # and what they would be under no limit
+    footer: float = 0  # the bytes that an open file takes under any limit
 
 
 def _has_rows(batch: Batch) -> bool:

@@ -72,7 +72,8 @@ class StreamBlocks(Blocks):
             weights,
         )
         self._size, self._n_read, self._n_drawn = batch_bytes(max_memory), 0, 0
-        self.memory = max_memory - _BLOCKS_HELD * _BATCHES_PER_BLOCK * self._size - source.held
+        blocks = _BLOCKS_HELD * _BATCHES_PER_BLOCK * self._size
+        self.memory = max_memory - blocks - source.held - source.footer
         self.n, self.is_single_use = source.n, source.is_single_use
         self.share_of = self._share_of
         self._digests: dict[str, tuple[int, ...]] | None = None
@@ -93,6 +94,7 @@ class StreamBlocks(Blocks):
         self._first_read = itertools.chain(iter([first]), batches) if goes_on else None
 
     def too_small(self, k: int, needed: float) -> Exception:
+        needed += self._source.footer
         share = 1 - _BLOCKS_HELD * _BLOCK_SHARE - READER_SHARE * self._source.has_files
         most_held = _BLOCKS_HELD * _LARGEST_BLOCK + self._source.most_held
         enough = min(

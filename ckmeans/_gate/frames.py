@@ -363,10 +363,11 @@ def _of_records(records: Sequence[Any], argument: str) -> Frame:
 
 def without_index(labels: Sequence[str], index: Sequence[Any], wanted: Sequence[str]) -> list[int]:
     """The columns that are data. pandas stores its index among them, and a fit may have used it."""
+    used = set(wanted)
     return [
         at
         for at, label in enumerate(labels)
-        if label in wanted or not (label in index or _UNNAMED_INDEX.fullmatch(label))
+        if label in used or not (label in index or _UNNAMED_INDEX.fullmatch(label))
     ]
 
 

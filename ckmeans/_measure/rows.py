@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import mmap
 from dataclasses import dataclass, replace
 from typing import Any
@@ -159,6 +160,13 @@ class Rows:
         check_options(*options, *self.measure.options, *[SPARSE] * self.sparse)
 
 
+def _returnable(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+    """An empty array whose memory goes back to the system with it. glibc keeps freed blocks of up
+    to 32 MB, so this asks for more, and leaves the rest untouched."""
+    size = math.prod(shape)
+    return np.empty(max(size, 2**25 // np.dtype(dtype).itemsize), dtype)[:size].reshape(shape)
+
+
 def concatenated(parts: list[Rows]) -> Rows:
     """Empties the list as it copies, so that memory holds the rows about once."""
     if len(parts) == 1:
@@ -176,7 +184,7 @@ def concatenated(parts: list[Rows]) -> Rows:
         whole.columns = np.concatenate([own for _, own in stored])
     types, end = {part.values.dtype for part in parts}, sum(len(part.values) for part in parts)
     dtype = types.pop() if len(types) == 1 else np.result_type(*(part.dtype for part in parts))
-    whole.values = np.empty((end, *whole.values.shape[1:]), dtype)
+    whole.values = _returnable((end, *whole.values.shape[1:]), dtype)
     while parts:
         values = parts.pop().values
         whole.values[end - len(values) : end] = values

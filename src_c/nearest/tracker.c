@@ -61,7 +61,7 @@ void ckm_tracker_open(ckm_context *context, ckm_tracker *tracker, const ckm_spac
      * Otherwise a search that steers, and so has no use for bounds, keeps as many as fit. */
     double copy_bytes = !options.copies_rows ? 0 : cap > 0 ? cap / 16 : budget;
     copy_bytes *= ckm_tuned("copies.share_of_budget", 1);
-    *tracker = (ckm_tracker){.labels = labels, .is_short_of_memory = cap > 0};
+    *tracker = (ckm_tracker){.labels = labels, .budget = budget, .is_short_of_memory = cap > 0};
     ckm_finder_open(context, &tracker->finder, space, centers,
                     (ckm_finder_options){.capacity = options.capacity,
                                          .at_once = options.capacity,

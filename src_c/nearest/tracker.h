@@ -46,6 +46,7 @@ typedef struct {
     ckm_ruler *rulers;       /* per row */
     float *paths;            /* for each recent epoch, how far each centre has travelled since */
     uint32_t epoch;          /* updates since the last restart */
+    double budget;           /* the bytes that may go to what a fit could do without */
     bool is_short_of_memory; /* the caller has capped the bounds, here or on a level above */
 } ckm_tracker;
 

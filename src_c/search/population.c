@@ -28,6 +28,7 @@ void ckm_open_beside(ckm_context *context, ckm_state *other, const ckm_state *st
     int32_t *labels = CKM_NEW(context, int32_t, space->rows.n);
     ckm_state_open(context, other, space, state->loss, labels, options, false);
     other->tracker.is_short_of_memory = is_short;
+    other->tracker.budget = CKM_MIN(other->tracker.budget, state->tracker.budget);
     ckm_fix_centers(other, state->centers, ckm_first_free(state));
     ckm_pass_on_limits(state, other);
 }

@@ -4,6 +4,9 @@
 #include "search/descend.h"
 #include "search/grouping.h"
 
+/* A state holds each of its centres about this many times, in doubles. */
+enum { CENTER_COPIES = 4 };
+
 /* Leaves `fine` with the means as its centres. */
 static void summarize(ckm_state *state, ckm_state *fine, int64_t m, ckm_random *random) {
     ckm_context *context = state->context;
@@ -47,10 +50,14 @@ ckm_groupings ckm_group_summary(ckm_state *state, const ckm_search *search, ckm_
     if (!suits || (double)k > CKM_MIN(ckm_tuned("summary.most_k", 12), CKM_MOST_GROUPS) ||
         search->care < 1 || !ckm_tuned("summary", 1))
         return (ckm_groupings){0};
-    int64_t m = ckm_count_distinct(context, state->rows, (int64_t)CKM_MIN(wanted, CKM_MOST_POINTS));
     int most_kept = (int)CKM_MIN(ckm_tuned("summary.kept", 5), CKM_MOST_GROUPINGS);
-    double *centers = CKM_ZEROS(context, double, most_kept * size);
-    if (m <= k || !centers) return (ckm_groupings){0};
+    /* Means are dense, so a few of them may outweigh all of the sparse rows. */
+    double room =
+        state->tracker.budget / (8 * (double)state->rows->stride) - (double)(most_kept * k);
+    wanted = CKM_MIN(wanted, CKM_MIN(room / CENTER_COPIES, CKM_MOST_POINTS));
+    int64_t m = ckm_count_distinct(context, state->rows, (int64_t)CKM_MAX(wanted, 1));
+    double *centers = m > k ? CKM_ZEROS(context, double, most_kept * size) : NULL;
+    if (!centers) return (ckm_groupings){0};
     ckm_block *mark = ckm_mark(context);
     ckm_state fine;
     summarize(state, &fine, m, random);

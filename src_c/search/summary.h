@@ -12,7 +12,8 @@ typedef struct {
 } ckm_groupings;
 
 /* The best few groupings of the summary that differ from each other. There are none unless the loss
- * is smooth, k is small, no centre is fixed and sizes are free. */
+ * is smooth, k is small, no centre is fixed, sizes are free and the tracker's budget has room for
+ * more than k means. */
 ckm_groupings ckm_group_summary(ckm_state *state, const ckm_search *search, ckm_random *random);
 
 #endif

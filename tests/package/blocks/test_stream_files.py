@@ -1,6 +1,7 @@
 """Which Parquet rows a stream reads, and what `assign_stream` writes."""
 
 import os
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -85,10 +86,15 @@ def test_the_order_of_unlike_shards_does_not_matter(tmp_path, names):
     assert ckmeans.kmeans_stream(tmp_path, init=fit).sizes.sum() == 1200
 
 
-def test_many_columns_wait_in_a_file(tmp_path):
+def test_many_columns_wait_in_a_file(tmp_path, monkeypatch):
+    from ckmeans._blocks import parquet
+
+    spooled = Mock(wraps=parquet._spooled)
+    monkeypatch.setattr(parquet, "_spooled", spooled)
     rows = blobs(300, 40, 3)
     path = write(tmp_path / "a.parquet", **{f"c{j}": own for j, own in enumerate(rows.T)})
-    fit = ckmeans.kmeans_stream(path, init=rows[:3], max_memory=400_000)
+    fit = ckmeans.kmeans_stream(path, init=rows[:3], max_memory=1_000_000)
+    assert spooled.called
     assert_array_equal(fit.labels, ckmeans.kmeans(rows, init=rows[:3]).labels)
 
 

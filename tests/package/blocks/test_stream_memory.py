@@ -6,6 +6,8 @@ import sys
 import numpy as np
 import pytest
 
+import ckmeans
+
 pa, pq = map(pytest.importorskip, ("pyarrow", "pyarrow.parquet"))
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")]
 
@@ -33,6 +35,7 @@ CASES = {
     "vectors": (STREAM.format('"vectors.parquet"', "20, columns='v'"), 50e6),
     "a dataset": (STREAM.format('ds.dataset("vectors.parquet")', "20, columns='v'"), 50e6),
     "a thousand columns": (STREAM.format('"columns.parquet"', 5), 30e6),
+    "a long footer": (STREAM.format('"groups.parquet"', 5), 50e6),
     "labels": (
         "fit = ckmeans.kmeans(np.eye(256), 9)\n"
         'ckmeans.assign_stream("vectors.parquet", fit, "out.parquet", max_memory=LIMIT)',
@@ -62,6 +65,8 @@ def folder(tmp_path_factory):
     pq.write_table(pa.table({"n": np.arange(150_000), "v": vectors}), path / "vectors.parquet")
     columns = {f"c{j}": random.random(20_000, np.float32) for j in range(1000)}
     pq.write_table(pa.table(columns), path / "columns.parquet")
+    table = pa.table({f"c{j}": random.random(100_000, np.float32) for j in range(100)})
+    pq.write_table(table, path / "groups.parquet", row_group_size=400)
     pq.write_table(pa.table({"v": list(random.random((50, 3)))}), path / "small.parquet")
     return path
 
@@ -74,3 +79,8 @@ def test_the_limit_holds(folder, case):
     child = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
     assert not child.returncode, child.stderr
     assert int(child.stdout) / limit <= 1.2
+
+
+def test_a_limit_below_the_footer_is_refused(folder):
+    with pytest.raises(ValueError, match="max_memory is 20,000,000 bytes, but a good fit"):
+        ckmeans.kmeans_stream(folder / "groups.parquet", 5, max_memory=20e6)
