@@ -28,7 +28,7 @@ static void plan_from_bottom(ckm_levels *levels, const ckm_tuning *tuning, const
     if ((double)rows->n_kept <= tuning->sample_from * searched) return;
     levels->sizes[levels->count++] = (int64_t)searched;
     double middle = tuning->level_ratio * searched;
-    levels->top_is_far = (double)rows->n_kept > 2 * middle;
+    levels->top_is_far = ckm_top_is_far(tuning, (double)rows->n_kept, searched);
     middle = CKM_MIN(middle, care * (double)rows->n_kept / 2);
     middle = CKM_MIN(middle, MOST_SAMPLE_BYTES / (8 * rows->entries + 32));
     if (levels->top_is_far && middle > searched) levels->sizes[levels->count++] = (int64_t)middle;

@@ -198,6 +198,11 @@ typedef struct {
     bool keeps_bounds, trusts_scores, merges_duplicates, has_limits;
 } ckm_tuning;
 
+/* Whether n rows are so many more than the searched sample that a level lies between them. */
+static inline bool ckm_top_is_far(const ckm_tuning *tuning, double n, double searched) {
+    return n > 2 * tuning->level_ratio * searched;
+}
+
 /* One column of the table. A benchmark knows each number as in "annealing.passes". */
 ckm_tuning ckm_tuning_from(ckm_column column, int64_t k);
 
