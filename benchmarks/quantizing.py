@@ -8,8 +8,6 @@ import numpy as np
 from benchmarks import data
 from benchmarks.harness import duration, excess, extra_memory, heading, isolated, ratio, row, timed
 
-SLICES = 48
-
 
 def rows_of_weights(m: int, n: int) -> list[float]:
     import ckmeans
@@ -28,18 +26,18 @@ def a_layer() -> float:
     return extra_memory(lambda: ckmeans.kmeans_many(X, 16)) - 4 * X.size
 
 
-def product_quantizer(name: Any) -> list[float]:
+def product_quantizer(name: Any, count: int, bits: int) -> list[float]:
     X = data.load("large:embeddings")
     if name == "faiss":
         import faiss
 
-        model = faiss.ProductQuantizer(X.shape[1], SLICES, 8)
+        model = faiss.ProductQuantizer(X.shape[1], count, bits)
         seconds, codes = timed(lambda: (model.train(X), model.compute_codes(X))[1])
         return [seconds, float(((model.decode(codes) - X) ** 2).sum(dtype=float))]
     import ckmeans
 
-    slices = X.reshape(len(X), SLICES, -1).transpose(1, 0, 2)
-    seconds, many = timed(lambda: ckmeans.kmeans_many(slices, 256, effort=name, seed=0))
+    slices = X.reshape(len(X), count, -1).transpose(1, 0, 2)
+    seconds, many = timed(lambda: ckmeans.kmeans_many(slices, 2**bits, effort=name, seed=0))
     return [seconds, float(((many.decode() - slices) ** 2).sum(dtype=float))]
 
 
@@ -101,16 +99,15 @@ def main() -> None:
         together, looped = isolated(rows_of_weights, m, n)
         row(f"{m:,} x {n:,}", duration(together), duration(looped), ratio(looped / together))
     print(f"\nA 4,096 x 4,096 float16 layer needs its labels and {isolated(a_layer) / 1e6:.0f} MB.")
-    if "EMBEDDINGS" in os.environ and (theirs := isolated(product_quantizer, "faiss")):
+    for shape in [(48, 8), (96, 4)] * ("EMBEDDINGS" in os.environ):
+        if not (theirs := isolated(product_quantizer, "faiss", *shape)):
+            break
         heading(
-            f"A product quantiser; faiss takes {duration(theirs[0])}",
-            "Effort",
-            "Time",
-            "Speed-up",
-            "Error against faiss",
+            f"A product quantiser of {shape[0]} x {shape[1]} bits; faiss takes {duration(theirs[0])}",
+            *("Effort", "Time", "Speed-up", "Error against faiss"),
         )
         for effort in (0.1, 0.3, 1):
-            seconds, error = isolated(product_quantizer, effort)
+            seconds, error = isolated(product_quantizer, effort, *shape)
             row(effort, duration(seconds), ratio(theirs[0] / seconds), excess(error, theirs[1]))
     names = ("ckmeans", "MEDIANCUT", "MAXCOVERAGE", "FASTOCTREE", "libimagequant")
     heading("12 megapixels: time, and mean squared error", "Colours", *names)

@@ -109,7 +109,8 @@ class Files:
         # A filtered dataset shows neither its filter nor its fragments in public.
         self._filter = dataset._scan_options.get("filter")
         self.fields: dict[str, list[Any]] = {field.name: [field] for field in dataset.schema}
-        self._shards, self._n, self._footer, keys = [], 0, 0, set()
+        self._shards, self._n, keys = [], 0, set()
+        self._footer = self._group_bytes = 0  # the largest of each
         index = set(map(str, (dataset.schema.pandas_metadata or {}).get("index_columns", ())))
         self._is_parquet = isinstance(getattr(dataset, "format", None), ds.ParquetFileFormat)
         for shard in dataset._get_fragments(self._filter):
@@ -117,7 +118,11 @@ class Files:
             if not self._is_parquet:
                 continue
             with _blaming(shard.path), self._open(shard) as file:
-                n = sum(file.metadata.row_group(at).num_rows for at in range(file.num_row_groups))
+                groups = list(map(file.metadata.row_group, range(file.num_row_groups)))
+                n = sum(group.num_rows for group in groups)
+                self._group_bytes = max(
+                    [self._group_bytes, *(own.total_byte_size for own in groups)]
+                )
                 schema = file.schema_arrow
                 self._footer = max(self._footer, _FOOTER_GROWTH * file.metadata.serialized_size)
             self._shards += [shard] * (n > 0)
@@ -177,7 +182,12 @@ class Files:
         n = self._n if self._is_parquet and self._filter is None else None
         footer = self._footer + _FIELD_BYTES * len(self.fields)
         reader = read if self._is_parquet else scan
-        return Source(reader, n, has_files=True, held=held, most_held=most, footer=footer)
+        least = 2 * min(
+            2 * self._group_bytes, _COLUMN_BYTES
+        )  # one column, and the allocator's slack
+        return Source(
+            reader, n, has_files=True, held=held, least_held=least, most_held=most, footer=footer
+        )
 
     def _read_shard(
         self, shard: Any, names: list[str], optional: list[str], size: int, memory: float

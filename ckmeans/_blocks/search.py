@@ -22,7 +22,9 @@ from ckmeans._mistakes import find_mistakes
 from ckmeans._monitor import Step
 
 _FROM_SAMPLE, _FROM_SAMPLE_AT_CENTERS, _FROM_CENTERS, _FROM_FIT = range(4)
-_CENTER_COPIES = 10  # that a search or a block's sums hold, as the `streams` benchmark measures
+# A search or a block's sums hold this many copies of the centres, and this many points whatever k
+# is. glibc keeps about as many again once they are freed, up to 64 MB.
+_CENTER_COPIES, _SPARE_POINTS, _MOST_KEPT = 10, 20, 2**26
 _USUAL_READS = {_FROM_CENTERS: 20}  # for the progress bar
 
 
@@ -36,7 +38,8 @@ class _Server:
     def __init__(self, blocks: Blocks, plan: Plan, start: int, finds_scale: bool) -> None:
         self.blocks, self.plan, self.start, self.finds_scale = blocks, plan, start, finds_scale
         k, d = plan.k, mergeable(blocks.shape).d
-        self.for_centers = _CENTER_COPIES * 8 * k * (d + 8)
+        spare = _SPARE_POINTS * 8 * d
+        self.for_centers = _CENTER_COPIES * 8 * k * (d + 8) + spare + min(spare, _MOST_KEPT)
         self.centers, self.means, self.scale = np.zeros((k, d)), np.zeros((k, d)), np.ones(d)
         self.weights, self.withinss, self.estimates = np.zeros((3, k))
         self.members, self.donors, self.sizes = np.zeros((3, k), np.int64)

@@ -31,7 +31,8 @@ class Source(NamedTuple):
     is_single_use: bool = False
     has_files: bool = False  # a batch's name is its file's, and its buffers are not used again
     held: float = 0  # the bytes of the reader's own buffers,
-    most_held: float = 0  # and what they would be under no limit
+    least_held: float = 0  # what they would be under the lowest limit,
+    most_held: float = 0  # and what under none
     footer: float = 0  # the bytes that an open file takes under any limit
 
 

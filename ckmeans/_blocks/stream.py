@@ -73,7 +73,7 @@ class StreamBlocks(Blocks):
         )
         self._size, self._n_read, self._n_drawn = batch_bytes(max_memory), 0, 0
         blocks = _BLOCKS_HELD * _BATCHES_PER_BLOCK * self._size
-        self.memory = max_memory - blocks - source.held - source.footer
+        self.memory = max_memory - blocks - max(source.held, source.least_held) - source.footer
         self.n, self.is_single_use = source.n, source.is_single_use
         self.share_of = self._share_of
         self._digests: dict[str, tuple[int, ...]] | None = None
@@ -102,6 +102,7 @@ class StreamBlocks(Blocks):
             (needed + self._source.most_held) / (1 - _BLOCKS_HELD * _BLOCK_SHARE),
             needed + most_held,
         )
+        enough = max(enough, (needed + self._source.least_held) / (1 - _BLOCKS_HELD * _BLOCK_SHARE))
         return ValueError(
             f"max_memory is {self._limit:,} bytes, but a good fit of k = {k} on {self.shape.d} "
             f"columns needs at least {int(1.01 * enough) + 1:,}"

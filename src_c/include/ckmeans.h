@@ -216,9 +216,8 @@ typedef struct ckm_options {
     int64_t n_given;
     double effort;      /* scales the work that the searching methods spend; default 1 */
     int64_t batch_size; /* rows in a mini-batch; 0 chooses */
-    /* A cap on the bounds and copies that save time, and on the means that summarise the rows for
-     * a small k. 0 is the size of X or 64 MB, whichever is
-     * more; from 96 columns up, it is 27% of X or 192 MB. */
+    /* A cap on the bounds and copies that save time, and on the spare centres of a search. 0 is the
+     * size of X or 64 MB, whichever is more; from 96 columns up, it is 27% of X or 192 MB. */
     int64_t max_bound_bytes;
     int32_t n_threads;   /* 0 is ckm_default_threads() */
     int32_t step_labels; /* non-zero: label all rows for on_step after every mini-batch */

@@ -163,12 +163,18 @@ static void run_generations(population *self, double generations, ckm_observer *
 ckm_stop ckm_evolve(ckm_state *state, ckm_search search, ckm_random *random,
                     ckm_observer *observer) {
     ckm_context *context = state->context;
-    if (search.effort < search.tuning->population_from || !ckm_can_swap(state) || context->status)
+    /* A member, its child and the child's state each hold the centres. */
+    double member_bytes = (2 + CKM_CENTER_COPIES) * 8 * (double)(state->k * state->rows->stride);
+    double room =
+        state->tracker.is_short_of_memory ? state->tracker.budget / member_bytes : INFINITY;
+    if (search.effort < search.tuning->population_from || room < LEAST_MEMBERS ||
+        !ckm_can_swap(state) || context->status)
         return ckm_swap(state, search, random, observer);
     population self = {.state = state, .search = search, .k = state->k};
     self.seed = ckm_random_seed(random);
     double n_children = search.tuning->children * search.effort;
-    double members = CKM_MIN(MEMBERS_PER_ROOT_OF_CHILDREN * sqrt(n_children), MOST_MEMBERS);
+    double members =
+        CKM_MIN(MEMBERS_PER_ROOT_OF_CHILDREN * sqrt(n_children), CKM_MIN(room, MOST_MEMBERS));
     self.n_members = CKM_MAX((int64_t)members / 2 * 2, LEAST_MEMBERS);
     ckm_block *mark = ckm_mark(context);
     self.members = CKM_NEW(context, ckm_snapshot, 2 * self.n_members);

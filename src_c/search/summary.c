@@ -4,9 +4,6 @@
 #include "search/descend.h"
 #include "search/grouping.h"
 
-/* A state holds each of its centres about this many times, in doubles. */
-enum { CENTER_COPIES = 4 };
-
 /* Leaves `fine` with the means as its centres. */
 static void summarize(ckm_state *state, ckm_state *fine, int64_t m, ckm_random *random) {
     ckm_context *context = state->context;
@@ -54,7 +51,7 @@ ckm_groupings ckm_group_summary(ckm_state *state, const ckm_search *search, ckm_
     /* Means are dense, so a few of them may outweigh all of the sparse rows. */
     double room =
         state->tracker.budget / (8 * (double)state->rows->stride) - (double)(most_kept * k);
-    wanted = CKM_MIN(wanted, CKM_MIN(room / CENTER_COPIES, CKM_MOST_POINTS));
+    wanted = CKM_MIN(wanted, CKM_MIN(room / CKM_CENTER_COPIES, CKM_MOST_POINTS));
     int64_t m = ckm_count_distinct(context, state->rows, (int64_t)CKM_MAX(wanted, 1));
     double *centers = m > k ? CKM_ZEROS(context, double, most_kept * size) : NULL;
     if (!centers) return (ckm_groupings){0};

@@ -6,6 +6,9 @@
 #include "runtime/tuned.h"
 #include "state/state.h"
 
+/* A state holds each of its centres about this many times, in doubles. */
+enum { CKM_CENTER_COPIES = 4 };
+
 /* ---- Seeding ---- */
 
 /* With 32 rows to a centre, starts on the SIPU sets and on blobs in 2 to 128 columns were as good

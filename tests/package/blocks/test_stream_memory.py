@@ -47,6 +47,10 @@ CASES = {
         STREAM.format("lambda: (sparse(i, 200, 2**20) for i in range(20))", 2),
         500e6,
     ),
+    "a high effort": (
+        STREAM.format("lambda: (sparse(i, 50, 2**16) for i in range(40))", "8, effort=4"),
+        100e6,
+    ),
     "a change of density": (
         STREAM.format("lambda: (sparse(i, 500 if i else 2, 5000) for i in range(60))", 5),
         40e6,
@@ -71,14 +75,24 @@ def folder(tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_the_limit_holds(folder, case):
+def share_used(folder, call, limit):
     pytest.importorskip("scipy")
-    call, limit = CASES[case]
     code = CHILD.format(call.replace("LIMIT", str(limit)))
     child = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
     assert not child.returncode, child.stderr
-    assert int(child.stdout) / limit <= 1.2
+    return int(child.stdout) / limit
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_limit_holds(folder, case):
+    assert share_used(folder, *CASES[case]) <= 1.2
+
+
+def test_the_least_limit_that_is_accepted_holds(folder):
+    with pytest.raises(ValueError, match="needs at least") as refusal:
+        ckmeans.kmeans_stream(folder / "vectors.parquet", 20, columns="v", max_memory=4e6)
+    least = int(str(refusal.value).rpartition(" ")[2].replace(",", ""))
+    assert share_used(folder, CASES["vectors"][0], least) <= 1.2
 
 
 def test_a_limit_below_the_footer_is_refused(folder):
