@@ -103,7 +103,7 @@ def main() -> None:
         if not (theirs := isolated(product_quantizer, "faiss", *shape)):
             break
         heading(
-            f"A product quantiser of {shape[0]} x {shape[1]} bits; faiss takes {duration(theirs[0])}",
+            f"Product quantiser, {shape[0]} x {shape[1]} bits; faiss takes {duration(theirs[0])}",
             *("Effort", "Time", "Speed-up", "Error against faiss"),
         )
         for effort in (0.1, 0.3, 1):

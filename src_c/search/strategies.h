@@ -7,12 +7,13 @@
 
 extern const ckm_strategy ckm_breathing, ckm_annealing, ckm_interchanging, ckm_relocating;
 
-/* The rows of the searched sample, as many again for the levels above it, and what swaps on all
- * rows amount to unless those are far more. Those start from a good answer, and so count half. */
+/* The rows of the searched sample, and as many again for the levels above it. Swaps on all rows
+ * take at least as long as a search of some 65,000 does, however small the sample. */
 static inline double ckm_rows_in_search(const ckm_rows *rows, int64_t k, const ckm_tuning *tuning) {
     double searched = CKM_MAX(tuning->least_rows, tuning->rows_per_center * (double)k);
-    double on_top = ckm_top_is_far(tuning, (double)rows->n, searched) ? 0 : tuning->top_effort;
-    return CKM_MIN((double)rows->n, (2 + on_top / 2) * searched);
+    bool swaps_all = tuning->top_effort > 0 && !ckm_top_is_far(tuning, (double)rows->n, searched);
+    double least = swaps_all ? ckm_tuned("levels.least_swapped_rows", 65536) : 0;
+    return CKM_MIN((double)rows->n, CKM_MAX(2 * searched, least));
 }
 
 /* Of the strategies for free sizes that suit the loss, the one that expects the least work. */
