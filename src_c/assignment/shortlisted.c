@@ -161,7 +161,7 @@ static void find_discounts(shortlists *self) {
 /* Clusters of very few rows have too few voters to elect a graph that can be searched. */
 bool ckm_looks_at_all(const ckm_rows *rows, int64_t k, int64_t width) {
     return !ckm_scores_by_list(rows) || !ckm_tuned("candidates", 1) || rows->n < width * k ||
-           (double)k <= ckm_tuned("candidates.from_k", 100) * (double)width;
+           (double)k <= ckm_tuned("candidates.from_k", 30) * (double)width;
 }
 
 static void scan(shortlists *self) {

@@ -75,10 +75,11 @@ static void settle(ckm_state *state, const ckm_search *search, double work_limit
 }
 
 /* Among many centres, a row finds its candidates by way of their forebears. So the clusters grow in
- * stages, with a scan after each. */
+ * stages, with a scan after each. A scan does not repay a stage that is short. */
 static void grow_in_stages(ckm_state *state, int64_t k, ckm_random *random) {
-    int64_t fewer = (int64_t)((double)k / ckm_tuned("annealing.growth", 8));
-    if (fewer > state->k && !ckm_looks_at_all(state->rows, k, shortlist_width(state->rows))) {
+    int64_t growth = (int64_t)ckm_tuned("annealing.growth", 8), fewer = k / growth;
+    if (fewer > growth * state->k &&
+        !ckm_looks_at_all(state->rows, k, shortlist_width(state->rows))) {
         grow_in_stages(state, fewer, random);
         ckm_shortlists_of(state);
     }
