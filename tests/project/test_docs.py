@@ -26,7 +26,7 @@ EXAMPLES = {
 
 
 def needs_the_extras():
-    for name in ("matplotlib", "pandas", "sklearn", "distributed"):
+    for name in ("matplotlib", "pandas", "sklearn.base", "distributed"):
         pytest.importorskip(name)
 
 

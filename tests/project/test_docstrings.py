@@ -2,6 +2,7 @@
 
 import dataclasses
 import doctest
+import importlib.util
 import inspect
 import re
 
@@ -13,7 +14,7 @@ import ckmeans
 MODULES = {
     "ckmeans": [],
     "ckmeans.plot": ["matplotlib"],
-    "ckmeans.sklearn": ["sklearn"],
+    "ckmeans.sklearn": ["sklearn.base"],
     "ckmeans.dask": ["dask.dataframe"],
 }
 
@@ -65,6 +66,8 @@ def test_the_examples_print_what_is_shown(public, tmp_path, monkeypatch, request
         pyplot.switch_backend("Agg")
         request.addfinalizer(lambda: pyplot.close("all"))
     runner, parser = doctest.DocTestRunner(verbose=False), doctest.DocTestParser()
+    if not importlib.util.find_spec("pyarrow"):
+        public.pop("assign_stream", None)
     for name, value in public.items():
         names = {"np": np, "ckmeans": ckmeans}
         runner.run(parser.get_doctest(inspect.getdoc(value), names, name, None, 0))

@@ -10,11 +10,17 @@ from cross.cache import CACHE, ROOT, CannotRunError, cached, conda_prefix, pytho
 from cross.musl import musl_python
 from cross.targets import Target
 
-# Where the interpreter is emulated or home-made, the tests run without the extras.
+# Where the interpreter is emulated or home-made, the tests run without most extras.
 _BARE_REQUIREMENTS = {
     "linux-aarch64": ("numpy==2.4.6", "scipy==1.17.1", "pytest==9.2.0"),
     "musllinux-x86_64": ("numpy==1.26.4", "pytest==9.2.0"),
-    "windows-amd64": ("numpy==2.4.6", "scipy==1.17.1", "pytest==9.2.0", "colorama==0.4.6"),
+    "windows-amd64": (
+        "numpy==2.4.6",
+        "scipy==1.17.1",
+        "pytest==9.2.0",
+        "colorama==0.4.6",
+        "pyarrow==27.0.0",
+    ),
 }
 
 

@@ -334,7 +334,7 @@ def test_format_2_files_keep_opening():
 
 
 def test_the_estimators():
-    pytest.importorskip("sklearn")
+    pytest.importorskip("sklearn.base")
     X, modes = planted(500, 8, 3)
     model = ckmeans.sklearn.KModes(3, init="Huang", n_init=5, random_state=0).fit(X)
     assert sorted(model.cluster_centroids_.tolist()) == sorted(modes.tolist())

@@ -136,10 +136,16 @@ def test_the_bound_is_tight_repeats_and_gains_by_effort(d, gap):
     fit = ckmeans.kmeans(X, 6, seed=0)
     proof = ckmeans.certify(X, fit, seed=1)
     assert proof.gap < gap
-    assert proof == ckmeans.certify(X, fit, seed=1, n_threads=1, progress=True)
+    assert proof == ckmeans.certify(X, fit, seed=1, n_threads=1)
     assert proof.lower_bound > ckmeans.certify(X, fit, seed=1, effort=0.003).lower_bound
     moved = ckmeans.certify(X[:200] + 1, fit)
     assert moved.inertia == pytest.approx(ckmeans.assign(X[:200] + 1, fit)[1].sum())
+
+
+def test_a_progress_bar_changes_nothing():
+    pytest.importorskip("tqdm")
+    fit = ckmeans.kmeans(X := blobs(200, 2, 4), 4, seed=0)
+    assert ckmeans.certify(X, fit, seed=1, progress=True) == ckmeans.certify(X, fit, seed=1)
 
 
 def test_many_rows_are_bounded_by_way_of_their_means():

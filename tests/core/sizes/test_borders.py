@@ -75,7 +75,7 @@ def test_limits_that_cannot_be_met_are_given_up():
 
 
 def test_the_constrained_estimator_keeps_its_originals_predict():
-    pytest.importorskip("sklearn")
+    pytest.importorskip("sklearn.base")
     from ckmeans.sklearn import KMeansConstrained
 
     model = KMeansConstrained(4, size_min=50, size_max=50, random_state=0).fit(uneven(200))

@@ -146,7 +146,7 @@ def test_bad_limits(options, error, match):
 
 
 def test_the_estimator_applies_its_limits_in_predict():
-    pytest.importorskip("sklearn")
+    pytest.importorskip("sklearn.base")
     X = np.array([[0.0], [1], [2], [3], [4], [50]])
     model = ckmeans.sklearn.KMeansConstrained(2, size_min=2, size_max=4, random_state=0).fit(X)
     assert model.labels_.tolist() == model.predict(X).tolist() == [0, 0, 0, 0, 1, 1]

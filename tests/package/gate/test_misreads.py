@@ -178,7 +178,7 @@ def test_dask_after_a_shuffle_is_persisted_and_behind_xarray():
 
 
 def test_estimators_read_as_their_originals_do():
-    pytest.importorskip("sklearn")
+    pytest.importorskip("sklearn.base")
     estimators, X = ckmeans.sklearn, np.array([[0.0, 9], [1, 9], [9, 0], [9, 1]])
     for before, after in (
         ([0, 1], [1, 0]),

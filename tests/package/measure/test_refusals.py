@@ -89,12 +89,12 @@ def test_spellings_are_one_category():
     assert ckmeans.kmodes(pd.DataFrame({"c": colours}, dtype="category"), 4).inertia == 0
     with pytest.raises(ValueError, match="'Aa' and 'aa'"):
         ckmeans.kmodes(["Aa", "aa", "aa"], 2)
-    pytest.importorskip("sklearn")
+    pytest.importorskip("sklearn.base")
     assert len(set(ckmeans.sklearn.KModes(3).fit_predict([["Aa"], ["aa"], ["aa "]]))) == 3
 
 
 def test_sorted_batches():
-    pytest.importorskip("sklearn")
+    pytest.importorskip("sklearn.base")
     for d in (2, 10):
         groups = RANDOM.normal(size=(20, 1, d)) * 100 + RANDOM.normal(size=(20, 200, d))
         model = ckmeans.sklearn.MiniBatchKMeans(20, random_state=0)
@@ -157,7 +157,7 @@ def test_gower_has_ranks_and_dates_as_numbers(library):
 
 @pytest.mark.parametrize("metric", [lambda a, b: np.abs(a - b).sum(), "seuclidean", "mahalanobis"])
 def test_the_estimator_measures_new_rows_as_the_fitted_ones(metric):
-    pytest.importorskip("sklearn")
+    pytest.importorskip("sklearn.base")
     rows = (X * 5 + 120).astype(np.uint8)
     model, floats = (
         ckmeans.sklearn.KMedoids(3, metric=metric).fit(own) for own in (rows, rows * 1.0)

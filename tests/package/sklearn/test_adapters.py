@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-pandas, _ = map(pytest.importorskip, ("pandas", "sklearn"))
+pandas, _ = map(pytest.importorskip, ("pandas", "sklearn.base"))
 from ckmeans.sklearn import KMeansConstrained, KModes, KPrototypes  # noqa: E402
 
 WORDS = np.array(list("abcde"))[np.random.default_rng(0).integers(5, size=(200, 6))]

@@ -9,7 +9,7 @@ from oracles import blobs
 
 import ckmeans
 
-pytest.importorskip("sklearn")
+pytest.importorskip("sklearn.base")
 from sklearn import cluster
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
