@@ -78,11 +78,13 @@ def _find(source: Any) -> tuple[Any, list[str]]:
         system, path = pyarrow.fs.FileSystem.from_uri(text)
     else:
         system, path = pyarrow.fs.LocalFileSystem(), PurePath(os.path.expanduser(text)).as_posix()
-    if (info := system.get_file_info(path)).is_file:  # in a list, markers may be among the shards
-        return system, _files_at(system, path) if _is_hidden(info.base_name) else [path]
-    if info.type == pyarrow.fs.FileType.Directory:
-        return system, _files_at(system, path)
-    if not (matches := glob.glob(path, recursive=True)):
+    is_local = isinstance(system, pyarrow.fs.LocalFileSystem)
+    if not is_local or os.path.exists(path):  # Windows refuses to look up a pattern
+        if (info := system.get_file_info(path)).is_file:  # a list may have markers among its shards
+            return system, _files_at(system, path) if _is_hidden(info.base_name) else [path]
+        if info.type == pyarrow.fs.FileType.Directory:
+            return system, _files_at(system, path)
+    if not (matches := glob.glob(path, recursive=True) if is_local else []):
         raise FileNotFoundError(f"source names {text!r}, and there is no such file or folder")
     named = PurePath(path).parts
     shown = (one for one in map(PurePath, matches) if not _is_hidden(*set(one.parts) - set(named)))

@@ -108,6 +108,7 @@ def shards(tmp_path):
 
 
 def test_labels_are_written_beside_their_ids(shards, tmp_path):
+    pytest.importorskip("pandas")
     ckmeans.kmeans_stream(shards, 4, columns="embedding").save(tmp_path / "model", labels=False)
     out = tmp_path / "out.parquet"
     for fit in (ckmeans.load(tmp_path / "model"), ckmeans.kmeans(X, 4)):
