@@ -38,7 +38,7 @@ def test_every_parquet_file_is_read_and_nothing_else(tmp_path):
     for name in ("README", "LICENSE.txt", "_SUCCESS", ".a.parquet.crc"):
         (tmp_path / name).write_text("words")
     assert count(tmp_path) == count(tmp_path.as_uri()) == count(f"{tmp_path}/**") == 40
-    assert count(f"{tmp_path}/**/*.parquet") == 10
+    assert count(f"{tmp_path}/**/*.parquet") == (20 if os.name == "nt" else 10)  # it ignores case
     assert count([tmp_path / "a.parquet", hidden, tmp_path / "_SUCCESS"]) == 20
     cut = tmp_path / "part-1.c000"
     cut.write_bytes(cut.read_bytes()[:-20])
