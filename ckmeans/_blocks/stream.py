@@ -91,7 +91,9 @@ class StreamBlocks(Blocks):
         if measure.width is None and columns is None:
             refuse_ids(rows)
         goes_on = is_at_start or source.is_single_use
-        self._first_read = itertools.chain(iter([first]), batches) if goes_on else None
+        # Popping lets go of the batch. Free-threaded Python's iterators keep a spent list.
+        once = map(list.pop, [[first]])
+        self._first_read = itertools.chain(once, batches) if goes_on else None
 
     def too_small(self, k: int, needed: float) -> Exception:
         needed += self._source.footer
