@@ -38,7 +38,7 @@ def test_a_fixed_cluster_may_be_empty():
 def test_they_come_back_bit_for_bit(way, dtype):
     X = blobs(900, 4, 9).astype(dtype)
     X[0, 0] = np.nan if way == "gaps" else X[0, 0]
-    fixed = np.vstack([X[[1, 2]] + np.float64(0.1), [1e3, -2e3, 0, 7]])
+    fixed = np.vstack([X[[1, 2]].astype("f8") + 0.1, [1e3, -2e3, 0, 7]])
     if way in ("cosine", "correlation"):  # any others would be brought to unit length
         fixed -= fixed.mean(axis=1, keepdims=True)
         fixed /= np.linalg.norm(fixed, axis=1, keepdims=True)
