@@ -184,9 +184,8 @@ class Files:
         n = self._n if self._is_parquet and self._filter is None else None
         footer = self._footer + _FIELD_BYTES * len(self.fields)
         reader = read if self._is_parquet else scan
-        least = 2 * min(
-            2 * self._group_bytes, _COLUMN_BYTES
-        )  # one column, and the allocator's slack
+        # One column's pages, and as much again that the allocator keeps.
+        least = 2 * min(2 * self._group_bytes, _COLUMN_BYTES)
         return Source(
             reader, n, has_files=True, held=held, least_held=least, most_held=most, footer=footer
         )

@@ -63,22 +63,14 @@ static void set_reach(interchanging *self, int64_t row) {
 
 static void rank_part(void *job, int64_t task, int worker) {
     interchanging *self = job;
-    const ckm_kernels *kernels = self->state->rows->kernels;
     ckm_range part = ckm_piece(ckm_divide_up(self->n_stale, CKM_SITE_LANES), self->n_tasks, task);
-    ckm_site_batch batch;
     for (int64_t first = part.begin * CKM_SITE_LANES; first < part.end * CKM_SITE_LANES;
          first += CKM_SITE_LANES) {
         int32_t lanes[CKM_SITE_LANES];
-        double lowest[4 * CKM_SITE_LANES] = {0};
-        for (int lane = 0; lane < CKM_SITE_LANES; lane++) {
+        double lowest[4 * CKM_SITE_LANES];
+        for (int lane = 0; lane < CKM_SITE_LANES; lane++)
             lanes[lane] = self->numbers[self->stale[CKM_MIN(first + lane, self->n_stale - 1)]];
-            lowest[lane] = lowest[CKM_SITE_LANES + lane] = INFINITY;
-        }
-        for (int64_t c = 0; c < self->k; c += CKM_SITE_BATCH) {
-            int64_t count = CKM_MIN(CKM_SITE_BATCH, self->k - c);
-            kernels->measure_sites(self->sites, lanes, self->medoids + c, count, true, batch);
-            kernels->lowest_two(batch, c, count, lowest);
-        }
+        ckm_two_nearest_sites(self->state->rows, lanes, self->medoids, self->k, lowest);
         for (int lane = 0; lane < CKM_SITE_LANES && first + lane < self->n_stale; lane++) {
             int32_t row = self->stale[first + lane];
             const double *own = lowest + lane;

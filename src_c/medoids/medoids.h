@@ -70,6 +70,21 @@ static inline int32_t ckm_medoid(const ckm_state *state, int64_t cluster) {
 
 typedef double ckm_site_batch[CKM_SITE_BATCH * CKM_SITE_LANES];
 
+/* Each lane's two nearest of some sites, as `lowest_two` leaves them: the two distances, and then
+ * the two positions among those sites. */
+static inline void ckm_two_nearest_sites(const ckm_rows *rows, const int32_t *lanes,
+                                         const int32_t *sites, int64_t n_sites,
+                                         double lowest[4 * CKM_SITE_LANES]) {
+    ckm_site_batch batch;
+    for (int i = 0; i < 4 * CKM_SITE_LANES; i++) lowest[i] = i < 2 * CKM_SITE_LANES ? INFINITY : 0;
+    for (int64_t at = 0; at < n_sites; at += CKM_SITE_BATCH) {
+        int64_t count = CKM_MIN(CKM_SITE_BATCH, n_sites - at);
+        rows->kernels->measure_sites(&ckm_sites_of(rows)->sites, lanes, sites + at, count, true,
+                                     batch);
+        rows->kernels->lowest_two(batch, at, count, lowest);
+    }
+}
+
 /* Each cluster's rows, and the sites that might become its medoid (central.c). No site is in two
  * lists, and none is a medoid. */
 typedef struct {

@@ -19,20 +19,13 @@ static void find_for_some(void *job, int64_t task, int worker) {
     const finding *self = job;
     const ckm_sites *sites = &ckm_sites_of(self->rows)->sites;
     ckm_range part = ckm_piece(ckm_divide_up(self->n_payers, CKM_SITE_LANES), self->n_tasks, task);
-    ckm_site_batch batch;
     for (int64_t first = part.begin * CKM_SITE_LANES; first < part.end * CKM_SITE_LANES;
          first += CKM_SITE_LANES) {
         int32_t lanes[CKM_SITE_LANES];
-        double lowest[4 * CKM_SITE_LANES] = {0};
-        for (int lane = 0; lane < CKM_SITE_LANES; lane++) {
+        double lowest[4 * CKM_SITE_LANES];
+        for (int lane = 0; lane < CKM_SITE_LANES; lane++)
             lanes[lane] = self->payers[CKM_MIN(first + lane, self->n_payers - 1)];
-            lowest[lane] = lowest[CKM_SITE_LANES + lane] = INFINITY;
-        }
-        for (int64_t at = 0; at < self->n_sites; at += CKM_SITE_BATCH) {
-            int64_t count = CKM_MIN(CKM_SITE_BATCH, self->n_sites - at);
-            self->rows->kernels->measure_sites(sites, lanes, self->sites + at, count, true, batch);
-            self->rows->kernels->lowest_two(batch, at, count, lowest);
-        }
+        ckm_two_nearest_sites(self->rows, lanes, self->sites, self->n_sites, lowest);
         for (int lane = 0; lane < CKM_SITE_LANES && first + lane < self->n_payers; lane++)
             self->nearest[first + lane] =
                 self->n_sites && lowest[lane] <= sites->reach

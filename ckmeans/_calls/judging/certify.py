@@ -145,8 +145,7 @@ def certify(
     with showing_progress(call, "certify", arguments.flag("progress", progress)):
         check(call.certify(fit.k, bound), rows)
     lower_bound = min(float(bound[0]) * measure.cost_unit, inertia)
-    ignored = ["limits"] * (fit._limits is not None or fit._max_distance is not None) + [
-        "fixed centres"
-    ] * (fit._n_fixed > 0)
+    has_limits = fit._limits is not None or fit._max_distance is not None
+    ignored = ["limits"] * has_limits + ["fixed centres"] * (fit._n_fixed > 0)
     gap = 1 - lower_bound / inertia if inertia else 0.0
     return Certificate(inertia, lower_bound, gap, fit.k, " and ".join(ignored))

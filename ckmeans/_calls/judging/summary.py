@@ -195,18 +195,17 @@ def _own_rows(fit: Clustering) -> Any:
 
 def _with_distances(found: Summary, fitted: Fitted, groups: Groups) -> Summary:
     rows, labels, costs = fitted
-    kilometres = costs[labels >= 0]
+    is_kept = labels >= 0
+    labels, kilometres = labels[is_kept], costs[is_kept]
     if rows.measure.on_sphere:  # a cost is then the square of a chord
         kilometres = (
             2 * EARTH_RADIUS * np.arcsin(np.minimum(np.sqrt(kilometres) / (2 * EARTH_RADIUS), 1))
         )
-    weights = np.ones(len(kilometres)) if rows.weights is None else rows.weights[labels >= 0]
-    totals, furthest = (
-        np.bincount(labels[labels >= 0], weights, groups.k).astype(float),
-        np.full(groups.k, np.nan),
-    )
-    np.fmax.at(furthest, labels[labels >= 0], kilometres)
-    sums = np.bincount(labels[labels >= 0], weights * kilometres, groups.k)
+    weights = np.ones(len(kilometres)) if rows.weights is None else rows.weights[is_kept]
+    totals = np.bincount(labels, weights, groups.k).astype(float)
+    sums = np.bincount(labels, weights * kilometres, groups.k)
+    furthest = np.full(groups.k, np.nan)
+    np.fmax.at(furthest, labels, kilometres)
     return replace(
         found, weight=totals, mean_km=sums / np.where(totals > 0, totals, np.nan), max_km=furthest
     )
